@@ -1,0 +1,86 @@
+"""The C core. It is private: the package may change it in any release."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+_Buffer: TypeAlias = Any  # anything with the buffer protocol
+_Texts: TypeAlias = list[str] | tuple[_Buffer, _Buffer]  # or UTF-8 data and int64 offsets
+_Table: TypeAlias = tuple[_Buffer, _Buffer, _Buffer]  # data, int64 offsets, uint64 counts
+_Literals: TypeAlias = tuple[tuple[bytes, int, bool], ...]  # content, id, found in the second pass
+_Mask: TypeAlias = tuple[int, int, int] | None  # for padding, special tokens and text; or the ids
+
+MAX_TEXT: int
+MAX_TOKEN: int
+MAX_TOKENS: int
+TOKEN_COST: int
+AS_TEXT: int  # in place of a literal's id: matched, but left as text
+FOREIGN: int  # in place of a literal's id: its presence makes `Encoder.encode` return None
+
+def split(texts: _Texts, chunking: int, /) -> list[str]: ...
+def count_chunks(texts: _Texts, chunking: int, /) -> int: ...
+def last_cut(utf8: _Buffer, literals: _Literals, /) -> int:
+    """The last place where a cut changes no chunk and splits no literal, or 0."""
+
+def hashes(table: _Table, /) -> _Buffer: ...
+def unicode_runs() -> bytes: ...
+def select_simd(limit: int, /) -> int:
+    """Use the best level up to `limit` (0 portable, 1 AVX2, 2 AVX-512), and return it."""
+
+class Counter:
+    def __new__(cls, chunking: int, literals: _Literals, /) -> Counter: ...
+    def add_texts(self, texts: _Texts, threads: int, /) -> None: ...
+    def add_table(self, table: _Table, /) -> None: ...
+    def memory(self) -> int: ...
+    def take(self) -> _Table:
+        """Empty the counter into a table, in no particular order."""
+
+class BPE:
+    def __new__(cls, table: _Table, expected_merges: int, /) -> BPE: ...
+    def merge(self, wanted: int, /) -> list[tuple[int, int, int, int]]:
+        """Up to 65,535 more merges: left id, right id, pair count, times applied."""
+
+class Segmenter:
+    def __new__(
+        cls, tokens: tuple[bytes, ...], uint16_bonuses: _Buffer, mirrored: bool, /
+    ) -> Segmenter: ...
+    def segment(self, chunk: bytes, /) -> list[int]: ...
+    def exposure(self, table: _Table, threads: int, /) -> _Buffer: ...
+    def deletion_loss(self, table: _Table, threads: int, /) -> _Buffer:
+        """A uint64 loss for each token, then an exposure for each."""
+
+class Substrings:
+    def __new__(cls, table: _Table, min_count: int, max_size: int, /) -> Substrings: ...
+    def get(self, index: int, /) -> bytes: ...
+    def savings(self, segmenter: Segmenter, threads: int, /) -> _Buffer: ...
+
+class Encoder:
+    def __new__(
+        cls, segmenter: Segmenter, chunking: int, literals: _Literals, when_split: _Literals, /
+    ) -> Encoder: ...
+    def encode(self, texts: _Texts, threads: int, split_special: bool, /) -> Rows | None: ...
+
+class Rows:
+    def arrange(
+        self,
+        before: bytes,  # uint32 ids
+        after: bytes,
+        limit: int,  # on the ids of the text itself; -1 for none
+        truncate_left: bool,
+        width: int,  # -1 for the longest row
+        multiple: int,
+        pad_left: bool,
+        pad_id: int,
+        /,
+    ) -> int:
+        """Set the layout, and return the length of the longest row."""
+
+    def lists(self, mask: _Mask, numbers: Sequence[int], /) -> list[list[int]]: ...
+    def flat(self, mask: _Mask, /) -> tuple[_Buffer, _Buffer]:
+        """The uint32 values and their int64 offsets."""
+
+    def take(self) -> tuple[_Buffer, _Buffer]:
+        """As `flat(None)` before any layout, with no copy. It leaves no rows."""
+
+class Decoder:
+    def __new__(cls, tokens: tuple[bytes, ...], special_flags: bytes, /) -> Decoder: ...
+    def decode(self, ids: list[int], skip_special: bool, /) -> str: ...

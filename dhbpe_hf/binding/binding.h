@@ -1,0 +1,68 @@
+/* What the files of the Python binding share. dhbpe_hf/_core.pyi documents the result. */
+#ifndef DH_BINDING_H
+#define DH_BINDING_H
+
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+#include "../core/encoder.h"
+
+extern PyTypeObject BufferType, CounterType, BPEType, SegmenterType, SubstringsType, EncoderType,
+    RowsType, DecoderType;
+
+/* The members of a type that can be built from Python, by the names that its file must define. */
+#define TYPE_SLOTS(Name, prefix)                                                                   \
+    .tp_name = "dhbpe_hf._core." #Name, .tp_basicsize = sizeof(Name),                              \
+    .tp_flags = Py_TPFLAGS_DEFAULT, .tp_dealloc = (destructor)prefix##_dealloc,                    \
+    .tp_methods = prefix##_methods
+#define METHOD(prefix, name) {#name, (PyCFunction)prefix##_##name, METH_VARARGS, NULL}
+
+typedef struct {
+    PyObject_HEAD
+    dh_segmenter segmenter;
+} Segmenter;
+
+/* A sequence of str as a list, or a tuple of UTF-8 data and int64 offsets. */
+typedef struct {
+    dh_text *items;
+    size_t count;
+    PyObject *strings;
+    Py_buffer data, offsets;
+} Texts;
+
+/* A tuple of data, int64 offsets and uint64 counts. */
+typedef struct {
+    dh_table table;
+    Py_buffer data, offsets, counts;
+} Table;
+
+/* These return false with an exception set. Release the zeroed struct in either case. */
+bool texts_borrow(Texts *texts, PyObject *object);
+void texts_release(Texts *texts);
+bool table_borrow(Table *table, PyObject *object);
+void table_release(Table *table);
+bool scanner_fill(dh_scanner *scanner, int chunking, PyObject *literals);
+/* The contents of a tuple of bytes, valid as long as the tuple is. Free it with dh_free. */
+dh_bytes *bytes_borrow(PyObject *tuple);
+
+/* A stretch of core work without the GIL, which Ctrl-C can end. */
+typedef struct {
+    dh_run run;
+    PyThreadState *thread;
+    double last_check;
+} Detached;
+
+size_t clamp_threads(Py_ssize_t threads);
+const dh_run *detach(Detached *detached, Py_ssize_t threads);
+void attach(Detached *detached);
+
+/* True for DH_OK; otherwise sets the exception. `texts`, or NULL, helps to name the culprit. */
+bool succeeded(dh_status status, const Texts *texts);
+/* Guards an object that changes while the GIL is released. Clear the flag afterwards. */
+bool claim(bool *busy);
+
+/* Takes over memory from dh_alloc, also when it fails. NULL memory gives MemoryError. */
+PyObject *buffer_own(const void *memory, size_t bytes);
+PyObject *rows_own(dh_encoded *encoded);
+
+#endif

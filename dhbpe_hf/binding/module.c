@@ -1,0 +1,132 @@
+/* The module dhbpe_hf._core, and its plain functions. */
+#include "binding.h"
+
+#include "../core/hash.h"
+#include "../core/simd.h"
+#include "../core/unicode.h"
+
+/* Scans on one thread. Appends the chunks to `list`, unless it is NULL, and counts them. */
+static bool scan(PyObject *args, PyObject *list, size_t *count) {
+    PyObject *object;
+    int chunking;
+    Texts texts = {0};
+    dh_scanner scanner = {0};
+    dh_plan plan = {0};
+    dh_sheet sheet = {0};
+    bool ok = PyArg_ParseTuple(args, "Oi", &object, &chunking) && texts_borrow(&texts, object) &&
+              scanner_fill(&scanner, chunking, NULL) &&
+              succeeded(dh_make_plan(&plan, &scanner, texts.items, texts.count), &texts);
+    for (size_t task = 0; ok && task < plan.tasks; task++) {
+        ok = succeeded(dh_scan(&sheet, &scanner, &plan, task), &texts) && PyErr_CheckSignals() == 0;
+        *count += sheet.bounds.size - 1;
+        for (size_t i = 0; ok && list && i + 1 < sheet.bounds.size; i++) {
+            dh_bytes chunk = dh_sheet_chunk(&sheet, i);
+            PyObject *string =
+                PyUnicode_DecodeUTF8((const char *)chunk.data, (Py_ssize_t)chunk.size, NULL);
+            ok = string && PyList_Append(list, string) == 0;
+            Py_XDECREF(string);
+        }
+    }
+    dh_sheet_free(&sheet);
+    dh_free(plan.cuts.items);
+    texts_release(&texts);
+    return ok;
+}
+
+static PyObject *core_split(PyObject *Py_UNUSED(module), PyObject *args) {
+    size_t count = 0;
+    PyObject *list = PyList_New(0);
+    if (list && !scan(args, list, &count)) Py_CLEAR(list);
+    return list;
+}
+
+static PyObject *core_count_chunks(PyObject *Py_UNUSED(module), PyObject *args) {
+    size_t count = 0;
+    return scan(args, NULL, &count) ? PyLong_FromSize_t(count) : NULL;
+}
+
+static PyObject *core_last_cut(PyObject *Py_UNUSED(module), PyObject *args) {
+    Py_buffer view;
+    PyObject *literals, *result = NULL;
+    if (!PyArg_ParseTuple(args, "y*O!", &view, &PyTuple_Type, &literals)) return NULL;
+    dh_scanner scanner = {0};
+    if (scanner_fill(&scanner, DH_PAPER, literals)) {
+        dh_text text = {view.buf, (size_t)view.len, DH_UTF8};
+        size_t at = text.length ? text.length - 1 : 0;
+        while (at && !dh_can_cut(&scanner, text, at)) at--;
+        result = PyLong_FromSize_t(at);
+    }
+    dh_scanner_free(&scanner);
+    PyBuffer_Release(&view);
+    return result;
+}
+
+static PyObject *core_hashes(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *object, *result = NULL;
+    Table table = {0};
+    if (PyArg_ParseTuple(args, "O", &object) && table_borrow(&table, object)) {
+        uint64_t *hashes = dh_alloc(table.table.size, sizeof *hashes);
+        for (size_t i = 0; hashes && i < table.table.size; i++)
+            hashes[i] = dh_hash(dh_table_chunk(&table.table, i));
+        result = buffer_own(hashes, table.table.size * sizeof *hashes);
+    }
+    table_release(&table);
+    return result;
+}
+
+static PyObject *core_unicode_runs(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(args)) {
+    return PyBytes_FromStringAndSize((const char *)dh_unicode_runs,
+                                     (Py_ssize_t)dh_unicode_run_count * 4);
+}
+
+static PyObject *core_select_simd(PyObject *Py_UNUSED(module), PyObject *args) {
+    unsigned char limit;
+    if (!PyArg_ParseTuple(args, "b", &limit)) return NULL;
+    dh_simd_select((dh_simd_level)DH_MIN(limit, DH_AVX512));
+    return PyLong_FromLong(dh_simd);
+}
+
+#ifdef DH_FAULTS
+static PyObject *core_fail_allocation(PyObject *Py_UNUSED(module), PyObject *args) {
+    long long count;
+    return PyArg_ParseTuple(args, "L", &count) ? PyLong_FromLongLong(dh_fail_allocation(count))
+                                               : NULL;
+}
+#endif
+
+static PyMethodDef functions[] = {
+    METHOD(core, split),
+    METHOD(core, count_chunks),
+    METHOD(core, last_cut),
+    METHOD(core, hashes),
+    METHOD(core, unicode_runs),
+    METHOD(core, select_simd),
+#ifdef DH_FAULTS
+    METHOD(core, fail_allocation),
+#endif
+    {0},
+};
+
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "dhbpe_hf._core", .m_size = -1,
+                                 .m_methods = functions};
+
+PyMODINIT_FUNC PyInit__core(void) {
+    dh_unicode_init();
+    PyTypeObject *types[] = {&BufferType,     &CounterType, &BPEType,  &SegmenterType,
+                             &SubstringsType, &EncoderType, &RowsType, &DecoderType};
+    const struct {
+        const char *name;
+        size_t value;
+    } constants[] = {{"MAX_TEXT", DH_MAX_TEXT},     {"MAX_TOKEN", DH_MAX_TOKEN},
+                     {"MAX_TOKENS", DH_MAX_TOKENS}, {"TOKEN_COST", DH_TOKEN_COST},
+                     {"AS_TEXT", DH_AS_TEXT},       {"FOREIGN", DH_FOREIGN}};
+    PyObject *module = PyModule_Create(&definition);
+    for (size_t i = 0; module && i < sizeof types / sizeof *types; i++)
+        if (PyModule_AddType(module, types[i]) < 0) Py_CLEAR(module);
+    for (size_t i = 0; module && i < sizeof constants / sizeof *constants; i++) {
+        PyObject *value = PyLong_FromSize_t(constants[i].value);
+        if (PyModule_AddObjectRef(module, constants[i].name, value) < 0) Py_CLEAR(module);
+        Py_XDECREF(value);
+    }
+    return module;
+}

@@ -1,0 +1,128 @@
+#include "batch.h"
+
+#define LANES 8
+
+/* A move packs a token so that the smaller number is the better choice:
+ *     cost (30 bits) | LENGTH_MASK - length (11 bits) | more (1 bit) | id (22 bits).
+ * The bonuses of a whole chunk sum to less than one COST, so the order is that of dh_segment. */
+#define MAX_BONUS 255
+#define COST (DH_BATCH_CHUNK * (MAX_BONUS + 1))
+#define MORE (UINT64_C(1) << DH_ID_BITS)
+#define LENGTH_SHIFT (DH_ID_BITS + 1)
+#define LENGTH_MASK 0x7FF
+#define COST_SHIFT (LENGTH_SHIFT + 11)
+
+DH_INLINE size_t length_of(uint64_t move) { return ~move >> LENGTH_SHIFT & LENGTH_MASK; }
+DH_INLINE uint32_t id_of(uint64_t move) { return move & (DH_MAX_TOKENS - 1); }
+
+static uint64_t move_of(const dh_segmenter *s, uint32_t id) {
+    uint64_t length = DH_MIN(s->automaton.tokens[id].length, LENGTH_MASK);
+    return (uint64_t)(COST - s->bonuses[id]) << COST_SHIFT |
+           (LENGTH_MASK - length) << LENGTH_SHIFT | id;
+}
+
+dh_status dh_batch_prepare(dh_segmenter *s) {
+    const dh_token *tokens = s->automaton.tokens;
+    for (size_t id = 0; id < s->automaton.size; id++)
+        if (s->bonuses[id] > MAX_BONUS) return DH_OK;
+    if (!(s->endings = dh_alloc(s->automaton.size, sizeof *s->endings))) return DH_NO_MEMORY;
+    for (uint32_t longest = 0; longest < s->automaton.size; longest++) {
+        uint64_t *moves = s->endings[longest].moves;
+        /* A short chain is padded with its first token, which looks furthest back in `costs`. */
+        uint32_t id = longest;
+        for (int i = 0; i < 4; i++) {
+            moves[i] = move_of(s, id == DH_NONE ? longest : id);
+            if (id != DH_NONE) id = tokens[id].shorter;
+        }
+        if (id != DH_NONE) moves[3] |= MORE;
+    }
+    return DH_OK;
+}
+
+typedef struct {
+    uint32_t at, state;
+} lane;
+
+/* Either reads a byte or falls back once, with no branch. */
+DH_INLINE void step(dh_batch *batch, const dh_state *states, lane *l) {
+    uint32_t symbol = batch->symbols[l->at], byte = symbol & 0xFF;
+    uint32_t child = states[l->state].base + byte, fail = states[l->state].fail;
+    uint32_t read = (states[child].token_and_label & DH_LABEL_MASK) == byte + 1;
+    uint32_t onward = child & ((symbol >> 8) - 1); /* DH_ROOT after a chunk's last byte */
+    batch->states[l->at] = child;
+    l->state = fail ^ ((fail ^ onward) & (0 - read));
+    l->at += read;
+}
+
+/* Several lanes take turns, so that their cache misses overlap. A lane that runs on into the
+ * next one only repeats its work. */
+static void find_states(dh_batch *batch, const dh_state *states) {
+    uint32_t size = (uint32_t)batch->size;
+    if (size < 16 * LANES) {
+        for (lane only = {0, DH_ROOT}; only.at < size;) step(batch, states, &only);
+        return;
+    }
+    lane lanes[LANES];
+    uint32_t starts[LANES + 1] = {[LANES] = size};
+    for (uint32_t i = 0; i < LANES; i++) {
+        uint32_t at = size * i / LANES;
+        while (at && !(batch->symbols[at - 1] & DH_LAST_BYTE)) at--;
+        lanes[i] = (lane){starts[i] = at, DH_ROOT};
+    }
+    for (;;) {
+        uint32_t steps = 0;
+        for (int i = 0; i < LANES; i++)
+            if (lanes[i].at < starts[i + 1]) steps = DH_MAX(steps, starts[i + 1] - lanes[i].at);
+        if (!steps) break;
+        while (steps--)
+            for (int i = 0; i < LANES; i++) step(batch, states, &lanes[i]);
+    }
+    for (int i = 0; i < LANES; i++) /* finish any byte whose state is half written */
+        for (uint32_t at = lanes[i].at; lanes[i].at == at;) step(batch, states, &lanes[i]);
+}
+
+/* No token spans two chunks, so one DP over the whole batch is the DP of each. */
+static void find_best(dh_batch *batch, const dh_segmenter *s) {
+    const dh_state *states = s->automaton.states.items;
+    for (size_t i = 0; i < batch->size; i++) {
+        batch->states[i] = dh_longest_token(states, batch->states[i]);
+        dh_prefetch(&s->endings[batch->states[i]]);
+    }
+    for (size_t end = 1; end <= batch->size; end++) {
+        uint64_t best = UINT64_MAX;
+        for (uint32_t id = batch->states[end - 1];;) {
+            const uint64_t *moves = s->endings[id].moves;
+            for (int i = 0; i < 4; i++) {
+                uint64_t path = batch->costs[end - length_of(moves[i])] + moves[i];
+                best = DH_MIN(best, path);
+            }
+            if (!DH_UNLIKELY(moves[3] & MORE)) break;
+            id = s->automaton.tokens[id_of(moves[3])].shorter;
+        }
+        batch->best[end] = best;
+        batch->costs[end] = best >> COST_SHIFT << COST_SHIFT;
+    }
+}
+
+static void trace_back(dh_batch *batch, bool mirrored) {
+    size_t size = batch->size, next = mirrored ? 0 : size;
+    batch->first_id[mirrored ? 0 : size] = (uint16_t)next;
+    for (size_t end = size; end;) {
+        uint64_t move = batch->best[end];
+        end -= length_of(move);
+        batch->ids[mirrored ? next++ : --next] = id_of(move);
+        batch->first_id[mirrored ? size - end : end] = (uint16_t)next;
+    }
+}
+
+void dh_batch_run(dh_batch *batch, const dh_segmenter *s) {
+    for (size_t i = 0, size = batch->size; s->mirrored && i < size / 2; i++) {
+        uint16_t symbol = batch->symbols[i];
+        batch->symbols[i] = batch->symbols[size - 1 - i];
+        batch->symbols[size - 1 - i] = symbol;
+    }
+    find_states(batch, s->automaton.states.items);
+    find_best(batch, s);
+    trace_back(batch, s->mirrored);
+    batch->size = 0;
+}

@@ -1,0 +1,61 @@
+/* Segments many short chunks at once, with the same result as dh_segment.
+ *
+ * One chunk at a time, the DP waits on memory and mispredicts a branch at most bytes. Here the
+ * chunks lie end to end, and three loops with almost no branches run over all of them. */
+#ifndef DH_BATCH_H
+#define DH_BATCH_H
+
+#include "segmenter.h"
+
+#define DH_BATCH_BYTES 4096
+#define DH_BATCH_CHUNK 512
+
+typedef struct {
+    size_t size;
+    uint16_t symbols[3 * DH_BATCH_BYTES]; /* lanes may run on past the end */
+    uint32_t states[3 * DH_BATCH_BYTES];
+    uint64_t costs[DH_BATCH_BYTES + 1], best[DH_BATCH_BYTES + 1];
+    uint32_t ids[DH_BATCH_BYTES + 4];
+    uint16_t first_id[DH_BATCH_BYTES + 1];
+} dh_batch;
+
+/* Fills in segmenter->endings. */
+dh_status dh_batch_prepare(dh_segmenter *segmenter);
+
+DH_INLINE bool dh_batch_accepts(const dh_segmenter *segmenter, size_t chunk_size) {
+    return segmenter->endings && chunk_size - 1 < DH_BATCH_CHUNK;
+}
+
+DH_INLINE bool dh_batch_has_room(const dh_batch *batch, size_t chunk_size) {
+    return batch->size + chunk_size <= DH_BATCH_BYTES;
+}
+
+/* Set on the last byte of a chunk that the automaton reads. */
+#define DH_LAST_BYTE 0x100
+
+/* The batch must start out zeroed. With `padded`, up to 15 bytes past the chunk are read. */
+DH_INLINE void dh_batch_add(dh_batch *batch, const dh_segmenter *segmenter, dh_bytes chunk,
+                            bool padded) {
+    uint16_t *symbols = batch->symbols + batch->size;
+    for (size_t i = 0; padded && i < chunk.size; i += 16) {
+        uint8_t block[16];
+        memcpy(block, chunk.data + i, sizeof block);
+        for (size_t k = 0; k < sizeof block; k++) symbols[i + k] = block[k];
+    }
+    for (size_t i = 0; !padded && i < chunk.size; i++) symbols[i] = chunk.data[i];
+    size_t last = segmenter->mirrored ? 0 : chunk.size - 1;
+    symbols[last] = chunk.data[last] | DH_LAST_BYTE;
+    batch->size += chunk.size;
+}
+
+/* Segments the chunks and empties the batch. The ids stay until the next run. */
+void dh_batch_run(dh_batch *batch, const dh_segmenter *segmenter);
+
+/* The ids of the chunk that was added at bytes [start, start + size). Four can be read. */
+DH_INLINE const uint32_t *dh_batch_ids(const dh_batch *batch, size_t start, size_t size,
+                                       size_t *count) {
+    *count = (size_t)(batch->first_id[start + size] - batch->first_id[start]);
+    return batch->ids + batch->first_id[start];
+}
+
+#endif

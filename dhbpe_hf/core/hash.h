@@ -1,0 +1,48 @@
+/* Hashing, and the 128-bit keys under which the counter and the cache file chunks. */
+#ifndef DH_HASH_H
+#define DH_HASH_H
+
+#include "common.h"
+
+#define DH_KEY_BYTES 15
+
+/* The first 15 bytes, zero-padded, and the length in the top byte. */
+typedef struct {
+    uint64_t low, high;
+} dh_key;
+
+#define DH_ONES(bytes) ((UINT64_C(1) << 4 * (bytes) << 4 * (bytes)) - 1)
+#define DH_KEY_MASK(n) {DH_ONES((n) < 8 ? (n) : 8), DH_ONES((n) < 8 ? 0 : (n) - 8)}
+static const dh_key dh_key_masks[DH_KEY_BYTES + 1] = {
+    DH_KEY_MASK(0),  DH_KEY_MASK(1),  DH_KEY_MASK(2),  DH_KEY_MASK(3),
+    DH_KEY_MASK(4),  DH_KEY_MASK(5),  DH_KEY_MASK(6),  DH_KEY_MASK(7),
+    DH_KEY_MASK(8),  DH_KEY_MASK(9),  DH_KEY_MASK(10), DH_KEY_MASK(11),
+    DH_KEY_MASK(12), DH_KEY_MASK(13), DH_KEY_MASK(14), DH_KEY_MASK(15),
+};
+
+/* Reads 16 bytes whatever the size, which must be at most DH_KEY_BYTES. */
+DH_INLINE dh_key dh_key_of(const uint8_t *padded, size_t size) {
+    const dh_key *mask = &dh_key_masks[size];
+    return (dh_key){dh_load64(padded) & mask->low,
+                    (dh_load64(padded + 8) & mask->high) | (uint64_t)size << 56};
+}
+
+/* The top bits are the good ones. */
+DH_INLINE uint64_t dh_key_hash(dh_key key) {
+    uint64_t mixed = key.low * UINT64_C(0x9E3779B97F4A7C15) + key.high;
+    return (mixed ^ mixed >> 32) * UINT64_C(0xD6E8FEB86659FD93);
+}
+
+/* Frozen: it decides which rare chunks survive a memory budget. */
+static inline uint64_t dh_hash(dh_bytes bytes) {
+    uint64_t hash = bytes.size, tail = 0;
+    size_t i = 0;
+    for (; i + 8 <= bytes.size; i += 8)
+        hash = dh_key_hash((dh_key){hash, dh_load64(bytes.data + i)});
+    for (unsigned shift = 0; i < bytes.size; i++, shift += 8)
+        tail |= (uint64_t)bytes.data[i] << shift;
+    hash = dh_key_hash((dh_key){dh_key_hash((dh_key){hash, tail}), 0});
+    return hash ^ hash >> 32;
+}
+
+#endif

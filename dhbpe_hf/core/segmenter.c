@@ -1,0 +1,59 @@
+#include "segmenter.h"
+
+#include "batch.h"
+
+/* No token reaches further back than this, so the costs fit in a ring. */
+#define RING (2 * DH_MAX_TOKEN)
+
+dh_status dh_segmenter_build(dh_segmenter *s, const dh_bytes *tokens, const uint16_t *bonuses,
+                             size_t count, bool mirrored) {
+    *s = (dh_segmenter){.mirrored = mirrored};
+    DH_TRY(dh_automaton_build(&s->automaton, tokens, count, mirrored));
+    if (!(s->bonuses = dh_alloc_zeroed(count, sizeof *s->bonuses))) return DH_NO_MEMORY;
+    if (bonuses) memcpy(s->bonuses, bonuses, count * sizeof *bonuses);
+    return dh_batch_prepare(s);
+}
+
+void dh_segmenter_free(dh_segmenter *s) {
+    dh_automaton_free(&s->automaton);
+    dh_free(s->bonuses);
+    dh_free(s->endings);
+}
+
+dh_status dh_segment(const dh_segmenter *s, dh_bytes chunk, dh_u32s *ids) {
+    DH_TRY(DH_RESERVE(*ids, chunk.size));
+    const dh_state *states = s->automaton.states.items;
+    const dh_token *tokens = s->automaton.tokens;
+    /* Until the path is known, the output holds the best last token of every prefix. */
+    uint32_t *last = ids->items + ids->size, state = DH_ROOT;
+    /* Doubles, as in the stock model: past 2^25 tokens the sums round, and must round alike. */
+    double costs[RING];
+    costs[0] = 0;
+    for (size_t end = 1; end <= chunk.size; end++) {
+        state = dh_next_state(states, state, chunk.data[s->mirrored ? chunk.size - end : end - 1]);
+        double best = 1e300;
+        uint32_t choice = 0;
+        for (uint32_t id = dh_longest_token(states, state); id != DH_NONE;
+             id = tokens[id].shorter) {
+            double cost =
+                costs[(end - tokens[id].length) % RING] + (DH_TOKEN_COST - s->bonuses[id]);
+            choice = cost < best ? id : choice;
+            best = cost < best ? cost : best;
+        }
+        costs[end % RING] = best;
+        last[end - 1] = choice;
+    }
+
+    size_t first = chunk.size;
+    for (size_t end = chunk.size; end; end -= tokens[last[first]].length)
+        last[--first] = last[end - 1];
+    size_t count = chunk.size - first;
+    memmove(last, last + first, count * sizeof *last);
+    for (size_t i = 0; s->mirrored && i < count / 2; i++) {
+        uint32_t id = last[i];
+        last[i] = last[count - 1 - i];
+        last[count - 1 - i] = id;
+    }
+    ids->size += count;
+    return DH_OK;
+}

@@ -1,0 +1,34 @@
+/* Minimum-token segmentation of a chunk.
+ *
+ * A token costs DH_TOKEN_COST less its bonus, and the cheapest path wins; on equal cost, the
+ * last token is the longest possible. With bonuses, that is the "likeliest" tie rule. Without
+ * them, on mirrored tokens and text, it is the "longest" rule. */
+#ifndef DH_SEGMENTER_H
+#define DH_SEGMENTER_H
+
+#include "automaton.h"
+
+#define DH_TOKEN_COST (1 << 28)
+
+/* The four longest tokens that end where a given token ends, packed as batch.c needs them. */
+typedef struct {
+    uint64_t moves[4];
+} dh_endings;
+
+/* Immutable once built, so threads share it. */
+typedef struct {
+    dh_automaton automaton;
+    uint16_t *bonuses;
+    dh_endings *endings; /* NULL if the bonuses are too large for batch.c */
+    bool mirrored;
+} dh_segmenter;
+
+/* `bonuses` may be NULL for none. Free the segmenter also after a failure. */
+dh_status dh_segmenter_build(dh_segmenter *segmenter, const dh_bytes *tokens,
+                             const uint16_t *bonuses, size_t count, bool mirrored);
+void dh_segmenter_free(dh_segmenter *segmenter);
+
+/* Appends the chunk's ids. This is the plain version, for any length; see also batch.h. */
+dh_status dh_segment(const dh_segmenter *segmenter, dh_bytes chunk, dh_u32s *ids);
+
+#endif

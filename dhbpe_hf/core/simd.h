@@ -1,0 +1,20 @@
+/* Which vector instructions to use. Every vector routine has a portable twin. */
+#ifndef DH_SIMD_H
+#define DH_SIMD_H
+
+#if defined(__x86_64__) && (defined(__GNUC__) || defined(__clang__)) && !defined(_MSC_VER)
+#define DH_X86 1
+#include <immintrin.h>
+#define DH_TARGET_AVX2 __attribute__((target("avx2,bmi,bmi2,popcnt")))
+#define DH_TARGET_AVX512                                                                           \
+    __attribute__((target("avx2,bmi,bmi2,popcnt,avx512f,avx512bw,avx512vl,avx512vbmi2")))
+#endif
+
+typedef enum { DH_PORTABLE, DH_AVX2, DH_AVX512 } dh_simd_level;
+
+extern dh_simd_level dh_simd;
+
+/* Picks the best level that the CPU has, up to `limit`. No other thread may be in the core. */
+void dh_simd_select(dh_simd_level limit);
+
+#endif

@@ -1,0 +1,26 @@
+#include "unicode.h"
+
+const uint32_t dh_unicode_runs[] = {
+#include "unicode_runs.h"
+};
+const size_t dh_unicode_run_count = sizeof dh_unicode_runs / sizeof *dh_unicode_runs;
+
+uint8_t dh_basic_plane[0x10000];
+
+uint8_t dh_search_classes(uint32_t code) {
+    size_t low = 0, high = dh_unicode_run_count;
+    while (high - low > 1) {
+        size_t middle = (low + high) / 2;
+        if (dh_unicode_runs[middle] >> 8 <= code) low = middle;
+        else high = middle;
+    }
+    return (uint8_t)dh_unicode_runs[low];
+}
+
+void dh_unicode_init(void) {
+    size_t run = 0;
+    for (uint32_t code = 0; code < sizeof dh_basic_plane; code++) {
+        run += dh_unicode_runs[run + 1] >> 8 == code;
+        dh_basic_plane[code] = (uint8_t)dh_unicode_runs[run];
+    }
+}
