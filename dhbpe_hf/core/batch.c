@@ -11,6 +11,8 @@
 #define LENGTH_SHIFT (DH_ID_BITS + 1)
 #define LENGTH_MASK 0x7FF
 #define COST_SHIFT (LENGTH_SHIFT + 11)
+/* Dearer than any path. It looks far back, so that it never waits for a cost being stored. */
+#define NO_MOVE (UINT64_C(1) << 63 | (uint64_t)(LENGTH_MASK - DH_BATCH_MARGIN) << LENGTH_SHIFT)
 
 DH_INLINE size_t length_of(uint64_t move) { return ~move >> LENGTH_SHIFT & LENGTH_MASK; }
 DH_INLINE uint32_t id_of(uint64_t move) { return move & (DH_MAX_TOKENS - 1); }
@@ -26,15 +28,15 @@ dh_status dh_batch_prepare(dh_segmenter *s) {
     for (size_t id = 0; id < s->automaton.size; id++)
         if (s->bonuses[id] > MAX_BONUS) return DH_OK;
     if (!(s->endings = dh_alloc(s->automaton.size, sizeof *s->endings))) return DH_NO_MEMORY;
+    for (uint32_t byte = 0; byte < 256; byte++) s->byte_moves[byte] = move_of(s, byte);
     for (uint32_t longest = 0; longest < s->automaton.size; longest++) {
         uint64_t *moves = s->endings[longest].moves;
-        /* A short chain is padded with its first token, which looks furthest back in `costs`. */
         uint32_t id = longest;
         for (int i = 0; i < 4; i++) {
-            moves[i] = move_of(s, id == DH_NONE ? longest : id);
-            if (id != DH_NONE) id = tokens[id].shorter;
+            moves[i] = id < 256 ? NO_MOVE : move_of(s, id);
+            if (id >= 256) id = tokens[id].shorter;
         }
-        if (id != DH_NONE) moves[3] |= MORE;
+        if (id >= 256) moves[3] |= MORE;
     }
     return DH_OK;
 }
@@ -58,7 +60,7 @@ DH_INLINE void step(dh_batch *batch, const dh_state *states, lane *l) {
  * next one only repeats its work. */
 static void find_states(dh_batch *batch, const dh_state *states) {
     uint32_t size = (uint32_t)batch->size;
-    if (size < 16 * LANES) {
+    if (size < 8 * LANES) {
         for (lane only = {0, DH_ROOT}; only.at < size;) step(batch, states, &only);
         return;
     }
@@ -88,19 +90,21 @@ static void find_best(dh_batch *batch, const dh_segmenter *s) {
         batch->states[i] = dh_longest_token(states, batch->states[i]);
         dh_prefetch(&s->endings[batch->states[i]]);
     }
-    for (size_t end = 1; end <= batch->size; end++) {
-        uint64_t best = UINT64_MAX;
-        for (uint32_t id = batch->states[end - 1];;) {
+    uint64_t *costs = batch->costs + DH_BATCH_MARGIN, cost = 0;
+    for (size_t i = 0, size = batch->size; i < size; i++) {
+        uint64_t *here = costs + i + 1, best = UINT64_MAX;
+        for (uint32_t id = batch->states[i];;) {
             const uint64_t *moves = s->endings[id].moves;
-            for (int i = 0; i < 4; i++) {
-                uint64_t path = batch->costs[end - length_of(moves[i])] + moves[i];
+            for (int k = 0; k < 4; k++) { /* the shortest, whose cost is the latest, comes last */
+                uint64_t path = *(here - length_of(moves[k])) + moves[k];
                 best = DH_MIN(best, path);
             }
             if (!DH_UNLIKELY(moves[3] & MORE)) break;
             id = s->automaton.tokens[id_of(moves[3])].shorter;
         }
-        batch->best[end] = best;
-        batch->costs[end] = best >> COST_SHIFT << COST_SHIFT;
+        uint64_t by_byte = cost + s->byte_moves[batch->symbols[i] & 0xFF];
+        batch->best[i + 1] = best = DH_MIN(best, by_byte);
+        *here = cost = best >> COST_SHIFT << COST_SHIFT;
     }
 }
 

@@ -7,14 +7,15 @@
 
 #include "segmenter.h"
 
-#define DH_BATCH_BYTES 4096
+#define DH_BATCH_BYTES 4000
+#define DH_BATCH_MARGIN 64
 #define DH_BATCH_CHUNK 512
 
 typedef struct {
     size_t size;
     uint16_t symbols[3 * DH_BATCH_BYTES]; /* lanes may run on past the end */
     uint32_t states[3 * DH_BATCH_BYTES];
-    uint64_t costs[DH_BATCH_BYTES + 1], best[DH_BATCH_BYTES + 1];
+    uint64_t costs[DH_BATCH_MARGIN + DH_BATCH_BYTES + 1], best[DH_BATCH_BYTES + 1];
     uint32_t ids[DH_BATCH_BYTES + 4];
     uint16_t first_id[DH_BATCH_BYTES + 1];
 } dh_batch;

@@ -6,8 +6,8 @@
 #define ARENA_WORDS (8 << 20) /* 32 MiB */
 
 void dh_cache_free(dh_cache *cache) {
-    dh_free(cache->memory);
-    dh_free(cache->arena.items);
+    dh_free(cache->hot_memory);
+ dh_free(cache->memory); dh_free(cache->arena.items);
 }
 
 static void put(dh_cache *cache, dh_key key, dh_cached value) {
@@ -15,12 +15,16 @@ static void put(dh_cache *cache, dh_key key, dh_cached value) {
     line[line->key.high && !dh_same_key(line->key, key)] = (dh_cache_slot){key, value};
 }
 
+static dh_cache_slot *first_line(void *memory) {
+    return (dh_cache_slot *)(((uintptr_t)memory + LINE - 1) & ~(uintptr_t)(LINE - 1));
+}
+
 static dh_status grow(dh_cache *cache, unsigned bits) {
     dh_cache old = *cache;
     void *memory = dh_alloc_zeroed(((size_t)1 << bits) + 1, LINE);
     if (!memory) return DH_NO_MEMORY;
     cache->memory = memory;
-    cache->slots = (dh_cache_slot *)(((uintptr_t)memory + LINE - 1) & ~(uintptr_t)(LINE - 1));
+    cache->slots = first_line(memory);
     cache->bits = bits;
     for (size_t i = 0; old.slots && i < (size_t)2 << old.bits; i++)
         if (old.slots[i].key.high) put(cache, old.slots[i].key, old.slots[i].value);
@@ -29,6 +33,11 @@ static dh_status grow(dh_cache *cache, unsigned bits) {
 }
 
 dh_status dh_cache_prepare(dh_cache *cache, size_t bytes) {
+    if (!cache->hot) {
+        cache->hot_memory = dh_alloc_zeroed((1 << DH_HOT_BITS) + 2, sizeof(dh_cache_slot));
+        if (!cache->hot_memory) return DH_NO_MEMORY;
+        cache->hot = first_line(cache->hot_memory);
+    }
     /* Roughly one chunk in a hundred bytes is new. */
     unsigned bits = DH_MAX(cache->bits, MIN_BITS);
     while (bits < MAX_BITS && DH_MAX(cache->pressure, bytes / 100) > (size_t)1 << bits)
@@ -45,7 +54,8 @@ void dh_cache_store(dh_cache *cache, dh_key key, dh_bytes chunk, const uint32_t 
                     size_t count) {
     cache->pressure++;
     if (chunk.size <= DH_KEY_BYTES && count <= DH_INLINE_IDS) {
-        put(cache, key, dh_inline_ids(ids, count));
+        *dh_hot_slot(cache->hot, key) = (dh_cache_slot){key, dh_inline_ids(ids, count)};
+ put(cache, key, dh_inline_ids(ids, count));
         return;
     }
     size_t place = cache->arena.size, kept = chunk.size > DH_KEY_BYTES ? chunk.size : 0;

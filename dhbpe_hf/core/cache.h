@@ -20,11 +20,14 @@ typedef struct {
     dh_cached value;
 } dh_cache_slot;
 
-/* Two slots share a cache line. The first keeps the chunk that came first, which tends to be
- * a frequent one; the second takes the latest. */
+#define DH_HOT_BITS 14
+
+/* There are two levels. The hot one is small enough to stay in the CPU's cache and page tables,
+ * and has recent chunks with inline ids. In the main one, two slots share a cache line: the first
+ * keeps the chunk that came first, which tends to be a frequent one; the second takes the latest. */
 typedef struct {
-    dh_cache_slot *slots;
-    void *memory;
+    dh_cache_slot *hot, *slots;
+    void *hot_memory, *memory;
     unsigned bits;   /* of the number of lines */
     size_t pressure; /* how many chunks were stored or turned away */
     dh_u32s arena;
@@ -43,6 +46,10 @@ DH_INLINE dh_key dh_cache_key(dh_bytes chunk) {
     key.low ^= is_long & (dh_load64(chunk.data + chunk.size - 8) * 31 + chunk.size);
     key.high |= is_long << 63;
     return key;
+}
+
+DH_INLINE dh_cache_slot *dh_hot_slot(dh_cache_slot *hot, dh_key key) {
+    return hot + ((key.low + key.high * 9) * UINT64_C(0x9E3779B97F4A7C15) >> (64 - DH_HOT_BITS));
 }
 
 DH_INLINE dh_cache_slot *dh_cache_line(const dh_cache *cache, dh_key key) {

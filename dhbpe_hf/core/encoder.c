@@ -4,7 +4,6 @@
 #include "cache.h"
 
 #define BLOCK 1024
-#define PREFETCH 32
 #define MAX_IDLE_SHEET (4 << 20)
 
 /* Word 2 of a value whose ids are in `extra` and not in the cache's arena. */
@@ -18,7 +17,7 @@ struct dh_worker {
     dh_batch batch;
     /* For each chunk of the block: */
     dh_key keys[BLOCK];
-    dh_cache_slot *lines[BLOCK + PREFETCH];
+    dh_cache_slot *lines[BLOCK];
     dh_cached values[BLOCK];
     uint32_t starts[BLOCK + 1]; /* of its ids */
     uint16_t unsure[BLOCK + 1];
@@ -45,23 +44,43 @@ void dh_encoded_free(dh_encoded *encoded) {
     memset(encoded, 0, sizeof *encoded);
 }
 
-/* Fills `values` from the cache, and lists the chunks that were not found with inline ids. */
-static size_t look_up(dh_worker *w, size_t first, size_t count) {
-    const dh_cache cache = w->cache;
+/* Fills `values` from the hot level, and lists the chunks that were not there. */
+static size_t look_up_hot(dh_worker *w, size_t first, size_t count) {
+    dh_cache_slot *hot = w->cache.hot;
     const dh_sheet sheet = w->sheet;
-    for (size_t i = 0; i < count; i++) {
-        dh_key key = dh_cache_key(dh_sheet_chunk(&sheet, first + i));
-        w->keys[i] = key;
-        dh_prefetch(w->lines[i] = dh_cache_line(&cache, key));
-    }
     size_t unsure = 0;
     for (size_t i = 0; i < count; i++) {
-        dh_prefetch(w->lines[i + PREFETCH]);
-        const dh_cache_slot *slot = dh_cache_way(w->lines[i], w->keys[i]);
-        bool found = w->found[i] = dh_same_key(slot->key, w->keys[i]);
+        dh_bytes chunk = dh_sheet_chunk(&sheet, first + i);
+        dh_key key = dh_key_of(chunk.data, DH_MIN(chunk.size, DH_KEY_BYTES + 1));
+        const dh_cache_slot *slot = dh_hot_slot(hot, key);
         w->values[i] = slot->value;
         w->unsure[unsure] = (uint16_t)i;
-        unsure += !(found & (DH_INLINE_COUNT(slot->value) != 0));
+        unsure += !dh_same_key(slot->key, key);
+    }
+    return unsure;
+}
+
+/* The same for the main level. A chunk with its ids in the arena stays on the list. */
+static size_t look_up_main(dh_worker *w, size_t first, size_t count) {
+    const dh_cache cache = w->cache;
+    const dh_sheet sheet = w->sheet;
+    for (size_t k = 0; k < count; k++) {
+        size_t i = w->unsure[k];
+        w->keys[i] = dh_cache_key(dh_sheet_chunk(&sheet, first + i));
+        dh_prefetch(w->lines[k] = dh_cache_line(&cache, w->keys[i]));
+    }
+    size_t unsure = 0;
+    dh_cache_slot spare;
+    for (size_t k = 0; k < count; k++) {
+        size_t i = w->unsure[k];
+        const dh_cache_slot *slot = dh_cache_way(w->lines[k], w->keys[i]);
+        bool found = w->found[i] = dh_same_key(slot->key, w->keys[i]);
+        bool done = found & (DH_INLINE_COUNT(slot->value) != 0);
+        dh_cache_slot *copy[] = {&spare, dh_hot_slot(cache.hot, w->keys[i])};
+        *copy[done] = *slot;
+        w->values[i] = slot->value;
+        w->unsure[unsure] = (uint16_t)i;
+        unsure += !done;
     }
     return unsure;
 }
@@ -133,8 +152,10 @@ static void emit(dh_worker *w, size_t count) {
             ids = value->words[1];
             for (size_t n = 0; n < ids; n += 4) memcpy(out + size + n, from + n, 16);
         } else {
-            memcpy(out + size, value->words, sizeof value->words);
-            out[size + 3] = value->words[3] & 0xFFFFFF;
+            uint64_t halves[2];
+memcpy(halves, value->words, sizeof halves);
+halves[1] &= UINT64_MAX >> 8;
+memcpy(out + size, halves, sizeof halves);
         }
         size += ids;
     }
@@ -165,7 +186,8 @@ static dh_status encode_task(void *context, size_t task, size_t worker) {
     for (size_t first = 0; first <= chunks; first += BLOCK) {
         size_t count = DH_MIN(BLOCK, chunks - first), stop = mark;
         DH_TRY(dh_cache_prepare(&w->cache, job->share));
-        DH_TRY(resolve(w, job->segmenter, first, look_up(w, first, count)));
+        size_t unsure = look_up_main(w, first, look_up_hot(w, first, count));
+DH_TRY(resolve(w, job->segmenter, first, unsure));
         for (; stop < mark_count && marks[stop].chunk < first + BLOCK; stop++)
             if (marks[stop].id != DH_NONE) /* an added token: forget what its text gave */
                 w->values[marks[stop].chunk - first] = (dh_cached){{marks[stop].id, 0, 0, 1 << 24}};

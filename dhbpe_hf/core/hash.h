@@ -12,15 +12,12 @@ typedef struct {
 } dh_key;
 
 #define DH_ONES(bytes) ((UINT64_C(1) << 4 * (bytes) << 4 * (bytes)) - 1)
-#define DH_KEY_MASK(n) {DH_ONES((n) < 8 ? (n) : 8), DH_ONES((n) < 8 ? 0 : (n) - 8)}
-static const dh_key dh_key_masks[DH_KEY_BYTES + 1] = {
-    DH_KEY_MASK(0),  DH_KEY_MASK(1),  DH_KEY_MASK(2),  DH_KEY_MASK(3),
-    DH_KEY_MASK(4),  DH_KEY_MASK(5),  DH_KEY_MASK(6),  DH_KEY_MASK(7),
-    DH_KEY_MASK(8),  DH_KEY_MASK(9),  DH_KEY_MASK(10), DH_KEY_MASK(11),
-    DH_KEY_MASK(12), DH_KEY_MASK(13), DH_KEY_MASK(14), DH_KEY_MASK(15),
-};
+#define DH_MASK(n) {DH_ONES((n) < 8 ? (n) : 8), DH_ONES((n) < 8 ? 0 : (n) - 8)}
+#define DH_FOUR_MASKS(n) DH_MASK(n), DH_MASK(n + 1), DH_MASK(n + 2), DH_MASK(n + 3)
+static const dh_key dh_key_masks[DH_KEY_BYTES + 2] = {
+    DH_FOUR_MASKS(0), DH_FOUR_MASKS(4), DH_FOUR_MASKS(8), DH_FOUR_MASKS(12), DH_MASK(0)};
 
-/* Reads 16 bytes whatever the size, which must be at most DH_KEY_BYTES. */
+/* Reads 16 bytes whatever the size. A size of DH_KEY_BYTES + 1 gives a key that no chunk has. */
 DH_INLINE dh_key dh_key_of(const uint8_t *padded, size_t size) {
     const dh_key *mask = &dh_key_masks[size];
     return (dh_key){dh_load64(padded) & mask->low,

@@ -10,7 +10,7 @@
 
 #define DH_TOKEN_COST (1 << 28)
 
-/* The four longest tokens that end where a given token ends, packed as batch.c needs them. */
+/* The four longest tokens, single bytes aside, that a token ends with, as batch.c packs them. */
 typedef struct {
     uint64_t moves[4];
 } dh_endings;
@@ -20,7 +20,8 @@ typedef struct {
     dh_automaton automaton;
     uint16_t *bonuses;
     dh_endings *endings; /* NULL if the bonuses are too large for batch.c */
-    bool mirrored;
+    uint64_t byte_moves[256];
+ bool mirrored;
 } dh_segmenter;
 
 /* `bonuses` may be NULL for none. Free the segmenter also after a failure. */
