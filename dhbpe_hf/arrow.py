@@ -1,0 +1,40 @@
+"""Arrow string arrays, as the core wants them."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+
+def as_strings(column: Any, name: str = "The Arrow array") -> pa.LargeStringArray:
+    """Any kind of Arrow string column as one `large_string` array."""
+    kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+    if kind not in (pa.string(), pa.large_string(), pa.string_view(), pa.null()):
+        raise TypeError(f"{name} holds {column.type}, not strings. Choose a column of text.")
+    column = column.cast(pa.large_string())
+    if isinstance(column, pa.ChunkedArray):
+        return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    return column
+
+
+def buffers(strings: pa.LargeStringArray) -> tuple[Any, NDArray[np.int64]]:
+    """The UTF-8 data and the offsets into it, without a copy."""
+    if not len(strings):
+        return b"", np.zeros(1, np.int64)
+    _, offsets, data = strings.buffers()
+    return data or b"", np.frombuffer(offsets, np.int64, len(strings) + 1, strings.offset * 8)
+
+
+def sizes(strings: pa.LargeStringArray) -> NDArray[np.int64]:
+    return np.diff(buffers(strings)[1])
+
+
+def from_buffers(data: Any, offsets: Any) -> pa.LargeStringArray:
+    offsets = pa.py_buffer(offsets)
+    return pa.LargeStringArray.from_buffers(offsets.size // 8 - 1, offsets, pa.py_buffer(data))
+
+
+def id_lists(ids: NDArray[np.uint32], offsets: NDArray[np.int64]) -> pa.ListArray:
+    """Flat ids as a `list<int32>` array, the type that `datasets` gives to `input_ids`."""
+    return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), pa.array(ids.view(np.int32)))

@@ -1,0 +1,1 @@
+"""Reading text: from files, datasets and iterables to batches of documents."""

@@ -1,0 +1,131 @@
+"""A corpus is a list of sources, each of which gives batches of documents."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import astuple, dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from .. import _core, arrow
+
+BATCH_BYTES = 4 << 20
+BATCH_ROWS = 1 << 16
+
+
+class Batch(NamedTuple):
+    texts: pa.LargeStringArray
+    unfinished: bool = False  # its one text goes on in the next batch
+
+
+@dataclass
+class Totals:
+    documents: int = 0
+    bytes: int = 0
+    empty: int = 0  # rows that were None or empty
+    skipped: int = 0  # bad records
+
+    def __add__(self, other: "Totals") -> "Totals":
+        return Totals(*(a + b for a, b in zip(astuple(self), astuple(other))))
+
+    def omissions(self) -> list[str]:
+        kinds = {"rows that were None or empty": self.empty, "bad records": self.skipped}
+        return [f"Skipped {count:,} {kind}." for kind, count in kinds.items() if count]
+
+
+@dataclass
+class Reading:
+    """The state of one pass over a corpus."""
+
+    special_tokens: Sequence[str] = ()  # a long text is never cut inside one
+    max_bytes: int | None = None
+    totals: Totals = field(default_factory=Totals)
+    capped: bool = False
+
+    def batches(self, source: "Source") -> Iterator[Batch]:
+        """The source's batches in sizes that suit the core, up to the cap. None becomes ""."""
+        for batch in () if self.capped else source.read(self):
+            texts = batch.texts.fill_null("") if batch.texts.null_count else batch.texts
+            ends = np.cumsum(arrow.sizes(texts))
+            cuts = [0, *(np.flatnonzero(np.diff(ends // BATCH_BYTES)) + 1), len(texts)]
+            for start, stop in zip(cuts, cuts[1:]):  # noqa: RUF007
+                yield self._tally(self._cap(Batch(texts[start:stop], batch.unfinished)))
+                if self.capped:
+                    return
+
+    def _cap(self, batch: Batch) -> Batch:
+        if self.max_bytes is None:
+            return batch
+        ends = np.cumsum(arrow.sizes(batch.texts)) + self.totals.bytes
+        whole = int(np.searchsorted(ends, self.max_bytes, "right"))
+        if whole == len(ends):
+            return batch
+        self.capped = True
+        room = self.max_bytes - (int(ends[whole - 1]) if whole else self.totals.bytes)
+        start = batch.texts[whole].as_buffer()[:room].to_pybytes().decode(errors="ignore")
+        rest = pa.array([start] if start or batch.unfinished else [], pa.large_string())
+        return Batch(pa.concat_arrays([batch.texts[:whole], rest]))
+
+    def _tally(self, batch: Batch) -> Batch:
+        sizes = arrow.sizes(batch.texts)
+        if sizes.max(initial=0) > _core.MAX_TEXT:
+            raise too_large("A document")
+        self.totals.bytes += int(sizes.sum())
+        if not batch.unfinished:
+            self.totals.documents += int(np.count_nonzero(sizes))
+            self.totals.empty += int(np.count_nonzero(sizes == 0))
+        return batch
+
+
+@dataclass(frozen=True)
+class Source:
+    read: Callable[[Reading], Iterator[Batch]]
+    stamp: str | None = None  # changes with the content; None where that cannot be told
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """Text to train on or evaluate, as `read_corpus` returns it. It is read when it is used."""
+
+    sources: Sequence[Source]
+    max_bytes: int | None = None
+
+
+def too_large(what: str) -> ValueError:
+    return ValueError(
+        f"{what} is larger than the limit of {_core.MAX_TEXT // 10**6:,} MB. Split it into parts."
+    )
+
+
+def batched(texts: Iterator[str | None]) -> Iterator[Batch]:
+    """Gather strings into batches."""
+    pending: list[str | None] = []
+    size = done = 0
+    for text in texts:
+        pending.append(text)
+        size += len(text or "")
+        if size >= BATCH_BYTES or len(pending) >= BATCH_ROWS:
+            yield _to_batch(pending, done)
+            pending, size, done = [], 0, done + len(pending)
+    if pending:
+        yield _to_batch(pending, done)
+
+
+def _to_batch(texts: list[str | None], first_index: int) -> Batch:
+    try:
+        return Batch(pa.array(texts, pa.large_string()))
+    except UnicodeEncodeError as error:
+        index = first_index + texts.index(error.object)
+        raise ValueError(f"The text at index {index} has {surrogate_problem(error)}.") from None
+
+
+def surrogate_problem(error: UnicodeEncodeError) -> str:
+    return (
+        f"a lone surrogate (\\u{ord(error.object[error.start]):x}) at position {error.start}, which "
+        "UTF-8 cannot hold. Remove it, or decode the text again with the right encoding"
+    )
+
+
+def no_such_column(column: str, columns: Sequence[object]) -> str:
+    names = ", ".join(map(repr, list(columns)[:50])) or "none"
+    return f"there is no column {column!r}. The columns are: {names}. Name one with --column (column=)"

@@ -1,0 +1,1 @@
+"""Chunk counts: making, keeping and saving them, within a memory budget."""

@@ -1,0 +1,66 @@
+"""Fits chunk counts into a memory budget by priority sampling (Duffield, Lund and Thorup, 2007).
+
+Under a floor T, a chunk seen c < T times survives with chance c / T and then counts as T, so
+every pair and token keeps its expected count. Dropping all rare chunks instead would starve
+scripts such as Chinese, where nearly every chunk is rare. The chance is read from the chunk's
+hash, so the result depends on the exact counts alone.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..sizes import parse_size
+from .table import Table
+
+DEFAULT_BUDGET = "8GB"
+_SMALLEST = 64 * 10**6
+_LARGEST = 50 * 10**9  # beyond it, BPE would run out of 32-bit positions
+
+# What training needs at its peak, with room to spare.
+_PER_BYTE = 14
+_PER_CHUNK = 48
+_TRAINING_SHARE = 0.7
+
+
+def parse_budget(budget: int | str) -> int:
+    size = parse_size(budget)
+    if size < _SMALLEST:
+        raise ValueError(f"The memory budget must be at least {_SMALLEST // 10**6}MB, not {budget}.")
+    return size
+
+
+def _costs(table: Table) -> NDArray[np.int64]:
+    return table.sizes() * _PER_BYTE + _PER_CHUNK
+
+
+def _priorities(table: Table) -> NDArray[np.float64]:
+    """The highest floor under which each chunk survives."""
+    luck = ((table.hashes() >> np.uint64(11)) + 1.0) / 2.0**53
+    return np.floor(table.counts / luck)
+
+
+def _raise_floor(table: Table, capacity: float) -> tuple[Table, int]:
+    priorities = _priorities(table)
+    order = np.argsort(-priorities)
+    fitting = int(np.searchsorted(np.cumsum(_costs(table)[order]), capacity, "right"))
+    first_out = priorities[order[fitting]]
+    return table.take(np.flatnonzero(priorities > first_out)), int(first_out) + 1
+
+
+def fit(parts: Iterable[Table], budget: int) -> tuple[Table, int]:
+    """One table from parts that share no chunk, and the lowest floor that fits. 1 is exact."""
+    capacity = min(budget, _LARGEST) * _TRAINING_SHARE
+    kept: list[Table] = []
+    floor, cost = 1, 0
+    for part in parts:
+        kept.append(part.take(np.flatnonzero(_priorities(part) >= floor)) if floor > 1 else part)
+        cost += int(_costs(kept[-1]).sum())
+        if cost > 1.5 * capacity:
+            table, floor = _raise_floor(Table.concat(kept), capacity)
+            kept, cost = [table], int(_costs(table).sum())
+    table = Table.concat(kept)
+    if cost > capacity:
+        table, floor = _raise_floor(table, capacity)
+    return Table(table.chunks, np.maximum(table.counts, floor) if floor > 1 else table.counts), floor

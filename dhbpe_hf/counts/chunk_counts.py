@@ -1,0 +1,154 @@
+"""`ChunkCounts`, the result of reading a corpus."""
+
+import math
+import operator
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
+
+import numpy as np
+import pyarrow.compute as pc
+
+from ..atomic import PathLike
+from ..corpus.corpus import Totals
+from . import parquet
+from .budget import DEFAULT_BUDGET, parse_budget
+from .table import Table
+from .tally import Tally
+
+_MAX_TEXT_BYTES = 2.0**62  # so that no sum over the text overflows
+
+
+class ChunkCounts:
+    """How often each distinct chunk occurs in a corpus, which is all that training needs.
+
+    The counts are always exact. What does not fit the memory budget stays in temporary files.
+    """
+
+    chunking: str
+    special_tokens: tuple[str, ...]  # those that were cut out of the text
+    _totals: Totals
+    _tally: Tally
+
+    def __init__(self, counts: Mapping[str, int], chunking: str = "paper") -> None:
+        """Counts made elsewhere, as a mapping from the chunks that `split_chunks` gives."""
+        if not all(0 < operator.index(count) < 2**63 for count in counts.values()):
+            raise ValueError("Each count must be from 1 to 2**63 - 1.")
+        table = Table.of([str.encode(chunk) for chunk in counts], list(counts.values()))
+        summed = self._sum([table], chunking, (), Totals(bytes=int(table.text_bytes())), DEFAULT_BUDGET)
+        self.__dict__.update(summed.__dict__)
+
+    @classmethod
+    def _of(cls, tally: Tally, chunking: str, special: Iterable[str], totals: Totals) -> "ChunkCounts":
+        tally.finish()
+        self = cls.__new__(cls)
+        self.chunking, self.special_tokens = chunking, tuple(special)
+        self._totals, self._tally = totals, tally
+        return self
+
+    @classmethod
+    def _sum(
+        cls,
+        tables: Iterable[Table],
+        chunking: str,
+        special: Iterable[str],
+        totals: Totals,
+        budget: int | str,
+    ) -> "ChunkCounts":
+        tally, size = Tally(parse_budget(budget), chunking), 0.0
+        for table in tables:
+            _check_size(size := size + table.text_bytes())
+            tally.add_table(table)
+        return cls._of(tally, chunking, special, totals)
+
+    @classmethod
+    def load(cls, path: PathLike, *, memory_budget: int | str = DEFAULT_BUDGET) -> "ChunkCounts":
+        chunking, special, totals = parquet.read_header(path)
+        return cls._sum(parquet.read_rows(path), chunking, special, totals, memory_budget)
+
+    def save(self, path: PathLike) -> None:
+        parquet.write(path, self._parts(), self.chunking, self.special_tokens, self._totals)
+
+    @classmethod
+    def merge(
+        cls,
+        counts: Sequence["ChunkCounts"],
+        weights: Sequence[float] | None = None,
+        *,
+        memory_budget: int | str = DEFAULT_BUDGET,
+    ) -> "ChunkCounts":
+        """The sum of several counts, each as if its text had been read `weight` times."""
+        weights = [1] * len(counts) if weights is None else weights
+        if not counts or len(weights) != len(counts):
+            raise ValueError("Pass one or more counts, and a weight for each or no weights.")
+        if not all(0 < weight < math.inf for weight in weights):
+            raise ValueError(f"Each weight must be a number above 0, and they are {list(weights)}.")
+        if len(chunkings := sorted({each.chunking for each in counts})) > 1:
+            raise ValueError(
+                f"These counts have different chunkings ({' and '.join(chunkings)}). Count again "
+                "with one chunking."
+            )
+        special = [t for t in counts[0].special_tokens if all(t in c.special_tokens for c in counts)]
+        tables = (
+            _weighted(part, Fraction(str(weight)))
+            for each, weight in zip(counts, weights)
+            for part in each._parts()
+        )
+        totals = sum((each._totals for each in counts), Totals())
+        return cls._sum(tables, chunkings[0], special, totals, memory_budget)
+
+    @property
+    def documents(self) -> int:
+        return self._totals.documents
+
+    @property
+    def bytes(self) -> int:
+        """The size of the text that was read, in UTF-8 and before any weights."""
+        return self._totals.bytes
+
+    def items(self) -> Iterator[tuple[str, int]]:
+        """Each chunk with its count, in no particular order."""
+        for part in self._parts():
+            yield from zip(part.chunks.to_pylist(), part.counts.tolist())
+
+    def __len__(self) -> int:
+        return sum(map(len, self._parts()))
+
+    def __repr__(self) -> str:
+        return f"<ChunkCounts of {self.documents:,} documents, chunking={self.chunking!r}>"
+
+    def _parts(self) -> Iterator[Table]:
+        return self._tally.parts()
+
+    def _without(self, special: Sequence[str], budget: int) -> "ChunkCounts":
+        """With further special tokens cut out of the chunks, so that none becomes a token too."""
+        pattern = re.compile("|".join(map(re.escape, sorted(special, key=len, reverse=True))))
+
+        def pieces() -> Iterator[Table]:
+            for part in self._parts():
+                hits = [np.array(pc.match_substring(part.chunks, token)) for token in special]
+                hit = np.any(hits, axis=0)
+                yield part.take(np.flatnonzero(~hit))
+                rest = [
+                    (piece, part.counts[row])
+                    for row in np.flatnonzero(hit)
+                    for piece in pattern.split(part.chunks[row].as_py())
+                ]
+                yield Table.of([piece for piece, _ in rest], [count for _, count in rest])
+
+        return self._sum(pieces(), self.chunking, self.special_tokens, self._totals, budget)
+
+
+def _check_size(text_bytes: float) -> None:
+    if text_bytes >= _MAX_TEXT_BYTES:
+        raise ValueError("The counts stand for more than 2**62 bytes. Use smaller counts or weights.")
+
+
+def _weighted(table: Table, weight: Fraction) -> Table:
+    """Fractions round up or down by the chunk's hash, so that they are right on average."""
+    _check_size(table.text_bytes() * weight)
+    counts = table.counts * math.floor(weight) if len(table) else table.counts
+    if fraction := float(weight % 1):
+        luck = table.hashes().astype(np.uint32) / 2.0**32  # other bits than the budget reads
+        counts = counts + np.floor(table.counts * fraction + luck).astype(np.int64)
+    return Table(table.chunks, counts).take(np.flatnonzero(counts))

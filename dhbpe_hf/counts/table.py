@@ -1,0 +1,66 @@
+"""Distinct chunks with their counts, in memory."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from .. import _core, arrow
+
+SCHEMA = pa.schema([("chunk", pa.large_string()), ("count", pa.int64())])
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """No result depends on the order of the rows."""
+
+    chunks: pa.LargeStringArray
+    counts: NDArray[np.int64]
+
+    @classmethod
+    def from_raw(cls, raw: tuple[Any, Any, Any]) -> "Table":
+        return cls(arrow.from_buffers(raw[0], raw[1]), np.frombuffer(raw[2], np.int64))
+
+    @classmethod
+    def from_arrow(cls, rows: Any) -> "Table":
+        return cls(arrow.as_strings(rows["chunk"]), np.array(rows["count"], np.int64))
+
+    @classmethod
+    def of(cls, chunks: Sequence[str | bytes], counts: Any) -> "Table":
+        """From Python values. Bytes need not be whole characters."""
+        return cls(pa.array(chunks, pa.large_binary()).view(pa.large_string()), np.array(counts, np.int64))
+
+    @classmethod
+    def concat(cls, tables: Sequence["Table"]) -> "Table":
+        if len(tables) == 1:
+            return tables[0]
+        return cls(
+            pa.concat_arrays([table.chunks for table in tables]),
+            np.concatenate([table.counts for table in tables]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    @property
+    def raw(self) -> tuple[Any, Any, Any]:
+        return (*arrow.buffers(self.chunks), self.counts)
+
+    def to_arrow(self) -> pa.RecordBatch:
+        return pa.record_batch([self.chunks, self.counts], schema=SCHEMA)
+
+    def take(self, rows: NDArray[Any]) -> "Table":
+        return Table(self.chunks.take(rows), self.counts[rows])
+
+    def sizes(self) -> NDArray[np.int64]:
+        return arrow.sizes(self.chunks)
+
+    def hashes(self) -> NDArray[np.uint64]:
+        return np.frombuffer(_core.hashes(self.raw), np.uint64)
+
+    def text_bytes(self) -> float:
+        """The size of the text that it stands for. A float cannot overflow."""
+        return float((self.sizes() * self.counts.astype(float)).sum())

@@ -1,0 +1,96 @@
+"""Sums counts exactly, however many distinct chunks there are, by spilling to disk."""
+
+import os
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from .. import _core, arrow
+from ..atomic import new_file
+from ..chunking import chunking_number, cut_out
+from ..machine import thread_count
+from .table import SCHEMA, Table
+
+# A run is a spilled table, sorted into buckets by hash. All runs' copies of a chunk are in the
+# same bucket, so the buckets can be summed a few at a time.
+_BUCKETS = 256
+_COUNTER_SHARE = 1 / 8  # growing, summing and exporting a hash table each need room beside it
+
+
+def _remove(folder: Path, owner: int) -> None:
+    if os.getpid() == owner:  # a forked child must leave it alone
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+class Tally:
+    def __init__(
+        self,
+        budget: int,
+        chunking: str = "paper",
+        special_tokens: Sequence[str] = (),
+        folder: Path | None = None,
+        runs: int = 0,
+    ) -> None:
+        """With `folder`, the runs are kept there, and the first `runs` of them exist already."""
+        self.runs = runs
+        self._folder = folder
+        self._limit = budget * _COUNTER_SHARE
+        self._counter = _core.Counter(chunking_number(chunking), cut_out(special_tokens))
+        self._table: Table | None = None
+
+    def add_texts(self, texts: pa.LargeStringArray) -> None:
+        self._counter.add_texts(arrow.buffers(texts), thread_count())
+        self._spill_if_full()
+
+    def add_table(self, table: Table) -> None:
+        self._counter.add_table(table.raw)
+        self._spill_if_full()
+
+    def _spill_if_full(self) -> None:
+        if self._counter.memory() > self._limit:
+            self.spill()
+
+    def _run_path(self, number: int) -> Path:
+        if self._folder is None:
+            self._folder = Path(tempfile.mkdtemp(prefix="dhbpe-counts-"))
+            weakref.finalize(self, _remove, self._folder, os.getpid())
+        return self._folder / f"run-{number}.arrow"
+
+    def spill(self) -> None:
+        if not self._counter.memory():
+            return
+        table = Table.from_raw(self._counter.take())
+        buckets = table.hashes().astype(np.uint8)
+        ends = np.cumsum(np.bincount(buckets, minlength=_BUCKETS))
+        with new_file(self._run_path(self.runs)) as path, pa.ipc.new_file(str(path), SCHEMA) as run:
+            for rows in np.split(np.argsort(buckets, kind="stable"), ends[:-1]):
+                run.write_batch(table.take(rows).to_arrow())
+        self.runs += 1
+
+    def finish(self) -> None:
+        if self.runs:
+            self.spill()
+        else:
+            self._table = Table.from_raw(self._counter.take())
+
+    def parts(self) -> Iterator[Table]:
+        """After `finish`: the sums, as one or more tables that share no chunk."""
+        if self._table is not None:
+            yield self._table
+            return
+        paths = [self._run_path(number) for number in range(self.runs)]
+        size = sum(path.stat().st_size for path in paths)
+        step = max(1, int(_BUCKETS * self._limit / 4 / size))
+        counter = _core.Counter(0, ())
+        for first in range(0, _BUCKETS, step):
+            for path in paths:
+                with pa.OSFile(str(path)) as file:
+                    run = pa.ipc.open_file(file)
+                    for bucket in range(first, min(first + step, _BUCKETS)):
+                        counter.add_table(Table.from_arrow(run.get_batch(bucket)).raw)
+            yield Table.from_raw(counter.take())

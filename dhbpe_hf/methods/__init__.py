@@ -1,0 +1,47 @@
+"""The ways to choose a vocabulary. A new one is a file with a `select`, and a line here."""
+
+from fractions import Fraction
+
+from . import bpe, dh_bpe, mingram, mingram_pp, pruned_bpe
+from .selection import Method, Settings
+
+METHODS = {
+    "dh-bpe": Method(dh_bpe.select, overshoot="1.07", ratio="0.70"),
+    "bpe": Method(bpe.select),
+    "pruned-bpe": Method(pruned_bpe.select, ratio="0.70"),
+    "mingram": Method(mingram.select, overshoot="1.15"),
+    "mingram-pp": Method(mingram_pp.select, overshoot="5"),
+}
+
+
+def resolve_settings(
+    method: str = "dh-bpe",
+    overshoot: float | str | None = None,
+    ratio: float | str | None = None,
+    protect_spaces: bool = True,
+    refine: bool = False,
+) -> Settings:
+    """Check what the user gave, and fill in the method's defaults."""
+    if method not in METHODS:
+        raise ValueError(f"There is no method {method!r}. Choose from: {', '.join(METHODS)}.")
+    return Settings(
+        method,
+        _number(method, "overshoot", overshoot, 1, 100),
+        _number(method, "ratio", ratio, 0, 10),
+        protect_spaces,
+        refine,
+    )
+
+
+def _number(method: str, name: str, given: float | str | None, low: int, high: int) -> Fraction:
+    default = getattr(METHODS[method], name)
+    if default is None:
+        if given is not None:
+            raise ValueError(f"The method {method!r} takes no {name}. Leave it out.")
+        return Fraction(0)
+    try:
+        if low <= (value := Fraction(str(default if given is None else given))) <= high:
+            return value
+    except (ValueError, ZeroDivisionError):
+        pass
+    raise ValueError(f"The {name} must be from {low} to {high}, such as {default}, not {given!r}.")

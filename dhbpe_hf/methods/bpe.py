@@ -1,0 +1,9 @@
+"""Standard BPE: the first merges."""
+
+from ..vocabulary import exposure
+from .merges import Merges
+from .selection import Selection, Settings
+
+
+def select(merges: Merges, required: int, settings: Settings) -> Selection:
+    return Selection(range(required), exposure(merges.learned(required), merges.table)[256:])

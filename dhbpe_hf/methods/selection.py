@@ -1,0 +1,50 @@
+"""What a method is given, and what it returns."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .merges import Merges
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Fractions, since in floats `1.07 * 100` is above 107. What a method does not use is 0."""
+
+    method: str
+    overshoot: Fraction
+    ratio: Fraction
+    protect_spaces: bool
+    refine: bool
+
+
+@dataclass(frozen=True)
+class Selection:
+    kept: Sequence[int]  # merge numbers, from 0, ascending
+    exposure: NDArray[np.int64]  # of each candidate, as the method measured it
+    overshoot: Fraction | None = None
+    threshold: int | None = None
+    protected: frozenset[int] = frozenset()
+    below_threshold: int = 0  # places that only weaker candidates were left to fill
+
+
+@dataclass(frozen=True)
+class Method:
+    select: Callable[[Merges, int, Settings], Selection]
+    overshoot: str | None = None  # the default, or None if the method takes none
+    ratio: str | None = None
+
+
+def threshold(merges: Merges, required: int, ratio: Fraction) -> int:
+    return math.ceil(ratio * merges.counts[required - 1])
+
+
+def top_up(kept: Sequence[int], exposure: NDArray[np.int64], required: int) -> list[int]:
+    """Fill the places that are left with the most exposed of the other candidates."""
+    taken = set(kept)
+    others = [i for i in np.argsort(-exposure, kind="stable").tolist() if i not in taken]
+    return sorted([*kept, *others[: required - len(kept)]])
