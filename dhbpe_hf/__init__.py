@@ -1,1 +1,55 @@
+"""DH-BPE tokenizers for Hugging Face. The names in `__all__`, and `dhbpe_hf.spark`, are public."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from . import machine, registration
+from .chunking import split_chunks
+from .machine import set_threads
+
+if TYPE_CHECKING:
+    from .corpus.files import read_corpus
+    from .counts.chunk_counts import ChunkCounts
+    from .hf.pre_tokenizer import DHBPEPreTokenizer
+    from .hf.tokenizer import DHBPETokenizer
+    from .hf.trainer import DHBPETrainer
+    from .reports.comparing import compare
+    from .reports.comparison import Comparison
+
 __version__ = "0.1.0"
+__all__ = [
+    "ChunkCounts",
+    "Comparison",
+    "DHBPEPreTokenizer",
+    "DHBPETokenizer",
+    "DHBPETrainer",
+    "compare",
+    "read_corpus",
+    "set_threads",
+    "split_chunks",
+]
+
+# Imported on first use, since `transformers` takes seconds to load.
+_HOMES = {
+    "ChunkCounts": "counts.chunk_counts",
+    "Comparison": "reports.comparison",
+    "DHBPEPreTokenizer": "hf.pre_tokenizer",
+    "DHBPETokenizer": "hf.tokenizer",
+    "DHBPETrainer": "hf.trainer",
+    "compare": "reports.comparing",
+    "read_corpus": "corpus.files",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+machine.select_simd()
+registration.register()

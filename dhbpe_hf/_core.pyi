@@ -49,7 +49,19 @@ class Segmenter:
         """A uint64 loss for each token, then an exposure for each."""
 
 class Substrings:
-    def __new__(cls, table: _Table, min_count: int, max_size: int, /) -> Substrings: ...
+    """A table's frequent substrings, of which some, at first those in `learned`, are tokens."""
+
+    def __new__(
+        cls, table: _Table, learned: tuple[bytes, ...], min_count: int, max_size: int, /
+    ) -> Substrings: ...
+    def number(self, substring: bytes, /) -> int:
+        """0 if it is not among them."""
+
+    def toggle(self, number: int, limit: int, /) -> int:
+        """The change in the table's token count from adding or removing this token.
+
+        The change is made if it is at most `limit`.
+        """
     def get(self, index: int, /) -> bytes: ...
     def savings(self, segmenter: Segmenter, threads: int, /) -> _Buffer: ...
 

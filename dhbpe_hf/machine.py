@@ -3,6 +3,8 @@
 import functools
 import math
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from . import _core
@@ -19,6 +21,16 @@ def set_threads(count: int | None) -> None:
     if count is not None and (not isinstance(count, int) or count < 1):
         raise ValueError(f"The number of threads must be a whole number from 1 up, not {count!r}.")
     _chosen_threads = count
+
+
+@contextmanager
+def threads(count: int | None) -> Iterator[None]:
+    earlier = _chosen_threads
+    set_threads(earlier if count is None else count)
+    try:
+        yield
+    finally:
+        set_threads(earlier)
 
 
 def thread_count() -> int:

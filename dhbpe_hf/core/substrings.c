@@ -4,15 +4,9 @@
 
 #define ENDED 256
 
-/* A place where the current substring occurs. */
-typedef struct {
-    uint32_t at, row;
-} occurrence;
-
 typedef struct {
     dh_substrings *result;
     const uint8_t *data;
-    occurrence *places;
     uint16_t *next_bytes;
     uint64_t min_count;
     size_t max_size, work;
@@ -27,7 +21,7 @@ static dh_status extend(search *s, uint32_t node, unsigned length, size_t first,
     size_t next[ENDED + 1] = {0}, ends[ENDED + 1];
     unsigned lowest = ENDED, highest = 0;
     for (size_t i = first; i < stop; i++) {
-        occurrence place = s->places[i];
+        dh_place place = result->places[i];
         if (!(++s->work & 0xFFFFF)) DH_TRY(dh_poll(s->run));
         int64_t chunk_end = table->offsets[place.row + 1] - table->offsets[0];
         bool ended = length == DH_MAX_SUBSTRING || place.at + length == chunk_end;
@@ -45,21 +39,21 @@ static dh_status extend(search *s, uint32_t node, unsigned length, size_t first,
     for (size_t byte = lowest; byte <= highest; byte++) {
         while (next[byte] < ends[byte]) { /* swap each place into its group */
             size_t from = next[byte], to = next[s->next_bytes[from]]++;
-            occurrence place = s->places[from];
-            s->places[from] = s->places[to];
-            s->places[to] = place;
+            dh_place place = result->places[from];
+            result->places[from] = result->places[to];
+            result->places[to] = place;
             s->next_bytes[from] = s->next_bytes[to];
         }
     }
     for (size_t byte = lowest; byte <= highest; first = ends[byte++]) {
         if (byte == ENDED || counts[byte] < s->min_count) {
-            for (size_t i = first; i < ends[byte]; i++) result->longest[s->places[i].at] = node;
+            for (size_t i = first; i < ends[byte]; i++) result->longest[result->places[i].at] = node;
             continue;
         }
         if (result->nodes.size > s->max_size) return DH_TABLE_TOO_LARGE;
         DH_TRY(DH_RESERVE(result->nodes, 1));
         uint32_t child = (uint32_t)result->nodes.size++;
-        result->nodes.items[child] = (dh_substring){node, (uint8_t)(length + 1), (uint8_t)byte};
+        result->nodes.items[child] = (dh_substring){node, (uint32_t)first, (uint32_t)ends[byte], length + 1};
         DH_TRY(extend(s, child, length + 1, first, ends[byte]));
     }
     return DH_OK;
@@ -71,25 +65,18 @@ dh_status dh_substrings_find(dh_substrings *result, const dh_table *table, uint6
     size_t bytes = (size_t)(table->offsets[table->size] - table->offsets[0]);
     if (bytes >= INT32_MAX || table->size >= INT32_MAX) return DH_TABLE_TOO_LARGE;
     DH_TRY(DH_RESERVE(result->nodes, 1));
-    result->nodes.items[0] = (dh_substring){0, 0, 0};
+    result->nodes.items[0] = (dh_substring){0};
     if (!(result->longest = dh_alloc(bytes, sizeof *result->longest))) return DH_NO_MEMORY;
-    search s = {result,
-                table->data + table->offsets[0],
-                dh_alloc(bytes, sizeof(occurrence)),
-                dh_alloc(bytes, sizeof(uint16_t)),
-                DH_MAX(min_count, 1),
-                max_size,
-                0,
-                run};
-    dh_status status = s.places && s.next_bytes ? DH_TABLE_TOO_LARGE : DH_NO_MEMORY;
+    result->places = dh_alloc(bytes, sizeof(dh_place));
+    search s = {result, table->data + table->offsets[0], dh_alloc(bytes, sizeof(uint16_t)), DH_MAX(min_count, 1), max_size, 0, run};
+    dh_status status = result->places && s.next_bytes ? DH_TABLE_TOO_LARGE : DH_NO_MEMORY;
     for (; status == DH_TABLE_TOO_LARGE && s.min_count; s.min_count *= 2) {
         for (uint32_t row = 0, at = 0; row < table->size; row++)
             for (size_t left = dh_table_chunk(table, row).size; left; left--, at++)
-                s.places[at] = (occurrence){at, row};
+                result->places[at] = (dh_place){at, row};
         result->nodes.size = 1;
         status = extend(&s, 0, 0, 0, bytes);
     }
-    dh_free(s.places);
     dh_free(s.next_bytes);
     return status;
 }
@@ -97,6 +84,20 @@ dh_status dh_substrings_find(dh_substrings *result, const dh_table *table, uint6
 void dh_substrings_free(dh_substrings *substrings) {
     dh_free(substrings->nodes.items);
     dh_free(substrings->longest);
+dh_free(substrings->places);
+}
+
+uint32_t dh_substrings_number(const dh_substrings *substrings, dh_bytes bytes) {
+    const uint8_t *data = substrings->table.data + substrings->table.offsets[0];
+    for (size_t low = 1, high = substrings->nodes.size; low < high;) {
+        size_t middle = (low + high) / 2;
+        dh_substring node = substrings->nodes.items[middle];
+        int order = memcmp(data + substrings->places[node.first].at, bytes.data, DH_MIN(node.length, bytes.size));
+        if (!order && node.length == bytes.size) return (uint32_t)middle;
+        if (order < 0 || (!order && node.length < bytes.size)) low = middle + 1;
+        else high = middle;
+    }
+    return 0;
 }
 
 typedef struct {
@@ -124,7 +125,7 @@ static void save_chunk(const saving *job, const dh_lattice *lattice, size_t row)
             /* Bit d of `recent` is set if one of this length was counted d bytes ago. */
             size_t gap = start - shifted_to[length];
             recent[length] =
-                gap < length ? recent[length] << gap & ((UINT64_C(1) << length) - 1) : 0;
+                gap < length ? recent[length] << gap & UINT64_MAX >> (64 - length) : 0;
             shifted_to[length] = start;
             uint64_t others = recent[length];
             while (others && counted[length][(start - dh_lowest_bit(others)) % 64] != node)

@@ -15,7 +15,7 @@ from ..sizes import parse_size
 from .table import Table
 
 DEFAULT_BUDGET = "8GB"
-_SMALLEST = 64 * 10**6
+SMALLEST_BUDGET = 64 * 10**6
 _LARGEST = 50 * 10**9  # beyond it, BPE would run out of 32-bit positions
 
 # What training needs at its peak, with room to spare.
@@ -26,8 +26,8 @@ _TRAINING_SHARE = 0.7
 
 def parse_budget(budget: int | str) -> int:
     size = parse_size(budget)
-    if size < _SMALLEST:
-        raise ValueError(f"The memory budget must be at least {_SMALLEST // 10**6}MB, not {budget}.")
+    if size < SMALLEST_BUDGET:
+        raise ValueError(f"The memory budget must be at least {SMALLEST_BUDGET // 10**6}MB, not {budget}.")
     return size
 
 

@@ -26,21 +26,22 @@ def resolve_settings(
         raise ValueError(f"There is no method {method!r}. Choose from: {', '.join(METHODS)}.")
     return Settings(
         method,
-        _number(method, "overshoot", overshoot, 1, 100),
-        _number(method, "ratio", ratio, 0, 10),
+        _number(method, "overshoot", overshoot, "1", "100"),
+        _number(method, "ratio", ratio, "0.001", "10"),
         protect_spaces,
         refine,
     )
 
 
-def _number(method: str, name: str, given: float | str | None, low: int, high: int) -> Fraction:
+def _number(method: str, name: str, given: float | str | None, low: str, high: str) -> Fraction:
     default = getattr(METHODS[method], name)
     if default is None:
         if given is not None:
             raise ValueError(f"The method {method!r} takes no {name}. Leave it out.")
         return Fraction(0)
     try:
-        if low <= (value := Fraction(str(default if given is None else given))) <= high:
+        value = Fraction(str(default if given is None else given))
+        if Fraction(low) <= value <= Fraction(high):
             return value
     except (ValueError, ZeroDivisionError):
         pass

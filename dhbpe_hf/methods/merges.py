@@ -23,9 +23,10 @@ class Merges:
         self.children: list[tuple[int, int]] = []
         self.counts: list[int] = []  # of the pair, when it was merged
         self.applied: list[int] = []  # the same without overlaps
-        self.seconds: list[float] = []  # of BPE time, from the start to each merge
         self.furthest = 0  # the most merges asked for; a caller may reset it
+        self._seconds: list[float] = []
         self._run: _core.BPE | None = None
+        self._released = False
 
     def extend(self, wanted: int) -> int:
         """Make sure of `wanted` merges. Returns how many there are, if the corpus has fewer."""
@@ -39,7 +40,9 @@ class Merges:
         return available
 
     def _merge(self, count: int, expected: int) -> int:
-        start = time.perf_counter() - (self.seconds[-1] if self.seconds else 0)
+        if self._released:
+            return 0
+        start = time.perf_counter() - self.seconds_for(len(self.counts))
         self._run = self._run or _core.BPE(self.table.raw, min(expected, _core.MAX_TOKENS))
         made = self._run.merge(count)
         for left, right, pair_count, applied in made:
@@ -47,13 +50,16 @@ class Merges:
             self.children.append((left, right))
             self.counts.append(pair_count)
             self.applied.append(applied)
-        self.seconds += [time.perf_counter() - start] * len(made)
+        self._seconds += [time.perf_counter() - start] * len(made)
         return len(made)
+
+    def seconds_for(self, count: int) -> float:
+        """How long the first `count` merges took."""
+        return self._seconds[count - 1] if count else 0.0
 
     def release(self) -> None:
         """Free the run's memory. It cannot be extended afterwards."""
-        self._run = None
-        self._merge = lambda count, expected: 0  # type: ignore[method-assign]
+        self._run, self._released = None, True
 
     def learned(self, count: int) -> list[bytes]:
         return self.tokens[256 : 256 + self.extend(count)]

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,11 @@ class Settings:
     ratio: Fraction
     protect_spaces: bool
     refine: bool
+
+    def options(self) -> dict[str, Any]:
+        """As `DHBPETrainer` takes them."""
+        numbers = {"overshoot": self.overshoot, "ratio": self.ratio}
+        return asdict(self) | {name: float(value) or None for name, value in numbers.items()}
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,22 @@
+"""`dhbpe count`."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from .folders import check_output
+from .inputs import Inputs
+
+
+def run(args: Namespace) -> None:
+    check_output(args, Path(args.output))
+    counts = Inputs(args).counts()
+    counts.save(args.output)
+    lines = counts._totals.omissions()
+    if not args.quiet:
+        lines.append(
+            f"Saved {len(counts):,} distinct chunks of {counts.documents:,} documents "
+            f"({counts.bytes:,} bytes) in {args.output}"
+        )
+    for line in lines:
+        print(line, file=sys.stderr)

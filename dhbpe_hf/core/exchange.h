@@ -1,0 +1,33 @@
+/* The exact effect of adding or removing one token, found by segmenting again only the chunks
+ * that contain it. */
+#ifndef DH_EXCHANGE_H
+#define DH_EXCHANGE_H
+
+#include "substrings.h"
+
+#define DH_EXCHANGE_CHUNK 255
+
+typedef struct {
+    uint32_t visit;
+    uint8_t fewest, proposed;
+} dh_exchange_row;
+
+typedef struct {
+    const dh_substrings *substrings; /* borrowed */
+    uint64_t *lengths; /* for each byte of the table: bit n is set if a token of n + 1 starts there */
+    dh_exchange_row *rows;
+    dh_u32s touched;
+    uint32_t visit;
+} dh_exchange;
+
+/* Starts with the bytes and those of the tokens that are frequent substrings. No chunk may be
+ * longer than DH_EXCHANGE_CHUNK. Free it also after a failure. */
+dh_status dh_exchange_start(dh_exchange *exchange, const dh_substrings *substrings,
+                            const dh_bytes *tokens, size_t count, const dh_run *run);
+void dh_exchange_free(dh_exchange *exchange);
+
+/* Finds the change in the table's token count if the substring, of two bytes or more, is added
+ * (or removed, if it is a token now). Makes the change if it is at most `limit`. */
+dh_status dh_exchange_toggle(dh_exchange *exchange, uint32_t substring, int64_t limit, int64_t *change);
+
+#endif

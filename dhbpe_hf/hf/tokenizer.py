@@ -1,0 +1,310 @@
+"""`DHBPETokenizer`: the stock fast tokenizer, with its common calls in the C core."""
+
+import copy
+import functools
+import json
+import operator
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+from tokenizers import AddedToken
+from transformers import PreTrainedTokenizerFast
+
+from .. import record as records
+from ..atomic import PathLike, new_files
+from ..vocabulary import Vocabulary
+from . import batch, bulk, folder, hub, special_tokens
+from .alphabet import unspell
+from .document import build, chunking_of, dump
+from .engine import Engine
+
+_Stock: Any = PreTrainedTokenizerFast
+
+
+class _Handover:
+    """The stock constructor deep-copies `tokenizer_object`. This hands it over as it is."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+
+    def __deepcopy__(self, memo: object) -> Any:
+        return self._engine.backend
+
+
+class DHBPETokenizer(PreTrainedTokenizerFast):
+    """A fewest-token tokenizer. Get one from `DHBPETrainer.train` or `from_pretrained`."""
+
+    vocab_files_names = {"tokenizer_file": "tokenizer.json", "record_file": folder.RECORD_FILE}  # noqa: RUF012
+    model_input_names = ["input_ids", "attention_mask"]  # noqa: RUF012
+    can_save_slow_tokenizer = False
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        folder.check_format(kwargs.setdefault("dhbpe_format", folder.FORMAT))
+        source, path = kwargs.pop("tokenizer_object", None), kwargs.pop("tokenizer_file", None)
+        if source is None:
+            self._engine = folder.load_engine(path)
+        else:
+            self._engine = source if isinstance(source, Engine) else Engine(copy.deepcopy(source))
+        record_file = kwargs.pop("record_file", None)
+        self._record = Path(record_file).read_bytes() if record_file else None
+        kwargs.pop("trust_remote_code", None)
+        with self._engine.changing():
+            super().__init__(*args, tokenizer_object=_Handover(self._engine), **kwargs)
+
+    @classmethod
+    def convert_to_native_format(cls, **kwargs: Any) -> dict[str, Any]:
+        return kwargs  # the stock method would take tokenizer.json apart
+
+    @property
+    def _tokenizer(self) -> Any:
+        return self._engine.lend()
+
+    @_tokenizer.setter
+    def _tokenizer(self, backend: Any) -> None:
+        if backend is not self._engine.backend:
+            self._engine = Engine(backend, lent=True)
+
+    @functools.wraps(_Stock.__call__)
+    def __call__(self, text: Any = None, *args: Any, **kwargs: Any) -> Any:
+        if not args and (result := batch.encode(self, self._engine, text, kwargs)) is not None:
+            return result
+        if isinstance(text, list | tuple) and not text and not kwargs.get("is_split_into_words"):
+            return batch.empty(self, kwargs)
+        try:
+            return super().__call__(text, *args, **kwargs)
+        except (TypeError, ValueError):
+            pairs = (kwargs.get(key) for key in ("text_pair", "text_target", "text_pair_target"))
+            for given in (text, *args[:3], *pairs):
+                batch.blame(given)
+            raise
+
+    @functools.wraps(_Stock.encode)
+    def encode(self, text: Any, *args: Any, **kwargs: Any) -> Any:
+        if isinstance(text, str) and not args:
+            return self(text, **kwargs)["input_ids"]
+        return super().encode(text, *args, **kwargs)
+
+    def encode_flat(
+        self, texts: Any, *, add_special_tokens: bool = False, max_length: int | None = None
+    ) -> bulk.Flat:
+        """Encode a list of strings or an Arrow string array into two numpy arrays.
+
+        Text `i` is `ids[offsets[i]:offsets[i + 1]]`. With `max_length`, each is truncated.
+        """
+        return bulk.encode_flat(self, self._engine, texts, add_special_tokens, max_length)
+
+    def encode_arrow(
+        self,
+        table: Any,
+        column: str = "text",
+        *,
+        add_special_tokens: bool = True,
+        max_length: int | None = None,
+    ) -> Any:
+        """Add `input_ids` to an Arrow table, as in `dataset.with_format("arrow").map(...)`."""
+        from .. import arrow
+
+        if not hasattr(table, "append_column"):
+            raise TypeError(
+                'encode_arrow takes an Arrow table. Use dataset.with_format("arrow").map('
+                "tokenizer.encode_arrow, batched=True)."
+            )
+        if column not in table.column_names:
+            raise ValueError(f"There is no column {column!r}. Set column= to one of {table.column_names}.")
+        flat = self.encode_flat(table[column], add_special_tokens=add_special_tokens, max_length=max_length)
+        others = table.select([name for name in table.column_names if name != "input_ids"])
+        return others.append_column("input_ids", arrow.id_lists(*flat))
+
+    def token_bytes(self, token_id: int) -> bytes:
+        """The bytes that an id stands for, which need not be whole characters."""
+        self._check_ids([token_id])
+        token = self._convert_id_to_token(token_id)
+        if token_id >= self.vocab_size:
+            return self.added_tokens_decoder[token_id].content.encode()
+        return unspell(token)
+
+    def _check_ids(self, ids: Iterable[int]) -> None:
+        size = len(self)
+        for position, number in enumerate(ids):
+            if not 0 <= operator.index(number) < size:
+                raise ValueError(
+                    f"Cannot decode the id {number} at position {position}: this tokenizer's ids "
+                    f"are 0 to {size - 1}. Remove such ids first (labels use -100 for padding)."
+                )
+
+    def _decode(
+        self,
+        token_ids: Any,
+        skip_special_tokens: bool = False,
+        clean_up_tokenization_spaces: bool | None = None,
+        **kwargs: Any,
+    ) -> str:
+        ids = token_ids["input_ids"] if isinstance(token_ids, dict) else token_ids
+        ids = [operator.index(number) for number in ([ids] if isinstance(ids, int) else ids)]
+        compiled = self._engine.compiled(len(ids))
+        if not compiled and not all(map(str.isascii, self.added_tokens_encoder)):
+            compiled = self._engine.compiled()  # the stock decoder garbles such added tokens
+        clean_up = clean_up_tokenization_spaces
+        if compiled and compiled.decodes:
+            text = compiled.decoder.decode(ids, skip_special_tokens)
+            clean_up = self.clean_up_tokenization_spaces if clean_up is None else clean_up
+            return self.clean_up_tokenization(text) if clean_up else text
+        self._check_ids(ids)
+        with self._engine.own_use():
+            return super()._decode(ids, skip_special_tokens, clean_up, **kwargs)
+
+    @functools.wraps(_Stock.batch_decode)
+    def batch_decode(self, sequences: Any, skip_special_tokens: bool = False, *args: Any, **kwargs: Any) -> Any:
+        rows = sequences.tolist() if hasattr(sequences, "tolist") else sequences
+        plain = not (args or any(kwargs.values()) or self.clean_up_tokenization_spaces)
+        if plain and isinstance(rows, list) and all(type(row) is list for row in rows):
+            compiled = self._engine.compiled(sum(map(len, rows)))
+            if compiled and compiled.decodes:
+                try:
+                    return [compiled.decoder.decode(row, skip_special_tokens) for row in rows]
+                except TypeError:  # not plain ints; the stock code converts them
+                    pass
+        return super().batch_decode(sequences, skip_special_tokens, *args, **kwargs)
+
+    def _add_tokens(self, new_tokens: Iterable[Any], special_tokens: bool = False) -> int:
+        with self._engine.changing():
+            return super()._add_tokens([self._vetted(token) for token in new_tokens], special_tokens)
+
+    def _vetted(self, token: Any) -> Any:
+        clash = self._engine.backend.model.token_to_id(str(token))
+        if clash is not None and not str(token).isascii():
+            raise ValueError(
+                f"Cannot add {str(token)!r}: the vocabulary spells the bytes {self.token_bytes(clash)!r} "
+                "that way, so both would get one id. Choose another spelling."
+            )
+        if isinstance(token, AddedToken) and (token.lstrip or token.rstrip or token.single_word):
+            # These look for spaces, which the ByteLevel normalizer turns into letters.
+            return AddedToken(**token.__getstate__() | {"normalized": False})
+        return token
+
+    @property
+    def training(self) -> dict[str, Any] | None:
+        """How the vocabulary was made: settings, corpus totals and results."""
+        return records.parse(self._record)["summary"] if self._record else None
+
+    def train_new_from_iterator(
+        self,
+        text_iterator: Iterable[Any],
+        vocab_size: int,
+        length: int | None = None,
+        new_special_tokens: Iterable[Any] | None = None,
+        special_tokens_map: dict[str, str] | None = None,
+        **kwargs: Any,
+    ) -> "DHBPETokenizer":
+        """Train a new vocabulary with this tokenizer's settings, special tokens and template.
+
+        Further keywords go to `DHBPETrainer`.
+        """
+        from ..recipe import Recipe  # loading a tokenizer does not need the training code
+
+        settings = dict(self.training["settings"]) if self.training and "method" not in kwargs else {}
+        if "show_progress" in kwargs:  # the stock trainers' name for it
+            kwargs["progress"] = kwargs.pop("show_progress")
+        document = json.loads(self._engine.text())
+        settings["ties"] = "longest" if self._engine.is_longest else "likeliest"
+        settings["chunking"] = chunking_of(document) or settings.get("chunking", "paper")
+        reserved, options = special_tokens.inherit(self, new_special_tokens or (), special_tokens_map or {})
+        recipe = Recipe(vocab_size, special_tokens=[str(token) for token in reserved], **settings | kwargs)
+        vocabulary, record = recipe.learn(recipe.count(text_iterator))
+        processor = special_tokens.carry_processor(document, special_tokens_map or {}, vocabulary, reserved)
+        return self._create(vocabulary, record, recipe.chunking, reserved, processor, options)
+
+    @classmethod
+    def _create(
+        cls,
+        vocabulary: Vocabulary,
+        record: bytes,
+        chunking: str,
+        reserved: Sequence[AddedToken],
+        processor: dict[str, Any] | None,
+        options: dict[str, Any],
+    ) -> "DHBPETokenizer":
+        document = build(vocabulary, chunking) | {"post_processor": processor}
+        document["added_tokens"] = special_tokens.entries(vocabulary, reserved)
+        tokenizer = cls(tokenizer_object=Engine.load(dump(document)), **options)
+        tokenizer._record = record
+        return tokenizer
+
+    def save_pretrained(
+        self,
+        save_directory: PathLike,
+        legacy_format: bool | None = None,
+        filename_prefix: str | None = None,
+        push_to_hub: bool = False,
+        **kwargs: Any,
+    ) -> tuple[str, ...]:
+        """Save as the stock class does, but atomically. A push starts once the files are saved."""
+        target = Path(save_directory)
+        options = {key: kwargs.pop(key) for key in ("save_jinja_files", "save_format") if key in kwargs}
+        with new_files(target) as staging, self._engine.own_use():
+            config, *others = super().save_pretrained(str(staging), None, filename_prefix, **options)
+            folder.make_portable(Path(config), self)
+            names = [Path(file).relative_to(staging) for file in (config, *others)]
+        prefix = f"{filename_prefix}-" if filename_prefix else ""
+        folder.remove_leftovers(target, prefix, set(map(str, names)))
+        files = tuple(str(target / name) for name in names)
+        if push_to_hub:
+            self._push(target, files, kwargs.pop("repo_id", None) or target.resolve().name, kwargs)
+        return files
+
+    def _save_pretrained(
+        self,
+        save_directory: PathLike,
+        file_names: tuple[str, ...],
+        legacy_format: bool | None = None,
+        filename_prefix: str | None = None,
+    ) -> tuple[str, ...]:
+        contents = {"tokenizer.json": self._engine.text().encode(), folder.RECORD_FILE: self._record}
+        for name, content in contents.items():
+            if content:
+                path = Path(save_directory, f"{filename_prefix}-{name}" if filename_prefix else name)
+                path.write_bytes(content)
+                file_names += (str(path),)
+        return file_names
+
+    def push_to_hub(self, repo_id: str, **kwargs: Any) -> Any:
+        """Upload with a model card. If that fails, the error names the folder that was saved."""
+        saved = Path(tempfile.mkdtemp(prefix="dhbpe-push-"))
+        commit = self._push(saved, self.save_pretrained(saved), repo_id, kwargs)
+        shutil.rmtree(saved)
+        return commit
+
+    def _push(self, saved: Path, files: tuple[str, ...], name: str, options: dict[str, Any]) -> Any:
+        summary = records.describe(self.training) if self.training else []
+        return hub.push(saved, files, name, summary, not self._engine.is_longest, **options)
+
+
+def _run_inherited(scope: Callable[[Engine], AbstractContextManager[Any]], names: str) -> None:
+    """Tell the engine what these stock members do with the backend. Some exist in one version only."""
+
+    def scoped(function: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(function)
+        def method(self: DHBPETokenizer, *args: Any, **kwargs: Any) -> Any:
+            with scope(self._engine):
+                return function(self, *args, **kwargs)
+
+        return method
+
+    for name in names.split():
+        if member := vars(_Stock).get(name):
+            is_property = isinstance(member, property)
+            setattr(DHBPETokenizer, name, property(scoped(member.fget)) if is_property else scoped(member))
+
+
+_run_inherited(Engine.stock_call, "_encode_plus _batch_encode_plus _encode_without_added_tokens")
+_run_inherited(Engine.changing, "update_post_processor")
+_run_inherited(
+    Engine.own_use,
+    "__len__ vocab_size get_vocab added_tokens_decoder num_special_tokens_to_add "
+    "convert_ids_to_tokens convert_tokens_to_string _convert_id_to_token "
+    "_convert_token_to_id_with_added_voc",
+)

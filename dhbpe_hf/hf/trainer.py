@@ -1,0 +1,86 @@
+"""`DHBPETrainer`: from text to a `DHBPETokenizer`."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ..atomic import PathLike
+from ..counts.budget import DEFAULT_BUDGET
+from ..counts.chunk_counts import ChunkCounts
+from ..recipe import DEFAULT_SPECIAL_TOKENS, Recipe
+from . import special_tokens as specials
+from .tokenizer import DHBPETokenizer
+
+
+class DHBPETrainer:
+    """Learns a byte-level vocabulary of exactly `vocab_size` ids, special tokens included.
+
+    Args:
+        method: "dh-bpe", or a baseline: "bpe", "pruned-bpe", "mingram" or "mingram-pp".
+        special_tokens: A list, or a mapping from roles such as `eos_token`. In a list, usual
+            names such as "<pad>" and "</s>" get their roles.
+        overshoot: How many times more BPE candidates than places. None is the method's default.
+        ratio: The exposure threshold, as a share of the last required merge's count.
+        protect_spaces: Whether DH-BPE keeps every candidate that begins with two spaces.
+        refine: Whether to improve the vocabulary by exchanging tokens. It takes longer.
+        chunking: "paper" or "o200k". The second gives fewer tokens.
+        ties: "likeliest" gives the same ids in any runtime; "longest" needs this package.
+        add_bos_token, add_eos_token: Whether encoding puts those tokens around each text.
+        memory_budget: For counting and training. Beyond it, rare chunks are sampled.
+        progress: Whether to show progress and a closing summary on standard error.
+
+    Attributes:
+        counts: The counts of the last `train`, also if it failed after counting.
+    """
+
+    def __init__(
+        self,
+        vocab_size: int,
+        *,
+        method: str = "dh-bpe",
+        special_tokens: Iterable[Any] | Mapping[str, Any] = DEFAULT_SPECIAL_TOKENS,
+        overshoot: float | None = None,
+        ratio: float | None = None,
+        protect_spaces: bool = True,
+        refine: bool = False,
+        chunking: str = "paper",
+        ties: str = "likeliest",
+        add_bos_token: bool = False,
+        add_eos_token: bool = False,
+        memory_budget: int | str = DEFAULT_BUDGET,
+        progress: bool = True,
+    ) -> None:
+        self._reserved, self._options = specials.resolve(special_tokens)
+        self._edges = [self._edge("bos_token", add_bos_token), self._edge("eos_token", add_eos_token)]
+        self._recipe = Recipe(
+            vocab_size,
+            method=method,
+            special_tokens=[str(token) for token in self._reserved],
+            overshoot=overshoot,
+            ratio=ratio,
+            protect_spaces=protect_spaces,
+            refine=refine,
+            chunking=chunking,
+            ties=ties,
+            memory_budget=memory_budget,
+            progress=progress,
+        )
+        self.counts: ChunkCounts | None = None
+
+    def _edge(self, role: str, wanted: bool) -> str | None:
+        if wanted and role not in self._options:
+            raise ValueError(f"There is no {role} to add. Give a special token that role.")
+        return self._options[role] if wanted else None
+
+    def count(self, data: Any, column: str = "text", *, checkpoint: PathLike | None = None) -> ChunkCounts:
+        """Read `data` once and count its chunks. With a `checkpoint` folder, a run can resume."""
+        return self._recipe.count(data, column, checkpoint)
+
+    def train(self, data: Any, column: str = "text", *, checkpoint: PathLike | None = None) -> DHBPETokenizer:
+        """Train on a dataset, an iterable of texts or of batches, `read_corpus(...)` or counts."""
+        self.counts = self.count(data, column, checkpoint=checkpoint)
+        vocabulary, record = self._recipe.learn(self.counts)
+        ids = {entry["content"]: entry["id"] for entry in specials.entries(vocabulary, self._reserved)}
+        processor = specials.template(self._edges[0], self._edges[1], ids)
+        return DHBPETokenizer._create(
+            vocabulary, record, self._recipe.chunking, self._reserved, processor, self._options
+        )

@@ -1,0 +1,1 @@
+"""Comparing vocabularies and looking inside one."""

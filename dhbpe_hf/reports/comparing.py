@@ -1,0 +1,123 @@
+"""`compare`: count once, train each method at each size, and measure each on every set."""
+
+import os
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..corpus.corpus import Corpus
+from ..corpus.objects import as_corpus
+from ..counts.budget import DEFAULT_BUDGET, parse_budget
+from ..counts.chunk_counts import ChunkCounts
+from ..methods import METHODS
+from ..methods.merges import Merges
+from ..progress import progress_bar
+from ..recipe import DEFAULT_SPECIAL_TOKENS, Recipe
+from ..vocabulary import BYTES, Vocabulary, bonus, exposure, measure
+from . import variants
+from .comparison import Comparison
+from .rows import TOTAL, Row, scores
+from .text_set import TextSet
+
+
+def compare(
+    data: Any,
+    vocab_sizes: int | Iterable[int],
+    methods: str | Iterable[str] = tuple(METHODS),
+    *,
+    column: str = "text",
+    evaluate: Mapping[str, Any] | None = None,
+    references: Iterable[Any] = (),
+    chunking: str = "paper",
+    special_tokens: Sequence[str] = tuple(DEFAULT_SPECIAL_TOKENS.values()),
+    sample: str | None = None,
+    memory_budget: int | str = DEFAULT_BUDGET,
+    progress: bool = True,
+) -> Comparison:
+    """Train methods on `data` and compare their token counts with plain BPE's.
+
+    Args:
+        data: Anything that `DHBPETrainer.train` takes. It is read once.
+        methods: Names, each with optional settings: "dh-bpe:overshoot=1.07,1.1:refine".
+        evaluate: Further data to measure on, by name.
+        references: Hugging Face tokenizers, or their names or folders, to show alongside.
+        chunking: That of plain BPE, the yardstick, and of methods that name no other.
+        sample: The text that the report colours. By default, the start of the data.
+    """
+    chosen = variants.parse(["bpe", *([methods] if isinstance(methods, str) else methods)], chunking)
+    sizes = sorted(set(vocab_sizes)) if isinstance(vocab_sizes, Iterable) else [vocab_sizes]
+    if not sizes or not {"train", TOTAL}.isdisjoint(evaluate or {}):
+        raise ValueError(f"Give at least one size, and name no evaluation set 'train' or {TOTAL!r}.")
+    shared: dict[str, Any] = {"special_tokens": special_tokens, "memory_budget": memory_budget, "progress": False}
+    recipes = {(size, each): Recipe(size, **shared, **each.options()) for size in sizes for each in chosen}
+    chunkings = list(dict.fromkeys(each.chunking for each in chosen))
+    others = dict(map(_reference, [references] if isinstance(references, str) else references))
+
+    sources: dict[str, Corpus | ChunkCounts] = {
+        name: source if isinstance(source, ChunkCounts) else as_corpus(source, column)
+        for name, source in {"train": data, **(evaluate or {})}.items()
+    }
+    budget = parse_budget(memory_budget)
+    sets = {
+        name: TextSet.read(name, source, chunkings, special_tokens, others, budget, progress)
+        for name, source in sources.items()
+    }
+    set_bytes = {name: each.size for name, each in sets.items()}
+    notes = [f"{name}: {line}" for name, each in sets.items() for line in each.omissions]
+
+    rows: dict[Any, Row] = {}
+    with progress_bar("Training", progress, len(recipes), " vocabularies") as bar:
+        for own_chunking in chunkings:
+            keys = [key for key in recipes if key[1].chunking == own_chunking]
+            merges, more = recipes[keys[0]].prepare(sets["train"].counts[own_chunking])
+            notes += more
+            for size, variant in keys:
+                row = _train(recipes[size, variant], merges, variant.label(chunking))
+                tokens = dict(_measure(row, sets, own_chunking))
+                yardstick = rows.get((size, chosen[0])) or replace(row, scores=scores(tokens, set_bytes, None))
+                rows[size, variant] = replace(row, scores=scores(tokens, set_bytes, yardstick))
+                bar.update()
+
+    ordered = [rows[key] for key in recipes]
+    for label, tokenizer in others.items():
+        tokens = {name: each.reference_tokens[label] for name, each in sets.items()}
+        nearest = min(sizes, key=lambda size: abs(size - len(tokenizer)))
+        ordered.append(Row(label, len(tokenizer), scores(tokens, set_bytes, rows[nearest, chosen[0]])))
+        notes.append(f"{label} has {len(tokenizer):,} tokens; its gain is against BPE at {nearest:,}.")
+    return Comparison(ordered, set_bytes, sample or list(sets.values())[-1].sample, notes)
+
+
+def _reference(given: Any) -> tuple[str, Any]:
+    from transformers import AutoTokenizer, PreTrainedTokenizerFast
+
+    if isinstance(given, str | os.PathLike):
+        return os.fspath(given), AutoTokenizer.from_pretrained(given)
+    if not callable(given):  # a `tokenizers.Tokenizer`
+        given = PreTrainedTokenizerFast(tokenizer_object=given)
+    return given.name_or_path or f"{type(given).__name__} of {len(given):,}", given
+
+
+def _train(recipe: Recipe, merges: Merges, label: str) -> Row:
+    """Its time includes the part of the shared BPE run that it needs, whoever ran that."""
+    merges.furthest, start = 0, time.perf_counter() - merges.seconds_for(len(merges.counts))
+    selection, learned = recipe.choose(merges)
+    own = time.perf_counter() - start - merges.seconds_for(len(merges.counts))
+    bonuses = tuple(map(bonus, exposure(learned, merges.table).tolist()))
+    return Row(
+        label,
+        recipe.vocab_size,
+        {},
+        recipe.settings.options() | {"chunking": recipe.chunking},
+        float(selection.overshoot) if selection.overshoot else None,
+        own + merges.seconds_for(merges.furthest),
+        Vocabulary((*BYTES, *learned), bonuses, "likeliest"),
+    )
+
+
+def _measure(row: Row, sets: Mapping[str, TextSet], chunking: str) -> Iterator[tuple[str, int]]:
+    assert row.vocabulary
+    segmenter = row.vocabulary.segmenter()
+    for name, each in sets.items():
+        parts = each.counts[chunking]._parts()
+        yield name, sum(int(measure(segmenter, part).sum()) for part in parts)

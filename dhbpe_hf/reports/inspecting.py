@@ -1,0 +1,76 @@
+"""What `dhbpe inspect` shows of a tokenizer, a text and a token."""
+
+from collections import Counter
+from functools import cached_property
+from typing import Any
+
+from .. import record as records
+from ..vocabulary import BYTES
+from .display import printable, quoted, table
+
+
+class Inspector:
+    def __init__(self, tokenizer: Any) -> None:
+        self._tokenizer = tokenizer
+        self._record = records.parse(tokenizer._record) if tokenizer._record else None
+
+    @cached_property
+    def _candidates(self) -> list[bytes]:
+        tokens, merges = list(BYTES), self._record["candidates"] if self._record else {}
+        for left, right in zip(merges.get("left", ()), merges.get("right", ())):
+            tokens.append(tokens[left] + tokens[right])
+        return tokens
+
+    @cached_property
+    def _tokens(self) -> list[bytes]:
+        return [self._tokenizer.token_bytes(number) for number in range(len(self._tokenizer))]
+
+    def summary(self) -> str:
+        if self._record:
+            fates = Counter(records.FATES[fate] for fate in self._record["candidates"]["fate"])
+            lines = records.describe(self._record["summary"])
+            lines.append("BPE candidates: " + ", ".join(f"{n:,} {fate}" for fate, n in fates.most_common()))
+        else:
+            lines = [f"Vocabulary size: {len(self._tokenizer):,}. The folder has no training record."]
+        added = self._tokenizer.added_tokens_decoder.items()
+        lines.append("Added tokens: " + (", ".join(f"{token} ({i})" for i, token in added) or "none"))
+        return "\n".join(map(printable, lines))
+
+    def text(self, text: str) -> str:
+        encoding = self._tokenizer(text, add_special_tokens=False)
+        chunks: dict[int, list[int]] = {}
+        for word, number in zip(encoding.word_ids(), encoding["input_ids"]):
+            chunks.setdefault(word, []).append(number)
+        rows = [["chunk", "tokens", "ids"]]
+        for ids in chunks.values():
+            tokens = [self._tokens[number] for number in ids]
+            rows.append([quoted(b"".join(tokens)), " ".join(map(quoted, tokens)), " ".join(map(str, ids))])
+        return f"{table(rows, left=3)}\n{len(chunks):,} chunks, {len(encoding['input_ids']):,} tokens"
+
+    def token(self, token: bytes) -> str:
+        number = self._tokens.index(token) if token in self._tokens else None
+        lines = [f"Token: {quoted(token)}", f"Id: {'none' if number is None else number}"]
+        if len(token) == 1:
+            lines.append("Fate: a byte, always kept")
+        elif number is not None and number >= self._tokenizer.vocab_size:
+            lines.append("Fate: an added token")
+        elif not self._record:
+            lines.append("Fate: unknown, since the folder has no training record")
+        elif token in self._candidates:
+            lines += self._history(self._record, self._candidates.index(token) - 256)
+        else:
+            lines.append("Fate: " + ("never a candidate" if number is None else "added by refinement, not a BPE candidate"))
+        return "\n".join(lines)
+
+    def _history(self, record: dict[str, Any], rank: int) -> list[str]:
+        merge = {name: column[rank] for name, column in record["candidates"].items()}
+        children = (quoted(self._candidates[merge[side]]) for side in ("left", "right"))
+        exposure = f"Exposure: {merge['exposure']:,}"
+        if (threshold := record["summary"]["threshold"]) is not None:
+            exposure += f", {'reaching' if merge['exposure'] >= threshold else 'below'} the threshold of {threshold:,}"
+        return [
+            f"Merge rank: {rank + 1:,}, with a pair count of {merge['count']:,}",
+            f"Children: {' + '.join(children)}",
+            exposure,
+            f"Fate: {records.FATES[merge['fate']]}",
+        ]

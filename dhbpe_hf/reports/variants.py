@@ -1,0 +1,62 @@
+"""Methods with settings, as `compare` takes them: "dh-bpe:overshoot=1.07,1.1:ratio=0.75"."""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from ..chunking import chunking_number
+from ..methods import METHODS, resolve_settings
+from ..methods.selection import Settings
+
+_SWITCHES = ("protect_spaces", "refine")
+_KEYS = ("overshoot", "ratio", *_SWITCHES, "chunking")
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+@dataclass(frozen=True)
+class Variant:
+    settings: Settings
+    chunking: str
+
+    def options(self) -> dict[str, Any]:
+        return self.settings.options() | {"chunking": self.chunking}
+
+    def label(self, usual_chunking: str) -> str:
+        """Its own specification, with only what differs from the defaults."""
+        method = self.settings.method
+        usual = Variant(resolve_settings(method), usual_chunking).options()
+        changed = {key: value for key, value in self.options().items() if value != usual[key]}
+        return ":".join([method, *(_spelled(key, value) for key, value in changed.items())])
+
+
+def _spelled(key: str, value: Any) -> str:
+    return key if value is True else f"{key}={value:g}" if type(value) is float else f"{key}={value}".lower()
+
+
+def parse(specifications: Iterable[str], chunking: str) -> list[Variant]:
+    """Every combination of each specification's values, without repeats."""
+    variants = []
+    for specification in specifications:
+        method, *parts = specification.split(":")
+        choices = dict(map(_choice, parts))
+        for values in itertools.product(*choices.values()):
+            options = {"chunking": chunking} | dict(zip(choices, values))
+            chunking_number(own_chunking := options.pop("chunking"))
+            variants.append(Variant(resolve_settings(method, **options), own_chunking))  # type: ignore[arg-type]
+    return list(dict.fromkeys(variants))
+
+
+def _choice(part: str) -> tuple[str, list[Any]]:
+    key, _, text = part.partition("=")
+    if (key := key.replace("-", "_")) not in _KEYS:
+        raise ValueError(
+            f"There is no setting {key!r}. Choose from: {', '.join(_KEYS)}. For example: "
+            f"{next(iter(METHODS))}:overshoot=1.07,1.1:refine"
+        )
+    if key not in _SWITCHES:
+        return key, list(text.split(","))
+    words = (text or "true").lower().split(",")
+    if not set(words) <= _TRUTH.keys():
+        raise ValueError(f"{key} must be true or false, not {text!r}.")
+    return key, [_TRUTH[word] for word in words]

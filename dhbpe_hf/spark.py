@@ -1,0 +1,111 @@
+"""Counting and encoding on a Spark cluster. The executors need this package too."""
+
+import functools
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from . import arrow
+from .corpus.corpus import Reading, Totals, no_such_column
+from .corpus.objects import object_source
+from .counts.chunk_counts import ChunkCounts
+from .counts.table import SCHEMA, Table
+from .counts.tally import Tally
+from .machine import threads
+
+if TYPE_CHECKING:
+    from .hf.tokenizer import DHBPETokenizer
+    from .hf.trainer import DHBPETrainer
+
+__all__ = ["count", "encode"]
+
+_TASK_BUDGET = 10**9
+_ROWS = 1 << 16
+# Rows without a chunk carry these totals. An accumulator would count a retried task twice.
+_TOTALS = ("documents", "bytes", "empty")
+_ROW_TYPE = "chunk string, total int, count long"
+
+
+def _check_column(frame: Any, column: str) -> None:
+    if column not in frame.columns:
+        raise ValueError(f"The DataFrame: {no_such_column(column, frame.columns)}.")
+    if (kind := dict(frame.dtypes)[column]) != "string":
+        raise TypeError(f"The column {column!r} holds {kind}, not strings. Choose a column of text.")
+
+
+def _task_threads() -> Any:
+    from pyspark import TaskContext
+
+    return threads(max(1, int(TaskContext.get().cpus())))
+
+
+def _rows(chunks: Any, totals: Any, counts: Any) -> pa.RecordBatch:
+    columns = [pa.array(chunks, pa.string()), pa.array(totals, pa.int32()), pa.array(counts, pa.int64())]
+    return pa.record_batch(columns, names=["chunk", "total", "count"])
+
+
+def _count_partition(chunking: str, special: tuple[str, ...], batches: Iterable[Any]) -> Iterator[Any]:
+    tally, reading = Tally(_TASK_BUDGET, chunking, special), Reading(special)
+    with _task_threads():
+        for batch in batches:
+            for texts, _ in reading.batches(object_source(batch.column(0), "text")):
+                tally.add_texts(texts)
+    tally.finish()
+    for part in tally.parts():
+        for start in range(0, len(part), _ROWS):
+            chunks = part.chunks[start : start + _ROWS].cast(pa.string())
+            yield _rows(chunks, pa.nulls(len(chunks), pa.int32()), part.counts[start : start + _ROWS])
+    yield _rows([None] * 3, range(3), [getattr(reading.totals, name) for name in _TOTALS])
+
+
+def _pack(batches: Iterable[Any]) -> Iterator[Any]:
+    """Each batch as one binary row, so that the driver handles no row of its own for a chunk."""
+    for batch in batches:
+        sink = pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, batch.schema) as writer:
+            writer.write_batch(batch)
+        yield pa.record_batch([pa.array([sink.getvalue().to_pybytes()])], names=["batch"])
+
+
+def count(frame: Any, trainer: "DHBPETrainer", column: str = "text") -> ChunkCounts:
+    """Count a DataFrame's text on the executors, with the trainer's chunking and special tokens.
+
+    The sums reach the driver a partition at a time. Pass them to `trainer.train`, or save them.
+    """
+    _check_column(frame, column)
+    recipe, totals = trainer._recipe, Totals()
+    counter = functools.partial(_count_partition, recipe.chunking, recipe.special_tokens)
+    texts = frame.select("`" + column.replace("`", "``") + "`")
+    sums = texts.mapInArrow(counter, _ROW_TYPE).groupBy("chunk", "total").sum("count")
+
+    def tables() -> Iterator[Table]:
+        for row in sums.mapInArrow(_pack, "batch binary").toLocalIterator():
+            rows = pa.ipc.open_stream(row.batch).read_all().rename_columns(["chunk", "total", "count"])
+            for total in rows.filter(rows["total"].is_valid()).to_pylist():
+                setattr(totals, _TOTALS[total["total"]], total["count"])
+            yield Table.from_arrow(rows.select(SCHEMA.names).drop_null())
+
+    return ChunkCounts._sum(tables(), recipe.chunking, recipe.special_tokens, totals, recipe.budget)
+
+
+def encode(
+    frame: Any, tokenizer: "DHBPETokenizer", column: str = "text", *, add_special_tokens: bool = True
+) -> Any:
+    """The DataFrame with a column `input_ids`, which is null where the text is null."""
+    from pyspark.sql.types import ArrayType, IntegerType, StructType
+
+    _check_column(frame, column)
+    frame = frame.drop("input_ids")
+
+    def encode_partition(batches: Iterable[Any]) -> Iterator[Any]:
+        for batch in batches:
+            texts = batch.column(column)
+            with _task_threads():
+                flat = tokenizer.encode_flat(texts.fill_null(""), add_special_tokens=add_special_tokens)
+            lists = pc.if_else(texts.is_valid(), arrow.id_lists(*flat), None)
+            yield batch.append_column("input_ids", lists)
+
+    schema = StructType(list(frame.schema.fields)).add("input_ids", ArrayType(IntegerType()))
+    return frame.mapInArrow(encode_partition, schema)

@@ -1,0 +1,82 @@
+import io
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+import samples
+from hypothesis import HealthCheck, settings
+
+from dhbpe_hf import DHBPETrainer, _core, machine
+from dhbpe_hf.cli import main
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def corpus():
+    return samples.corpus()
+
+
+@pytest.fixture(scope="session")
+def saved(corpus, tmp_path_factory):
+    """Gives the folder of a small tokenizer, trained once for each set of options."""
+    folders = {}
+
+    def folder(**options):
+        key = repr(sorted(options.items()))
+        if key not in folders:
+            folders[key] = tmp_path_factory.mktemp("tokenizer")
+            trainer = DHBPETrainer(700, special_tokens=samples.SPECIAL, progress=False, **options)
+            trainer.train(corpus).save_pretrained(folders[key])
+        return folders[key]
+
+    return folder
+
+
+@pytest.fixture(params=["likeliest", "longest"])
+def tokenizer(request, saved):
+    from dhbpe_hf import DHBPETokenizer
+
+    return DHBPETokenizer.from_pretrained(saved(ties=request.param))
+
+
+@pytest.fixture(params=machine.SIMD_LEVELS)
+def simd(request):
+    level = machine.SIMD_LEVELS.index(request.param)
+    if _core.select_simd(level) != level:
+        pytest.skip(f"this CPU has no {request.param}")
+    yield
+    machine.select_simd()
+
+
+@pytest.fixture
+def python():
+    """Runs code in a new process and returns its output."""
+
+    def run(code, *args, executable=sys.executable, **options):
+        command = [executable, "-c", code, *map(str, args)]
+        result = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=600, **options)
+        assert result.returncode == 0, result.stderr
+        return result
+
+    return run
+
+
+@pytest.fixture
+def dhbpe(capsysbinary, monkeypatch, tmp_path):
+    """Runs the command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*args, stdin=b"", status=0):
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin)))
+        capsysbinary.readouterr()
+        actual = main(list(map(str, args)))
+        out, err = (stream.decode() for stream in capsysbinary.readouterr())
+        assert actual == status, err
+        return SimpleNamespace(out=out, err=err)
+
+    return run

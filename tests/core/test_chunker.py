@@ -1,0 +1,97 @@
+import hashlib
+import random
+import unicodedata
+
+import plain
+import pytest
+import regex
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from samples import ASCII_PIECES, PIECES, joined, texts
+
+from dhbpe_hf import _core, split_chunks
+from dhbpe_hf.chunking import CHUNKINGS, cut_out
+from dhbpe_hf.hf.alphabet import spell
+from dhbpe_hf.hf.patterns import pattern
+
+EVERY_CHARACTER = [chr(code) for code in range(0x110000) if not 0xD800 <= code < 0xE000]
+
+
+@pytest.mark.parametrize(
+    "expected",
+    [
+        ["a", "   ", "b"],
+        ["don't", " x.y-z1", " 1.2-3", "st"],
+        [")", ".real", "-", "a", " .b", "..", "c"],
+        ["</", "/", "p", "<<", "/", "──", "\0\0"],
+        [" 中文", "é’e", " привет"],
+    ],
+)
+def test_the_papers_rules(expected):
+    assert split_chunks("".join(expected)) == expected
+
+
+@pytest.mark.parametrize("chunking", CHUNKINGS)
+@settings(max_examples=400)
+@given(text=texts)
+def test_chunks_are_those_of_the_pattern(simd, chunking, text):
+    assert split_chunks(text, chunking) == plain.chunks(text, chunking)
+
+
+@pytest.mark.parametrize("chunking", CHUNKINGS)
+def test_long_texts_survive_windows_and_task_cuts(simd, chunking):
+    rng = random.Random(1)
+    for pieces in (ASCII_PIECES, [p for p in ASCII_PIECES if len(p) == 1], PIECES, [*"a1.-' "], [*"a \n/;"]):
+        text = "".join(rng.choices(pieces, k=120_000))
+        assert split_chunks(text, chunking) == plain.chunks(text, chunking)
+
+
+@settings(max_examples=1000)
+@given(text=joined(PIECES))
+def test_o200k_is_tiktokens_split(text):
+    assert split_chunks(text, "o200k") == plain.O200K.findall(text)
+
+
+@pytest.mark.parametrize("chunking", CHUNKINGS)
+def test_both_patterns_agree_with_the_core_on_every_character(simd, chunking):
+    text = "".join(f"a{char}A{char}1{char}{char}" for char in EVERY_CHARACTER[:0x32000:3])
+    text += "".join(EVERY_CHARACTER)
+    chunks = split_chunks(text, chunking)
+    assert chunks == plain.chunks(text, chunking)
+    found = regex.finditer(pattern(chunking, byte_level=True), spell(text.encode()))
+    assert [len(match[0]) for match in found] == [len(chunk.encode()) for chunk in chunks]
+
+
+@pytest.mark.skipif(unicodedata.unidata_version != "14.0.0", reason="needs Python 3.11's Unicode")
+def test_classes_are_unicode_14():
+    for char in EVERY_CHARACTER:
+        major = unicodedata.category(char)[0]
+        latin = char == "_" or (major in "LM" and "LATIN" in unicodedata.name(char, ""))
+        joins = [len(split_chunks(start + char)) == 1 for start in ("a", "1", "я", "\n")]
+        assert joins == [latin or major == "N", major == "N", major in "LM" and not latin, char.isspace()]
+
+
+def test_classes_and_patterns_are_frozen():
+    patterns = "".join(pattern(name, level) for name in CHUNKINGS for level in (False, True))
+    digest = hashlib.sha256(_core.unicode_runs() + patterns.encode()).hexdigest()
+    assert digest[:16] == "DIGEST"
+
+
+@settings(max_examples=1000)
+@given(text=texts, size=st.integers(0, 200))
+def test_a_safe_cut_changes_no_chunk(text, size):
+    data = text.encode()
+    cut = _core.last_cut(data[:size], ())
+    for chunking in CHUNKINGS:
+        halves = [split_chunks(half.decode(), chunking) for half in (data[:cut], data[cut:])]
+        assert halves[0] + halves[1] == split_chunks(text, chunking)
+
+
+def test_no_cut_falls_inside_a_special_token():
+    assert _core.last_cut(b"a\nb <end here>", ()) == 8
+    assert _core.last_cut(b"a\nb <end here>", cut_out(["<end here>"])) == 2
+
+
+def test_an_unknown_chunking_lists_the_known():
+    with pytest.raises(ValueError, match="paper, o200k"):
+        split_chunks("a", "gpt2")

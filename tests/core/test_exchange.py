@@ -1,0 +1,68 @@
+from collections import Counter
+
+import numpy as np
+import plain
+import samples
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dhbpe_hf import _core
+from dhbpe_hf.vocabulary import BYTES
+
+chunk_counts = st.dictionaries(
+    st.sampled_from([8, 8, 63, 64, 65, 90]).flatmap(lambda n: st.text("ab", min_size=n // 9 * 9 or 1, max_size=n)).map(str.encode),
+    st.integers(1, 4),
+    min_size=1,
+    max_size=5,
+)
+
+
+def frequent(counts, least):
+    seen = Counter()
+    for chunk, n in counts.items():
+        for i in range(len(chunk)):
+            seen.update(dict.fromkeys((chunk[i:j] for j in range(i + 1, min(i + 64, len(chunk)) + 1)), n))
+    return sorted(substring for substring in seen if seen[substring] >= least)
+
+
+def total(counts, learned):
+    return sum(plain.exposure(counts, learned).values())
+
+
+@settings(max_examples=60)
+@given(chunk_counts, st.integers(1, 5), st.data())
+def test_a_toggle_gives_the_exact_change(counts, least, data):
+    pool = [substring for substring in frequent(counts, least) if len(substring) > 1]
+    if not pool:
+        return
+    learned = data.draw(st.sets(st.sampled_from(pool), max_size=5))
+    substrings = _core.Substrings(samples.table(counts).raw, tuple(learned), least, 10**6)
+    for token, limit in data.draw(st.lists(st.tuples(st.sampled_from(pool), st.integers(-3, 3)), max_size=6)):
+        change = total(counts, learned ^ {token}) - total(counts, learned)
+        assert substrings.toggle(substrings.number(token), limit) == change
+        learned ^= {token} if change <= limit else set()
+
+
+@settings(max_examples=60)
+@given(chunk_counts, st.integers(1, 5))
+def test_savings_sum_the_shortcuts_that_do_not_overlap(counts, least):
+    learned, expected = (b"ab", b"bbb"), Counter()
+    for chunk, n in counts.items():
+        before = [total({chunk[:i]: 1}, learned) for i in range(len(chunk) + 1)]
+        after = [total({chunk[i:]: 1}, learned) for i in range(len(chunk) + 1)]
+        free_from = Counter()
+        for i in range(len(chunk)):
+            for j in range(i + 2, len(chunk) + 1):
+                saved = after[0] - (before[i] + 1 + after[j])
+                if saved > 0 and i >= free_from[chunk[i:j]]:
+                    expected[chunk[i:j]] += n * saved
+                    free_from[chunk[i:j]] = j
+    substrings = _core.Substrings(samples.table(counts).raw, learned, least, 10**6)
+    savings = np.frombuffer(substrings.savings(_core.Segmenter((*BYTES, *learned), b"", False), 2), np.int64)
+    found = [(substrings.get(number), savings[number]) for number in range(1, len(savings))]
+    assert found == [(substring, expected[substring]) for substring in frequent(counts, least)]
+
+
+def test_too_many_substrings_raise_the_least_count():
+    substrings = _core.Substrings(samples.table({b"ab": 9, b"cdefgh": 2}).raw, (), 2, 5)
+    assert substrings.number(b"ab") and not substrings.number(b"cd")

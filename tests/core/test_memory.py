@@ -1,0 +1,136 @@
+"""Leaks and failed allocations. Sanitizer builds can make any one allocation fail."""
+
+import contextlib
+import gc
+import itertools
+import sys
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from dhbpe_hf import _core
+from dhbpe_hf.vocabulary import BYTES
+
+TEXTS = ["some words, some more words <e> 中文中文中文中文中文 " * 30, "x" * 600, "é"]
+TOKENS = (*BYTES, b"so", b"me", b" words")
+LITERALS = ((b"<e>", 259, False),)
+NUMBERS = tuple(range(260))
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's accounting")
+sanitized = hasattr(_core, "fail_allocation")
+
+
+def use_everything(texts=TEXTS):
+    counter = _core.Counter(0, LITERALS)
+    counter.add_texts(texts, 2)
+    counter.add_table(counter.take())
+    table = counter.take()
+    segmenter = _core.Segmenter(TOKENS, b"", False)
+    substrings = _core.Substrings(_short_table(), TOKENS[256:], 2, 1000)
+    rows = _core.Encoder(segmenter, 1, LITERALS, ()).encode(texts, 2, False)
+    rows.arrange(bytes(4), b"", 500, False, -1, 8, True, 0)
+    ids = rows.lists(None, NUMBERS)
+    buffers = [
+        segmenter.exposure(table, 2),
+        segmenter.deletion_loss(table, 2),
+        substrings.savings(segmenter, 2),
+        *rows.flat(None),
+        *rows.take(),
+    ]
+    return (
+        [bytes(buffer) for buffer in buffers],
+        sorted(np.frombuffer(_core.hashes(table), np.uint64).tolist()),
+        _core.BPE(table, 5).merge(30),
+        substrings.toggle(substrings.number(b"some"), 0),
+        segmenter.segment(b"some"),
+        _core.Decoder((*TOKENS, b"<e>"), bytes(260)).decode(ids[0], False),
+        _core.split(texts, 0),
+        _core.last_cut(b"a b", LITERALS),
+    )
+
+
+def _short_table():
+    return b"some words", np.array([0, 4, 10]), np.array([3, 3])
+
+
+def use_and_misuse():
+    use_everything()
+    for bad in ([*TEXTS, None], [*TEXTS, "\ud800"], (b"a", b"b")):
+        with contextlib.suppress(TypeError, ValueError):
+            use_everything(bad)
+        with contextlib.suppress(TypeError, ValueError):
+            _core.Encoder(_core.Segmenter(TOKENS, b"", True), 0, (), ()).encode(bad, 1, False)
+
+
+def test_the_binding_leaks_no_object_or_reference():
+    watched = [TEXTS, *TEXTS, TOKENS, TOKENS[-1], LITERALS, NUMBERS, NUMBERS[258]]
+    use_and_misuse()
+    gc.collect()
+    references = list(map(sys.getrefcount, watched))
+    tracemalloc.start()
+    for _ in range(200):
+        use_and_misuse()
+    gc.collect()
+    grown = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert list(map(sys.getrefcount, watched)) == references
+    assert grown < 200 * 16  # less than the smallest object for each round
+
+
+def heap_in_use():
+    import ctypes
+
+    library = ctypes.CDLL(None)
+    if sanitized:
+        function = library["__sanitizer_get_current_allocated_bytes"]
+        function.restype = ctypes.c_size_t
+        return function()
+    if not hasattr(library, "mallinfo2"):
+        pytest.skip("needs glibc")
+    fields = [("counters", ctypes.c_size_t * 10)]
+    library.mallinfo2.restype = type("Info", (ctypes.Structure,), {"_fields_": fields})
+    counters = library.mallinfo2().counters
+    return counters[4] + counters[7]  # mapped, and in the arenas
+
+
+@linux_only
+def test_the_core_leaks_no_memory():
+    for _ in range(20):
+        use_and_misuse()
+    before = heap_in_use()
+    for _ in range(500):
+        use_and_misuse()
+    assert heap_in_use() - before < 500 * 64
+
+
+@pytest.mark.skipif(not sanitized, reason="needs a sanitizer build")
+def test_each_failed_allocation_raises_memory_error_or_does_no_harm():
+    expected, raised = use_everything(), 0
+    before = heap_in_use()
+    for successes in itertools.count():
+        _core.fail_allocation(successes)
+        try:
+            assert use_everything() == expected
+        except MemoryError:
+            raised += 1
+        if _core.fail_allocation(-1) >= 0:
+            break
+    assert raised > 100
+    assert heap_in_use() - before < 2000
+
+
+@linux_only
+@pytest.mark.skipif(sanitized, reason="sanitizers need all the address space")
+def test_running_out_of_memory_raises_memory_error(python):
+    code = """
+import resource
+from dhbpe_hf import _core
+encoder = _core.Encoder(_core.Segmenter(tuple(bytes([b]) for b in range(256)), b"", False), 0, (), ())
+texts = ["ab " * 10**6] * 200
+resource.setrlimit(resource.RLIMIT_AS, (500 * 10**6,) * 2)
+try:
+    encoder.encode(texts, 2, False)
+except MemoryError:
+    print(encoder.encode(["ab"], 1, False).lists(None, ()))
+"""
+    assert python(code).stdout == "[[97, 98]]\n"

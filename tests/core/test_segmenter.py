@@ -1,0 +1,102 @@
+import random
+
+import numpy as np
+import plain
+import pytest
+import samples
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from plain import BYTES
+
+from dhbpe_hf import _core, split_chunks
+from dhbpe_hf.vocabulary import Vocabulary, deletion_loss, exposure
+
+
+def words(low, high):
+    return st.text("abc", min_size=low, max_size=high).map(str.encode)
+
+
+@st.composite
+def vocabularies(draw, ties="likeliest"):
+    learned = draw(st.lists(words(2, 7), unique=True, max_size=40))
+    scores = draw(st.lists(st.sampled_from([0, 1, 2, 255]), min_size=43, max_size=43))
+    bonuses = [0] * 97 + scores[:3] + [0] * 156 + scores[3 : 3 + len(learned)]
+    return Vocabulary((*BYTES, *learned), tuple(bonuses), ties)
+
+
+def segment(vocabulary, chunk):
+    return [vocabulary.tokens[number] for number in vocabulary.segmenter().segment(chunk)]
+
+
+def every_segmentation(chunk, tokens):
+    if not chunk:
+        yield []
+    for size in range(1, len(chunk) + 1):
+        if chunk[:size] in tokens:
+            yield from ([chunk[:size], *rest] for rest in every_segmentation(chunk[size:], tokens))
+
+
+@settings(max_examples=300)
+@given(vocabularies("longest"), words(0, 11))
+def test_longest_rule_by_brute_force(vocabulary, chunk):
+    paths = every_segmentation(chunk, set(vocabulary.tokens))
+    best = min(paths, key=lambda path: (len(path), [-len(token) for token in path]))
+    assert segment(vocabulary, chunk) == best == plain.longest(chunk, set(vocabulary.tokens))
+
+
+@settings(max_examples=300)
+@given(vocabularies(), words(0, 11))
+def test_likeliest_rule_by_brute_force(vocabulary, chunk):
+    bonuses = dict(zip(vocabulary.tokens, vocabulary.bonuses))
+
+    def rank(path):
+        return len(path), -sum(map(bonuses.get, path)), [-len(token) for token in reversed(path)]
+
+    best = min(every_segmentation(chunk, bonuses), key=rank)
+    assert segment(vocabulary, chunk) == best == plain.likeliest(chunk, bonuses)
+
+
+@pytest.mark.parametrize("ties", ["likeliest", "longest"])
+@settings(max_examples=60)
+@given(data=st.data(), seed=st.integers(0, 1000), threads=st.sampled_from([1, 3]))
+def test_batches_and_caches_agree_with_the_plain_segmenter(ties, data, seed, threads):
+    segmenter, rng = data.draw(vocabularies(ties)).segmenter(), random.Random(seed)
+    sizes = rng.choices([1, 3, 7, 14, 15, 16, 40, 254, 255, 511, 512, 600], k=rng.choice([3, 700]))
+    pool = ["".join(rng.choices("abc", k=size)) for size in sizes]
+    pool += [word[:16] + word[16:][::-1][8:] + word[16:][-8:] for word in pool]  # equal cache keys
+    texts = [" ".join(rng.choices(pool, k=rng.choice([0, 2, 1500]))) for _ in range(4)]
+    expected = [
+        [number for chunk in split_chunks(text) for number in segmenter.segment(chunk.encode())]
+        for text in texts
+    ]
+    encoder = _core.Encoder(segmenter, 0, (), ())
+    for _ in range(2):
+        assert encoder.encode(texts, threads, False).lists(None, ()) == expected
+
+
+@given(vocabularies(), st.dictionaries(words(1, 30), st.integers(1, 2**40), max_size=20))
+def test_exposure_and_deletion_loss(vocabulary, counts):
+    tokens, table = vocabulary.tokens, samples.table(counts)
+    expected = plain.exposure(counts, tokens[256:])
+    assert exposure(tokens[256:], table).tolist() == [expected[token] for token in tokens]
+    expected = plain.deletion_loss(counts, dict(zip(tokens, vocabulary.bonuses)))
+    assert deletion_loss(vocabulary.segmenter(), table)[0].tolist() == [expected[t] for t in tokens]
+
+
+def test_the_longest_allowed_token_matches():
+    vocabulary = Vocabulary((*BYTES, b"a" * _core.MAX_TOKEN))
+    assert vocabulary.segmenter().segment(b"a" * (3 * _core.MAX_TOKEN + 1)) == [256, 256, 256, 97]
+
+
+@pytest.mark.parametrize(
+    "tokens", [BYTES[1:], BYTES[::-1], [*BYTES, b""], [*BYTES, b"ab", b"ab"], [*BYTES, b"a" * 4097]]
+)
+def test_a_bad_vocabulary_is_refused(tokens):
+    with pytest.raises(ValueError, match="256 bytes in order"):
+        Vocabulary(tuple(tokens)).segmenter()
+
+
+@pytest.mark.parametrize("offsets", [[], [0, 4], [2, 1], [-1, 1]])
+def test_offsets_outside_the_data_are_refused(offsets):
+    with pytest.raises(ValueError, match="offsets"):
+        _core.count_chunks((b"abc", np.array(offsets, np.int64)), 0)
