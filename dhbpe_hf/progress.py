@@ -20,4 +20,6 @@ def progress_bar(label: str, shown: bool, total: int | None = None, unit: str = 
         amount = "{n_fmt}{unit}" if total is None else "{n_fmt} of {total_fmt}{unit}"
         layout = "{desc}: " + amount + " [{elapsed}]"
         options = {"file": _Log(), "bar_format": layout, "mininterval": 10, "miniters": 1}
-    return tqdm(desc=label, total=total, unit=unit, unit_scale=unit == "B", disable=not shown, **options)
+    return tqdm(
+        desc=label, total=total, unit=unit, unit_scale=unit == "B", disable=not shown, **options
+    )

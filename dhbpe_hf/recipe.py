@@ -16,7 +16,7 @@ from .counts.chunk_counts import ChunkCounts
 from .counts.counting import count_corpus
 from .methods import METHODS, resolve_settings
 from .methods.merges import Merges
-from .methods.refine import refine
+from .methods.refine import caveats, refine
 from .methods.selection import Selection
 from .vocabulary import BYTES, TIE_RULES, Vocabulary, bonus, exposure
 
@@ -59,10 +59,14 @@ class Recipe:
         if self.vocab_size > _core.MAX_TOKENS:
             self.required = _core.MAX_TOKENS  # so that the error can give the corpus's own limit
 
-    def count(self, data: Any, column: str = "text", checkpoint: PathLike | None = None) -> ChunkCounts:
+    def count(
+        self, data: Any, column: str = "text", checkpoint: PathLike | None = None
+    ) -> ChunkCounts:
         if not isinstance(data, ChunkCounts):
             corpus = as_corpus(data, column)
-            counts = count_corpus(corpus, self.chunking, self.special_tokens, self.budget, self.progress, checkpoint)
+            counts = count_corpus(
+                corpus, self.chunking, self.special_tokens, self.budget, self.progress, checkpoint
+            )
             if not self.progress:
                 for line in counts._totals.omissions():
                     warnings.warn(line, stacklevel=3)
@@ -83,7 +87,8 @@ class Recipe:
         table, floor = fit(counts._parts(), self.budget)
         if floor > 1:
             notes.append(
-                f"Approximate: to fit the memory budget of {self.budget / 1e6:,.0f} MB, chunks seen "
+                f"Approximate: to fit the memory budget of {self.budget / 1e6:,.0f} MB, chunks "
+                "seen "
                 f"fewer than {floor:,} times were sampled. The figures are for that sample."
             )
         return Merges(table, self.progress), notes
@@ -101,12 +106,16 @@ class Recipe:
         if last_use:
             merges.release()
         learned = [merges.tokens[256 + i] for i in selection.kept]
-        return selection, refine(merges, learned) if self.settings.refine and learned else learned
+        if self.settings.refine and learned:
+            learned = refine(merges, learned, self.budget)
+        return selection, learned
 
     def learn(self, counts: ChunkCounts) -> tuple[Vocabulary, bytes]:
         merges, notes = self.prepare(counts)
         notes = counts._totals.omissions() + notes
         selection, learned = self.choose(merges, last_use=True)
+        if self.settings.refine:
+            notes += caveats(merges.table, self.budget)
         if selection.below_threshold:
             notes.append(
                 f"Too few candidates reached the threshold, so the most used of the others fill "
@@ -117,7 +126,11 @@ class Recipe:
         summary = {
             "vocab_size": self.vocab_size,
             "settings": self.settings.options() | {"chunking": self.chunking, "ties": self.ties},
-            "corpus": {"documents": counts.documents, "bytes": counts.bytes, "distinct_chunks": len(counts)},
+            "corpus": {
+                "documents": counts.documents,
+                "bytes": counts.bytes,
+                "distinct_chunks": len(counts),
+            },
             "overshoot": selection.overshoot and float(selection.overshoot),
             "threshold": selection.threshold,
             "pruned": max(selection.kept, default=-1) + 1 - len(selection.kept),

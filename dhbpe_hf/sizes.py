@@ -11,4 +11,6 @@ def parse_size(size: int | str) -> int:
         power = " kmgt".index(match[2] or " ")
         if amount := int(Fraction(match[1]) * (1024 if match[3] else 1000) ** power):
             return amount
-    raise ValueError(f"{size!r} is not a size. Write it like 500MB or 2GB, or as a number of bytes.")
+    raise ValueError(
+        f"{size!r} is not a size. Write it like 500MB or 2GB, or as a number of bytes."
+    )

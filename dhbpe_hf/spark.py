@@ -32,7 +32,9 @@ def _check_column(frame: Any, column: str) -> None:
     if column not in frame.columns:
         raise ValueError(f"The DataFrame: {no_such_column(column, frame.columns)}.")
     if (kind := dict(frame.dtypes)[column]) != "string":
-        raise TypeError(f"The column {column!r} holds {kind}, not strings. Choose a column of text.")
+        raise TypeError(
+            f"The column {column!r} holds {kind}, not strings. Choose a column of text."
+        )
 
 
 def _task_threads() -> Any:
@@ -42,11 +44,17 @@ def _task_threads() -> Any:
 
 
 def _rows(chunks: Any, totals: Any, counts: Any) -> pa.RecordBatch:
-    columns = [pa.array(chunks, pa.string()), pa.array(totals, pa.int32()), pa.array(counts, pa.int64())]
+    columns = [
+        pa.array(chunks, pa.string()),
+        pa.array(totals, pa.int32()),
+        pa.array(counts, pa.int64()),
+    ]
     return pa.record_batch(columns, names=["chunk", "total", "count"])
 
 
-def _count_partition(chunking: str, special: tuple[str, ...], batches: Iterable[Any]) -> Iterator[Any]:
+def _count_partition(
+    chunking: str, special: tuple[str, ...], batches: Iterable[Any]
+) -> Iterator[Any]:
     tally, reading = Tally(_TASK_BUDGET, chunking, special), Reading(special)
     with _task_threads():
         for batch in batches:
@@ -56,7 +64,9 @@ def _count_partition(chunking: str, special: tuple[str, ...], batches: Iterable[
     for part in tally.parts():
         for start in range(0, len(part), _ROWS):
             chunks = part.chunks[start : start + _ROWS].cast(pa.string())
-            yield _rows(chunks, pa.nulls(len(chunks), pa.int32()), part.counts[start : start + _ROWS])
+            yield _rows(
+                chunks, pa.nulls(len(chunks), pa.int32()), part.counts[start : start + _ROWS]
+            )
     yield _rows([None] * 3, range(3), [getattr(reading.totals, name) for name in _TOTALS])
 
 
@@ -82,7 +92,9 @@ def count(frame: Any, trainer: "DHBPETrainer", column: str = "text") -> ChunkCou
 
     def tables() -> Iterator[Table]:
         for row in sums.mapInArrow(_pack, "batch binary").toLocalIterator():
-            rows = pa.ipc.open_stream(row.batch).read_all().rename_columns(["chunk", "total", "count"])
+            rows = (
+                pa.ipc.open_stream(row.batch).read_all().rename_columns(["chunk", "total", "count"])
+            )
             for total in rows.filter(rows["total"].is_valid()).to_pylist():
                 setattr(totals, _TOTALS[total["total"]], total["count"])
             yield Table.from_arrow(rows.select(SCHEMA.names).drop_null())
@@ -91,7 +103,11 @@ def count(frame: Any, trainer: "DHBPETrainer", column: str = "text") -> ChunkCou
 
 
 def encode(
-    frame: Any, tokenizer: "DHBPETokenizer", column: str = "text", *, add_special_tokens: bool = True
+    frame: Any,
+    tokenizer: "DHBPETokenizer",
+    column: str = "text",
+    *,
+    add_special_tokens: bool = True,
 ) -> Any:
     """The DataFrame with a column `input_ids`, which is null where the text is null."""
     from pyspark.sql.types import ArrayType, IntegerType, StructType
@@ -103,7 +119,9 @@ def encode(
         for batch in batches:
             texts = batch.column(column)
             with _task_threads():
-                flat = tokenizer.encode_flat(texts.fill_null(""), add_special_tokens=add_special_tokens)
+                flat = tokenizer.encode_flat(
+                    texts.fill_null(""), add_special_tokens=add_special_tokens
+                )
             lists = pc.if_else(texts.is_valid(), arrow.id_lists(*flat), None)
             yield batch.append_column("input_ids", lists)
 

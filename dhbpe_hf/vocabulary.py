@@ -26,7 +26,9 @@ class Vocabulary:
 
     def segmenter(self) -> _core.Segmenter:
         longest = self.ties == "longest"
-        return _core.Segmenter(self.tokens, np.array(() if longest else self.bonuses, np.uint16), longest)
+        return _core.Segmenter(
+            self.tokens, np.array(() if longest else self.bonuses, np.uint16), longest
+        )
 
 
 def exposure(learned: Sequence[bytes], table: Table) -> NDArray[np.int64]:

@@ -1,17 +1,24 @@
 import io
+import os
 import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 import samples
+from hub_server import Hub
 from hypothesis import HealthCheck, settings
 
 from dhbpe_hf import DHBPETrainer, _core, machine
 from dhbpe_hf.cli import main
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 
@@ -59,7 +66,9 @@ def python():
 
     def run(code, *args, executable=sys.executable, **options):
         command = [executable, "-c", code, *map(str, args)]
-        result = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=600, **options)
+        result = subprocess.run(
+            command, capture_output=True, encoding="utf-8", timeout=600, **options
+        )
         assert result.returncode == 0, result.stderr
         return result
 
@@ -80,3 +89,31 @@ def dhbpe(capsysbinary, monkeypatch, tmp_path):
         return SimpleNamespace(out=out, err=err)
 
     return run
+
+
+@pytest.fixture
+def same_tokenizer(tmp_path):
+    """Whether two tokenizers, or their folders, have byte-identical tokenizer.json files."""
+
+    def content(tokenizer):
+        if not isinstance(tokenizer, str | Path):
+            tokenizer.save_pretrained(tmp_path / "compared")
+            tokenizer = tmp_path / "compared"
+        return Path(tokenizer, "tokenizer.json").read_bytes()
+
+    return lambda first, second: content(first) == content(second)
+
+
+@pytest.fixture
+def hub(monkeypatch, tmp_path):
+    """A Hub on loopback. The client reads its address at import, so use it from new processes."""
+    with Hub() as server:
+        for name in [name for name in os.environ if name.startswith(("HF_", "HUGGING"))]:
+            monkeypatch.delenv(name)
+        monkeypatch.setenv("HF_ENDPOINT", server.url)
+        monkeypatch.setenv("HF_HOME", str(tmp_path / "home"))
+        monkeypatch.setenv("HF_TOKEN", "hf_test")
+        monkeypatch.setenv("HF_HUB_DISABLE_TELEMETRY", "1")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield server
+        server.shutdown()

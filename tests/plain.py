@@ -122,7 +122,11 @@ def pruned_bpe(counts, required, ratio="0.7"):
         candidates, _, remaining = bpe(counts, size)
         visible = [token for token in candidates if remaining[token] >= tau]
         if len(visible) == required or max(pair_counts[size:], default=0) < tau:
-            return visible if len(visible) == required else _top_up(visible, candidates, remaining, required)
+            return (
+                visible
+                if len(visible) == required
+                else _top_up(visible, candidates, remaining, required)
+            )
 
 
 def deletion_loss(counts, bonuses):
@@ -147,7 +151,7 @@ def mingram(counts, required, overshoot, prune_by_loss):
         return {token: round(1024 * math.log(max(used[token], 1))) for token in BYTES + alive}
 
     def drop(number, loss):
-        worst = sorted(reversed(alive), key=lambda token: (loss[token], used[token]))
+        worst = sorted(alive, key=lambda token: (loss[token], used[token], -alive.index(token)))
         for token in worst[: min(number, len(alive) - required)]:
             alive.remove(token)
 

@@ -1,11 +1,13 @@
 """Text for the tests: a seeded corpus, and Hypothesis strategies."""
 
 import random
+from pathlib import Path
 
 from hypothesis import strategies as st
 
 from dhbpe_hf.counts.table import Table
 
+FOLDER = Path(__file__).parent
 SPECIAL = {"eos_token": "<eos>", "pad_token": "<pad>", "bos_token": "<bos>"}
 _SYLLABLES = [
     "the an in er on re at ing tion pro un ly _ 's A B 1 20 .".split(),

@@ -16,8 +16,17 @@ def _reading(parser: ArgumentParser, what: str) -> None:
     add("--dataset", metavar="NAME", help="a dataset on the Hub, or a folder, to stream")
     add("--config", metavar="NAME", help="the dataset's configuration")
     add("--split", metavar="NAME", help="the dataset's split (default: train)")
-    add("--column", default="text", metavar="NAME", help="the field that holds the text (default: text)")
-    add("--format", help="text (a document per file), lines, jsonl, json, csv, tsv, raw-tsv, parquet or arrow (default: by name and content)")
+    add(
+        "--column",
+        default="text",
+        metavar="NAME",
+        help="the field that holds the text (default: text)",
+    )
+    add(
+        "--format",
+        help="text (a document per file), lines, jsonl, json, csv, tsv, raw-tsv, parquet or "
+        "arrow (default: by name and content)",
+    )
     add("--encoding", help="for files that are not UTF-8 or UTF-16, such as cp1252")
     add("--skip-bad-records", action="store_true", help="count bad records and go on")
     add("--max-bytes", metavar="SIZE", help="stop after this much text, such as 10GB")
@@ -28,10 +37,31 @@ def _reading(parser: ArgumentParser, what: str) -> None:
 def _counting(parser: ArgumentParser, resumable: bool = True) -> None:
     _reading(parser, f"{_INPUTS}; or files from `dhbpe count`")
     add = parser.add_argument_group("counting").add_argument
-    add("--chunking", choices=CHUNKINGS, help="o200k gives fewer tokens (default: paper, or that of the counts)")
-    add("--special-token", action="append", metavar="[ROLE=]TOKEN", help="repeat for each, such as eos_token=</s> (default: <|endoftext|> and <|pad|>, or those of the counts)")
-    add("--weight", action="append", default=[], metavar="FILE=N", help="count that input N times; repeat for each")
-    add("--memory-budget", default="8GB", metavar="SIZE", help="beyond it, counts go to disk and training samples rare chunks (default: 8GB)")
+    add(
+        "--chunking",
+        choices=CHUNKINGS,
+        help="o200k gives fewer tokens (default: paper, or that of the counts)",
+    )
+    add(
+        "--special-token",
+        action="append",
+        metavar="[ROLE=]TOKEN",
+        help="repeat for each, such as eos_token=</s> (default: <|endoftext|> and <|pad|>, or "
+        "those of the counts)",
+    )
+    add(
+        "--weight",
+        action="append",
+        default=[],
+        metavar="FILE=N",
+        help="count that input N times; repeat for each",
+    )
+    add(
+        "--memory-budget",
+        default="8GB",
+        metavar="SIZE",
+        help="beyond it, counts go to disk and training samples rare chunks (default: 8GB)",
+    )
     if resumable:
         add("--checkpoint", metavar="DIR", help="save counting progress here, and resume from it")
 
@@ -42,7 +72,9 @@ def _output(parser: ArgumentParser, metavar: str, what: str, required: bool) -> 
 
 
 def _pushing(parser: ArgumentParser) -> None:
-    parser.add_argument("--push-to-hub", metavar="NAME", help="upload to this repository, with a model card")
+    parser.add_argument(
+        "--push-to-hub", metavar="NAME", help="upload to this repository, with a model card"
+    )
     parser.add_argument("--private", action="store_true", help="make a new repository private")
 
 
@@ -50,13 +82,33 @@ def _train(parser: ArgumentParser) -> None:
     _output(parser, "DIR", "the folder to save the tokenizer in", required=True)
     _pushing(parser)
     add = parser.add_argument_group("vocabulary").add_argument
-    add("--vocab-size", type=int, required=True, metavar="N", help="including the 256 bytes and the special tokens")
+    add(
+        "--vocab-size",
+        type=int,
+        required=True,
+        metavar="N",
+        help="including the 256 bytes and the special tokens",
+    )
     add("--method", default="dh-bpe", help=f"{_METHODS} (default: dh-bpe)")
     add("--refine", action="store_true", help="exchange tokens afterwards: slower, fewer tokens")
     add("--overshoot", metavar="F", help="BPE candidates for each place (dh-bpe: 1.07)")
-    add("--ratio", metavar="R", help="the exposure threshold, as a share of the last merge's count (dh-bpe: 0.7)")
-    add("--no-protect-spaces", dest="protect_spaces", action="store_false", help="let dh-bpe prune tokens that begin with two spaces")
-    add("--ties", choices=("likeliest", "longest"), default="likeliest", help="longest works only with this package (default: likeliest)")
+    add(
+        "--ratio",
+        metavar="R",
+        help="the exposure threshold, as a share of the last merge's count (dh-bpe: 0.7)",
+    )
+    add(
+        "--no-protect-spaces",
+        dest="protect_spaces",
+        action="store_false",
+        help="let dh-bpe prune tokens that begin with two spaces",
+    )
+    add(
+        "--ties",
+        choices=("likeliest", "longest"),
+        default="likeliest",
+        help="longest works only with this package (default: likeliest)",
+    )
     add("--add-bos-token", action="store_true", help="have the tokenizer begin each text with it")
     add("--add-eos-token", action="store_true", help="have the tokenizer end each text with it")
     _counting(parser)
@@ -68,24 +120,68 @@ def _count(parser: ArgumentParser) -> None:
 
 
 def _encode(parser: ArgumentParser) -> None:
-    _output(parser, "FILE", "FILE.parquet, or FILE.bin for flat ids with FILE.offsets beside it (default: JSON arrays on standard output)", required=False)
-    parser.add_argument("--dtype", choices=("uint16", "uint32"), help="of a .bin file (default: the smaller that fits)")
+    _output(
+        parser,
+        "FILE",
+        "FILE.parquet, or FILE.bin for flat ids with FILE.offsets beside it (default: JSON "
+        "arrays on standard output)",
+        required=False,
+    )
+    parser.add_argument(
+        "--dtype",
+        choices=("uint16", "uint32"),
+        help="of a .bin file (default: the smaller that fits)",
+    )
     parser.add_argument("--eos", action="store_true", help="end each document with the eos token")
     _reading(parser, f"{_INPUTS} (the default)")
 
 
 def _decode(parser: ArgumentParser) -> None:
-    parser.add_argument("inputs", nargs="*", metavar="FILE", help="a JSON array of ids on each line (default: standard input)")
-    parser.add_argument("--jsonl", action="store_true", help='print {"text": ...} for each document, not the texts end to end')
+    parser.add_argument(
+        "inputs",
+        nargs="*",
+        metavar="FILE",
+        help="a JSON array of ids on each line (default: standard input)",
+    )
+    parser.add_argument(
+        "--jsonl",
+        action="store_true",
+        help='print {"text": ...} for each document, not the texts end to end',
+    )
     parser.add_argument("--skip-special-tokens", action="store_true", help="leave them out")
 
 
 def _compare(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--vocab-size", type=int, action="append", required=True, metavar="N", help="repeat for each size")
-    add("--method", action="append", metavar="NAME[:SETTING...]", help=f"{_METHODS} (default: all); repeat for each. Settings may list values: dh-bpe:overshoot=1.07,1.1:ratio=0.75:protect_spaces=false:refine:chunking=o200k")
-    add("--eval", action="append", default=[], metavar="[NAME=]FILE", help="more text to measure on; repeat for each set")
-    add("--reference", action="append", default=[], metavar="TOKENIZER", help="a Hugging Face tokenizer to show alongside; repeat for each")
+    add(
+        "--vocab-size",
+        type=int,
+        action="append",
+        required=True,
+        metavar="N",
+        help="repeat for each size",
+    )
+    add(
+        "--method",
+        action="append",
+        metavar="NAME[:SETTING...]",
+        help=f"{_METHODS} (default: all); repeat for each. Settings may list values: "
+        "dh-bpe:overshoot=1.07,1.1:ratio=0.75:protect_spaces=false:refine:chunking=o200k",
+    )
+    add(
+        "--eval",
+        action="append",
+        default=[],
+        metavar="[NAME=]FILE",
+        help="more text to measure on; repeat for each set",
+    )
+    add(
+        "--reference",
+        action="append",
+        default=[],
+        metavar="TOKENIZER",
+        help="a Hugging Face tokenizer to show alongside; repeat for each",
+    )
     add("--json", action="store_true", help="print JSON in place of tables")
     add("--report", metavar="FILE.html", help="also write a page with charts")
     add("--sample", metavar="TEXT", help="the text that the page colours by token")
@@ -100,7 +196,11 @@ def _inspect(parser: ArgumentParser) -> None:
 
 def _export(parser: ArgumentParser) -> None:
     _output(parser, "OUT", "the folder to write", required=False)
-    parser.add_argument("--compat", action="store_true", help="write the form for JavaScript, and for transformers 4 without this package")
+    parser.add_argument(
+        "--compat",
+        action="store_true",
+        help="write the form for JavaScript, and for transformers 4 without this package",
+    )
     _pushing(parser)
 
 
@@ -131,12 +231,23 @@ class _Command(ArgumentParser):
 
 
 def build_parser() -> ArgumentParser:
-    parser = ArgumentParser("dhbpe", description="Train and run DH-BPE tokenizers.", allow_abbrev=False)
+    parser = ArgumentParser(
+        "dhbpe", description="Train and run DH-BPE tokenizers.", allow_abbrev=False
+    )
     parser.add_argument("--version", action="version", version=f"dhbpe-hf {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND", parser_class=_Command)
+    commands = parser.add_subparsers(
+        dest="command", required=True, metavar="COMMAND", parser_class=_Command
+    )
     for name, (add_arguments, takes_tokenizer, purpose) in _COMMANDS.items():
-        command = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.", allow_abbrev=False)
+        command = commands.add_parser(
+            name,
+            help=purpose,
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
+            allow_abbrev=False,
+        )
         if takes_tokenizer:
-            command.add_argument("tokenizer", metavar="DIR", help="a saved tokenizer, or its name on the Hub")
+            command.add_argument(
+                "tokenizer", metavar="DIR", help="a saved tokenizer, or its name on the Hub"
+            )
         add_arguments(command)
     return parser

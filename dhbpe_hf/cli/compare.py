@@ -17,7 +17,9 @@ from .inputs import Inputs, corpus_of
 def _evaluation_sets(args: Namespace) -> dict[str, Any]:
     sets: dict[str, Any] = {}
     for item in args.eval:
-        name, path = item.split("=", 1) if "=" in item and not os.path.exists(item) else (item, item)
+        name, path = (
+            item.split("=", 1) if "=" in item and not os.path.exists(item) else (item, item)
+        )
         if name in sets:
             raise ValueError(f"Two evaluation sets are named {name!r}. Give each its own name.")
         sets[name] = ChunkCounts.load(path) if is_counts_file(path) else corpus_of(args, [path])

@@ -13,14 +13,23 @@ def run(args: Namespace) -> None:
     tokenizer = load_tokenizer(args.tokenizer)
     for name in args.inputs or ["-"]:
         reading, sources = Reading(), read_corpus(name, format="lines").sources
-        lines = (line for source in sources for batch in reading.batches(source) for line in batch.texts.to_pylist())
+        lines = (
+            line
+            for source in sources
+            for batch in reading.batches(source)
+            for line in batch.texts.to_pylist()
+        )
         for number, line in enumerate(lines, 1):
             if not line.strip():
                 continue
             try:
-                text = tokenizer.decode(_ids(line), args.skip_special_tokens, clean_up_tokenization_spaces=False)
+                text = tokenizer.decode(
+                    _ids(line), args.skip_special_tokens, clean_up_tokenization_spaces=False
+                )
             except ValueError as error:
-                raise ValueError(f"{'standard input' if name == '-' else name}, line {number}: {error}") from None
+                raise ValueError(
+                    f"{'standard input' if name == '-' else name}, line {number}: {error}"
+                ) from None
             output = json.dumps({"text": text}, ensure_ascii=False) + "\n" if args.jsonl else text
             sys.stdout.buffer.write(output.encode())
 

@@ -15,17 +15,23 @@ from .folders import check_output, load_tokenizer
 from .inputs import corpus_of
 
 
-def _pieces(tokenizer: Any, corpus: Corpus, reading: Reading, eos: bool, shown: bool) -> Iterator[id_files.Piece]:
+def _pieces(
+    tokenizer: Any, corpus: Corpus, reading: Reading, eos: bool, shown: bool
+) -> Iterator[id_files.Piece]:
     before, after = _edges(tokenizer)
     if eos and after[-1:] != [tokenizer.eos_token_id]:
         after.append(tokenizer.eos_token_id)
     begun = False
     with progress_bar("Encoding", shown, unit="B") as bar:
-        for texts, unfinished in (batch for source in corpus.sources for batch in reading.batches(source)):
+        for texts, unfinished in (
+            batch for source in corpus.sources for batch in reading.batches(source)
+        ):
             ids, offsets = tokenizer.encode_flat(texts)
             head, tail = [] if begun else before, [] if unfinished else after
             if head or tail:
-                places = np.repeat(np.stack([offsets[:-1], offsets[1:]], 1), [len(head), len(tail)], 1)
+                places = np.repeat(
+                    np.stack([offsets[:-1], offsets[1:]], 1), [len(head), len(tail)], 1
+                )
                 ids = np.insert(ids, places.ravel(), np.tile(head + tail, len(texts)))
                 offsets = offsets + np.arange(len(offsets)) * len(head + tail)
             yield id_files.Piece(ids, offsets[:0] if unfinished else offsets[1:])
@@ -43,7 +49,9 @@ def _edges(tokenizer: Any) -> tuple[list[int], list[int]]:
 def run(args: Namespace) -> None:
     output = args.output and Path(args.output)
     if output and output.suffix not in (".parquet", ".bin", ".jsonl"):
-        raise ValueError(f"Cannot tell the format of {output}. End its name in .parquet, .bin or .jsonl.")
+        raise ValueError(
+            f"Cannot tell the format of {output}. End its name in .parquet, .bin or .jsonl."
+        )
     if output:
         check_output(args, output)
     corpus = corpus_of(args, args.inputs or ([] if args.dataset else ["-"]), args.dataset)
@@ -63,6 +71,9 @@ def run(args: Namespace) -> None:
     else:
         count = id_files.save(pieces, output, dtype)
         if not args.quiet:
-            print(f"Saved {count:,} ids in {output}" + f" as {dtype}" * (output.suffix == ".bin"), file=sys.stderr)
+            print(
+                f"Saved {count:,} ids in {output}" + f" as {dtype}" * (output.suffix == ".bin"),
+                file=sys.stderr,
+            )
     if skipped := reading.totals.skipped:
         print(f"Skipped {skipped:,} bad records.", file=sys.stderr)

@@ -9,7 +9,9 @@ from typing import Any
 def load_tokenizer(name: str) -> Any:
     folder = Path(name)
     if folder.exists() and not (folder / "tokenizer.json").is_file():
-        raise FileNotFoundError(f"{name} has no tokenizer.json. Name a folder that `dhbpe train` made.")
+        raise FileNotFoundError(
+            f"{name} has no tokenizer.json. Name a folder that `dhbpe train` made."
+        )
     from ..hf.tokenizer import DHBPETokenizer
 
     try:
@@ -17,7 +19,9 @@ def load_tokenizer(name: str) -> Any:
     except (OSError, ValueError) as error:
         if folder.exists():
             raise
-        raise OSError(f"{name} is not a folder here, and loading it from the Hub failed: {error}") from None
+        raise OSError(
+            f"{name} is not a folder here, and loading it from the Hub failed: {error}"
+        ) from None
 
 
 def check_output(args: Namespace, path: Path) -> None:

@@ -25,9 +25,13 @@ class Piece(NamedTuple):
 def save(pieces: Iterable[Piece], path: Path, dtype: str) -> int:
     """Returns the number of ids."""
     if path.suffix == ".bin":
-        with new_file(path) as partial, new_file(path.with_suffix(".offsets")) as offsets:
-            with open(partial, "wb") as id_file, open(offsets, "wb") as offset_file:
-                return _write_flat(pieces, id_file, offset_file, dtype)
+        with (
+            new_file(path) as partial,
+            new_file(path.with_suffix(".offsets")) as offsets,
+            open(partial, "wb") as id_file,
+            open(offsets, "wb") as offset_file,
+        ):
+            return _write_flat(pieces, id_file, offset_file, dtype)
     with new_file(path) as partial, open(partial, "wb") as file:
         return (_write_parquet if path.suffix == ".parquet" else write_json)(pieces, file)
 
@@ -46,7 +50,9 @@ def write_json(pieces: Iterable[Piece], file: IO[bytes]) -> int:
     return count
 
 
-def _write_flat(pieces: Iterable[Piece], id_file: IO[bytes], offset_file: IO[bytes], dtype: str) -> int:
+def _write_flat(
+    pieces: Iterable[Piece], id_file: IO[bytes], offset_file: IO[bytes], dtype: str
+) -> int:
     count = 0
     offset_file.write(bytes(8))
     for ids, ends in pieces:

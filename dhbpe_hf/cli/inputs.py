@@ -29,11 +29,13 @@ def corpus_of(args: Namespace, paths: Sequence[str], dataset: str | None = None)
 
 def _weights(args: Namespace) -> dict[str, float]:
     """The weight of each file, and of the dataset."""
-    weights = {}
+    weights: dict[str, float] = {}
     for item in args.weight:
         name, _, number = item.rpartition("=")
         if not name or not re.fullmatch(r"\d*\.?\d+", number) or not float(number):
-            raise ValueError(f"--weight {item}: write a file and a number above 0, like small.txt=5.")
+            raise ValueError(
+                f"--weight {item}: write a file and a number above 0, like small.txt=5."
+            )
         names = [name] if name == args.dataset else expand([name])
         weights |= {os.path.abspath(each): float(number) for each in names}
     return weights
@@ -82,7 +84,9 @@ class Inputs:
 
     def counts(self) -> ChunkCounts:
         args, budget = self._args, parse_budget(self._args.memory_budget)
-        text_weights = sorted({w for name in [*self._texts, args.dataset] if (w := self._weight(name))})
+        text_weights = sorted(
+            {w for name in [*self._texts, args.dataset] if (w := self._weight(name))}
+        )
         share = max(budget // (len(self._counted) + len(text_weights)), SMALLEST_BUDGET)
         parts = [ChunkCounts.load(name, memory_budget=share) for name in self._counted]
         for name, part in zip(self._counted, parts):
@@ -95,6 +99,12 @@ class Inputs:
             checkpoint = getattr(args, "checkpoint", None)
             checkpoint = checkpoint and os.path.join(checkpoint, f"weight-{weight}")
             corpus = self._corpus(weight)
-            parts.append(count_corpus(corpus, self.chunking, self.special_tokens, share, not args.quiet, checkpoint))
+            parts.append(
+                count_corpus(
+                    corpus, self.chunking, self.special_tokens, share, not args.quiet, checkpoint
+                )
+            )
         weights = [self._weight(name) or 1.0 for name in self._counted] + text_weights
-        return parts[0] if weights == [1] else ChunkCounts.merge(parts, weights, memory_budget=budget)
+        return (
+            parts[0] if weights == [1] else ChunkCounts.merge(parts, weights, memory_budget=budget)
+        )

@@ -10,7 +10,9 @@ from ..hf.trainer import DHBPETrainer
 from .folders import check_output
 from .inputs import Inputs
 
-_SAME_NAMES = "method overshoot ratio protect_spaces refine ties add_bos_token add_eos_token memory_budget"
+_SAME_NAMES = (
+    "method overshoot ratio protect_spaces refine ties add_bos_token add_eos_token memory_budget"
+)
 
 
 def run(args: Namespace) -> None:
@@ -31,19 +33,27 @@ def run(args: Namespace) -> None:
         if inputs.only_counts or not counts.bytes:
             raise
         cause = str(error) or "Out of memory. Try a smaller --memory-budget."
-        raise ValueError(f"{cause}\nThe counts are saved: train from {_rescue(counts, output)}") from None
+        raise ValueError(
+            f"{cause}\nThe counts are saved: train from {_rescue(counts, output)}"
+        ) from None
     if args.quiet:
         for note in (tokenizer.training or {})["notes"]:
             print(note, file=sys.stderr)
     pushing = {"repo_id": args.push_to_hub, "private": args.private or None}
     tokenizer.save_pretrained(output, push_to_hub=bool(args.push_to_hub), **pushing)
     if not args.quiet:
-        print(f"Saved in {output}" + f" and pushed to {args.push_to_hub}" * bool(args.push_to_hub), file=sys.stderr)
+        print(
+            f"Saved in {output}" + f" and pushed to {args.push_to_hub}" * bool(args.push_to_hub),
+            file=sys.stderr,
+        )
 
 
 def _rescue(counts: ChunkCounts, output: Path) -> Path:
     output = output.resolve()
-    names = (output.with_name(f"{output.name}.counts{number or ''}.parquet") for number in itertools.count())
+    names = (
+        output.with_name(f"{output.name}.counts{number or ''}.parquet")
+        for number in itertools.count()
+    )
     path = next(name for name in names if not name.exists())
     counts.save(path)
     return path

@@ -7,7 +7,8 @@
 
 void dh_cache_free(dh_cache *cache) {
     dh_free(cache->hot_memory);
- dh_free(cache->memory); dh_free(cache->arena.items);
+    dh_free(cache->memory);
+    dh_free(cache->arena.items);
 }
 
 static void put(dh_cache *cache, dh_key key, dh_cached value) {
@@ -55,7 +56,7 @@ void dh_cache_store(dh_cache *cache, dh_key key, dh_bytes chunk, const uint32_t 
     cache->pressure++;
     if (chunk.size <= DH_KEY_BYTES && count <= DH_INLINE_IDS) {
         *dh_hot_slot(cache->hot, key) = (dh_cache_slot){key, dh_inline_ids(ids, count)};
- put(cache, key, dh_inline_ids(ids, count));
+        put(cache, key, dh_inline_ids(ids, count));
         return;
     }
     size_t place = cache->arena.size, kept = chunk.size > DH_KEY_BYTES ? chunk.size : 0;

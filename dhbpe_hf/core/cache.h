@@ -24,7 +24,8 @@ typedef struct {
 
 /* There are two levels. The hot one is small enough to stay in the CPU's cache and page tables,
  * and has recent chunks with inline ids. In the main one, two slots share a cache line: the first
- * keeps the chunk that came first, which tends to be a frequent one; the second takes the latest. */
+ * keeps the chunk that came first, which tends to be a frequent one; the second takes the latest.
+ */
 typedef struct {
     dh_cache_slot *hot, *slots;
     void *hot_memory, *memory;

@@ -153,9 +153,9 @@ static void emit(dh_worker *w, size_t count) {
             for (size_t n = 0; n < ids; n += 4) memcpy(out + size + n, from + n, 16);
         } else {
             uint64_t halves[2];
-memcpy(halves, value->words, sizeof halves);
-halves[1] &= UINT64_MAX >> 8;
-memcpy(out + size, halves, sizeof halves);
+            memcpy(halves, value->words, sizeof halves);
+            halves[1] &= UINT64_MAX >> 8;
+            memcpy(out + size, halves, sizeof halves);
         }
         size += ids;
     }
@@ -187,7 +187,7 @@ static dh_status encode_task(void *context, size_t task, size_t worker) {
         size_t count = DH_MIN(BLOCK, chunks - first), stop = mark;
         DH_TRY(dh_cache_prepare(&w->cache, job->share));
         size_t unsure = look_up_main(w, first, look_up_hot(w, first, count));
-DH_TRY(resolve(w, job->segmenter, first, unsure));
+        DH_TRY(resolve(w, job->segmenter, first, unsure));
         for (; stop < mark_count && marks[stop].chunk < first + BLOCK; stop++)
             if (marks[stop].id != DH_NONE) /* an added token: forget what its text gave */
                 w->values[marks[stop].chunk - first] = (dh_cached){{marks[stop].id, 0, 0, 1 << 24}};

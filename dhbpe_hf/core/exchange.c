@@ -88,13 +88,16 @@ dh_status dh_exchange_toggle(dh_exchange *e, uint32_t substring, int64_t limit, 
     *change = 0;
     for (size_t i = 0; i < count; i++) {
         uint32_t ahead = touched[DH_MIN(i + PREFETCH, count - 1)];
-        for (int line = 0; line < 4; line++) dh_prefetch((const void *)((uintptr_t)row_lengths(e, ahead) + 64 * line));
+        for (int line = 0; line < 4; line++)
+            dh_prefetch((const void *)((uintptr_t)row_lengths(e, ahead) + 64 * line));
         dh_prefetch(&table->counts[ahead]);
         dh_exchange_row *row = &e->rows[touched[i]];
         row->proposed = fewest_tokens(e, touched[i]);
         *change += (row->proposed - row->fewest) * (int64_t)table->counts[touched[i]];
     }
     if (*change > limit) flip(e, substring);
-    else for (size_t i = 0; i < count; i++) e->rows[touched[i]].fewest = e->rows[touched[i]].proposed;
+    else
+        for (size_t i = 0; i < count; i++)
+            e->rows[touched[i]].fewest = e->rows[touched[i]].proposed;
     return DH_OK;
 }

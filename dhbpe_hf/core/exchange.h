@@ -14,7 +14,8 @@ typedef struct {
 
 typedef struct {
     const dh_substrings *substrings; /* borrowed */
-    uint64_t *lengths; /* for each byte of the table: bit n is set if a token of n + 1 starts there */
+    uint64_t
+        *lengths; /* for each byte of the table: bit n is set if a token of n + 1 starts there */
     dh_exchange_row *rows;
     dh_u32s touched;
     uint32_t visit;
@@ -28,6 +29,7 @@ void dh_exchange_free(dh_exchange *exchange);
 
 /* Finds the change in the table's token count if the substring, of two bytes or more, is added
  * (or removed, if it is a token now). Makes the change if it is at most `limit`. */
-dh_status dh_exchange_toggle(dh_exchange *exchange, uint32_t substring, int64_t limit, int64_t *change);
+dh_status dh_exchange_toggle(dh_exchange *exchange, uint32_t substring, int64_t limit,
+                             int64_t *change);
 
 #endif

@@ -21,7 +21,7 @@ typedef struct {
     uint16_t *bonuses;
     dh_endings *endings; /* NULL if the bonuses are too large for batch.c */
     uint64_t byte_moves[256];
- bool mirrored;
+    bool mirrored;
 } dh_segmenter;
 
 /* `bonuses` may be NULL for none. Free the segmenter also after a failure. */

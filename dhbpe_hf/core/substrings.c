@@ -47,13 +47,15 @@ static dh_status extend(search *s, uint32_t node, unsigned length, size_t first,
     }
     for (size_t byte = lowest; byte <= highest; first = ends[byte++]) {
         if (byte == ENDED || counts[byte] < s->min_count) {
-            for (size_t i = first; i < ends[byte]; i++) result->longest[result->places[i].at] = node;
+            for (size_t i = first; i < ends[byte]; i++)
+                result->longest[result->places[i].at] = node;
             continue;
         }
         if (result->nodes.size > s->max_size) return DH_TABLE_TOO_LARGE;
         DH_TRY(DH_RESERVE(result->nodes, 1));
         uint32_t child = (uint32_t)result->nodes.size++;
-        result->nodes.items[child] = (dh_substring){node, (uint32_t)first, (uint32_t)ends[byte], length + 1};
+        result->nodes.items[child] =
+            (dh_substring){node, (uint32_t)first, (uint32_t)ends[byte], length + 1};
         DH_TRY(extend(s, child, length + 1, first, ends[byte]));
     }
     return DH_OK;
@@ -68,7 +70,13 @@ dh_status dh_substrings_find(dh_substrings *result, const dh_table *table, uint6
     result->nodes.items[0] = (dh_substring){0};
     if (!(result->longest = dh_alloc(bytes, sizeof *result->longest))) return DH_NO_MEMORY;
     result->places = dh_alloc(bytes, sizeof(dh_place));
-    search s = {result, table->data + table->offsets[0], dh_alloc(bytes, sizeof(uint16_t)), DH_MAX(min_count, 1), max_size, 0, run};
+    search s = {result,
+                table->data + table->offsets[0],
+                dh_alloc(bytes, sizeof(uint16_t)),
+                DH_MAX(min_count, 1),
+                max_size,
+                0,
+                run};
     dh_status status = result->places && s.next_bytes ? DH_TABLE_TOO_LARGE : DH_NO_MEMORY;
     for (; status == DH_TABLE_TOO_LARGE && s.min_count; s.min_count *= 2) {
         for (uint32_t row = 0, at = 0; row < table->size; row++)
@@ -84,7 +92,7 @@ dh_status dh_substrings_find(dh_substrings *result, const dh_table *table, uint6
 void dh_substrings_free(dh_substrings *substrings) {
     dh_free(substrings->nodes.items);
     dh_free(substrings->longest);
-dh_free(substrings->places);
+    dh_free(substrings->places);
 }
 
 uint32_t dh_substrings_number(const dh_substrings *substrings, dh_bytes bytes) {
@@ -92,7 +100,8 @@ uint32_t dh_substrings_number(const dh_substrings *substrings, dh_bytes bytes) {
     for (size_t low = 1, high = substrings->nodes.size; low < high;) {
         size_t middle = (low + high) / 2;
         dh_substring node = substrings->nodes.items[middle];
-        int order = memcmp(data + substrings->places[node.first].at, bytes.data, DH_MIN(node.length, bytes.size));
+        int order = memcmp(data + substrings->places[node.first].at, bytes.data,
+                           DH_MIN(node.length, bytes.size));
         if (!order && node.length == bytes.size) return (uint32_t)middle;
         if (order < 0 || (!order && node.length < bytes.size)) low = middle + 1;
         else high = middle;
@@ -124,8 +133,7 @@ static void save_chunk(const saving *job, const dh_lattice *lattice, size_t row)
             if (saved <= 0) continue;
             /* Bit d of `recent` is set if one of this length was counted d bytes ago. */
             size_t gap = start - shifted_to[length];
-            recent[length] =
-                gap < length ? recent[length] << gap & UINT64_MAX >> (64 - length) : 0;
+            recent[length] = gap < length ? recent[length] << gap & UINT64_MAX >> (64 - length) : 0;
             shifted_to[length] = start;
             uint64_t others = recent[length];
             while (others && counted[length][(start - dh_lowest_bit(others)) % 64] != node)

@@ -13,16 +13,16 @@ typedef struct {
 } dh_place;
 
 typedef struct {
-    uint32_t parent; /* the same without its last byte; substring 0 is the empty one */
+    uint32_t parent;      /* the same without its last byte; substring 0 is the empty one */
     uint32_t first, stop; /* its occurrences in `places` */
- uint32_t length;
+    uint32_t length;
 } dh_substring;
 
 typedef struct {
     dh_table table;               /* borrowed */
     DH_ARRAY(dh_substring) nodes; /* in byte order, whatever the order of the table */
     uint32_t *longest;            /* for each byte of the table, the longest that starts there */
-dh_place *places; /* sorted by the text that follows, as far as that is frequent */
+    dh_place *places;             /* sorted by the text that follows, as far as that is frequent */
 } dh_substrings;
 
 /* Finds the substrings that occur `min_count` times or more. While there are more than

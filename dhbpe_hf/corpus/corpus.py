@@ -121,11 +121,14 @@ def _to_batch(texts: list[str | None], first_index: int) -> Batch:
 
 def surrogate_problem(error: UnicodeEncodeError) -> str:
     return (
-        f"a lone surrogate (\\u{ord(error.object[error.start]):x}) at position {error.start}, which "
+        f"a lone surrogate (\\u{ord(error.object[error.start]):x}) at position {error.start}, "
+        "which "
         "UTF-8 cannot hold. Remove it, or decode the text again with the right encoding"
     )
 
 
 def no_such_column(column: str, columns: Sequence[object]) -> str:
     names = ", ".join(map(repr, list(columns)[:50])) or "none"
-    return f"there is no column {column!r}. The columns are: {names}. Name one with --column (column=)"
+    return (
+        f"there is no column {column!r}. The columns are: {names}. Name one with --column (column=)"
+    )

@@ -25,7 +25,8 @@ def _place(names: list[str], column: str) -> list[int]:
 
 def _find_header(file: OpenFile, lines: Iterator[str], usual: str) -> tuple[str, list[str]]:
     """Spreadsheets choose the delimiter by locale, and people put titles above the header."""
-    delimiters, above = dict.fromkeys(usual + ",;\t|"), []
+    delimiters = dict.fromkeys(usual + ",;\t|")
+    above: list[tuple[int, list[str]]] = []
     for line in itertools.islice(lines, _HEADER_WITHIN):
         file.decodable(skippable=False)
         if declared := re.fullmatch(r'"?sep=(.)"?\s*', line):
@@ -35,8 +36,8 @@ def _find_header(file: OpenFile, lines: Iterator[str], usual: str) -> tuple[str,
         for delimiter, names in rows.items():
             if _place(names, file.column):
                 if above:
-                    message = f"{file.name}: the header is on line {file.line}; what is above it is not read."
-                    warnings.warn(message, stacklevel=1)
+                    place = f"{file.name}: the header is on line {file.line}"
+                    warnings.warn(f"{place}; what is above it is not read.", stacklevel=1)
                 return delimiter, names
         if line.strip("".join(delimiters) + " \r\n\x1a"):
             above.append((file.line, max(rows.values(), key=len)))
@@ -56,8 +57,7 @@ def _texts(file: OpenFile, usual: str, quoted: bool) -> Iterator[str]:
     if others:
         file.reject(f"several columns are named {file.column!r}. Rename one", skippable=False)
     needed = max(i + 1 for i, name in enumerate(names) if name.strip())
-    quoting = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
-    rows = csv.reader(lines, delimiter=delimiter, quoting=quoting, strict=True)
+    rows = csv.reader(lines, delimiter=delimiter, quotechar='"' if quoted else None, strict=True)
     while True:
         line = file.line + 1
         try:

@@ -75,7 +75,7 @@ def read_corpus(
 def expand(paths: Iterable[PathLike]) -> list[str]:
     """The files that the paths stand for. In a folder, names that start with a dot are left out."""
     names = []
-    for path in map(os.fspath, paths):
+    for path in (os.fspath(each) for each in paths):
         if path == "-" or os.path.exists(path):
             found = _files_in(path)
         else:
@@ -114,8 +114,13 @@ def _read(
         name = "standard input" if name == "-" else name
         try:
             stream = decompressed(raw)
-            if stream.head.startswith(b"PK\x03\x04") or stream.head[257:263] in (b"ustar\0", b"ustar "):
-                raise ValueError(f"{name} is an archive or a workbook. Unpack it, or save it as CSV.")
+            if stream.head.startswith(b"PK\x03\x04") or stream.head[257:263] in (
+                b"ustar\0",
+                b"ustar ",
+            ):
+                raise ValueError(
+                    f"{name} is an archive or a workbook. Unpack it, or save it as CSV."
+                )
             if not format and stream.head.startswith(_COLUMNAR_MAGIC):
                 format = "arrow"
             format = format or _format_by_name(name)
@@ -126,4 +131,6 @@ def _read(
                 format = "jsonl" if is_record(first_line, column) else "text"
             yield from READERS[format](OpenFile(name, stream, column, skip, reading))
         except (EOFError, OSError, zlib.error, lzma.LZMAError, pa.ArrowInvalid) as error:
-            raise ValueError(f"{name} cannot be read. It may be damaged or cut short: {error}") from None
+            raise ValueError(
+                f"{name} cannot be read. It may be damaged or cut short: {error}"
+            ) from None

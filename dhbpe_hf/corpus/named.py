@@ -27,5 +27,7 @@ def open_dataset(name: str, config: str | None, split: str | None) -> Any:
         return splits
     split = split or (next(iter(splits)) if len(splits) == 1 else "train")
     if split not in splits:
-        raise ValueError(f"{name} has no split {split!r}. Choose one with --split: {', '.join(splits)}.")
+        raise ValueError(
+            f"{name} has no split {split!r}. Choose one with --split: {', '.join(splits)}."
+        )
     return splits[split]

@@ -60,7 +60,9 @@ def arrow_batches(parts: Iterable[Any], column: str, name: str) -> Iterator[Batc
             try:
                 texts.validate(full=True)
             except pa.ArrowInvalid as error:
-                raise ValueError(f"{name}: not valid text, counting from row {rows}: {error}.") from None
+                raise ValueError(
+                    f"{name}: not valid text, counting from row {rows}: {error}."
+                ) from None
             rows += len(texts)
             yield Batch(texts)
 

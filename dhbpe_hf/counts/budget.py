@@ -27,7 +27,9 @@ _TRAINING_SHARE = 0.7
 def parse_budget(budget: int | str) -> int:
     size = parse_size(budget)
     if size < SMALLEST_BUDGET:
-        raise ValueError(f"The memory budget must be at least {SMALLEST_BUDGET // 10**6}MB, not {budget}.")
+        raise ValueError(
+            f"The memory budget must be at least {SMALLEST_BUDGET // 10**6}MB, not {budget}."
+        )
     return size
 
 
@@ -35,32 +37,48 @@ def _costs(table: Table) -> NDArray[np.int64]:
     return table.sizes() * _PER_BYTE + _PER_CHUNK
 
 
-def _priorities(table: Table) -> NDArray[np.float64]:
+def _priorities(table: Table, draw: int) -> NDArray[np.float64]:
     """The highest floor under which each chunk survives."""
-    luck = ((table.hashes() >> np.uint64(11)) + 1.0) / 2.0**53
+    mixed = table.hashes() * np.uint64(pow(0x9E3779B97F4A7C15, draw, 2**64))
+    luck = ((mixed >> np.uint64(11)) + 1.0) / 2.0**53
     return np.floor(table.counts / luck)
 
 
-def _raise_floor(table: Table, capacity: float) -> tuple[Table, int]:
-    priorities = _priorities(table)
+def _raise_floor(table: Table, capacity: float, draw: int) -> tuple[Table, int]:
+    priorities = _priorities(table, draw)
     order = np.argsort(-priorities)
     fitting = int(np.searchsorted(np.cumsum(_costs(table)[order]), capacity, "right"))
     first_out = priorities[order[fitting]]
     return table.take(np.flatnonzero(priorities > first_out)), int(first_out) + 1
 
 
-def fit(parts: Iterable[Table], budget: int) -> tuple[Table, int]:
-    """One table from parts that share no chunk, and the lowest floor that fits. 1 is exact."""
-    capacity = min(budget, _LARGEST) * _TRAINING_SHARE
+def _capacity(budget: int) -> float:
+    return min(budget, _LARGEST) * _TRAINING_SHARE
+
+
+def fits(table: Table, budget: int) -> bool:
+    return int(_costs(table).sum()) <= _capacity(budget)
+
+
+def fit(parts: Iterable[Table], budget: int, draw: int = 0) -> tuple[Table, int]:
+    """One table from parts that share no chunk, and the lowest floor that fits. 1 is exact.
+
+    A sample of a sample needs another `draw`: the survivors of the first all had good luck.
+    """
+    capacity = _capacity(budget)
     kept: list[Table] = []
     floor, cost = 1, 0
     for part in parts:
-        kept.append(part.take(np.flatnonzero(_priorities(part) >= floor)) if floor > 1 else part)
+        kept.append(
+            part.take(np.flatnonzero(_priorities(part, draw) >= floor)) if floor > 1 else part
+        )
         cost += int(_costs(kept[-1]).sum())
         if cost > 1.5 * capacity:
-            table, floor = _raise_floor(Table.concat(kept), capacity)
+            table, floor = _raise_floor(Table.concat(kept), capacity, draw)
             kept, cost = [table], int(_costs(table).sum())
     table = Table.concat(kept)
     if cost > capacity:
-        table, floor = _raise_floor(table, capacity)
-    return Table(table.chunks, np.maximum(table.counts, floor) if floor > 1 else table.counts), floor
+        table, floor = _raise_floor(table, capacity, draw)
+    return Table(
+        table.chunks, np.maximum(table.counts, floor) if floor > 1 else table.counts
+    ), floor

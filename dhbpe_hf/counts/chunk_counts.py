@@ -35,11 +35,15 @@ class ChunkCounts:
         if not all(0 < operator.index(count) < 2**63 for count in counts.values()):
             raise ValueError("Each count must be from 1 to 2**63 - 1.")
         table = Table.of([str.encode(chunk) for chunk in counts], list(counts.values()))
-        summed = self._sum([table], chunking, (), Totals(bytes=int(table.text_bytes())), DEFAULT_BUDGET)
+        summed = self._sum(
+            [table], chunking, (), Totals(bytes=int(table.text_bytes())), DEFAULT_BUDGET
+        )
         self.__dict__.update(summed.__dict__)
 
     @classmethod
-    def _of(cls, tally: Tally, chunking: str, special: Iterable[str], totals: Totals) -> "ChunkCounts":
+    def _of(
+        cls, tally: Tally, chunking: str, special: Iterable[str], totals: Totals
+    ) -> "ChunkCounts":
         tally.finish()
         self = cls.__new__(cls)
         self.chunking, self.special_tokens = chunking, tuple(special)
@@ -88,7 +92,9 @@ class ChunkCounts:
                 f"These counts have different chunkings ({' and '.join(chunkings)}). Count again "
                 "with one chunking."
             )
-        special = [t for t in counts[0].special_tokens if all(t in c.special_tokens for c in counts)]
+        special = [
+            t for t in counts[0].special_tokens if all(t in c.special_tokens for c in counts)
+        ]
         tables = (
             _weighted(part, Fraction(str(weight)))
             for each, weight in zip(counts, weights)
@@ -141,7 +147,9 @@ class ChunkCounts:
 
 def _check_size(text_bytes: float) -> None:
     if text_bytes >= _MAX_TEXT_BYTES:
-        raise ValueError("The counts stand for more than 2**62 bytes. Use smaller counts or weights.")
+        raise ValueError(
+            "The counts stand for more than 2**62 bytes. Use smaller counts or weights."
+        )
 
 
 def _weighted(table: Table, weight: Fraction) -> Table:

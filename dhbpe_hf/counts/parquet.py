@@ -27,7 +27,9 @@ def write(
     options = {"compression": "zstd", "write_page_checksum": True, "use_dictionary": ["count"]}
     with new_file(path) as partial, pq.ParquetWriter(str(partial), schema, **options) as writer:
         for part in filter(len, parts):
-            writer.write_batch(part.to_arrow().sort_by([("count", "descending"), ("chunk", "ascending")]))
+            writer.write_batch(
+                part.to_arrow().sort_by([("count", "descending"), ("chunk", "ascending")])
+            )
 
 
 def is_counts_file(path: str) -> bool:
@@ -42,7 +44,14 @@ def _reading(path: PathLike) -> Iterator[pq.ParquetFile]:
     with open(path, "rb") as file:
         try:
             yield pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False)
-        except (OSError, ValueError, KeyError, TypeError, RecursionError, pa.ArrowException) as error:
+        except (
+            OSError,
+            ValueError,
+            KeyError,
+            TypeError,
+            RecursionError,
+            pa.ArrowException,
+        ) as error:
             raise ValueError(
                 f"{path} is not a whole counts file ({error}). Copy it again, or make it again "
                 "with `dhbpe count`."

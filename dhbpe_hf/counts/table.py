@@ -31,7 +31,9 @@ class Table:
     @classmethod
     def of(cls, chunks: Sequence[str | bytes], counts: Any) -> "Table":
         """From Python values. Bytes need not be whole characters."""
-        return cls(pa.array(chunks, pa.large_binary()).view(pa.large_string()), np.array(counts, np.int64))
+        return cls(
+            pa.array(chunks, pa.large_binary()).view(pa.large_string()), np.array(counts, np.int64)
+        )
 
     @classmethod
     def concat(cls, tables: Sequence["Table"]) -> "Table":
@@ -54,6 +56,14 @@ class Table:
 
     def take(self, rows: NDArray[Any]) -> "Table":
         return Table(self.chunks.take(rows), self.counts[rows])
+
+    def cut(self, longest: int) -> "Table":
+        """With long chunks in pieces of at most `longest` bytes, which need not be distinct."""
+        data, offsets = arrow.buffers(self.chunks)
+        pieces = -(-np.diff(offsets) // longest)
+        rows = np.repeat(np.arange(len(self)), pieces)
+        starts = offsets[rows] + longest * (np.arange(len(rows)) - (pieces.cumsum() - pieces)[rows])
+        return Table(arrow.from_buffers(data, np.append(starts, offsets[-1])), self.counts[rows])
 
     def sizes(self) -> NDArray[np.int64]:
         return arrow.sizes(self.chunks)

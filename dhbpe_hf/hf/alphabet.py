@@ -9,7 +9,7 @@ _BYTE_OF = {ord(char): byte for byte, char in enumerate(ALPHABET)}
 
 
 def spell(token: bytes) -> str:
-    return codecs.charmap_decode(token, "strict", ALPHABET)[0]  # type: ignore[arg-type]
+    return codecs.charmap_decode(token, "strict", ALPHABET)[0]
 
 
 def unspell(spelling: str) -> bytes:

@@ -1,5 +1,7 @@
 """The common calls in C: single texts or a batch, with special tokens, truncation and padding."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -66,9 +68,14 @@ def _stock_encodings(
 def _layout(tokenizer: Any, options: dict[str, Any]) -> tuple[Any, Any]:
     """Truncation and padding, in the backend's terms."""
     padding, truncation, length, _ = tokenizer._get_padding_truncation_strategies(
-        verbose=options.get("verbose", True), **{key: options[key] for key in _LAYOUT & options.keys()}
+        verbose=options.get("verbose", True),
+        **{key: options[key] for key in _LAYOUT & options.keys()},
     )
-    cut = {"max_length": length, "strategy": truncation.value, "direction": tokenizer.truncation_side}
+    cut = {
+        "max_length": length,
+        "strategy": truncation.value,
+        "direction": tokenizer.truncation_side,
+    }
     if padding == "do_not_pad":
         return (None if truncation == "do_not_truncate" else cut), None
     return (None if truncation == "do_not_truncate" else cut), {
@@ -92,7 +99,10 @@ def _is_ordinary(cut: Any, pad: Any, edge_ids: int) -> bool:
         return False
     return not pad or (
         pad["direction"] in ("left", "right")
-        and all(n is None or (type(n) is int and n >= 0) for n in (pad["length"], pad["pad_to_multiple_of"]))
+        and all(
+            n is None or (type(n) is int and n >= 0)
+            for n in (pad["length"], pad["pad_to_multiple_of"])
+        )
     )
 
 
@@ -183,15 +193,29 @@ def empty(tokenizer: Any, options: dict[str, Any]) -> Any:
         "return_length": "length",
         "return_overflowing_tokens": "overflow_to_sample_mapping",
     }
-    names = [*_fields(tokenizer, options, None), *(extras[key] for key in extras if options.get(key))]
+    names = [
+        *_fields(tokenizer, options, None),
+        *(extras[key] for key in extras if options.get(key)),
+    ]
     return BatchEncoding({name: [] for name in names}, [], options.get("return_tensors"))
 
 
-def blame(text: Any, path: tuple[int, ...] = ()) -> None:
+@contextmanager
+def blaming(*texts: Any) -> Iterator[None]:
+    """The backend's errors do not say which text is at fault."""
+    try:
+        yield
+    except (TypeError, ValueError):
+        for text in texts:
+            _blame(text)
+        raise
+
+
+def _blame(text: Any, path: tuple[int, ...] = ()) -> None:
     """Raise a clear error for the first item that is not sound text, if there is one."""
     if isinstance(text, list | tuple):
         for index, item in enumerate(text):
-            blame(item, (*path, index))
+            _blame(item, (*path, index))
     elif path or isinstance(text, str):
         try:
             _core.count_chunks([text], 0)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..machine import thread_count
-from .batch import blame
+from .batch import blaming
 from .engine import Engine, configure
 
 Flat = tuple[NDArray[np.uint32], NDArray[np.int64]]
@@ -16,7 +16,9 @@ Flat = tuple[NDArray[np.uint32], NDArray[np.int64]]
 def _sources(texts: Any) -> tuple[Any, Any]:
     """The texts as a list or an Arrow array, and the same for the core."""
     if isinstance(texts, str | bytes | dict):
-        raise TypeError(f"Pass a list of texts or an Arrow string array, not a {type(texts).__name__}.")
+        raise TypeError(
+            f"Pass a list of texts or an Arrow string array, not a {type(texts).__name__}."
+        )
     if not type(texts).__module__.startswith("pyarrow"):
         texts = texts if isinstance(texts, list) else list(texts)
         return texts, texts
@@ -50,9 +52,12 @@ def encode_flat(
         return np.frombuffer(ids, np.uint32), np.frombuffer(offsets, np.int64)
 
     texts = texts if isinstance(texts, list) else texts.to_pylist()
-    blame(texts)
-    with engine.stock_call() as backend:
-        configure(backend, max_length and {"max_length": max_length, "direction": side}, None, split)
-        lists = [each.ids for each in backend.encode_batch_fast(texts, add_special_tokens=add_special)]
+    with blaming(texts), engine.stock_call() as backend:
+        configure(
+            backend, max_length and {"max_length": max_length, "direction": side}, None, split
+        )
+        lists = [
+            each.ids for each in backend.encode_batch_fast(texts, add_special_tokens=add_special)
+        ]
     offsets = np.cumsum([0, *map(len, lists)], dtype=np.int64)
     return np.fromiter(itertools.chain.from_iterable(lists), np.uint32, offsets[-1]), offsets

@@ -11,7 +11,9 @@ from .document import Document, edges_of
 
 
 class Compiled:
-    def __init__(self, text: str, document: Document, vocabulary: Vocabulary, chunking: str) -> None:
+    def __init__(
+        self, text: str, document: Document, vocabulary: Vocabulary, chunking: str
+    ) -> None:
         self.text, self.vocabulary, self.chunking = text, vocabulary, chunking
         self._added = document["added_tokens"]
         self.decodes = (document.get("decoder") or {}).get("type") == "ByteLevel"
@@ -32,7 +34,9 @@ class Compiled:
     @cached_property
     def encoder(self) -> _core.Encoder:
         chunking = chunking_number(self.chunking)
-        return _core.Encoder(self.vocabulary.segmenter(), chunking, self._literals(False), self._literals(True))
+        return _core.Encoder(
+            self.vocabulary.segmenter(), chunking, self._literals(False), self._literals(True)
+        )
 
     @cached_property
     def token_bytes(self) -> tuple[bytes, ...]:

@@ -13,7 +13,7 @@ from .patterns import pattern
 Document = dict[str, Any]
 
 # Stock runtimes cannot express this rule. They refuse the file, and quote its version as they do.
-LONGEST_VERSION = 'ties=longest: install the package dhbpe-hf and import dhbpe_hf'
+LONGEST_VERSION = "ties=longest: install the package dhbpe-hf and import dhbpe_hf"
 _LONGEST_MODEL = "DHBPELongest"
 _NORMALIZER = {"type": "ByteLevel"}
 
@@ -61,7 +61,10 @@ def is_longest(document: Document) -> bool:
 def as_compat(document: Document, chunking: str) -> Document:
     """The same ids without the ByteLevel normalizer, which JavaScript lacks."""
     stages = [_split(chunking, False), _byte_level(use_regex=False)]
-    return document | {"normalizer": None, "pre_tokenizer": {"type": "Sequence", "pretokenizers": stages}}
+    return document | {
+        "normalizer": None,
+        "pre_tokenizer": {"type": "Sequence", "pretokenizers": stages},
+    }
 
 
 def dump(document: Document) -> str:
@@ -89,7 +92,9 @@ def vocabulary_of(document: Document) -> Vocabulary | None:
         return None
     if b"" in tokens or len(set(tokens)) < len(tokens) or max(map(len, tokens)) > _core.MAX_TOKEN:
         return None
-    return Vocabulary(tokens, tuple(map(int, bonuses)), "longest" if is_longest(document) else "likeliest")
+    return Vocabulary(
+        tokens, tuple(map(int, bonuses)), "longest" if is_longest(document) else "likeliest"
+    )
 
 
 def edges_of(document: Document) -> tuple[list[int], list[int]] | None:

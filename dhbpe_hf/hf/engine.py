@@ -49,13 +49,17 @@ class Engine:
             document = json.loads(text)
             documents.check(document)
             is_longest = documents.is_longest(document)
-            backend = Tokenizer.from_str(documents.dump(documents.as_stock(document)) if is_longest else text)
+            backend = Tokenizer.from_str(
+                documents.dump(documents.as_stock(document)) if is_longest else text
+            )
             if is_longest and not documents.vocabulary_of(document):
                 raise ValueError("its vocabulary or its scores are not in the expected form")
         except (KeyboardInterrupt, SystemExit, MemoryError):
             raise
         except BaseException as error:  # a Rust panic is no Exception
-            raise ValueError(f"{error} is missing" if isinstance(error, KeyError) else error) from None
+            raise ValueError(
+                f"{error} is missing" if isinstance(error, KeyError) else error
+            ) from None
         engine = cls(backend, is_longest)
         if is_longest:
             engine.compiled()

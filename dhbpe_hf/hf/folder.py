@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -33,10 +34,36 @@ def load_engine(path: PathLike | None) -> Engine:
     try:
         return Engine.load(Path(path).read_text("utf-8"))
     except ValueError as error:
-        raise ValueError(
-            f"{path} is damaged, or from a newer release: {error}. Copy or download it again, or "
-            "upgrade dhbpe-hf."
-        ) from None
+        raise _damaged(path, error) from None
+
+
+def _damaged(path: PathLike, cause: object) -> ValueError:
+    return ValueError(
+        f"{path} is damaged, or from a newer release: {cause}. Copy or download it again, or "
+        "upgrade dhbpe-hf."
+    )
+
+
+def blame(files: Mapping[str, str | None]) -> None:
+    """After a failed load: raise an error that names the file at fault, if one is."""
+    load_engine(files.get("tokenizer_file"))
+    for key in ("tokenizer_config_file", "special_tokens_map_file", "added_tokens_file"):
+        if path := files.get(key):
+            try:
+                if not isinstance(json.loads(Path(path).read_bytes()), dict):
+                    raise ValueError("it holds no object")
+            except (ValueError, RecursionError) as error:
+                raise _damaged(path, error) from None
+
+
+def check_added_ids(tokenizer: Any, listed: Mapping[int, Any]) -> None:
+    """The stock class would give such a token a new id, and say nothing."""
+    for number, token in listed.items():
+        if (actual := tokenizer.convert_tokens_to_ids(str(token))) != number:
+            raise ValueError(
+                f"tokenizer_config.json and tokenizer.json disagree: {str(token)!r} has the id "
+                f"{number} in one and {actual} in the other. Copy both from the same tokenizer."
+            )
 
 
 def make_portable(path: Path, tokenizer: Any) -> None:
@@ -54,6 +81,8 @@ def make_portable(path: Path, tokenizer: Any) -> None:
         config.pop(key, None)
     for key in ("model_input_names", "padding_side", "truncation_side", "split_special_tokens"):
         config[key] = getattr(tokenizer, key)
+    added = tokenizer.added_tokens_decoder.items()
+    config["added_tokens_decoder"] = {number: token.__getstate__() for number, token in added}
     config["dhbpe_format"] = FORMAT
     # Beside a config.json of some model types, qwen2 among them, transformers 5 forces that
     # model's class, which would rebuild the vocabulary as BPE and add its own special tokens.
@@ -65,14 +94,19 @@ def make_portable(path: Path, tokenizer: Any) -> None:
 
 
 def _write_json(path: Path, config: dict[str, Any]) -> None:
-    path.write_bytes(json.dumps(config, indent=2, sort_keys=True, ensure_ascii=False).encode() + b"\n")
+    path.write_bytes(
+        json.dumps(config, indent=2, sort_keys=True, ensure_ascii=False).encode() + b"\n"
+    )
 
 
-def remove_leftovers(folder: Path, prefix: str, saved: set[str]) -> None:
-    """An earlier tokenizer's files would be read together with the new one's."""
-    for name in (*_LEGACY_FILES, RECORD_FILE):
-        if prefix + name not in saved:
-            (folder / (prefix + name)).unlink(missing_ok=True)
+def leftovers(saved: Collection[str], prefix: str = "") -> list[str]:
+    """The files of an earlier tokenizer that would be read together with those just saved."""
+    return [prefix + name for name in (*_LEGACY_FILES, RECORD_FILE) if prefix + name not in saved]
+
+
+def remove_leftovers(folder: Path, saved: Collection[str], prefix: str = "") -> None:
+    for name in leftovers(saved, prefix):
+        (folder / name).unlink(missing_ok=True)
 
 
 def make_compat(folder: Path) -> None:
@@ -84,10 +118,16 @@ def make_compat(folder: Path) -> None:
             "Train with --ties likeliest, which gives the same number of tokens."
         )
     if not (chunking := documents.chunking_of(document)):
-        raise ValueError("Only a tokenizer with its original normalizer and pre-tokenizer can be exported.")
+        raise ValueError(
+            "Only a tokenizer with its original normalizer and pre-tokenizer can be exported."
+        )
     if any(not token["content"].isascii() for token in document["added_tokens"]):
         warnings.warn("Other runtimes may decode added tokens outside ASCII wrongly.", stacklevel=2)
-    (folder / "tokenizer.json").write_bytes(documents.dump(documents.as_compat(document, chunking)).encode())
+    (folder / "tokenizer.json").write_bytes(
+        documents.dump(documents.as_compat(document, chunking)).encode()
+    )
     config = json.loads((folder / "tokenizer_config.json").read_text("utf-8"))
     del config["dhbpe_format"]
-    _write_json(folder / "tokenizer_config.json", config | {"tokenizer_class": "PreTrainedTokenizerFast"})
+    _write_json(
+        folder / "tokenizer_config.json", config | {"tokenizer_class": "PreTrainedTokenizerFast"}
+    )

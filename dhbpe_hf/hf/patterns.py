@@ -78,7 +78,9 @@ def _over_characters(members: _Members) -> str:
 
 def _byte_set(values: Iterable[int]) -> str:
     codes = sorted(ord(ALPHABET[value]) for value in values)
-    runs = [list(run) for _, run in itertools.groupby(enumerate(codes), lambda pair: pair[1] - pair[0])]
+    runs = [
+        list(run) for _, run in itertools.groupby(enumerate(codes), lambda pair: pair[1] - pair[0])
+    ]
     return _bracket((run[0][1], run[-1][1]) for run in runs)
 
 

@@ -41,7 +41,9 @@ def _special(token: Any) -> AddedToken:
 
 def _usual_role(token: str) -> str | None:
     forms = (token.lower(), re.sub(r"[\W_]", "", token.lower()))
-    return next((role for role, names in _USUAL_NAMES.items() if set(forms) & set(names.split("|"))), None)
+    return next(
+        (role for role, names in _USUAL_NAMES.items() if set(forms) & set(names.split("|"))), None
+    )
 
 
 def _options(tokens: Sequence[AddedToken], roles: Mapping[str, str]) -> dict[str, Any]:
@@ -57,7 +59,8 @@ def resolve(given: Iterable[Any] | Mapping[str, Any]) -> tuple[list[AddedToken],
     """The distinct tokens in order, and the constructor options that give them their roles."""
     if isinstance(given, str):
         raise TypeError(f"special_tokens must be a list or a mapping. Write [{given!r}].")
-    tokens, roles = [], {}
+    tokens: list[AddedToken] = []
+    roles = {}
     for role, value in given.items() if isinstance(given, Mapping) else [(_LISTS[0], given)]:
         if role in _LISTS and not isinstance(value, str):
             tokens += map(_special, value)
@@ -79,7 +82,9 @@ def inherit(
     """As `resolve`, for a tokenizer that takes after an existing one."""
 
     def rename(token: AddedToken) -> AddedToken:
-        return _special(AddedToken(**token.__getstate__() | {"content": renamed.get(str(token), str(token))}))
+        return _special(
+            AddedToken(**token.__getstate__() | {"content": renamed.get(str(token), str(token))})
+        )
 
     old = [token for _, token in sorted(tokenizer.added_tokens_decoder.items()) if token.special]
     named = {r: t for r, t in tokenizer.special_tokens_map.items() if r not in _LISTS}
@@ -92,15 +97,22 @@ def inherit(
 
 def entries(vocabulary: Vocabulary, reserved: Sequence[AddedToken]) -> list[Document]:
     """The `added_tokens` of `tokenizer.json`."""
-    return [{"id": i, **token.__getstate__()} for i, token in enumerate(reserved, len(vocabulary.tokens))]
+    return [
+        {"id": i, **token.__getstate__()}
+        for i, token in enumerate(reserved, len(vocabulary.tokens))
+    ]
 
 
 def template(bos: str | None, eos: str | None, ids: Mapping[str, int]) -> Document:
     """The post-processor that transformers 5 makes for `add_bos_token` and `add_eos_token`."""
-    processor: Document = json.loads(processors.TemplateProcessing("$A:0", "$A:0 $B:1").__getstate__())
+    processor: Document = json.loads(
+        processors.TemplateProcessing("$A:0", "$A:0 $B:1").__getstate__()
+    )
 
     def framed(text: Document, type_id: int) -> list[Document]:
-        before, after = ([{"SpecialToken": {"id": t, "type_id": type_id}}] if t else [] for t in (bos, eos))
+        before, after = (
+            [{"SpecialToken": {"id": t, "type_id": type_id}}] if t else [] for t in (bos, eos)
+        )
         return [*before, text, *after]
 
     first, second = processor["pair"]
@@ -112,7 +124,10 @@ def template(bos: str | None, eos: str | None, ids: Mapping[str, int]) -> Docume
 
 
 def carry_processor(
-    document: Document, renamed: Mapping[str, str], vocabulary: Vocabulary, reserved: Sequence[AddedToken]
+    document: Document,
+    renamed: Mapping[str, str],
+    vocabulary: Vocabulary,
+    reserved: Sequence[AddedToken],
 ) -> Document | None:
     """An existing tokenizer's post-processor, with the ids of a new vocabulary."""
     ids = {name: i for i, name in enumerate([*map(spell, vocabulary.tokens), *map(str, reserved)])}

@@ -54,6 +54,15 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         kwargs.pop("trust_remote_code", None)
         with self._engine.changing():
             super().__init__(*args, tokenizer_object=_Handover(self._engine), **kwargs)
+        folder.check_added_ids(self, kwargs.get("added_tokens_decoder", {}))
+
+    @classmethod
+    def _from_pretrained(cls, files: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
+        try:
+            return super()._from_pretrained(dict(files), *args, **kwargs)
+        except Exception:
+            folder.blame(files)
+            raise
 
     @classmethod
     def convert_to_native_format(cls, **kwargs: Any) -> dict[str, Any]:
@@ -74,19 +83,21 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
             return result
         if isinstance(text, list | tuple) and not text and not kwargs.get("is_split_into_words"):
             return batch.empty(self, kwargs)
-        try:
+        others = (kwargs.get(key) for key in ("text_pair", "text_target", "text_pair_target"))
+        with batch.blaming(text, *args[:3], *others):
             return super().__call__(text, *args, **kwargs)
-        except (TypeError, ValueError):
-            pairs = (kwargs.get(key) for key in ("text_pair", "text_target", "text_pair_target"))
-            for given in (text, *args[:3], *pairs):
-                batch.blame(given)
-            raise
+
+    @functools.wraps(_Stock.tokenize)
+    def tokenize(self, text: Any, *args: Any, **kwargs: Any) -> Any:
+        with batch.blaming(text, *args[:1], kwargs.get("pair")):
+            return super().tokenize(text, *args, **kwargs)
 
     @functools.wraps(_Stock.encode)
     def encode(self, text: Any, *args: Any, **kwargs: Any) -> Any:
         if isinstance(text, str) and not args:
             return self(text, **kwargs)["input_ids"]
-        return super().encode(text, *args, **kwargs)
+        with batch.blaming(text, *args[:1], kwargs.get("text_pair")):
+            return super().encode(text, *args, **kwargs)
 
     def encode_flat(
         self, texts: Any, *, add_special_tokens: bool = False, max_length: int | None = None
@@ -114,8 +125,12 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
                 "tokenizer.encode_arrow, batched=True)."
             )
         if column not in table.column_names:
-            raise ValueError(f"There is no column {column!r}. Set column= to one of {table.column_names}.")
-        flat = self.encode_flat(table[column], add_special_tokens=add_special_tokens, max_length=max_length)
+            raise ValueError(
+                f"There is no column {column!r}. Set column= to one of {table.column_names}."
+            )
+        flat = self.encode_flat(
+            table[column], add_special_tokens=add_special_tokens, max_length=max_length
+        )
         others = table.select([name for name in table.column_names if name != "input_ids"])
         return others.append_column("input_ids", arrow.id_lists(*flat))
 
@@ -158,7 +173,9 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
             return super()._decode(ids, skip_special_tokens, clean_up, **kwargs)
 
     @functools.wraps(_Stock.batch_decode)
-    def batch_decode(self, sequences: Any, skip_special_tokens: bool = False, *args: Any, **kwargs: Any) -> Any:
+    def batch_decode(
+        self, sequences: Any, skip_special_tokens: bool = False, *args: Any, **kwargs: Any
+    ) -> Any:
         rows = sequences.tolist() if hasattr(sequences, "tolist") else sequences
         plain = not (args or any(kwargs.values()) or self.clean_up_tokenization_spaces)
         if plain and isinstance(rows, list) and all(type(row) is list for row in rows):
@@ -172,13 +189,16 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
 
     def _add_tokens(self, new_tokens: Iterable[Any], special_tokens: bool = False) -> int:
         with self._engine.changing():
-            return super()._add_tokens([self._vetted(token) for token in new_tokens], special_tokens)
+            return super()._add_tokens(
+                [self._vetted(token) for token in new_tokens], special_tokens
+            )
 
     def _vetted(self, token: Any) -> Any:
         clash = self._engine.backend.model.token_to_id(str(token))
         if clash is not None and not str(token).isascii():
             raise ValueError(
-                f"Cannot add {str(token)!r}: the vocabulary spells the bytes {self.token_bytes(clash)!r} "
+                f"Cannot add {str(token)!r}: the vocabulary spells the bytes "
+                f"{self.token_bytes(clash)!r} "
                 "that way, so both would get one id. Choose another spelling."
             )
         if isinstance(token, AddedToken) and (token.lstrip or token.rstrip or token.single_word):
@@ -206,16 +226,24 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         """
         from ..recipe import Recipe  # loading a tokenizer does not need the training code
 
-        settings = dict(self.training["settings"]) if self.training and "method" not in kwargs else {}
+        settings = (
+            dict(self.training["settings"]) if self.training and "method" not in kwargs else {}
+        )
         if "show_progress" in kwargs:  # the stock trainers' name for it
             kwargs["progress"] = kwargs.pop("show_progress")
         document = json.loads(self._engine.text())
         settings["ties"] = "longest" if self._engine.is_longest else "likeliest"
         settings["chunking"] = chunking_of(document) or settings.get("chunking", "paper")
-        reserved, options = special_tokens.inherit(self, new_special_tokens or (), special_tokens_map or {})
-        recipe = Recipe(vocab_size, special_tokens=[str(token) for token in reserved], **settings | kwargs)
+        reserved, options = special_tokens.inherit(
+            self, new_special_tokens or (), special_tokens_map or {}
+        )
+        recipe = Recipe(
+            vocab_size, special_tokens=[str(token) for token in reserved], **settings | kwargs
+        )
         vocabulary, record = recipe.learn(recipe.count(text_iterator))
-        processor = special_tokens.carry_processor(document, special_tokens_map or {}, vocabulary, reserved)
+        processor = special_tokens.carry_processor(
+            document, special_tokens_map or {}, vocabulary, reserved
+        )
         return self._create(vocabulary, record, recipe.chunking, reserved, processor, options)
 
     @classmethod
@@ -244,13 +272,17 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
     ) -> tuple[str, ...]:
         """Save as the stock class does, but atomically. A push starts once the files are saved."""
         target = Path(save_directory)
-        options = {key: kwargs.pop(key) for key in ("save_jinja_files", "save_format") if key in kwargs}
+        options = {
+            key: kwargs.pop(key) for key in ("save_jinja_files", "save_format") if key in kwargs
+        }
         with new_files(target) as staging, self._engine.own_use():
-            config, *others = super().save_pretrained(str(staging), None, filename_prefix, **options)
+            config, *others = super().save_pretrained(
+                str(staging), None, filename_prefix, **options
+            )
             folder.make_portable(Path(config), self)
             names = [Path(file).relative_to(staging) for file in (config, *others)]
         prefix = f"{filename_prefix}-" if filename_prefix else ""
-        folder.remove_leftovers(target, prefix, set(map(str, names)))
+        folder.remove_leftovers(target, set(map(str, names)), prefix)
         files = tuple(str(target / name) for name in names)
         if push_to_hub:
             self._push(target, files, kwargs.pop("repo_id", None) or target.resolve().name, kwargs)
@@ -263,10 +295,15 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         legacy_format: bool | None = None,
         filename_prefix: str | None = None,
     ) -> tuple[str, ...]:
-        contents = {"tokenizer.json": self._engine.text().encode(), folder.RECORD_FILE: self._record}
+        contents = {
+            "tokenizer.json": self._engine.text().encode(),
+            folder.RECORD_FILE: self._record,
+        }
         for name, content in contents.items():
             if content:
-                path = Path(save_directory, f"{filename_prefix}-{name}" if filename_prefix else name)
+                path = Path(
+                    save_directory, f"{filename_prefix}-{name}" if filename_prefix else name
+                )
                 path.write_bytes(content)
                 file_names += (str(path),)
         return file_names
@@ -284,7 +321,7 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
 
 
 def _run_inherited(scope: Callable[[Engine], AbstractContextManager[Any]], names: str) -> None:
-    """Tell the engine what these stock members do with the backend. Some exist in one version only."""
+    """Tell the engine what these stock members, where they exist, do with the backend."""
 
     def scoped(function: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(function)
@@ -297,7 +334,11 @@ def _run_inherited(scope: Callable[[Engine], AbstractContextManager[Any]], names
     for name in names.split():
         if member := vars(_Stock).get(name):
             is_property = isinstance(member, property)
-            setattr(DHBPETokenizer, name, property(scoped(member.fget)) if is_property else scoped(member))
+            setattr(
+                DHBPETokenizer,
+                name,
+                property(scoped(member.fget)) if is_property else scoped(member),
+            )
 
 
 _run_inherited(Engine.stock_call, "_encode_plus _batch_encode_plus _encode_without_added_tokens")

@@ -50,7 +50,10 @@ class DHBPETrainer:
         progress: bool = True,
     ) -> None:
         self._reserved, self._options = specials.resolve(special_tokens)
-        self._edges = [self._edge("bos_token", add_bos_token), self._edge("eos_token", add_eos_token)]
+        self._edges = [
+            self._edge("bos_token", add_bos_token),
+            self._edge("eos_token", add_eos_token),
+        ]
         self._recipe = Recipe(
             vocab_size,
             method=method,
@@ -71,15 +74,21 @@ class DHBPETrainer:
             raise ValueError(f"There is no {role} to add. Give a special token that role.")
         return self._options[role] if wanted else None
 
-    def count(self, data: Any, column: str = "text", *, checkpoint: PathLike | None = None) -> ChunkCounts:
+    def count(
+        self, data: Any, column: str = "text", *, checkpoint: PathLike | None = None
+    ) -> ChunkCounts:
         """Read `data` once and count its chunks. With a `checkpoint` folder, a run can resume."""
         return self._recipe.count(data, column, checkpoint)
 
-    def train(self, data: Any, column: str = "text", *, checkpoint: PathLike | None = None) -> DHBPETokenizer:
+    def train(
+        self, data: Any, column: str = "text", *, checkpoint: PathLike | None = None
+    ) -> DHBPETokenizer:
         """Train on a dataset, an iterable of texts or of batches, `read_corpus(...)` or counts."""
         self.counts = self.count(data, column, checkpoint=checkpoint)
         vocabulary, record = self._recipe.learn(self.counts)
-        ids = {entry["content"]: entry["id"] for entry in specials.entries(vocabulary, self._reserved)}
+        ids = {
+            entry["content"]: entry["id"] for entry in specials.entries(vocabulary, self._reserved)
+        }
         processor = specials.template(self._edges[0], self._edges[1], ids)
         return DHBPETokenizer._create(
             vocabulary, record, self._recipe.chunking, self._reserved, processor, self._options

@@ -26,7 +26,9 @@ def select(merges: Merges, required: int, settings: Settings) -> Selection:
 
             spaces = [i for i, token in enumerate(candidates) if token.startswith(b"  ")]
             protected = frozenset(spaces[:required] if settings.protect_spaces else ())
-            exposed = [i for i, used in enumerate(uses.tolist()) if used >= tau and i not in protected]
+            exposed = [
+                i for i, used in enumerate(uses.tolist()) if used >= tau and i not in protected
+            ]
             kept = sorted([*protected, *exposed[: required - len(protected)]])  # in merge order
 
             spent = measured < wanted or merges.counts[measured - 1] * _HOPELESS < tau

@@ -71,5 +71,7 @@ class Merges:
         """
         applied = np.array(self.applied[:count], np.int64)
         remaining = np.concatenate([np.zeros(256, np.int64), applied])
-        np.subtract.at(remaining, np.array(self.children[:count], np.intp).reshape(-1, 2), applied[:, None])
+        np.subtract.at(
+            remaining, np.array(self.children[:count], np.intp).reshape(-1, 2), applied[:, None]
+        )
         return remaining

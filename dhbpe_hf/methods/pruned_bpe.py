@@ -16,7 +16,8 @@ def select(merges: Merges, required: int, settings: Settings) -> Selection:
         visible = np.flatnonzero(remaining >= tau).tolist()
         # A merge makes one token visible at most, so this cannot step past the first fit.
         further = merges.extend(count + required - len(visible))
-        if further == count or merges.counts[count] < tau:
+        further = next((i for i in range(count, further) if merges.counts[i] < tau), further)
+        if further == count:
             kept = top_up(visible, remaining, required)
             short = required - len(visible)
             return Selection(kept, remaining, Fraction(count, required), tau, below_threshold=short)

@@ -45,12 +45,22 @@ def compare(
         chunking: That of plain BPE, the yardstick, and of methods that name no other.
         sample: The text that the report colours. By default, the start of the data.
     """
-    chosen = variants.parse(["bpe", *([methods] if isinstance(methods, str) else methods)], chunking)
+    chosen = variants.parse(
+        ["bpe", *([methods] if isinstance(methods, str) else methods)], chunking
+    )
     sizes = sorted(set(vocab_sizes)) if isinstance(vocab_sizes, Iterable) else [vocab_sizes]
     if not sizes or not {"train", TOTAL}.isdisjoint(evaluate or {}):
-        raise ValueError(f"Give at least one size, and name no evaluation set 'train' or {TOTAL!r}.")
-    shared: dict[str, Any] = {"special_tokens": special_tokens, "memory_budget": memory_budget, "progress": False}
-    recipes = {(size, each): Recipe(size, **shared, **each.options()) for size in sizes for each in chosen}
+        raise ValueError(
+            f"Give at least one size, and name no evaluation set 'train' or {TOTAL!r}."
+        )
+    shared: dict[str, Any] = {
+        "special_tokens": special_tokens,
+        "memory_budget": memory_budget,
+        "progress": False,
+    }
+    recipes = {
+        (size, each): Recipe(size, **shared, **each.options()) for size in sizes for each in chosen
+    }
     chunkings = list(dict.fromkeys(each.chunking for each in chosen))
     others = dict(map(_reference, [references] if isinstance(references, str) else references))
 
@@ -75,7 +85,9 @@ def compare(
             for size, variant in keys:
                 row = _train(recipes[size, variant], merges, variant.label(chunking))
                 tokens = dict(_measure(row, sets, own_chunking))
-                yardstick = rows.get((size, chosen[0])) or replace(row, scores=scores(tokens, set_bytes, None))
+                yardstick = rows.get((size, chosen[0])) or replace(
+                    row, scores=scores(tokens, set_bytes, None)
+                )
                 rows[size, variant] = replace(row, scores=scores(tokens, set_bytes, yardstick))
                 bar.update()
 
@@ -83,8 +95,12 @@ def compare(
     for label, tokenizer in others.items():
         tokens = {name: each.reference_tokens[label] for name, each in sets.items()}
         nearest = min(sizes, key=lambda size: abs(size - len(tokenizer)))
-        ordered.append(Row(label, len(tokenizer), scores(tokens, set_bytes, rows[nearest, chosen[0]])))
-        notes.append(f"{label} has {len(tokenizer):,} tokens; its gain is against BPE at {nearest:,}.")
+        ordered.append(
+            Row(label, len(tokenizer), scores(tokens, set_bytes, rows[nearest, chosen[0]]))
+        )
+        notes.append(
+            f"{label} has {len(tokenizer):,} tokens; its gain is against BPE at {nearest:,}."
+        )
     return Comparison(ordered, set_bytes, sample or list(sets.values())[-1].sample, notes)
 
 

@@ -19,7 +19,7 @@ class Comparison:
     _notes: Sequence[str]
 
     def _best(self) -> Iterator[tuple[Row, int]]:
-        """For each size and family, the row with the fewest tokens in total, and out of how many."""
+        """For each size and family: the row with the fewest tokens in total, and of how many."""
         groups: dict[tuple[int, str], list[Row]] = {}
         for row in self._rows:
             groups.setdefault((row.vocab_size, row.family), []).append(row)
@@ -51,7 +51,10 @@ class Comparison:
         ]
 
     def __str__(self) -> str:
-        tables = [f"{display.printable(name)}\n{display.table(self._cells(name))}" for name in self._set_names()]
+        tables = [
+            f"{display.printable(name)}\n{display.table(self._cells(name))}"
+            for name in self._set_names()
+        ]
         return "\n\n".join([*tables, "\n".join(map(display.printable, self._remarks()))]).rstrip()
 
     def to_dict(self) -> dict[str, Any]:
@@ -60,7 +63,10 @@ class Comparison:
         names = ("label", "vocab_size", "settings", "overshoot_used", "seconds")
         rows = [
             {name: getattr(row, name) for name in names}
-            | {"best": row in best, "scores": {key: asdict(score) for key, score in row.scores.items()}}
+            | {
+                "best": row in best,
+                "scores": {key: asdict(score) for key, score in row.scores.items()},
+            }
             for row in self._rows
         ]
         sizes = {name: round(size) for name, size in self._set_bytes.items()}
@@ -71,6 +77,8 @@ class Comparison:
         from .page import render
 
         tables = {name: self._cells(name) for name in self._set_names()}
-        page = render(self._rows, [row for row, _ in self._best()], tables, self._remarks(), self._sample)
+        page = render(
+            self._rows, [row for row, _ in self._best()], tables, self._remarks(), self._sample
+        )
         with new_file(path) as partial:
             partial.write_bytes(page.encode())

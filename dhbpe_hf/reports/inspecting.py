@@ -29,11 +29,17 @@ class Inspector:
         if self._record:
             fates = Counter(records.FATES[fate] for fate in self._record["candidates"]["fate"])
             lines = records.describe(self._record["summary"])
-            lines.append("BPE candidates: " + ", ".join(f"{n:,} {fate}" for fate, n in fates.most_common()))
+            lines.append(
+                "BPE candidates: " + ", ".join(f"{n:,} {fate}" for fate, n in fates.most_common())
+            )
         else:
-            lines = [f"Vocabulary size: {len(self._tokenizer):,}. The folder has no training record."]
+            lines = [
+                f"Vocabulary size: {len(self._tokenizer):,}. The folder has no training record."
+            ]
         added = self._tokenizer.added_tokens_decoder.items()
-        lines.append("Added tokens: " + (", ".join(f"{token} ({i})" for i, token in added) or "none"))
+        lines.append(
+            "Added tokens: " + (", ".join(f"{token} ({i})" for i, token in added) or "none")
+        )
         return "\n".join(map(printable, lines))
 
     def text(self, text: str) -> str:
@@ -44,8 +50,12 @@ class Inspector:
         rows = [["chunk", "tokens", "ids"]]
         for ids in chunks.values():
             tokens = [self._tokens[number] for number in ids]
-            rows.append([quoted(b"".join(tokens)), " ".join(map(quoted, tokens)), " ".join(map(str, ids))])
-        return f"{table(rows, left=3)}\n{len(chunks):,} chunks, {len(encoding['input_ids']):,} tokens"
+            rows.append(
+                [quoted(b"".join(tokens)), " ".join(map(quoted, tokens)), " ".join(map(str, ids))]
+            )
+        return (
+            f"{table(rows, left=3)}\n{len(chunks):,} chunks, {len(encoding['input_ids']):,} tokens"
+        )
 
     def token(self, token: bytes) -> str:
         number = self._tokens.index(token) if token in self._tokens else None
@@ -59,7 +69,14 @@ class Inspector:
         elif token in self._candidates:
             lines += self._history(self._record, self._candidates.index(token) - 256)
         else:
-            lines.append("Fate: " + ("never a candidate" if number is None else "added by refinement, not a BPE candidate"))
+            lines.append(
+                "Fate: "
+                + (
+                    "never a candidate"
+                    if number is None
+                    else "added by refinement, not a BPE candidate"
+                )
+            )
         return "\n".join(lines)
 
     def _history(self, record: dict[str, Any], rank: int) -> list[str]:
@@ -67,7 +84,8 @@ class Inspector:
         children = (quoted(self._candidates[merge[side]]) for side in ("left", "right"))
         exposure = f"Exposure: {merge['exposure']:,}"
         if (threshold := record["summary"]["threshold"]) is not None:
-            exposure += f", {'reaching' if merge['exposure'] >= threshold else 'below'} the threshold of {threshold:,}"
+            side = "reaching" if merge["exposure"] >= threshold else "below"
+            exposure += f", {side} the threshold of {threshold:,}"
         return [
             f"Merge rank: {rank + 1:,}, with a pair count of {merge['count']:,}",
             f"Children: {' + '.join(children)}",

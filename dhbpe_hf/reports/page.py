@@ -28,7 +28,9 @@ def render(
         for size in dict.fromkeys(row.vocab_size for row in trained)
     ]
     ablations = plots.ablations([row for row in rows if row.vocabulary])
-    pages = jinja2.Environment(loader=jinja2.PackageLoader("dhbpe_hf.reports", "."), autoescape=True)
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("dhbpe_hf.reports", "."), autoescape=True
+    )
     pages.filters |= {"printable": printable, "image": _image, "number": "{:,}".format}
     template = pages.get_template("page.html.jinja")
     return template.render(sizes=sizes, ablations=ablations, tables=tables, remarks=remarks)
@@ -52,7 +54,11 @@ def _size_section(rows: Sequence[Row], set_names: Sequence[str], sample: str) ->
             "examples": [token for _, token in by_use if token in alone][:_LISTED],
             "sample": list(_sample_tokens(vocabulary, (row.settings or {})["chunking"], sample)),
         })  # fmt: skip
-    return {"size": rows[0].vocab_size, "gains": plots.gains(rows[1:] or rows, set_names), "methods": methods}
+    return {
+        "size": rows[0].vocab_size,
+        "gains": plots.gains(rows[1:] or rows, set_names),
+        "methods": methods,
+    }
 
 
 def _sample_tokens(vocabulary: Vocabulary, chunking: str, sample: str) -> Iterator[bytes]:

@@ -25,14 +25,20 @@ _STYLE = {
     "legend.frameon": False,
     "figure.constrained_layout.use": True,
 }
-_AXES = {"overshoot": "overshoot", "ratio": "threshold ratio", "protect_spaces": "two-space protection"}
+_AXES = {
+    "overshoot": "overshoot",
+    "ratio": "threshold ratio",
+    "protect_spaces": "two-space protection",
+}
 
 
 def _svg(figure: Figure) -> bytes:
     output = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(output, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+        figure.savefig(
+            output, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
+        )
     return output.getvalue()
 
 
@@ -49,7 +55,9 @@ def gains(rows: Sequence[Row], set_names: Sequence[str]) -> bytes:
         panels = figure.subplots(lines, columns, sharey=True, squeeze=False).ravel()
         colours = [colormaps["tab10"](i % 10) for i in range(len(rows))]
         for axes, name in zip(panels, set_names):
-            bars = axes.barh(range(len(rows)), [_gain(row, name) for row in rows], 0.7, color=colours)
+            bars = axes.barh(
+                range(len(rows)), [_gain(row, name) for row in rows], 0.7, color=colours
+            )
             axes.bar_label(bars, fmt="{:+.2f}%", padding=3, fontsize=9)
             axes.axvline(0, color="#444", linewidth=0.8)
             axes.set_title(printable(name), fontsize=11, loc="left")
@@ -87,7 +95,9 @@ def ablations(rows: Sequence[Row]) -> bytes | None:
         for number, (family, key, curves) in enumerate(panels, 1):
             axes = figure.add_subplot(lines, 2, number)
             for label, group in curves:
-                points: Any = sorted(((row.settings or {})[key], _gain(row, TOTAL)) for row in group)
+                points: Any = sorted(
+                    ((row.settings or {})[key], _gain(row, TOTAL)) for row in group
+                )
                 axes.plot(*zip(*points), marker="o", label=label.removeprefix(family).lstrip(": "))
             if key == "protect_spaces":
                 axes.set(xticks=[0, 1], xticklabels=["off", "on"], xmargin=0.3)

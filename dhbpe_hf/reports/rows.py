@@ -43,6 +43,10 @@ def scores(
 ) -> dict[str, Score]:
     tokens, sizes = {**tokens, TOTAL: sum(tokens.values())}, {**sizes, TOTAL: sum(sizes.values())}
     return {
-        name: Score(count, sizes[name] / max(count, 1), bpe and gain(count, bpe.scores[name].tokens))
+        name: Score(
+            count,
+            sizes[name] / max(count, 1),
+            gain(count, bpe.scores[name].tokens) if bpe else None,
+        )
         for name, count in tokens.items()
     }

@@ -41,14 +41,21 @@ class TextSet:
                     "tokenizer or another chunking needs the text itself."
                 )
             return cls({source.chunking: source})
-        reading, self = Reading(special_tokens, source.max_bytes), cls({}, dict.fromkeys(references, 0))
-        tallies = {each: Tally(budget // len(chunkings), each, special_tokens) for each in chunkings}
+        reading, self = (
+            Reading(special_tokens, source.max_bytes),
+            cls({}, dict.fromkeys(references, 0)),
+        )
+        tallies = {
+            each: Tally(budget // len(chunkings), each, special_tokens) for each in chunkings
+        }
         with progress_bar("Counting", progress, unit="B") as bar:
             for texts, _ in (batch for part in source.sources for batch in reading.batches(part)):
                 for tally in tallies.values():
                     tally.add_texts(texts)
                 for label, tokenizer in references.items() if len(texts) else ():
-                    ids = tokenizer(texts.to_pylist(), add_special_tokens=False, verbose=False)["input_ids"]
+                    ids = tokenizer(texts.to_pylist(), add_special_tokens=False, verbose=False)[
+                        "input_ids"
+                    ]
                     self.reference_tokens[label] += sum(map(len, ids))
                 if not self.sample:
                     self.sample = "\n".join(texts[:8].to_pylist())[:_SAMPLE_CHARACTERS].strip()

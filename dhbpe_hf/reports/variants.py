@@ -31,7 +31,13 @@ class Variant:
 
 
 def _spelled(key: str, value: Any) -> str:
-    return key if value is True else f"{key}={value:g}" if type(value) is float else f"{key}={value}".lower()
+    return (
+        key
+        if value is True
+        else f"{key}={value:g}"
+        if type(value) is float
+        else f"{key}={value}".lower()
+    )
 
 
 def parse(specifications: Iterable[str], chunking: str) -> list[Variant]:

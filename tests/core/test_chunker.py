@@ -41,7 +41,13 @@ def test_chunks_are_those_of_the_pattern(simd, chunking, text):
 @pytest.mark.parametrize("chunking", CHUNKINGS)
 def test_long_texts_survive_windows_and_task_cuts(simd, chunking):
     rng = random.Random(1)
-    for pieces in (ASCII_PIECES, [p for p in ASCII_PIECES if len(p) == 1], PIECES, [*"a1.-' "], [*"a \n/;"]):
+    for pieces in (
+        ASCII_PIECES,
+        [p for p in ASCII_PIECES if len(p) == 1],
+        PIECES,
+        [*"a1.-' "],
+        [*"a \n/;"],
+    ):
         text = "".join(rng.choices(pieces, k=120_000))
         assert split_chunks(text, chunking) == plain.chunks(text, chunking)
 
@@ -68,7 +74,12 @@ def test_classes_are_unicode_14():
         major = unicodedata.category(char)[0]
         latin = char == "_" or (major in "LM" and "LATIN" in unicodedata.name(char, ""))
         joins = [len(split_chunks(start + char)) == 1 for start in ("a", "1", "я", "\n")]
-        assert joins == [latin or major == "N", major == "N", major in "LM" and not latin, char.isspace()]
+        assert joins == [
+            latin or major == "N",
+            major == "N",
+            major in "LM" and not latin,
+            char.isspace(),
+        ]
 
 
 def test_classes_and_patterns_are_frozen():

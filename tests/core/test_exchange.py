@@ -10,7 +10,9 @@ from dhbpe_hf import _core
 from dhbpe_hf.vocabulary import BYTES
 
 chunk_counts = st.dictionaries(
-    st.sampled_from([8, 8, 63, 64, 65, 90]).flatmap(lambda n: st.text("ab", min_size=n // 9 * 9 or 1, max_size=n)).map(str.encode),
+    st.sampled_from([8, 8, 63, 64, 65, 90])
+    .flatmap(lambda n: st.text("ab", min_size=n // 9 * 9 or 1, max_size=n))
+    .map(str.encode),
     st.integers(1, 4),
     min_size=1,
     max_size=5,
@@ -21,7 +23,9 @@ def frequent(counts, least):
     seen = Counter()
     for chunk, n in counts.items():
         for i in range(len(chunk)):
-            seen.update(dict.fromkeys((chunk[i:j] for j in range(i + 1, min(i + 64, len(chunk)) + 1)), n))
+            seen.update(
+                dict.fromkeys((chunk[i:j] for j in range(i + 1, min(i + 64, len(chunk)) + 1)), n)
+            )
     return sorted(substring for substring in seen if seen[substring] >= least)
 
 
@@ -37,7 +41,9 @@ def test_a_toggle_gives_the_exact_change(counts, least, data):
         return
     learned = data.draw(st.sets(st.sampled_from(pool), max_size=5))
     substrings = _core.Substrings(samples.table(counts).raw, tuple(learned), least, 10**6)
-    for token, limit in data.draw(st.lists(st.tuples(st.sampled_from(pool), st.integers(-3, 3)), max_size=6)):
+    for token, limit in data.draw(
+        st.lists(st.tuples(st.sampled_from(pool), st.integers(-3, 3)), max_size=6)
+    ):
         change = total(counts, learned ^ {token}) - total(counts, learned)
         assert substrings.toggle(substrings.number(token), limit) == change
         learned ^= {token} if change <= limit else set()
@@ -58,7 +64,9 @@ def test_savings_sum_the_shortcuts_that_do_not_overlap(counts, least):
                     expected[chunk[i:j]] += n * saved
                     free_from[chunk[i:j]] = j
     substrings = _core.Substrings(samples.table(counts).raw, learned, least, 10**6)
-    savings = np.frombuffer(substrings.savings(_core.Segmenter((*BYTES, *learned), b"", False), 2), np.int64)
+    savings = np.frombuffer(
+        substrings.savings(_core.Segmenter((*BYTES, *learned), b"", False), 2), np.int64
+    )
     found = [(substrings.get(number), savings[number]) for number in range(1, len(savings))]
     assert found == [(substring, expected[substring]) for substring in frequent(counts, least)]
 

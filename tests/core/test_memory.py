@@ -125,7 +125,8 @@ def test_running_out_of_memory_raises_memory_error(python):
     code = """
 import resource
 from dhbpe_hf import _core
-encoder = _core.Encoder(_core.Segmenter(tuple(bytes([b]) for b in range(256)), b"", False), 0, (), ())
+tokens = tuple(bytes([b]) for b in range(256))
+encoder = _core.Encoder(_core.Segmenter(tokens, b"", False), 0, (), ())
 texts = ["ab " * 10**6] * 200
 resource.setrlimit(resource.RLIMIT_AS, (500 * 10**6,) * 2)
 try:

@@ -26,14 +26,20 @@ def segmenter():
 
 
 def test_counts_do_not_depend_on_threads():
-    one, five = (dict(zip(table.chunks.to_pylist(), table.counts)) for table in map(counted, (1, 5)))
+    one, five = (
+        dict(zip(table.chunks.to_pylist(), table.counts)) for table in map(counted, (1, 5))
+    )
     assert one == five
 
 
 def test_surveys_do_not_depend_on_threads(segmenter):
     table = counted(1).raw
     substrings = _core.Substrings(table, (), 5, 10**6)
-    for survey in (segmenter.exposure, segmenter.deletion_loss, lambda _, n: substrings.savings(segmenter, n)):
+    for survey in (
+        segmenter.exposure,
+        segmenter.deletion_loss,
+        lambda _, n: substrings.savings(segmenter, n),
+    ):
         assert bytes(survey(table, 1)) == bytes(survey(table, 5))
 
 
@@ -49,7 +55,9 @@ def test_callers_share_an_encoder(segmenter):
 
 def test_an_error_on_any_thread_names_the_first_bad_text(segmenter):
     with pytest.raises(ValueError, match="index 2000 "):
-        _core.Encoder(segmenter, 0, (), ()).encode([*TEXTS[:2000], "\udc00", *TEXTS, "\ud800"], 4, False)
+        _core.Encoder(segmenter, 0, (), ()).encode(
+            [*TEXTS[:2000], "\udc00", *TEXTS, "\ud800"], 4, False
+        )
 
 
 def test_thread_count_follows_the_call_then_the_environment(monkeypatch):
