@@ -37,6 +37,11 @@ def _check_column(frame: Any, column: str) -> None:
         )
 
 
+def _numbered(frame: Any) -> Any:
+    """`mapInArrow` fails on a column with a dot in its name."""
+    return frame.toDF(*map(str, range(len(frame.columns))))
+
+
 def _task_threads() -> Any:
     from pyspark import TaskContext
 
@@ -87,7 +92,7 @@ def count(frame: Any, trainer: "DHBPETrainer", column: str = "text") -> ChunkCou
     _check_column(frame, column)
     recipe, totals = trainer._recipe, Totals()
     counter = functools.partial(_count_partition, recipe.chunking, recipe.special_tokens)
-    texts = frame.select("`" + column.replace("`", "``") + "`")
+    texts = _numbered(frame).select(str(frame.columns.index(column)))
     sums = texts.mapInArrow(counter, _ROW_TYPE).groupBy("chunk", "total").sum("count")
 
     def tables() -> Iterator[Table]:
@@ -114,10 +119,11 @@ def encode(
 
     _check_column(frame, column)
     frame = frame.drop("input_ids")
+    numbered, place = _numbered(frame), frame.columns.index(column)
 
     def encode_partition(batches: Iterable[Any]) -> Iterator[Any]:
         for batch in batches:
-            texts = batch.column(column)
+            texts = batch.column(place)
             with _task_threads():
                 flat = tokenizer.encode_flat(
                     texts.fill_null(""), add_special_tokens=add_special_tokens
@@ -125,5 +131,5 @@ def encode(
             lists = pc.if_else(texts.is_valid(), arrow.id_lists(*flat), None)
             yield batch.append_column("input_ids", lists)
 
-    schema = StructType(list(frame.schema.fields)).add("input_ids", ArrayType(IntegerType()))
-    return frame.mapInArrow(encode_partition, schema)
+    schema = StructType(list(numbered.schema.fields)).add("input_ids", ArrayType(IntegerType()))
+    return numbered.mapInArrow(encode_partition, schema).toDF(*frame.columns, "input_ids")

@@ -34,10 +34,10 @@ def load_engine(path: PathLike | None) -> Engine:
     try:
         return Engine.load(Path(path).read_text("utf-8"))
     except ValueError as error:
-        raise _damaged(path, error) from None
+        raise damaged(path, error) from None
 
 
-def _damaged(path: PathLike, cause: object) -> ValueError:
+def damaged(path: PathLike, cause: object) -> ValueError:
     return ValueError(
         f"{path} is damaged, or from a newer release: {cause}. Copy or download it again, or "
         "upgrade dhbpe-hf."
@@ -47,13 +47,13 @@ def _damaged(path: PathLike, cause: object) -> ValueError:
 def blame(files: Mapping[str, str | None]) -> None:
     """After a failed load: raise an error that names the file at fault, if one is."""
     load_engine(files.get("tokenizer_file"))
-    for key in ("tokenizer_config_file", "special_tokens_map_file", "added_tokens_file"):
+    for key in ("special_tokens_map_file", "added_tokens_file"):
         if path := files.get(key):
             try:
                 if not isinstance(json.loads(Path(path).read_bytes()), dict):
                     raise ValueError("it holds no object")
             except (ValueError, RecursionError) as error:
-                raise _damaged(path, error) from None
+                raise damaged(path, error) from None
 
 
 def check_added_ids(tokenizer: Any, listed: Mapping[int, Any]) -> None:

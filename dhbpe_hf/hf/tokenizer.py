@@ -57,6 +57,17 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         folder.check_added_ids(self, kwargs.get("added_tokens_decoder", {}))
 
     @classmethod
+    def from_pretrained(
+        cls, pretrained_model_name_or_path: PathLike, *args: Any, **kwargs: Any
+    ) -> Any:
+        """Load from a folder or the Hub, with the stock class's options."""
+        try:
+            return super().from_pretrained(pretrained_model_name_or_path, *args, **kwargs)
+        except json.JSONDecodeError as error:  # the one file that is read before the others
+            config = Path(pretrained_model_name_or_path, "tokenizer_config.json")
+            raise folder.damaged(config, error) from None
+
+    @classmethod
     def _from_pretrained(cls, files: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
         try:
             return super()._from_pretrained(dict(files), *args, **kwargs)

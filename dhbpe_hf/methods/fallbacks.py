@@ -10,7 +10,6 @@ Each such token of plain BPE becomes a chunk of its own, with a count. Refinemen
 absence like any other loss, by how many tokens it takes to spell it.
 """
 
-from .. import _core
 from ..counts.table import Table
 from ..vocabulary import exposure
 from .merges import Merges
@@ -19,8 +18,7 @@ from .merges import Merges
 _RUN_PIECE = 2
 _CHARACTER_AT_MOST = 1
 _UNSEEN_SHARE = 0.05  # of a character's uses, taken to fall outside the words that were seen
-_REPEATS = 2  # make a run
-_RUN_EVIDENCE = 0.25  # a unit that stands in runs less often than this does not count
+_RUN_EVIDENCE = 0.125  # how often a character must stand doubled to be one that makes runs
 
 
 def _unit(token: bytes) -> bytes:
@@ -34,9 +32,10 @@ def _within_one_character(token: bytes) -> bool:
 
 def fallbacks(merges: Merges, required: int) -> Table:
     tokens, price = merges.learned(required), merges.counts[required - 1]
-    units = sorted({_unit(token) for token in tokens if len(token) * _REPEATS <= _core.MAX_TOKEN})
-    runs = exposure([unit * _REPEATS for unit in units], merges.table)[256:] * _REPEATS
-    running = {unit for unit, uses in zip(units, runs) if uses >= _RUN_EVIDENCE * price}
+    characters = list(filter(_within_one_character, tokens))
+    doubled = exposure([character * 2 for character in characters], merges.table)[256:]
+    running = {each for each, uses in zip(characters, doubled) if uses >= _RUN_EVIDENCE * price}
+    running |= {_unit(token) for token in tokens if _unit(token) != token}
     counts = {}
     for token, count in zip(tokens, merges.counts):
         if _unit(token) in running:

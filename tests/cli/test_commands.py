@@ -140,7 +140,7 @@ def test_a_mistake_gets_one_clear_error(dhbpe, saved, args, stdin, message):
 
 def test_inspect_shows_the_summary_a_text_and_each_fate(dhbpe, saved):
     summary = dhbpe("inspect", saved(refine=True, chunking="o200k")).out
-    assert "refined; chunking o200k" in summary and "exchanged" in summary
+    assert "refined; chunking o200k" in summary and "Tokens exchanged: " in summary
     shown = dhbpe("inspect", saved(), "--text", "the\x1b[2J🐍").out
     assert (
         '"the"' in shown
@@ -152,5 +152,5 @@ def test_inspect_shows_the_summary_a_text_and_each_fate(dhbpe, saved):
     for part in ("Merge rank", "Children: ", "reaching the threshold", "Fate: kept"):
         assert part in kept
     assert "Fate: protected" in dhbpe("inspect", saved(), "--token", "  ").out
-    assert "Fate: internal" in dhbpe("inspect", saved(), "--token", "ti").out
+    assert "Fate: internal" in dhbpe("inspect", saved(), "--token", "ion").out
     assert "a byte" in dhbpe("inspect", saved(), "--id", 200).out

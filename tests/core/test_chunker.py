@@ -59,7 +59,7 @@ def test_o200k_is_tiktokens_split(text):
 
 
 @pytest.mark.parametrize("chunking", CHUNKINGS)
-def test_both_patterns_agree_with_the_core_on_every_character(simd, chunking):
+def test_both_patterns_agree_with_the_core_on_every_character(chunking):
     text = "".join(f"a{char}A{char}1{char}{char}" for char in EVERY_CHARACTER[:0x32000:3])
     text += "".join(EVERY_CHARACTER)
     chunks = split_chunks(text, chunking)
@@ -85,7 +85,7 @@ def test_classes_are_unicode_14():
 def test_classes_and_patterns_are_frozen():
     patterns = "".join(pattern(name, level) for name in CHUNKINGS for level in (False, True))
     digest = hashlib.sha256(_core.unicode_runs() + patterns.encode()).hexdigest()
-    assert digest[:16] == "DIGEST"
+    assert digest[:16] == "379f3e87fe21ec93"
 
 
 @settings(max_examples=1000)

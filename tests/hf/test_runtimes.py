@@ -39,8 +39,8 @@ JAVASCRIPT = """
 import { readFileSync } from "node:fs";
 import { Tokenizer } from "@huggingface/tokenizers";
 const read = (file) => JSON.parse(readFileSync(file, "utf8"));
-const [model, config] = ["tokenizer", "tokenizer_config"].map((name) => read(`${process.argv[1]}/${name}.json`));
-const tokenizer = new Tokenizer(model, config);
+const saved = (name) => read(`${process.argv[1]}/${name}.json`);
+const tokenizer = new Tokenizer(saved("tokenizer"), saved("tokenizer_config"));
 console.log(JSON.stringify(read(0).map((text) => tokenizer.encode(text).ids)));
 """
 needs_5 = pytest.mark.skipif(transformers.__version__ < "5", reason="version 4 needs the export")

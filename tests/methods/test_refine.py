@@ -1,3 +1,5 @@
+from pydoc_data.topics import topics
+
 import plain
 import pytest
 import samples
@@ -8,8 +10,11 @@ from dhbpe_hf import DHBPETrainer, machine
 from dhbpe_hf.methods import refine as module
 from dhbpe_hf.methods.merges import Merges
 
+PARAGRAPHS = sorted({part for text in topics.values() for part in text.split("\n\n") if part})
+PROSE, UNSEEN = PARAGRAPHS[::2], PARAGRAPHS[1::2]
 
-def train(texts, size=600, **options):
+
+def train(texts, size=1000, **options):
     return DHBPETrainer(size, progress=False, **options).train(texts)
 
 
@@ -29,16 +34,15 @@ def test_the_size_stays_and_the_result_is_never_worse(counts, size):
 
 
 @pytest.mark.parametrize("chunking", ["paper", "o200k"])
-def test_refining_saves_tokens_on_unseen_text(corpus, chunking):
-    unseen = samples.corpus(seed=9)
-    refined, start = (train(corpus, refine=each, chunking=chunking) for each in (True, False))
-    assert tokens(refined, unseen) < tokens(start, unseen)
+def test_refining_saves_tokens_on_unseen_text(chunking):
+    refined, start = (train(PROSE, refine=each, chunking=chunking) for each in (True, False))
+    assert tokens(refined, UNSEEN) < 0.995 * tokens(start, UNSEEN)
 
 
 @pytest.mark.parametrize("budget", [10**9, 300_000])
-def test_order_and_threads_change_nothing(corpus, same_tokenizer, monkeypatch, budget):
+def test_order_and_threads_change_nothing(same_tokenizer, monkeypatch, budget):
     monkeypatch.setattr(module, "_LARGEST_BUDGET", budget)
-    texts = [*corpus, "ab" * 400, "中文" * 300]
+    texts = [*PROSE, "ab" * 400, "中文" * 300]
     with machine.threads(1):
         first = train(texts, refine=True)
     with machine.threads(3):
@@ -48,8 +52,8 @@ def test_order_and_threads_change_nothing(corpus, same_tokenizer, monkeypatch, b
 
 @pytest.mark.parametrize("unit", ["━", "~", "ㅋ", "▁"])
 @pytest.mark.parametrize("width", [2, 16])
-def test_a_run_of_an_unseen_width_costs_no_more_than_under_bpe(corpus, unit, width):
-    texts, unseen = [*corpus, *[unit * width] * 200], [unit * 13, unit * 63]
+def test_a_run_of_an_unseen_width_costs_no_more_than_under_bpe(unit, width):
+    texts, unseen = [*PROSE, *[unit * width] * 200], [unit * 13, unit * 63]
     bpe, pruned = (tokens(train(texts, method=method), unseen) for method in ("bpe", "dh-bpe"))
     assert tokens(train(texts, refine=True), unseen) <= bpe
     assert pruned > bpe or width == 2  # the cliff is there without refining

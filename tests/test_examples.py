@@ -1,0 +1,28 @@
+import json
+import re
+import subprocess
+import sys
+
+import samples
+
+EXAMPLES = samples.FOLDER.parent / "examples"
+
+
+def run(name, *args):
+    command = [sys.executable, EXAMPLES / name, *args]
+    return subprocess.check_output(command, encoding="utf-8", timeout=600)
+
+
+def test_the_quick_start_gains_over_bpe():
+    assert float(re.search(r"Gain over BPE: (.*)%", run("quickstart.py"))[1]) > 0
+
+
+def test_streaming_preprocessing_and_pushing(hub, corpus, tmp_path):
+    data, folder = tmp_path / "a.jsonl", tmp_path / "tokenizer"
+    data.write_text("".join(json.dumps({"text": text}) + "\n" for text in corpus))
+    run("streaming.py", data, folder, "500")
+    assert run("preprocess.py", folder, data) == "The same ids: True\n"
+    assert run("push.py", folder, "user/words").startswith("['B")
+    assert (
+        hub.repositories["user/words"]["tokenizer.json"] == (folder / "tokenizer.json").read_bytes()
+    )
