@@ -1,0 +1,47 @@
+"""The manual's charts."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+matplotlib.rcParams.update(
+    {
+        "svg.fonttype": "none",
+        "svg.hashsalt": "dhbpe",
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+    }
+)
+
+
+def _axes(height: float) -> Any:
+    return Figure((8, height), layout="constrained").subplots()
+
+
+def speed_chart(ratios: Mapping[str, float], path: Path) -> None:
+    axes = _axes(0.8 + 0.27 * len(ratios))
+    bars = axes.barh(list(ratios), [ratio - 1 for ratio in ratios.values()], left=1)
+    axes.bar_label(bars, [f"{ratio:.1f}×" for ratio in ratios.values()], padding=3)
+    axes.set(xscale="log", xlabel="our speed ÷ the faster peer's", ymargin=0.01)
+    axes.set(xlim=(0.5, 1.6 * max(ratios.values())))
+    axes.xaxis.set_major_formatter("{x:g}×")
+    axes.axvline(1, color="black", linewidth=0.8)
+    axes.invert_yaxis()
+    axes.figure.savefig(path, metadata={"Date": None})
+
+
+def compression_chart(sizes: Sequence[int], gains: Mapping[str, list[float]], path: Path) -> None:
+    axes, width = _axes(3.4), 0.8 / len(gains)
+    for number, (label, values) in enumerate(gains.items()):
+        places = [i - 0.4 + width * (number + 0.5) for i in range(len(sizes))]
+        axes.bar_label(axes.bar(places, values, width * 0.9, label=label), fmt="{:+.1f}", padding=2)
+    axes.set_xticks(range(len(sizes)), [f"{size:,} tokens" for size in sizes])
+    axes.set(ylabel="tokens saved against stock BPE", ymargin=0.15)
+    axes.yaxis.set_major_formatter(PercentFormatter(decimals=0))
+    axes.axhline(0, color="black", linewidth=0.8)
+    axes.figure.legend(loc="outside upper center", ncols=len(gains), frameon=False)
+    axes.figure.savefig(path, metadata={"Date": None})

@@ -1,0 +1,178 @@
+"""The timed pieces of work. Each runs in a process of its own, with its imports outside the time.
+
+A task returns its times and a `check`, a digest of its output that the caller verifies.
+"""
+
+import importlib
+import itertools
+import json
+import re
+import sys
+import tempfile
+import zlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from harness import SPECIAL, documents, peak_megabytes, timed
+
+Result = dict[str, Any]
+
+
+def digest(ids: Any) -> int:
+    return zlib.crc32(np.ascontiguousarray(ids, np.uint32).data)
+
+
+def flatten(rows: Iterable[Iterable[int]]) -> Any:
+    return np.fromiter(itertools.chain.from_iterable(rows), np.uint32)
+
+
+def sentences(texts: list[str]) -> list[str]:
+    """Evenly spread over the texts."""
+    found = [s for text in texts for s in re.split(r"(?<=[.!?。])\s+", text) if 40 <= len(s) <= 200]
+    return found[:: max(1, len(found) // 20_000)]
+
+
+def _tokenizer(who: str, folder: str) -> tuple[float, Any]:
+    if who == "ours":
+        importlib.import_module("dhbpe_hf.hf.tokenizer")
+    from transformers import AutoTokenizer
+
+    return timed(AutoTokenizer.from_pretrained, folder)
+
+
+def flat(who: str, folder: str, files: list[str], threads: int) -> Result:
+    path = f"{folder}/tokenizer.json"
+    if who == "ours":
+        encode, ids = _tokenizer(who, folder)[1].encode_flat, lambda result: result[0]
+    elif who == "gigatoken":
+        import awkward
+        import gigatoken
+
+        peer = gigatoken.Tokenizer(path)
+        encode = lambda texts: peer.encode_batch(texts, parallel=threads > 1)
+        ids = lambda result: awkward.flatten(result).to_numpy()
+    else:
+        import tokenizers
+
+        tokenizers.set_max_threads(threads)
+        encode = tokenizers.Tokenizer.from_file(path).compile().encode_batch
+        ids = lambda result: flatten(each.ids for each in result)
+    texts = documents(files)
+    (first, one), (second, two) = timed(encode, texts), timed(encode, texts)
+    peak, digests = peak_megabytes(), {digest(ids(one)), digest(ids(two))}
+    return {
+        "first": first,
+        "second": second,
+        "peak": peak,
+        "check": len(digests) == 1 and digests.pop(),
+    }
+
+
+def batch(who: str, folder: str, files: list[str]) -> Result:
+    tokenizer, texts = _tokenizer(who, folder)[1], documents(files)
+    seconds, result = timed(tokenizer, texts)
+    decoding, decoded = timed(tokenizer.batch_decode, result["input_ids"])
+    check = decoded == texts and digest(flatten(result["input_ids"]))
+    return {"seconds": seconds, "decoding": decoding, "check": check}
+
+
+def sentence(who: str, folder: str, files: list[str]) -> Result:
+    tokenizer, texts = _tokenizer(who, folder)[1], sentences(documents(files))
+    seconds, rows = timed(lambda: [tokenizer(text)["input_ids"] for text in texts])
+    return {"seconds": seconds, "check": digest(flatten(rows))}
+
+
+def mapping(who: str, folder: str, files: list[str]) -> Result:
+    from datasets import Dataset, load_from_disk
+
+    tokenizer = _tokenizer(who, folder)[1]
+    with tempfile.TemporaryDirectory() as saved:  # so that `map` writes its cache file
+        Dataset.from_dict({"text": documents(files)}).save_to_disk(saved)
+        dataset, function = load_from_disk(saved), lambda rows: tokenizer(rows["text"])
+        if who == "ours":
+            dataset, function = dataset.with_format("arrow"), tokenizer.encode_arrow
+        seconds, result = timed(dataset.map, function, batched=True)
+        return {
+            "seconds": seconds,
+            "check": digest(result.data["input_ids"].combine_chunks().flatten()),
+        }
+
+
+def load(who: str, folder: str, files: list[str]) -> Result:
+    loading, tokenizer = _tokenizer(who, folder)
+    first_call, _ = timed(tokenizer, "a")
+    ids = tokenizer(sentences(documents(files)))["input_ids"]
+    return {"seconds": loading + first_call, "check": digest(flatten(ids))}
+
+
+def train(who: str, source: str, size: int, save: str | None = None, **options: Any) -> Result:
+    """The `check` is the size reached; `added` is the peak memory beyond that of the imports."""
+    if who == "ours":
+        from dhbpe_hf import DHBPETrainer, read_corpus
+
+        trainer = DHBPETrainer(size, special_tokens=SPECIAL, progress=False, **options)
+        work = lambda: trainer.train(read_corpus(source))
+        if source.endswith(".parquet"):
+            from datasets import load_dataset
+
+            stream = load_dataset("parquet", data_files=source, split="train", streaming=True)
+            work = lambda: trainer.train(stream)
+    elif who == "gigabpe":
+        from gigabpe import train_bpe
+
+        work = lambda: train_bpe([source], size, special_tokens=SPECIAL, pretokenizer="bytelevel")[
+            0
+        ]
+    else:
+        work = _stock_training(source, size)
+    before = peak_megabytes()
+    seconds, result = timed(work)
+    peak = peak_megabytes()
+    if save:
+        result.save_pretrained(save)
+    return {"seconds": seconds, "peak": peak, "added": peak - before, "check": len(result)}
+
+
+def _stock_training(source: str, size: int) -> Any:
+    from tokenizers import Tokenizer, decoders, models, pre_tokenizers, trainers
+    from transformers import PreTrainedTokenizerFast
+
+    texts = documents([source])
+
+    def work() -> Any:
+        stock = Tokenizer(models.BPE())
+        stock.pre_tokenizer = pre_tokenizers.ByteLevel(add_prefix_space=False)
+        stock.decoder = decoders.ByteLevel()
+        alphabet = pre_tokenizers.ByteLevel.alphabet()
+        options = {"special_tokens": SPECIAL, "initial_alphabet": alphabet, "show_progress": False}
+        # Whole documents: `train` on a file would never see a line end and an indent together.
+        stock.train_from_iterator(texts, trainers.BpeTrainer(vocab_size=size, **options))
+        return PreTrainedTokenizerFast(tokenizer_object=stock)
+
+    return work
+
+
+def limits(files: list[str]) -> Result:
+    """The chunker alone at each vector level, and a copy of the same bytes, in MB/s."""
+    import pyarrow as pa
+
+    from dhbpe_hf import _core, arrow, chunking, machine
+
+    data, offsets = arrow.buffers(pa.array(documents(files), pa.large_string()))
+    source = np.frombuffer(data, np.uint8)
+    target = np.ones_like(source)
+    seconds, counts = {"memcpy": timed(np.copyto, target, source)[0]}, set()
+    for level, simd in enumerate(machine.SIMD_LEVELS):
+        for number, name in (
+            enumerate(chunking.CHUNKINGS) if _core.select_simd(level) == level else ()
+        ):
+            seconds[f"{name}, {simd}"], count = timed(_core.count_chunks, (data, offsets), number)
+            counts.add((name, count))
+    speeds = {name: len(source) / each / 1e6 for name, each in seconds.items()}
+    return {"speeds": speeds, "check": len(counts) == len(chunking.CHUNKINGS)}
+
+
+if __name__ == "__main__":
+    result = globals()[sys.argv[1]](**json.loads(sys.argv[2]))
+    print(json.dumps({"peak": peak_megabytes()} | result))

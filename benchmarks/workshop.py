@@ -1,0 +1,59 @@
+"""The files and tokenizers that the timed tasks start from, and the ids that they must give."""
+
+import functools
+import shutil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from harness import documents, files_of, run_task
+from tasks import digest, flatten, sentences
+from tokenizers import Tokenizer
+
+
+class Workshop:
+    def __init__(self, corpus: Path, folder: Path) -> None:
+        self.corpus, self.folder = corpus, folder
+        folder.mkdir(parents=True, exist_ok=True)
+        self.train = files_of(corpus, "train")
+
+    @functools.cached_property
+    def sources(self) -> dict[str, Path]:
+        """The training text as one file in each of three formats."""
+        paths = {kind: self.folder / f"train.{kind}" for kind in ("txt", "parquet", "jsonl.gz")}
+        texts = documents(self.train)
+        paths["txt"].write_bytes("\n".join(texts).encode())
+        pq.write_table(pa.table({"text": texts}), paths["parquet"], row_group_size=10_000)
+        with open(paths["jsonl.gz"], "wb") as joined:
+            for name in self.train:
+                with open(name, "rb") as part:
+                    shutil.copyfileobj(part, joined)
+        return paths
+
+    def tokenizer(self, kind: str, size: int) -> Path:
+        """`kind` is "stock", for a BPE from `tokenizers`, or one of our chunkings."""
+        folder = self.folder / f"{kind}-{size}"
+        if not folder.exists():
+            options = {"who": "stock"} if kind == "stock" else {"who": "ours", "chunking": kind}
+            run_task("train", 2, source=self.sources["jsonl.gz"], size=size, save=folder, **options)
+        return folder
+
+    def expected(self, folder: Path, files: list[str], by_sentence: bool = False) -> int:
+        """The digest of the ids that the stock backend gives."""
+        if by_sentence:
+            return digest(_stock_ids(folder, sentences(documents(files))))
+        return digest(np.concatenate([self.stock_ids(folder, Path(name)) for name in files]))
+
+    def stock_ids(self, folder: Path, file: Path) -> Any:
+        path = self.folder / f"{folder.name}-{file.parent.name}-{file.name}.npy"
+        if not path.exists():
+            np.save(path, _stock_ids(folder, documents([str(file)])))
+        return np.load(path)
+
+
+def _stock_ids(folder: Path, texts: list[str]) -> Any:
+    backend = Tokenizer.from_file(str(folder / "tokenizer.json"))
+    batches = (backend.encode_batch_fast(texts[i : i + 1000]) for i in range(0, len(texts), 1000))
+    return flatten(each.ids for batch in batches for each in batch)
