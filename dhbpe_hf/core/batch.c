@@ -1,26 +1,29 @@
 #include "batch.h"
 
-#define LANES 8
+#define LANES 6
+#define AHEAD 24
 
 /* A move packs a token so that the smaller number is the better choice:
- *     cost (30 bits) | LENGTH_MASK - length (11 bits) | more (1 bit) | id (22 bits).
+ *     cost (32 bits) | MAX_LENGTH - length (8 bits) | 0 | more (1 bit) | id (22 bits).
  * The bonuses of a whole chunk sum to less than one COST, so the order is that of dh_segment. */
 #define MAX_BONUS 255
 #define COST (DH_BATCH_CHUNK * (MAX_BONUS + 1))
 #define MORE (UINT64_C(1) << DH_ID_BITS)
-#define LENGTH_SHIFT (DH_ID_BITS + 1)
-#define LENGTH_MASK 0x7FF
-#define COST_SHIFT (LENGTH_SHIFT + 11)
+#define LENGTH_BYTE 3
+#define MAX_LENGTH 255
+#define COST_SHIFT 32
 /* Dearer than any path. It looks far back, so that it never waits for a cost being stored. */
-#define NO_MOVE (UINT64_C(1) << 63 | (uint64_t)(LENGTH_MASK - DH_BATCH_MARGIN) << LENGTH_SHIFT)
+#define NO_MOVE (UINT64_C(1) << 63 | (uint64_t)(MAX_LENGTH - DH_BATCH_MARGIN) << 8 * LENGTH_BYTE)
 
-DH_INLINE size_t length_of(uint64_t move) { return ~move >> LENGTH_SHIFT & LENGTH_MASK; }
+DH_INLINE ptrdiff_t length_of(const uint64_t *move) {
+    return MAX_LENGTH - (ptrdiff_t)((const uint8_t *)move)[LENGTH_BYTE];
+}
 DH_INLINE uint32_t id_of(uint64_t move) { return move & (DH_MAX_TOKENS - 1); }
 
 static uint64_t move_of(const dh_segmenter *s, uint32_t id) {
-    uint64_t length = DH_MIN(s->automaton.tokens[id].length, LENGTH_MASK);
+    uint64_t length = DH_MIN(s->automaton.tokens[id].length, MAX_LENGTH);
     return (uint64_t)(COST - s->bonuses[id]) << COST_SHIFT |
-           (LENGTH_MASK - length) << LENGTH_SHIFT | id;
+           (MAX_LENGTH - length) << 8 * LENGTH_BYTE | id;
 }
 
 dh_status dh_batch_prepare(dh_segmenter *s) {
@@ -29,7 +32,9 @@ dh_status dh_batch_prepare(dh_segmenter *s) {
         if (s->bonuses[id] > MAX_BONUS) return DH_OK;
     if (!(s->endings = dh_alloc(s->automaton.size, sizeof *s->endings))) return DH_NO_MEMORY;
     for (uint32_t byte = 0; byte < 256; byte++) s->byte_moves[byte] = move_of(s, byte);
+    s->batch_chunk = DH_BATCH_CHUNK;
     for (uint32_t longest = 0; longest < s->automaton.size; longest++) {
+        if (tokens[longest].length > MAX_LENGTH) s->batch_chunk = MAX_LENGTH;
         uint64_t *moves = s->endings[longest].moves;
         uint32_t id = longest;
         for (int i = 0; i < 4; i++) {
@@ -51,7 +56,7 @@ DH_INLINE void step(dh_batch *batch, const dh_state *states, lane *l) {
     uint32_t child = states[l->state].base + byte, fail = states[l->state].fail;
     uint32_t read = (states[child].token_and_label & DH_LABEL_MASK) == byte + 1;
     uint32_t onward = child & ((symbol >> 8) - 1); /* DH_ROOT after a chunk's last byte */
-    batch->states[l->at] = child;
+    batch->tokens[l->at] = dh_longest_token(states, child);
     l->state = fail ^ ((fail ^ onward) & (0 - read));
     l->at += read;
 }
@@ -85,18 +90,15 @@ static void find_states(dh_batch *batch, const dh_state *states) {
 
 /* No token spans two chunks, so one DP over the whole batch is the DP of each. */
 static void find_best(dh_batch *batch, const dh_segmenter *s) {
-    const dh_state *states = s->automaton.states.items;
-    for (size_t i = 0; i < batch->size; i++) {
-        batch->states[i] = dh_longest_token(states, batch->states[i]);
-        dh_prefetch(&s->endings[batch->states[i]]);
-    }
+    const dh_endings *endings = s->endings;
     uint64_t *costs = batch->costs + DH_BATCH_MARGIN, cost = 0;
     for (size_t i = 0, size = batch->size; i < size; i++) {
         uint64_t *here = costs + i + 1, best = UINT64_MAX;
-        for (uint32_t id = batch->states[i];;) {
-            const uint64_t *moves = s->endings[id].moves;
+        dh_prefetch(&endings[batch->tokens[i + AHEAD]]);
+        for (uint32_t id = batch->tokens[i];;) {
+            const uint64_t *moves = endings[id].moves;
             for (int k = 0; k < 4; k++) { /* the shortest, whose cost is the latest, comes last */
-                uint64_t path = *(here - length_of(moves[k])) + moves[k];
+                uint64_t path = here[-length_of(&moves[k])] + moves[k];
                 best = DH_MIN(best, path);
             }
             if (!DH_UNLIKELY(moves[3] & MORE)) break;
@@ -113,7 +115,7 @@ static void trace_back(dh_batch *batch, bool mirrored) {
     batch->first_id[mirrored ? 0 : size] = (uint16_t)next;
     for (size_t end = size; end;) {
         uint64_t move = batch->best[end];
-        end -= length_of(move);
+        end -= (size_t)length_of(&move);
         batch->ids[mirrored ? next++ : --next] = id_of(move);
         batch->first_id[mirrored ? size - end : end] = (uint16_t)next;
     }

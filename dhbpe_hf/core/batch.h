@@ -9,12 +9,12 @@
 
 #define DH_BATCH_BYTES 4000
 #define DH_BATCH_MARGIN 64
-#define DH_BATCH_CHUNK 512
+#define DH_BATCH_CHUNK 2048
 
 typedef struct {
     size_t size;
     uint16_t symbols[3 * DH_BATCH_BYTES]; /* lanes may run on past the end */
-    uint32_t states[3 * DH_BATCH_BYTES];
+    uint32_t tokens[3 * DH_BATCH_BYTES];  /* the longest that ends at each byte */
     uint64_t costs[DH_BATCH_MARGIN + DH_BATCH_BYTES + 1], best[DH_BATCH_BYTES + 1];
     uint32_t ids[DH_BATCH_BYTES + 4];
     uint16_t first_id[DH_BATCH_BYTES + 1];
@@ -24,7 +24,7 @@ typedef struct {
 dh_status dh_batch_prepare(dh_segmenter *segmenter);
 
 DH_INLINE bool dh_batch_accepts(const dh_segmenter *segmenter, size_t chunk_size) {
-    return segmenter->endings && chunk_size - 1 < DH_BATCH_CHUNK;
+    return chunk_size - 1 < segmenter->batch_chunk;
 }
 
 DH_INLINE bool dh_batch_has_room(const dh_batch *batch, size_t chunk_size) {

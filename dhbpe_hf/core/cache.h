@@ -1,81 +1,86 @@
-/* A bounded cache from chunks to their ids. It belongs to one thread at a time. */
+/* A bounded cache from chunks to their ids. It belongs to one thread at a time.
+ *
+ * Chunks and their ids are appended to a log, which a compact index points into. A new chunk then
+ * touches little memory at random, and the frequent ones lie together at the log's start. In
+ * front is the level of hot.h. */
 #ifndef DH_CACHE_H
 #define DH_CACHE_H
 
-#include "hash.h"
+#include "hot.h"
 
-#define DH_CACHE_CHUNK 255
-#define DH_INLINE_IDS 4
+#define DH_BUCKET_BITS 18
 
-/* Up to four ids, with their number in the top byte of the last. Where that byte is 0, words 0
- * and 1 are the place and the number of the ids in the arena. */
+/* Eight entries, each a byte of its chunk's hash (0 if free) and a 24-bit place in the log. */
 typedef struct {
-    uint32_t words[DH_INLINE_IDS];
-} dh_cached;
+    uint8_t tags[8], places[8][3];
+} dh_bucket;
 
-#define DH_INLINE_COUNT(cached) ((cached).words[3] >> 24)
+/* In the log: this, the ids, and the chunk. Place 0 holds a record that matches no chunk. */
+typedef struct {
+    uint16_t size, count;
+    uint32_t ids[];
+} dh_record;
 
 typedef struct {
-    dh_key key;
-    dh_cached value;
-} dh_cache_slot;
-
-#define DH_HOT_BITS 14
-
-/* There are two levels. The hot one is small enough to stay in the CPU's cache and page tables,
- * and has recent chunks with inline ids. In the main one, two slots share a cache line: the first
- * keeps the chunk that came first, which tends to be a frequent one; the second takes the latest.
- */
-typedef struct {
-    dh_cache_slot *hot, *slots;
-    void *hot_memory, *memory;
-    unsigned bits;   /* of the number of lines */
-    size_t pressure; /* how many chunks were stored or turned away */
-    dh_u32s arena;
+    dh_hot_slot *hot;
+    dh_bucket *buckets;
+    uint32_t *log;
+    size_t log_size;
+    void *memory;
 } dh_cache;
 
-/* Grows or empties the cache as needed, ahead of about `bytes` of text. Values taken from it
- * earlier become invalid. A zeroed struct is ready for this call. */
-dh_status dh_cache_prepare(dh_cache *cache, size_t bytes);
+/* Makes room for `count` chunks of `bytes` in all, at most a few MB, by emptying the cache if
+ * need be. A zeroed struct is ready for this call. */
+dh_status dh_cache_prepare(dh_cache *cache, size_t count, size_t bytes);
 void dh_cache_free(dh_cache *cache);
 
-/* The key of a chunk with 16 readable bytes on each side. It is exact up to DH_KEY_BYTES;
- * a longer chunk is always in the arena, after its ids, to be compared. */
-DH_INLINE dh_key dh_cache_key(dh_bytes chunk) {
+/* The chunks below need 16 readable bytes on each side. */
+
+/* Of a long chunk, only the ends and the size count. */
+DH_INLINE uint32_t dh_cache_hash(dh_bytes chunk) {
     dh_key key = dh_key_of(chunk.data, DH_MIN(chunk.size, DH_KEY_BYTES));
     uint64_t is_long = 0 - (uint64_t)(chunk.size > DH_KEY_BYTES);
     key.low ^= is_long & (dh_load64(chunk.data + chunk.size - 8) * 31 + chunk.size);
-    key.high |= is_long << 63;
-    return key;
+    return (uint32_t)(dh_key_hash(key) >> 32);
 }
 
-DH_INLINE dh_cache_slot *dh_hot_slot(dh_cache_slot *hot, dh_key key) {
-    return hot + ((key.low + key.high * 9) * UINT64_C(0x9E3779B97F4A7C15) >> (64 - DH_HOT_BITS));
+DH_INLINE dh_bucket *dh_bucket_of(const dh_cache *cache, uint32_t hash) {
+    return cache->buckets + (hash >> (32 - DH_BUCKET_BITS));
 }
 
-DH_INLINE dh_cache_slot *dh_cache_line(const dh_cache *cache, dh_key key) {
-    return cache->slots + 2 * (dh_key_hash(key) >> (64 - cache->bits));
+DH_INLINE uint8_t dh_tag_of(uint32_t hash) { return (uint8_t)(hash + !(uint8_t)hash); }
+
+/* The first entry with the tag, or else the first free one, or else the last. The earlier entries
+ * of a full bucket stay, since the chunks that come first tend to be the frequent ones. */
+DH_INLINE unsigned dh_entry_of(const dh_bucket *bucket, uint8_t tag) {
+    const uint64_t ones = UINT64_MAX / 255, tags = dh_load64(bucket->tags);
+    uint64_t other = tags ^ tag * ones;
+    uint64_t zeros = (((other - ones) & ~other) | ((tags - ones) & ~tags)) & ones << 7;
+    return dh_lowest_bit(zeros | UINT64_C(1) << 63) / 8;
 }
 
-DH_INLINE bool dh_same_key(dh_key a, dh_key b) { return !((a.low ^ b.low) | (a.high ^ b.high)); }
-
-/* The slot of the line that holds the key, if either does. */
-DH_INLINE dh_cache_slot *dh_cache_way(dh_cache_slot *line, dh_key key) {
-    return line + dh_same_key(line[1].key, key);
+/* The place of the one record that may be the chunk's. */
+DH_INLINE uint32_t dh_cache_guess(const dh_cache *cache, uint32_t hash) {
+    const dh_bucket *bucket = dh_bucket_of(cache, hash);
+    unsigned entry = dh_entry_of(bucket, dh_tag_of(hash));
+    uint32_t word;
+    memcpy(&word, (const uint8_t *)bucket + 7 + 3 * entry, sizeof word);
+    return word >> 8 & (0u - (bucket->tags[entry] == dh_tag_of(hash)));
 }
 
-/* For a value in the arena that was found under the chunk's key: is it really the chunk's? */
-DH_INLINE bool dh_cache_confirm(const dh_cache *cache, dh_cached value, dh_bytes chunk) {
-    return chunk.size <= DH_KEY_BYTES ||
-           (value.words[2] == chunk.size &&
-            !memcmp(cache->arena.items + value.words[0] + value.words[1], chunk.data, chunk.size));
+DH_INLINE const dh_record *dh_record_at(const dh_cache *cache, size_t place) {
+    return (const dh_record *)(const void *)(cache->log + place);
 }
 
-/* Stores the ids if there is room. Four ids, and 16 bytes past the chunk, must be readable. */
-void dh_cache_store(dh_cache *cache, dh_key key, dh_bytes chunk, const uint32_t *ids, size_t count);
-
-DH_INLINE dh_cached dh_inline_ids(const uint32_t *ids, size_t count) {
-    return (dh_cached){{ids[0], ids[1], ids[2], (ids[3] & 0xFFFFFF) | (uint32_t)count << 24}};
+DH_INLINE bool dh_record_is(const dh_record *record, dh_bytes chunk) {
+    const uint8_t *stored = (const uint8_t *)(record->ids + record->count);
+    if (record->size != chunk.size) return false;
+    if (chunk.size > DH_KEY_BYTES) return !memcmp(stored, chunk.data, chunk.size);
+    return dh_same_key(dh_key_of(stored, chunk.size), dh_key_of(chunk.data, chunk.size));
 }
+
+/* Returns the new record's place. The ids are read four at a time. */
+uint32_t dh_cache_store(dh_cache *cache, uint32_t hash, dh_bytes chunk, const uint32_t *ids,
+                        size_t count);
 
 #endif

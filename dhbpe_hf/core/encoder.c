@@ -3,25 +3,24 @@
 #include "batch.h"
 #include "cache.h"
 
-#define BLOCK 1024
+#define BLOCK DH_HOT_BLOCK
 #define MAX_IDLE_SHEET (4 << 20)
 
-/* Word 2 of a value whose ids are in `extra` and not in the cache's arena. */
+/* Word 2 of a value whose ids are in `extra` and not in the cache's log. */
 #define IN_EXTRA DH_NONE
 
 struct dh_worker {
     dh_cache cache;
     dh_sheet sheet;
     dh_u32s ids;   /* of the current task */
-    dh_u32s extra; /* of this block's chunks that were just segmented, if they are many */
+    dh_u32s extra; /* of this block's chunks that are too long for the batch and the cache */
     dh_batch batch;
     /* For each chunk of the block: */
-    dh_key keys[BLOCK];
-    dh_cache_slot *lines[BLOCK];
     dh_cached values[BLOCK];
     uint32_t starts[BLOCK + 1]; /* of its ids */
-    uint16_t unsure[BLOCK + 1];
-    bool found[BLOCK];
+    /* For each that is not in the hot level: */
+    uint16_t cold[BLOCK + DH_HOT_SLACK];
+    uint32_t hashes[BLOCK], places[BLOCK];
 };
 
 static void release_scratch(dh_worker *w) {
@@ -44,98 +43,76 @@ void dh_encoded_free(dh_encoded *encoded) {
     memset(encoded, 0, sizeof *encoded);
 }
 
-/* Fills `values` from the hot level, and lists the chunks that were not there. */
-static size_t look_up_hot(dh_worker *w, size_t first, size_t count) {
-    dh_cache_slot *hot = w->cache.hot;
-    const dh_sheet sheet = w->sheet;
-    size_t unsure = 0;
-    for (size_t i = 0; i < count; i++) {
-        dh_bytes chunk = dh_sheet_chunk(&sheet, first + i);
-        dh_key key = dh_key_of(chunk.data, DH_MIN(chunk.size, DH_KEY_BYTES + 1));
-        const dh_cache_slot *slot = dh_hot_slot(hot, key);
-        w->values[i] = slot->value;
-        w->unsure[unsure] = (uint16_t)i;
-        unsure += !dh_same_key(slot->key, key);
-    }
-    return unsure;
-}
-
-/* The same for the main level. A chunk with its ids in the arena stays on the list. */
-static size_t look_up_main(dh_worker *w, size_t first, size_t count) {
+/* Finds a likely record for each listed chunk, in steps that let the cache misses overlap. */
+static void guess_records(dh_worker *w, size_t first, size_t cold) {
     const dh_cache cache = w->cache;
     const dh_sheet sheet = w->sheet;
-    for (size_t k = 0; k < count; k++) {
-        size_t i = w->unsure[k];
-        w->keys[i] = dh_cache_key(dh_sheet_chunk(&sheet, first + i));
-        dh_prefetch(w->lines[k] = dh_cache_line(&cache, w->keys[i]));
+    for (size_t k = 0; k < cold; k++) {
+        w->hashes[k] = dh_cache_hash(dh_sheet_chunk(&sheet, first + w->cold[k]));
+        dh_prefetch(dh_bucket_of(&cache, w->hashes[k]));
     }
-    size_t unsure = 0;
-    dh_cache_slot spare;
-    for (size_t k = 0; k < count; k++) {
-        size_t i = w->unsure[k];
-        const dh_cache_slot *slot = dh_cache_way(w->lines[k], w->keys[i]);
-        bool found = w->found[i] = dh_same_key(slot->key, w->keys[i]);
-        bool done = found & (DH_INLINE_COUNT(slot->value) != 0);
-        dh_cache_slot *copy[] = {&spare, dh_hot_slot(cache.hot, w->keys[i])};
-        *copy[done] = *slot;
-        w->values[i] = slot->value;
-        w->unsure[unsure] = (uint16_t)i;
-        unsure += !done;
+    for (size_t k = 0; k < cold; k++) {
+        w->places[k] = dh_cache_guess(&cache, w->hashes[k]);
+        dh_prefetch(cache.log + w->places[k]);
+        dh_prefetch(cache.log + w->places[k] + 7);
     }
-    return unsure;
 }
 
-static dh_cached in_extra(size_t place, size_t count) {
-    return (dh_cached){{(uint32_t)place, (uint32_t)count, IN_EXTRA, 0}};
+DH_INLINE void use_record(dh_worker *w, size_t i, dh_bytes chunk, uint32_t place) {
+    const dh_record *record = dh_record_at(&w->cache, place);
+    if (record->count > DH_INLINE_IDS) {
+        w->values[i] = (dh_cached){{place + 1, record->count, 0, 0}};
+        return;
+    }
+    uint64_t halves[2];
+    memcpy(halves, record->ids, sizeof halves);
+    halves[1] = (halves[1] & UINT64_MAX >> 8) | (uint64_t)record->count << 56;
+    memcpy(&w->values[i], halves, sizeof halves);
+    if (chunk.size > DH_KEY_BYTES) return;
+    dh_hot_slot *slot = w->cache.hot + dh_hot_place(dh_hot_key(chunk));
+    slot->key = dh_hot_key(chunk);
+    memcpy(&slot->value, halves, sizeof halves);
 }
 
-/* Runs the batch, which holds the listed chunks of the block. */
-static dh_status drain(dh_worker *w, const dh_segmenter *segmenter, size_t first, size_t listed) {
-    DH_TRY(DH_RESERVE(w->extra, w->batch.size + DH_INLINE_IDS));
+/* Runs the batch, which holds the first `listed` chunks of the list. */
+static void drain(dh_worker *w, const dh_segmenter *segmenter, size_t first, size_t listed) {
     dh_batch_run(&w->batch, segmenter);
     for (size_t k = 0, start = 0, count; k < listed; k++) {
-        size_t i = w->unsure[k];
-        dh_bytes chunk = dh_sheet_chunk(&w->sheet, first + i);
+        dh_bytes chunk = dh_sheet_chunk(&w->sheet, first + w->cold[k]);
         const uint32_t *ids = dh_batch_ids(&w->batch, start, chunk.size, &count);
         start += chunk.size;
-        dh_cache_store(&w->cache, w->keys[i], chunk, ids, count);
-        if (count <= DH_INLINE_IDS) {
-            w->values[i] = dh_inline_ids(ids, count);
-            continue;
-        }
-        w->values[i] = in_extra(w->extra.size, count);
-        for (size_t n = 0; n < count; n += 4)
-            memcpy(w->extra.items + w->extra.size + n, ids + n, 16);
-        w->extra.size += count;
+        w->places[k] = dh_cache_store(&w->cache, w->hashes[k], chunk, ids, count);
     }
-    return DH_OK;
+    for (size_t k = 0; k < listed; k++)
+        use_record(w, w->cold[k], dh_sheet_chunk(&w->sheet, first + w->cold[k]), w->places[k]);
 }
 
-static dh_status resolve(dh_worker *w, const dh_segmenter *segmenter, size_t first, size_t unsure) {
-    for (size_t k = 0; k < unsure && w->cache.arena.items; k++) {
-        size_t i = w->unsure[k];
-        dh_prefetch(w->cache.arena.items + w->values[i].words[0] * w->found[i]);
-    }
+static dh_status resolve(dh_worker *w, const dh_segmenter *segmenter, size_t first, size_t cold) {
     size_t listed = w->extra.size = w->batch.size = 0;
-    for (size_t k = 0; k < unsure; k++) {
-        uint16_t i = w->unsure[k];
+    for (size_t k = 0; k < cold; k++) {
+        uint16_t i = w->cold[k];
         dh_bytes chunk = dh_sheet_chunk(&w->sheet, first + i);
-        if (w->found[i] && dh_cache_confirm(&w->cache, w->values[i], chunk)) continue;
+        if (dh_record_is(dh_record_at(&w->cache, w->places[k]), chunk)) {
+            use_record(w, i, chunk, w->places[k]);
+            continue;
+        }
         if (!dh_batch_accepts(segmenter, chunk.size)) {
-            size_t place = w->extra.size;
+            uint32_t place = (uint32_t)w->extra.size;
             DH_TRY(dh_segment(segmenter, chunk, &w->extra));
             DH_TRY(DH_RESERVE(w->extra, DH_INLINE_IDS));
-            w->values[i] = in_extra(place, w->extra.size - place);
+            w->values[i] = (dh_cached){{place, (uint32_t)w->extra.size - place, IN_EXTRA, 0}};
             continue;
         }
         if (!dh_batch_has_room(&w->batch, chunk.size)) {
-            DH_TRY(drain(w, segmenter, first, listed));
+            drain(w, segmenter, first, listed);
             listed = 0;
         }
         dh_batch_add(&w->batch, segmenter, chunk, true);
-        w->unsure[listed++] = i;
+        w->hashes[listed] = w->hashes[k];
+        w->cold[listed++] = i;
     }
-    return listed ? drain(w, segmenter, first, listed) : DH_OK;
+    if (listed) drain(w, segmenter, first, listed);
+    return DH_OK;
 }
 
 /* Always writes ids four at a time, then advances by their true number. */
@@ -147,8 +124,8 @@ static void emit(dh_worker *w, size_t count) {
         size_t ids = DH_INLINE_COUNT(*value);
         w->starts[i] = (uint32_t)size;
         if (DH_UNLIKELY(!ids)) {
-            const dh_u32s *source = value->words[2] == IN_EXTRA ? &w->extra : &w->cache.arena;
-            const uint32_t *from = source->items + value->words[0];
+            const uint32_t *from = value->words[2] == IN_EXTRA ? w->extra.items : w->cache.log;
+            from += value->words[0];
             ids = value->words[1];
             for (size_t n = 0; n < ids; n += 4) memcpy(out + size + n, from + n, 16);
         } else {
@@ -168,7 +145,6 @@ typedef struct {
     const dh_segmenter *segmenter;
     dh_worker **workers;
     dh_plan plan;
-    size_t share; /* of the text, for each worker */
 } encoding;
 
 static dh_status encode_task(void *context, size_t task, size_t worker) {
@@ -185,9 +161,11 @@ static dh_status encode_task(void *context, size_t task, size_t worker) {
     size_t chunks = w->sheet.bounds.size - 1, mark = 0, mark_count = w->sheet.marks.size;
     for (size_t first = 0; first <= chunks; first += BLOCK) {
         size_t count = DH_MIN(BLOCK, chunks - first), stop = mark;
-        DH_TRY(dh_cache_prepare(&w->cache, job->share));
-        size_t unsure = look_up_main(w, first, look_up_hot(w, first, count));
-        DH_TRY(resolve(w, job->segmenter, first, unsure));
+        size_t bytes = w->sheet.bounds.items[first + count] - w->sheet.bounds.items[first];
+        DH_TRY(dh_cache_prepare(&w->cache, count, DH_MIN(bytes, count * DH_BATCH_CHUNK)));
+        size_t cold = dh_hot_look_up(w->cache.hot, &w->sheet, first, count, w->values, w->cold);
+        guess_records(w, first, cold);
+        DH_TRY(resolve(w, job->segmenter, first, cold));
         for (; stop < mark_count && marks[stop].chunk < first + BLOCK; stop++)
             if (marks[stop].id != DH_NONE) /* an added token: forget what its text gave */
                 w->values[marks[stop].chunk - first] = (dh_cached){{marks[stop].id, 0, 0, 1 << 24}};
@@ -219,7 +197,6 @@ dh_status dh_encode(dh_encoded *result, const dh_scanner *scanner, const dh_segm
     encoding job = {
         .result = result, .scanner = scanner, .segmenter = segmenter, .workers = workers};
     dh_status status = dh_make_plan(&job.plan, scanner, texts, count);
-    job.share = job.plan.units / run->threads;
     /* A generous guess is free, since pages that are never written take no memory. */
     if (status == DH_OK) status = DH_RESERVE(result->ids, job.plan.units / 2);
     if (status == DH_OK) status = dh_parallel(run, job.plan.tasks, encode_task, append_task, &job);

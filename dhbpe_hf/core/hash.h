@@ -24,6 +24,8 @@ DH_INLINE dh_key dh_key_of(const uint8_t *padded, size_t size) {
                     (dh_load64(padded + 8) & mask->high) | (uint64_t)size << 56};
 }
 
+DH_INLINE bool dh_same_key(dh_key a, dh_key b) { return !((a.low ^ b.low) | (a.high ^ b.high)); }
+
 /* The top bits are the good ones. */
 DH_INLINE uint64_t dh_key_hash(dh_key key) {
     uint64_t mixed = key.low * UINT64_C(0x9E3779B97F4A7C15) + key.high;

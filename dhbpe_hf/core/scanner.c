@@ -112,6 +112,8 @@ dh_status dh_scan(dh_sheet *sheet, const dh_scanner *scanner, const dh_plan *pla
         DH_TRY(split(sheet, scanner, 0, (uint32_t)start, (uint32_t)sheet->bytes.size));
         if (i < to.text) DH_TRY(add_mark(sheet, DH_NONE));
     }
+    DH_TRY(DH_RESERVE(sheet->bounds, 4));
+    memset(sheet->bounds.items + sheet->bounds.size, 0, 4 * sizeof(uint32_t));
     return DH_OK;
 }
 

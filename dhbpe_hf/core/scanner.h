@@ -41,7 +41,8 @@ typedef struct {
     uint32_t chunk, id;
 } dh_mark;
 
-/* Chunk i is bytes[bounds[i] : bounds[i + 1]]. At least 16 readable bytes lie on each side. */
+/* Chunk i is bytes[bounds[i] : bounds[i + 1]]. At least 16 readable bytes lie on each side, and
+ * four zeros follow the bounds. */
 typedef struct {
     dh_u8s bytes;
     dh_u32s bounds;

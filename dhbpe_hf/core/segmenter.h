@@ -19,7 +19,8 @@ typedef struct {
 typedef struct {
     dh_automaton automaton;
     uint16_t *bonuses;
-    dh_endings *endings; /* NULL if the bonuses are too large for batch.c */
+    dh_endings *endings;
+    size_t batch_chunk; /* the longest chunk that batch.c can take with these tokens, or 0 */
     uint64_t byte_moves[256];
     bool mirrored;
 } dh_segmenter;

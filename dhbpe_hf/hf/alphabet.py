@@ -1,11 +1,13 @@
 """The ByteLevel alphabet, in which `tokenizer.json` spells each byte as a visible character."""
 
 import codecs
+from itertools import accumulate, pairwise
 
 _VISIBLE = [*range(0x21, 0x7F), *range(0xA1, 0xAD), *range(0xAE, 0x100)]
 _HIDDEN = [byte for byte in range(256) if byte not in _VISIBLE]
 ALPHABET = "".join(chr(b if b in _VISIBLE else 256 + _HIDDEN.index(b)) for b in range(256))
-_BYTE_OF = {ord(char): byte for byte, char in enumerate(ALPHABET)}
+# The codec's fast table needs NUL to stand for itself, so the letter for NUL is swapped first.
+_BYTE_OF = codecs.charmap_build("\0" + ALPHABET[1:])
 
 
 def spell(token: bytes) -> str:
@@ -14,4 +16,10 @@ def spell(token: bytes) -> str:
 
 def unspell(spelling: str) -> bytes:
     """Raises `ValueError` for a character outside the alphabet."""
-    return codecs.charmap_encode(spelling, "strict", _BYTE_OF)[0]
+    swapped = spelling.replace("\0", "\uffff").replace(ALPHABET[0], "\0")
+    return codecs.charmap_encode(swapped, "strict", _BYTE_OF)[0]
+
+
+def unspell_all(spellings: list[str]) -> tuple[bytes, ...]:
+    joined, bounds = unspell("".join(spellings)), accumulate(map(len, spellings), initial=0)
+    return tuple([joined[start:stop] for start, stop in pairwise(bounds)])

@@ -2,13 +2,13 @@
 
 import json
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any
 
 from .. import _core
-from ..chunking import CHUNKINGS
 from ..vocabulary import BYTES, MAX_BONUS, Vocabulary
-from .alphabet import ALPHABET, spell, unspell
-from .patterns import pattern
+from .alphabet import ALPHABET, spell, unspell_all
+from .patterns import chunking_with, pattern
 
 Document = dict[str, Any]
 
@@ -16,6 +16,7 @@ Document = dict[str, Any]
 LONGEST_VERSION = "ties=longest: install the package dhbpe-hf and import dhbpe_hf"
 _LONGEST_MODEL = "DHBPELongest"
 _NORMALIZER = {"type": "ByteLevel"}
+_BONUS_OF = {float(bonus - _core.TOKEN_COST): bonus for bonus in range(MAX_BONUS + 1)}
 
 
 def _byte_level(use_regex: bool) -> Document:
@@ -23,9 +24,8 @@ def _byte_level(use_regex: bool) -> Document:
     return {"type": "ByteLevel", **flags}
 
 
-def _split(chunking: str, byte_level: bool) -> Document:
-    regex = {"Regex": pattern(chunking, byte_level)}
-    return {"type": "Split", "pattern": regex, "behavior": "Isolated", "invert": False}
+def _split(regex: str) -> Document:
+    return {"type": "Split", "pattern": {"Regex": regex}, "behavior": "Isolated", "invert": False}
 
 
 def build(vocabulary: Vocabulary, chunking: str) -> Document:
@@ -34,7 +34,7 @@ def build(vocabulary: Vocabulary, chunking: str) -> Document:
         "version": "1.0",
         "added_tokens": [],
         "normalizer": _NORMALIZER,
-        "pre_tokenizer": _split(chunking, True),
+        "pre_tokenizer": _split(pattern(chunking, True)),
         "decoder": _byte_level(use_regex=False),
         "model": {
             "type": "Unigram",
@@ -60,7 +60,7 @@ def is_longest(document: Document) -> bool:
 
 def as_compat(document: Document, chunking: str) -> Document:
     """The same ids without the ByteLevel normalizer, which JavaScript lacks."""
-    stages = [_split(chunking, False), _byte_level(use_regex=False)]
+    stages = [_split(pattern(chunking, False)), _byte_level(use_regex=False)]
     return document | {
         "normalizer": None,
         "pre_tokenizer": {"type": "Sequence", "pretokenizers": stages},
@@ -73,9 +73,10 @@ def dump(document: Document) -> str:
 
 def chunking_of(document: Document) -> str | None:
     """None if the stages before the model are not ours."""
-    if document.get("normalizer") != _NORMALIZER:
-        return None
-    return next((c for c in CHUNKINGS if document.get("pre_tokenizer") == _split(c, True)), None)
+    stage = document.get("pre_tokenizer") or {}
+    regex = stage.get("pattern", {}).get("Regex", "")
+    ours = document.get("normalizer") == _NORMALIZER and stage == _split(regex)
+    return chunking_with(regex) if ours else None
 
 
 def vocabulary_of(document: Document) -> Vocabulary | None:
@@ -83,18 +84,16 @@ def vocabulary_of(document: Document) -> Vocabulary | None:
     model = document["model"]
     if model.get("type") not in ("Unigram", _LONGEST_MODEL) or model.get("unk_id") is not None:
         return None
+    spellings = list(map(itemgetter(0), model["vocab"]))
     try:
-        tokens = tuple([unspell(spelling) for spelling, _ in model["vocab"]])
-    except ValueError:
+        tokens = unspell_all(spellings)
+        bonuses = tuple(map(_BONUS_OF.__getitem__, map(itemgetter(1), model["vocab"])))
+    except (ValueError, KeyError):
         return None
-    bonuses = [score + _core.TOKEN_COST for _, score in model["vocab"]]
-    if tokens[:256] != BYTES or not set(bonuses) <= set(range(MAX_BONUS + 1)):
+    distinct = len(set(spellings)) == len(tokens) and all(tokens)
+    if tokens[:256] != BYTES or not distinct or max(map(len, tokens)) > _core.MAX_TOKEN:
         return None
-    if b"" in tokens or len(set(tokens)) < len(tokens) or max(map(len, tokens)) > _core.MAX_TOKEN:
-        return None
-    return Vocabulary(
-        tokens, tuple(map(int, bonuses)), "longest" if is_longest(document) else "likeliest"
-    )
+    return Vocabulary(tokens, bonuses, "longest" if is_longest(document) else "likeliest")
 
 
 def edges_of(document: Document) -> tuple[list[int], list[int]] | None:

@@ -61,8 +61,7 @@ class Engine:
                 f"{error} is missing" if isinstance(error, KeyError) else error
             ) from None
         engine = cls(backend, is_longest)
-        if is_longest:
-            engine.compiled()
+        engine._compare({text: document})
         return engine
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -144,7 +143,7 @@ class Engine:
         self.is_longest = False
         return self.backend.to_str()
 
-    def _compare(self) -> None:
+    def _compare(self, parsed: dict[str, documents.Document] | None = None) -> None:
         loans, alone = self._loans, sys.getrefcount(self.backend) <= _UNSHARED
         try:
             text = self._serialise()
@@ -153,7 +152,8 @@ class Engine:
         except Exception:  # a custom stage cannot be serialised
             text = None
         if text != self._text:
-            self._compiled = self._compile(text) if text else None
+            document = text and ((parsed or {}).get(text) or json.loads(text))
+            self._compiled = self._compile(text, document) if text and document else None
         elif self.is_longest and self._compiled and not longest.has_rule(self.backend):
             longest.set_rule(self.backend, self._compiled.vocabulary)
         self._text, self._stages = text, self._small_stages()
@@ -161,8 +161,7 @@ class Engine:
         if alone:
             self._loans_settled = loans
 
-    def _compile(self, text: str) -> Compiled | None:
-        document = json.loads(text)
+    def _compile(self, text: str, document: documents.Document) -> Compiled | None:
         vocabulary, chunking = documents.vocabulary_of(document), documents.chunking_of(document)
         if self.is_longest:
             longest.set_rule(self.backend, vocabulary)

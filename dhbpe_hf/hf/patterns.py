@@ -4,6 +4,7 @@ A saved tokenizer is recognised by its pattern, so the output must never change.
 """
 
 import functools
+import hashlib
 import itertools
 import re
 from collections.abc import Callable, Iterable
@@ -16,6 +17,12 @@ from .alphabet import ALPHABET
 _CODES = 0x110000
 _Members = bytes  # a flag for each code point
 _Render = Callable[[_Members], str]
+
+# Of the byte-level patterns. Generating one would double the time that loading takes.
+_SHA256 = {
+    "c231c23ec34db0a5c0056e4a02dca6c580efad5f716445998089be8fe87a081e": "paper",
+    "e23738b0cdbafdb6525eb2e11060381393a64409936003ab59a69538b1dae40d": "o200k",
+}
 
 
 def _classes(shift: int, *numbers: int, plus: str = "") -> _Members:
@@ -119,3 +126,7 @@ def pattern(chunking: str, byte_level: bool) -> str:
     character = [_byte_set(range(0x80))]
     character += [_byte_set(lead) + continuation * (i + 1) for i, lead in enumerate(leads)]
     return build(_over_bytes, rf"({'|'.join(character)})\1*")
+
+
+def chunking_with(byte_level_pattern: str) -> str | None:
+    return _SHA256.get(hashlib.sha256(byte_level_pattern.encode()).hexdigest())

@@ -55,6 +55,8 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         with self._engine.changing():
             super().__init__(*args, tokenizer_object=_Handover(self._engine), **kwargs)
         folder.check_added_ids(self, kwargs.get("added_tokens_decoder", {}))
+        if compiled := self._engine.compiled():
+            _ = compiled.encoder  # now, so that forked workers share it
 
     @classmethod
     def from_pretrained(

@@ -5,7 +5,7 @@ exactly and on only the chunks that it touches, at the moment when it is the bes
 """
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -32,25 +32,31 @@ _BUDGET_PER_SUBSTRING = 100
 _PIECE = 255  # the core's limit on a chunk here
 
 
+def _segmenter(learned: Iterable[bytes]) -> _core.Segmenter:
+    return Vocabulary((*BYTES, *learned), ties="likeliest").segmenter()
+
+
 class _Exchange:
-    def __init__(self, table: Table, learned: Sequence[bytes], price: int, budget: int) -> None:
-        rarest, most = max(2, int(_RAREST * price)), budget // _BUDGET_PER_SUBSTRING
-        self._table, self._price = table, price
-        self._substrings = _core.Substrings(table.raw, tuple(learned), rarest, most)
+    def __init__(self, merges: Merges, learned: Sequence[bytes], budget: int) -> None:
+        size = len(learned)
+        sample, _ = fit([merges.table], budget, draw=1)
+        self._table = Table.concat([sample, fallbacks(merges, size)]).cut(_PIECE)
+        self._price = merges.counts[size - 1]
+        rarest, most = max(2, int(_RAREST * self._price)), budget // _BUDGET_PER_SUBSTRING
+        self._substrings = _core.Substrings(self._table.raw, tuple(learned), rarest, most)
         # A token that is too rare or too long has the number 0, and only an estimate.
         self.numbers = {token: self._substrings.number(token) for token in learned}
-        self._start = self._segmenter()
-
-    def _segmenter(self) -> _core.Segmenter:
-        return Vocabulary((*BYTES, *self.numbers), ties="likeliest").segmenter()
+        self._known = _segmenter(dict.fromkeys([*learned, *merges.learned(size)]))
 
     def _doubt(self, token: bytes) -> int:
         """A saving that rests on few uses of a long token is the least likely to recur."""
-        return int(_DOUBT * self._price * (len(self._start.segment(token)) - 1))
+        return int(_DOUBT * self._price * (len(self._known.segment(token)) - 1))
 
     def add(self, count: int) -> None:
         substrings = self._substrings
-        savings = np.frombuffer(substrings.savings(self._segmenter(), thread_count()), np.int64)
+        savings = np.frombuffer(
+            substrings.savings(_segmenter(self.numbers), thread_count()), np.int64
+        )
         best = np.flatnonzero(savings)
         best = best[np.argsort(-savings[best], kind="stable")[: count * _SHORTLIST]]
         doubts = {number: self._doubt(substrings.get(number)) for number in best.tolist()}
@@ -66,7 +72,7 @@ class _Exchange:
                 heapq.heappush(queue, (change, number))
 
     def drop_to(self, size: int) -> None:
-        losses = deletion_loss(self._segmenter(), self._table)[0][256:].tolist()
+        losses = deletion_loss(_segmenter(self.numbers), self._table)[0][256:].tolist()
         doubts = {token: self._doubt(token) for token in self.numbers}
         queue = sorted((loss - doubts[token], token) for loss, token in zip(losses, doubts))
         while len(self.numbers) > size:
@@ -92,11 +98,9 @@ def caveats(table: Table, budget: int) -> list[str]:
 
 def refine(merges: Merges, learned: list[bytes], budget: int) -> list[bytes]:
     """As many tokens: those of `learned` that stay, in their order, then the new ones."""
-    size, budget = len(learned), _own_budget(budget)
+    size = len(learned)
     with progress_bar("Refining", merges.progress, len(_ROUNDS), " rounds") as bar:
-        sample, _ = fit([merges.table], budget, draw=1)
-        table = Table.concat([sample, fallbacks(merges, size)]).cut(_PIECE)
-        exchange = _Exchange(table, learned, merges.counts[size - 1], budget)
+        exchange = _Exchange(merges, learned, _own_budget(budget))
         for share in _ROUNDS:
             exchange.add(max(1, int(share * size)))
             exchange.drop_to(size)

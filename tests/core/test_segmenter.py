@@ -57,11 +57,11 @@ def test_likeliest_rule_by_brute_force(vocabulary, chunk):
 
 
 @pytest.mark.parametrize("ties", ["likeliest", "longest"])
-@settings(max_examples=60)
+@settings(max_examples=25)
 @given(data=st.data(), seed=st.integers(0, 1000), threads=st.sampled_from([1, 3]))
-def test_batches_and_caches_agree_with_the_plain_segmenter(ties, data, seed, threads):
+def test_batches_and_caches_agree_with_the_plain_segmenter(simd, ties, data, seed, threads):
     segmenter, rng = data.draw(vocabularies(ties)).segmenter(), random.Random(seed)
-    sizes = rng.choices([1, 3, 7, 14, 15, 16, 40, 254, 255, 511, 512, 600], k=rng.choice([3, 700]))
+    sizes = rng.choices([1, 3, 7, 14, 15, 16, 40, 254, 255, 2047, 2048], k=rng.choice([3, 700]))
     pool = ["".join(rng.choices("abc", k=size)) for size in sizes]
     pool += [word[:16] + word[16:][::-1][8:] + word[16:][-8:] for word in pool]  # equal cache keys
     texts = [" ".join(rng.choices(pool, k=rng.choice([0, 2, 1500]))) for _ in range(4)]
@@ -100,3 +100,20 @@ def test_a_bad_vocabulary_is_refused(tokens):
 def test_offsets_outside_the_data_are_refused(offsets):
     with pytest.raises(ValueError, match="offsets"):
         _core.count_chunks((b"abc", np.array(offsets, np.int64)), 0)
+
+
+@pytest.mark.parametrize("length", [254, 255, 256, 300])
+def test_long_tokens_in_a_batch(length):
+    segmenter = Vocabulary((*BYTES, b"a" * length, b"a" * 100)).segmenter()
+    texts = ["a" * size for size in range(700)]
+    rows = _core.Encoder(segmenter, 0, (), ()).encode(texts, 1, False).lists(None, ())
+    assert rows == [segmenter.segment(text.encode()) for text in texts]
+
+
+def test_ids_stay_right_when_the_cache_fills_and_empties():
+    encoder = _core.Encoder(Vocabulary(tuple(BYTES)).segmenter(), 0, (), ())
+    words = np.random.default_rng(0).integers(97, 123, (1_000_000, 16), np.uint8)
+    words[:, [0, 5]] = 32
+    for _ in range(2):
+        ids, _ = encoder.encode([words.tobytes().decode()], 1, False).take()
+        assert np.array_equal(np.frombuffer(ids, np.uint32), words.ravel())
