@@ -2,6 +2,7 @@
 
 import functools
 import shutil
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +48,8 @@ class Workshop:
         return digest(np.concatenate([self.stock_ids(folder, Path(name)) for name in files]))
 
     def stock_ids(self, folder: Path, file: Path) -> Any:
-        path = self.folder / f"{folder.name}-{file.parent.name}-{file.name}.npy"
+        version = zlib.crc32((folder / "tokenizer.json").read_bytes())
+        path = self.folder / f"{version}-{file.parent.name}-{file.name}.npy"
         if not path.exists():
             np.save(path, _stock_ids(folder, documents([str(file)])))
         return np.load(path)

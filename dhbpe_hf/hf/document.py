@@ -124,6 +124,10 @@ def check(document: Any) -> None:
         raise ValueError("its version and its model disagree about the tie rule")
     if model.get("type") in ("Unigram", _LONGEST_MODEL) and model.get("unk_id") is None:
         _check_vocabulary([spelling for spelling, _ in model["vocab"]], added)
+        if '"ByteLevel"' not in dump(
+            {stage: document.get(stage) for stage in ("normalizer", "pre_tokenizer")}
+        ):
+            raise ValueError("no ByteLevel stage turns the text into the model's alphabet")
     _check_processor(document.get("post_processor") or {}, added, len(model["vocab"]))
 
 

@@ -2,7 +2,8 @@
 
 import json
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -44,16 +45,16 @@ def damaged(path: PathLike, cause: object) -> ValueError:
     )
 
 
-def blame(files: Mapping[str, str | None]) -> None:
-    """After a failed load: raise an error that names the file at fault, if one is."""
+@contextmanager
+def blaming(files: Mapping[str, str | None]) -> Iterator[None]:
+    """Around loading: turn a failure into an error that names the file at fault."""
     load_engine(files.get("tokenizer_file"))
-    for key in ("special_tokens_map_file", "added_tokens_file"):
-        if path := files.get(key):
-            try:
-                if not isinstance(json.loads(Path(path).read_bytes()), dict):
-                    raise ValueError("it holds no object")
-            except (ValueError, RecursionError) as error:
-                raise damaged(path, error) from None
+    try:
+        yield
+    except (TypeError, LookupError, AttributeError, OverflowError, json.JSONDecodeError) as error:
+        keys = ("tokenizer_config_file", "special_tokens_map_file", "added_tokens_file")
+        suspects = " or ".join(filter(None, map(files.get, keys)))
+        raise damaged(suspects, f"it holds a value of the wrong kind ({error})") from error
 
 
 def check_added_ids(tokenizer: Any, listed: Mapping[int, Any]) -> None:

@@ -74,7 +74,8 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         try:
             return super()._from_pretrained(dict(files), *args, **kwargs)
         except Exception:
-            folder.blame(files)
+            with folder.blaming(files):  # unless the files load without the caller's options
+                super()._from_pretrained(dict(files), *args)
             raise
 
     @classmethod

@@ -86,6 +86,7 @@ DAMAGE = {
     "huge token": lambda d: d["model"]["vocab"][300].__setitem__(0, "a" * 10**6),
     "wrong added id": lambda d: d["added_tokens"][0].update(id=5),
     "newer": lambda d: d.update(version="2.0"),
+    "no normalizer": lambda d: d.update(normalizer=None),
     "no model": lambda d: d.pop("model"),
     "half longest": lambda d: d["model"].update(type="DHBPELongest"),
     "unknown special": lambda d: d["post_processor"]["single"].append(
@@ -114,6 +115,15 @@ def test_a_config_of_another_tokenizer_is_refused(folder):
     edit(folder / "tokenizer_config.json", lambda config: config.update(added))
     with pytest.raises(ValueError, match="disagree"):
         AutoTokenizer.from_pretrained(folder)
+
+
+@pytest.mark.parametrize(
+    "change", [{"split_special_tokens": None}, {"added_tokens_decoder": []}, {"eos_token": 5}]
+)
+def test_a_setting_of_the_wrong_kind_names_the_file(folder, change):
+    edit(folder / "tokenizer_config.json", lambda config: config.update(change))
+    with pytest.raises(ValueError, match=r"tokenizer_config\.json.*wrong kind"):
+        DHBPETokenizer.from_pretrained(folder)
 
 
 def test_newer_formats_ask_for_an_upgrade(folder):

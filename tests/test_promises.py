@@ -1,0 +1,75 @@
+"""Saved data keeps opening, and programs keep working. Add to these; never change what is there."""
+
+import inspect
+import json
+import shutil
+
+import pytest
+import samples
+from transformers import AutoTokenizer
+
+import dhbpe_hf
+from dhbpe_hf import ChunkCounts, DHBPETrainer, spark
+from dhbpe_hf.cli.arguments import build_parser
+
+FROZEN = samples.FOLDER / "frozen"
+IDS = json.loads((FROZEN / "ids.json").read_bytes())
+
+
+@pytest.mark.parametrize("name", ["paper", "o200k", "longest"])
+def test_a_frozen_tokenizer_gives_its_ids_in_the_core(name):
+    tokenizer = AutoTokenizer.from_pretrained(FROZEN / name)
+    assert tokenizer._engine.compiled()
+    assert tokenizer.encode(IDS["text"]) == IDS[name]
+    assert tokenizer.backend_tokenizer.encode(IDS["text"]).ids == IDS[name]
+    assert tokenizer.training["corpus"]["documents"] == 12
+
+
+def test_frozen_counts_give_the_frozen_tokenizer():
+    counts = ChunkCounts.load(FROZEN / "counts.parquet")
+    assert (len(counts), counts.documents, counts.bytes, counts.chunking) == (
+        306,
+        12,
+        2837,
+        "paper",
+    )
+    tokenizer = DHBPETrainer(340, special_tokens=counts.special_tokens, progress=False).train(
+        counts
+    )
+    assert tokenizer.get_vocab() == AutoTokenizer.from_pretrained(FROZEN / "paper").get_vocab()
+
+
+def test_a_frozen_checkpoint_resumes(tmp_path):
+    folder = shutil.copytree(FROZEN / "checkpoint", tmp_path / "copy")
+    counts = DHBPETrainer(300, progress=False).count(["a b", "b c", "a"], checkpoint=folder)
+    assert dict(counts.items()) == {"a": 2, " b": 1, "b": 1, " c": 1}
+
+
+def _signature(function):
+    parameters = inspect.signature(function, follow_wrapped=False).parameters.values()
+    return str(inspect.Signature([each.replace(annotation=each.empty) for each in parameters]))
+
+
+def surface():
+    public = {name: getattr(dhbpe_hf, name) for name in dhbpe_hf.__all__}
+    public |= {f"spark.{name}": getattr(spark, name) for name in spark.__all__}
+    for name, thing in public.items():
+        if not inspect.isclass(thing):
+            yield name + _signature(thing)
+            continue
+        for key in vars(thing):
+            inherited = hasattr(thing.__base__, key) and (key, thing.__base__) != (
+                "__init__",
+                object,
+            )
+            own = not key.startswith("_") or (key == "__init__" and name != "Comparison")
+            if own and not inherited:
+                member = getattr(thing, key)
+                yield f"{name}.{key}" + (_signature(member) if callable(member) else "")
+    for name, command in build_parser()._subparsers._group_actions[0].choices.items():
+        for action in command._actions[1:]:
+            yield f"dhbpe {name} {' '.join(action.option_strings) or action.metavar}"
+
+
+def test_the_public_surface_is_the_recorded_one():
+    assert list(surface()) == (FROZEN / "surface.txt").read_text().splitlines()
