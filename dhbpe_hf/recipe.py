@@ -96,6 +96,8 @@ class Recipe:
     def choose(self, merges: Merges, last_use: bool = False) -> tuple[Selection, list[bytes]]:
         """The method's selection, and the learned tokens after any refinement."""
         if (available := merges.extend(self.required)) < self.required:
+            if not len(merges.table):
+                raise ValueError("The corpus has no text. Check its files and the column.")
             raise ValueError(
                 f"The corpus has too little repeated text for a vocabulary of {self.vocab_size}. "
                 f"The largest size that works is {self._fixed + available}. Choose that or less, "

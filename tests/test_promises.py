@@ -63,7 +63,7 @@ def surface():
                 object,
             )
             own = not key.startswith("_") or (key == "__init__" and name != "Comparison")
-            if own and not inherited:
+            if own and not inherited and key != "convert_to_native_format":  # a hook of version 5
                 member = getattr(thing, key)
                 yield f"{name}.{key}" + (_signature(member) if callable(member) else "")
     for name, command in build_parser()._subparsers._group_actions[0].choices.items():

@@ -20,7 +20,9 @@ def read_csv(file: OpenFile, delimiter: str = ",", quoted: bool = True) -> Itera
 
 def _place(names: list[str], column: str) -> list[int]:
     exact = [i for i, name in enumerate(names) if name == column]
-    return exact or [i for i, name in enumerate(names) if name.strip().lower() == column.lower()]
+    return exact or [
+        i for i, name in enumerate(names) if name.strip(' "\t').lower() == column.lower()
+    ]
 
 
 def _find_header(file: OpenFile, lines: Iterator[str], usual: str) -> tuple[str, list[str]]:
@@ -32,7 +34,7 @@ def _find_header(file: OpenFile, lines: Iterator[str], usual: str) -> tuple[str,
         if declared := re.fullmatch(r'"?sep=(.)"?\s*', line):
             delimiters = {declared[1]: None}
             continue
-        rows = {d: next(csv.reader([line], delimiter=d, skipinitialspace=True)) for d in delimiters}
+        rows = {d: next(csv.reader([line], delimiter=d)) for d in delimiters}
         for delimiter, names in rows.items():
             if _place(names, file.column):
                 if above:
@@ -57,7 +59,11 @@ def _texts(file: OpenFile, usual: str, quoted: bool) -> Iterator[str]:
     if others:
         file.reject(f"several columns are named {file.column!r}. Rename one", skippable=False)
     needed = max(i + 1 for i, name in enumerate(names) if name.strip())
-    rows = csv.reader(lines, delimiter=delimiter, quotechar='"' if quoted else None, strict=True)
+    spaced = len(names) > 1 and all(name.startswith(" ") for name in names[1:])  # as in "id, text"
+    quote = '"' if quoted else None
+    rows = csv.reader(
+        lines, delimiter=delimiter, quotechar=quote, skipinitialspace=spaced, strict=True
+    )
     while True:
         line = file.line + 1
         try:

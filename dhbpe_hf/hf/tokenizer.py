@@ -71,12 +71,23 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
 
     @classmethod
     def _from_pretrained(cls, files: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
+        load = super()._from_pretrained
+
+        def attempt(**options: Any) -> Any:
+            try:
+                return load(dict(files), *args, **options)
+            except ImportError as error:  # transformers 4 answers any error by asking for protobuf
+                raise error.__context__ or error from None
+
         try:
-            return super()._from_pretrained(dict(files), *args, **kwargs)
+            return attempt(**kwargs)
         except Exception:
             with folder.blaming(files):  # unless the files load without the caller's options
-                super()._from_pretrained(dict(files), *args)
+                attempt()
             raise
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"deprecation_warnings": {}}  # use must not change a fingerprint
 
     @classmethod
     def convert_to_native_format(cls, **kwargs: Any) -> dict[str, Any]:

@@ -126,6 +126,7 @@ def test_a_failed_encoding_leaves_the_earlier_file(dhbpe, saved):
         ([*TRAIN, "a.jsonl", "--column", "body"], b"", "The columns are: 'text'"),
         ([*TRAIN, "a.jsonl", "--weight", "b.jsonl.gz=2"], b"", "not an input"),
         ([*TRAIN, "a.jsonl", "--encoding", "klingon"], b"", "no encoding"),
+        (TRAIN, b"", "no text"),
         (["encode", "."], b"", "has no tokenizer.json"),
         (["encode", "DIR", "-o", "ids.npy"], b"", ".parquet, .bin"),
         (["decode", "DIR"], b"[1]\n[-100]", "line 2: Cannot decode the id -100"),

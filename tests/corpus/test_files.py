@@ -66,6 +66,7 @@ WRITTEN = {
     "wrapped.json": json.dumps({"version": 1, "data": TABLE.to_pylist()}),
     "a.csv": as_csv(),
     "SEMICOLON.CSV": as_csv(delimiter=";", quoting=csv.QUOTE_ALL),
+    "spaced.csv": as_csv(quoting=csv.QUOTE_ALL).replace('","', '", "'),
     "declared.csv": "sep=|\r\n" + as_csv(delimiter="|"),
     "a.tsv": as_csv(delimiter="\t", lineterminator="\n"),
 }

@@ -123,6 +123,7 @@ def test_the_export_without_the_package(compat, expected, ids):
     assert ids(AUTO, compat) == expected
 
 
+@needs_5
 def test_transformers_4_and_back(folder, compat, expected, ids, tmp_path):
     old = {"executable": runtime("DHBPE_TEST_TRANSFORMERS_4")}
     assert ids(AUTO, compat, **old) == expected

@@ -28,11 +28,11 @@ def test_copies_keep_ids_added_tokens_and_settings(tokenizer, corpus):
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 def test_forking_after_use_neither_hangs_nor_warns(saved, python):
     code = """
-import multiprocessing, sys, dhbpe_hf
+import multiprocessing, sys, dhbpe_hf, tokenizers
 tokenizer, texts = dhbpe_hf.DHBPETokenizer.from_pretrained(sys.argv[1]), ["the pro 中文"] * 20_000
+offsets = tokenizers.__version__ >= "0.23"  # before it, the stock backend itself warns
 def work(_=None):
-    spans = tokenizer(texts[:99], return_offsets_mapping=True)["offset_mapping"]
-    return tokenizer(texts)["input_ids"], spans
+    return dict(tokenizer(texts)), dict(tokenizer(texts[:99], return_offsets_mapping=offsets))
 expected = work()
 with multiprocessing.get_context("fork").Pool(2) as pool:
     print(pool.map(work, range(2)) == [expected] * 2)
