@@ -3,7 +3,6 @@
 #define LINE 64
 #define HOT_BYTES (sizeof(dh_hot_slot) << DH_HOT_BITS)
 #define INDEX_BYTES (sizeof(dh_bucket) << DH_BUCKET_BITS)
-#define LOG_WORDS (14 << 20)
 #define SLACK_WORDS 16
 
 void dh_cache_free(dh_cache *cache) {
@@ -13,7 +12,7 @@ void dh_cache_free(dh_cache *cache) {
 
 dh_status dh_cache_prepare(dh_cache *cache, size_t count, size_t bytes) {
     /* Both are taken whole, since pages that are never written take no memory. */
-    if (!cache->log && !(cache->log = dh_alloc_zeroed(LOG_WORDS, sizeof *cache->log)))
+    if (!cache->log && !(cache->log = dh_alloc_zeroed(DH_LOG_WORDS, sizeof *cache->log)))
         return DH_NO_MEMORY;
     if (!cache->memory) {
         if (!(cache->memory = dh_alloc_zeroed(HOT_BYTES + INDEX_BYTES + LINE, 1)))
@@ -23,7 +22,7 @@ dh_status dh_cache_prepare(dh_cache *cache, size_t count, size_t bytes) {
         cache->buckets = (dh_bucket *)(start + HOT_BYTES);
         cache->log_size = 1;
     }
-    if (cache->log_size + 2 * (count + bytes) + SLACK_WORDS > LOG_WORDS) {
+    if (cache->log_size + 2 * (count + bytes) + SLACK_WORDS > DH_LOG_WORDS) {
         memset(cache->buckets, 0, INDEX_BYTES);
         cache->log_size = 1;
     }

@@ -8,7 +8,13 @@
 
 #include "hot.h"
 
+#ifdef DH_TINY_CACHE /* for the fuzzer, whose inputs are short */
+#define DH_BUCKET_BITS 2
+#define DH_LOG_WORDS (11 << 10)
+#else
 #define DH_BUCKET_BITS 18
+#define DH_LOG_WORDS (14 << 20)
+#endif
 
 /* Eight entries, each a byte of its chunk's hash (0 if free) and a 24-bit place in the log. */
 typedef struct {

@@ -57,13 +57,15 @@ def blaming(files: Mapping[str, str | None]) -> Iterator[None]:
         raise damaged(suspects, f"it holds a value of the wrong kind ({error})") from error
 
 
-def check_added_ids(tokenizer: Any, listed: Mapping[int, Any]) -> None:
-    """The stock class would give such a token a new id, and say nothing."""
+def check_added_tokens(backend: Any, listed: Mapping[int, Any]) -> None:
+    """The stock class would follow the config, and so give other ids than other runtimes."""
+    actual = backend.get_added_tokens_decoder()
     for number, token in listed.items():
-        if (actual := tokenizer.convert_tokens_to_ids(str(token))) != number:
+        if actual.get(number) is None or actual[number].__getstate__() != token.__getstate__():
             raise ValueError(
-                f"tokenizer_config.json and tokenizer.json disagree: {str(token)!r} has the id "
-                f"{number} in one and {actual} in the other. Copy both from the same tokenizer."
+                f"tokenizer_config.json and tokenizer.json disagree about the id {number}: it is "
+                f"{token!r} in one and {actual.get(number)!r} in the other. Copy both from the "
+                "same tokenizer, and change tokens with add_tokens."
             )
 
 

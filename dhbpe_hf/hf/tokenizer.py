@@ -47,6 +47,7 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         source, path = kwargs.pop("tokenizer_object", None), kwargs.pop("tokenizer_file", None)
         if source is None:
             self._engine = folder.load_engine(path)
+            folder.check_added_tokens(self._engine.backend, kwargs.get("added_tokens_decoder", {}))
         else:
             self._engine = source if isinstance(source, Engine) else Engine(copy.deepcopy(source))
         record_file = kwargs.pop("record_file", None)
@@ -54,7 +55,6 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         kwargs.pop("trust_remote_code", None)
         with self._engine.changing():
             super().__init__(*args, tokenizer_object=_Handover(self._engine), **kwargs)
-        folder.check_added_ids(self, kwargs.get("added_tokens_decoder", {}))
         if compiled := self._engine.compiled():
             _ = compiled.encoder  # now, so that forked workers share it
 

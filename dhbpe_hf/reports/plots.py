@@ -52,7 +52,7 @@ def gains(rows: Sequence[Row], set_names: Sequence[str]) -> bytes:
         columns = min(len(set_names), 4)
         lines = -(-len(set_names) // columns)
         figure = Figure((10, lines * (0.9 + 0.3 * len(rows))))
-        panels = figure.subplots(lines, columns, sharey=True, squeeze=False).ravel()
+        panels = figure.subplots(lines, columns, sharex=True, sharey=True, squeeze=False).ravel()
         colours = [colormaps["tab10"](i % 10) for i in range(len(rows))]
         for axes, name in zip(panels, set_names):
             bars = axes.barh(
@@ -71,12 +71,13 @@ def gains(rows: Sequence[Row], set_names: Sequence[str]) -> bytes:
 
 
 def _curves(rows: Sequence[Row], key: str) -> Iterator[tuple[str, list[Row]]]:
-    """Rows that differ in this setting alone."""
-    groups: dict[str, list[Row]] = {}
-    for row in rows:
-        others = [part for part in row.label.split(":") if not part.startswith(key)]
-        groups.setdefault(f"{':'.join(others)} at {row.vocab_size:,}", []).append(row)
-    return ((label, group) for label, group in groups.items() if len(group) > 1)
+    """For each size, the rows that differ from its best one in this setting alone."""
+    for size in dict.fromkeys(row.vocab_size for row in rows):
+        sized = [row for row in rows if row.vocab_size == size]
+        others = [(row.settings or {}) | {key: None} for row in sized]
+        best = max(range(len(sized)), key=lambda i: _gain(sized[i], TOTAL))
+        if len(group := [row for row, own in zip(sized, others) if own == others[best]]) > 1:
+            yield f"{size:,} tokens", group
 
 
 def ablations(rows: Sequence[Row]) -> bytes | None:
@@ -98,12 +99,13 @@ def ablations(rows: Sequence[Row]) -> bytes | None:
                 points: Any = sorted(
                     ((row.settings or {})[key], _gain(row, TOTAL)) for row in group
                 )
-                axes.plot(*zip(*points), marker="o", label=label.removeprefix(family).lstrip(": "))
+                axes.plot(*zip(*points), marker="o", label=label)
+            axes.set_xticks([value for value, _ in points])
             if key == "protect_spaces":
                 axes.set(xticks=[0, 1], xticklabels=["off", "on"], xmargin=0.3)
             axes.set_title(family, fontsize=11, loc="left")
             axes.set(xlabel=_AXES[key], ylabel="gain in total")
-            axes.yaxis.set_major_formatter(PercentFormatter())
+            axes.yaxis.set_major_formatter(PercentFormatter(decimals=2))
             axes.grid(axis="y")
-            axes.legend(fontsize=8, ncols=1 + len(curves) // 7)
+            axes.legend(fontsize=9)
         return _svg(figure)

@@ -110,6 +110,13 @@ def test_a_truncated_file_is_refused_by_name(folder, name, size):
         DHBPETokenizer.from_pretrained(folder)
 
 
+@pytest.mark.parametrize("flag", ["rstrip", "single_word", "normalized"])
+def test_files_that_disagree_about_a_flag_are_refused(folder, flag):
+    edit(folder / "tokenizer.json", lambda d: d["added_tokens"][0].update({flag: True}))
+    with pytest.raises(ValueError, match="disagree"):
+        AutoTokenizer.from_pretrained(folder)
+
+
 def test_a_config_of_another_tokenizer_is_refused(folder):
     added = {"added_tokens_decoder": {"697": {"content": "<pad>", "special": True}}}
     edit(folder / "tokenizer_config.json", lambda config: config.update(added))
