@@ -1,0 +1,65 @@
+"""Runs the manual's samples, a page at a time, in a folder with the files that they mention."""
+
+import gzip
+import importlib.util
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import pytest
+import samples
+
+from dhbpe_hf import DHBPETrainer
+
+ROOT = samples.FOLDER.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("docs")
+    texts = [
+        path.read_text("utf-8") for path in sorted(Path(sysconfig.get_path("stdlib")).glob("*.py"))
+    ]
+    (folder / "corpus").mkdir()
+    lines = "".join(json.dumps({"text": text}) + "\n" for text in texts[1:])
+    (folder / "corpus/a.jsonl.gz").write_bytes(gzip.compress(lines.encode(), 1))
+    (folder / "held-out.txt").write_text(texts[0], "utf-8")
+    (folder / "small-language.txt").write_text("Góðan daginn", "utf-8")
+    DHBPETrainer(2000, progress=False).train(texts).save_pretrained(folder / "my-tokenizer")
+    return folder
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "(?:python|sh)")], ids=lambda page: page.name
+)
+def test_the_samples_run(page, files, hub, tmp_path, monkeypatch):
+    folder = shutil.copytree(files, tmp_path / "work")
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    monkeypatch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+    has_spark = importlib.util.find_spec("pyspark")
+    python = [block for block in blocks(page, "python") if has_spark or "pyspark" not in block]
+    commands = [
+        ["bash", "-eo", "pipefail", "-c", "".join(blocks(page, "sh"))],
+        [sys.executable, "-c", "".join(python)],
+    ]
+    if npm := os.environ.get("DHBPE_TEST_NPM"):
+        (folder / "node_modules").symlink_to(Path(npm, "node_modules"))
+        commands.append(["node", "--input-type=module", "-e", "".join(blocks(page, "js"))])
+    for command in commands:
+        result = subprocess.run(
+            command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=900
+        )
+        assert result.returncode == 0, result.stderr.decode()
