@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 import samples
-from transformers import AutoTokenizer
+from transformers import AutoTokenizer, PreTrainedTokenizerFast
 
 import dhbpe_hf
 from dhbpe_hf import ChunkCounts, DHBPETrainer, spark
@@ -57,13 +57,15 @@ def surface():
         if not inspect.isclass(thing):
             yield name + _signature(thing)
             continue
-        for key in vars(thing):
-            inherited = hasattr(thing.__base__, key) and (key, thing.__base__) != (
-                "__init__",
-                object,
-            )
-            own = not key.startswith("_") or (key == "__init__" and name != "Comparison")
-            if own and not inherited and key != "convert_to_native_format":  # a hook of version 5
+        for key in (
+            key for base in thing.__mro__ if "dhbpe" in base.__module__ for key in vars(base)
+        ):
+            if key == "__init__":
+                own = name not in ("Comparison", "DHBPETokenizer")  # users do not construct these
+            else:
+                stock = hasattr(PreTrainedTokenizerFast, key) or key == "convert_to_native_format"
+                own = not key.startswith("_") and not (name == "DHBPETokenizer" and stock)
+            if own:
                 member = getattr(thing, key)
                 yield f"{name}.{key}" + (_signature(member) if callable(member) else "")
     for name, command in build_parser()._subparsers._group_actions[0].choices.items():
