@@ -14,6 +14,7 @@ from dhbpe_hf.cli.arguments import build_parser
 
 FROZEN = samples.FOLDER / "frozen"
 IDS = json.loads((FROZEN / "ids.json").read_bytes())
+HOOKS = ("convert_to_native_format", "deprecation_warnings")  # the stock class's, not ours
 
 
 @pytest.mark.parametrize("name", ["paper", "o200k", "longest"])
@@ -63,7 +64,7 @@ def surface():
             if key == "__init__":
                 own = name not in ("Comparison", "DHBPETokenizer")  # users do not construct these
             else:
-                stock = hasattr(PreTrainedTokenizerFast, key) or key == "convert_to_native_format"
+                stock = hasattr(PreTrainedTokenizerFast, key) or key in HOOKS
                 own = not key.startswith("_") and not (name == "DHBPETokenizer" and stock)
             if own:
                 member = getattr(thing, key)

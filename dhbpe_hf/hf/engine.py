@@ -32,6 +32,7 @@ class Engine:
     def __init__(self, backend: Tokenizer, is_longest: bool = False, lent: bool = False) -> None:
         self.backend = backend
         self.is_longest = is_longest
+        self.warned: dict[str, bool] = {}
         self._lock = threading.RLock()
         self._thread = _Thread()
         self._text: str | None = None

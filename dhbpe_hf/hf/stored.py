@@ -74,8 +74,14 @@ class StoredTokenizer(PreTrainedTokenizerFast):
                 attempt()
             raise
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"deprecation_warnings": {}}  # use must not change a fingerprint
+    # Kept out of `__dict__`, where a warning would change the tokenizer's `datasets` fingerprint.
+    @property
+    def deprecation_warnings(self) -> dict[str, bool]:
+        return self._engine.warned
+
+    @deprecation_warnings.setter
+    def deprecation_warnings(self, warned: dict[str, bool]) -> None:
+        self._engine.warned = warned
 
     @classmethod
     def convert_to_native_format(cls, **kwargs: Any) -> dict[str, Any]:
