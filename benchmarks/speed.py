@@ -4,6 +4,7 @@ import argparse
 import re
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -16,6 +17,7 @@ from harness import documents, files_of, hardware, markdown, require, run_task
 from workshop import Workshop
 
 SIZE = 32_000
+PATIENCE = 100  # seconds; a race that has taken longer stops after three rounds
 
 
 @dataclass
@@ -138,7 +140,10 @@ def main() -> None:
         for race in races(shop, args.tokenizers_1):
             if not any(re.search(args.only, label) for label, _, _ in race.rows):
                 continue
-            for each in (race.ours + race.peers) * args.repeats:
+            start = time.monotonic()
+            for number, each in enumerate((entrants := race.ours + race.peers) * args.repeats):
+                if number == 3 * len(entrants) and time.monotonic() - start > PATIENCE:
+                    break
                 each.results.append(each.run())
                 require(
                     each.results[-1]["check"] == each.expected, f"{each.name}, {race.rows[0][0]}"

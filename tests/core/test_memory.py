@@ -1,6 +1,8 @@
 """Leaks and failed allocations. Sanitizer builds can make any one allocation fail."""
 
 import contextlib
+import ctypes
+import functools
 import gc
 import itertools
 import sys
@@ -77,12 +79,15 @@ def test_the_binding_leaks_no_object_or_reference():
     assert grown < 200 * 16  # less than the smallest object for each round
 
 
-def heap_in_use():
-    import ctypes
+@functools.cache
+def _process():
+    return ctypes.CDLL(None)
 
-    library = ctypes.CDLL(None)
+
+def heap_in_use():
+    library = _process()
     if sanitized:
-        function = library["__sanitizer_get_current_allocated_bytes"]
+        function = library.__sanitizer_get_current_allocated_bytes
         function.restype = ctypes.c_size_t
         return function()
     if not hasattr(library, "mallinfo2"):
@@ -103,10 +108,8 @@ def test_the_core_leaks_no_memory():
     assert heap_in_use() - before < 500 * 64
 
 
-@pytest.mark.skipif(not sanitized, reason="needs a sanitizer build")
-def test_each_failed_allocation_raises_memory_error_or_does_no_harm():
+def fail_each_allocation():
     expected, raised = use_everything(), 0
-    before = heap_in_use()
     for successes in itertools.count():
         _core.fail_allocation(successes)
         try:
@@ -114,8 +117,16 @@ def test_each_failed_allocation_raises_memory_error_or_does_no_harm():
         except MemoryError:
             raised += 1
         if _core.fail_allocation(-1) >= 0:
-            break
-    assert raised > 100
+            gc.collect()
+            return raised
+
+
+@pytest.mark.skipif(not sanitized, reason="needs a sanitizer build")
+def test_each_failed_allocation_raises_memory_error_or_does_no_harm():
+    assert fail_each_allocation() > 100  # which also fills Python's own caches
+    heap_in_use()
+    before = heap_in_use()
+    fail_each_allocation()
     assert heap_in_use() - before < 2000
 
 

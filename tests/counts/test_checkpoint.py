@@ -23,7 +23,7 @@ from dhbpe_hf.corpus import corpus
 from dhbpe_hf.counts import checkpoint
 corpus.BATCH_ROWS, checkpoint.SECONDS_BETWEEN_SAVES = 30, 0
 texts = (text if i < 200 else os._exit(9) for i, text in enumerate(samples.corpus()))
-trainer = dhbpe_hf.DHBPETrainer(700, special_tokens=samples.SPECIAL)
+trainer = dhbpe_hf.DHBPETrainer(700, special_tokens=samples.SPECIAL, progress=False)
 trainer.train(texts, checkpoint=sys.argv[1])
 """
     folder = tmp_path / "checkpoint"
