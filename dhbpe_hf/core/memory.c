@@ -1,8 +1,5 @@
-#ifdef __linux__
-#define _DEFAULT_SOURCE
-#include <sys/mman.h>
-#endif
-
+/* No huge pages are asked for. A virtual machine that returns free memory to its host must fetch
+ * each one back, which made encoding two to three times slower and training no faster. */
 #include "common.h"
 
 #include <stdlib.h>
@@ -22,29 +19,16 @@ static bool possible(size_t count, size_t size) {
     return count <= SIZE_MAX / 2 / size;
 }
 
-/* On large tables, page faults and TLB misses cost more than the work itself. */
-static void *prefer_huge_pages(void *memory, size_t bytes) {
-#ifdef MADV_HUGEPAGE
-    if (memory && bytes >= 4u << 20) {
-        /* Whole pages, so that the block stays one mapping, which realloc can move. */
-        uintptr_t start = (uintptr_t)memory & ~(uintptr_t)4095;
-        madvise((void *)start, (uintptr_t)memory + bytes - start, MADV_HUGEPAGE);
-    }
-#endif
-    (void)bytes;
-    return memory;
-}
-
 void *dh_resize(void *memory, size_t count, size_t size) {
     if (!possible(count, size)) return NULL;
-    return prefer_huge_pages(realloc(memory, DH_MAX(count * size, 1)), count * size);
+    return realloc(memory, DH_MAX(count * size, 1));
 }
 
 void *dh_alloc(size_t count, size_t size) { return dh_resize(NULL, count, size); }
 
 void *dh_alloc_zeroed(size_t count, size_t size) {
     if (!possible(count, size)) return NULL;
-    return prefer_huge_pages(calloc(DH_MAX(count, 1), size), count * size);
+    return calloc(DH_MAX(count, 1), size);
 }
 
 void dh_free(void *memory) { free(memory); }
