@@ -27,7 +27,7 @@ class BuildCore(build_ext):
 
 
 setup(
-    ext_modules=[Extension("dhbpe_hf._core", sorted(glob("dhbpe_hf/*/*.c")))],
+    ext_modules=[Extension("dhbpe_hf._core", sorted(glob("dhbpe_hf/**/*.c", recursive=True)))],
     cmdclass={"build_ext": BuildCore},
     options={"build_ext": {"force": True}},  # the flags may differ from those of the last build
 )

@@ -157,7 +157,8 @@ def limits(files: list[str]) -> Result:
     """The chunker alone at each vector level, and a copy of the same bytes, in MB/s."""
     import pyarrow as pa
 
-    from dhbpe_hf import _core, arrow, chunking, machine
+    from dhbpe_hf import _core, chunking
+    from dhbpe_hf.util import arrow, machine
 
     data, offsets = arrow.buffers(pa.array(documents(files), pa.large_string()))
     source = np.frombuffer(data, np.uint8)

@@ -3,9 +3,11 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from . import machine, registration
+from . import old_pickles
 from .chunking import split_chunks
-from .machine import set_threads
+from .hf import registration
+from .util import machine
+from .util.machine import set_threads
 
 if TYPE_CHECKING:
     from .corpus.files import read_corpus
@@ -52,4 +54,5 @@ def __dir__() -> list[str]:
 
 
 machine.select_simd()
+old_pickles.forward_moved_modules()
 registration.register()

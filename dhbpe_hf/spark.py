@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from . import arrow
 from .corpus.corpus import Reading, Totals, no_such_column
 from .corpus.objects import object_source
 from .counts.chunk_counts import ChunkCounts
 from .counts.table import SCHEMA, Table
 from .counts.tally import Tally
-from .machine import threads
+from .util import arrow
+from .util.machine import threads
 
 if TYPE_CHECKING:
     from .hf.tokenizer import DHBPETokenizer

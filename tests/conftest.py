@@ -10,8 +10,9 @@ import samples
 from hub_server import Hub
 from hypothesis import HealthCheck, settings
 
-from dhbpe_hf import DHBPETrainer, _core, machine
+from dhbpe_hf import DHBPETrainer, _core
 from dhbpe_hf.cli import main
+from dhbpe_hf.util import machine
 
 settings.register_profile(
     "seeded",

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import regex
 
-from dhbpe_hf.hf.patterns import pattern
+from dhbpe_hf.saved.patterns import pattern
 
 BYTES = [bytes([value]) for value in range(256)]
 

@@ -1,11 +1,14 @@
 """Saved data keeps opening, and programs keep working. Add to these; never change what is there."""
 
+import gzip
 import inspect
 import json
+import pickle
 import shutil
 
 import pytest
 import samples
+import transformers
 from transformers import AutoTokenizer, PreTrainedTokenizerFast
 
 import dhbpe_hf
@@ -76,3 +79,25 @@ def surface():
 
 def test_the_public_surface_is_the_recorded_one():
     assert list(surface()) == (FROZEN / "surface.txt").read_text().splitlines()
+
+
+def unpickled(name):
+    return pickle.loads(gzip.decompress((FROZEN / "pickles" / f"{name}.pickle.gz").read_bytes()))
+
+
+@pytest.mark.parametrize("name", ["paper", "longest"])
+def test_a_frozen_pickle_of_a_tokenizer_gives_its_ids(name, tmp_path):
+    # The stock class's own attributes differ between its versions.
+    tokenizer = unpickled(f"{name}-transformers-{transformers.__version__[0]}")
+    tokenizer.save_pretrained(tmp_path)
+    for each in (tokenizer, AutoTokenizer.from_pretrained(tmp_path)):
+        assert each.encode(IDS["text"]) == IDS[name]
+        assert each(["my token", "zz"], padding=True)["input_ids"] == [[338, 340], [122, 122]]
+        assert each.training["corpus"]["documents"] == 12
+
+
+def test_the_other_frozen_pickles_work():
+    tokenizer = unpickled("trainer").train(ChunkCounts.load(FROZEN / "counts.parquet"))
+    assert tokenizer.encode(IDS["text"]) == [*IDS["paper"], 337]
+    assert [row["label"] for row in unpickled("comparison").to_dict()["rows"]] == ["bpe", "dh-bpe"]
+    assert unpickled("pre-tokenizer").chunking == "o200k"

@@ -1,4 +1,4 @@
-"""Print ``dhbpe_hf/core/unicode_runs.h``, the one table of character classes.
+"""Print ``dhbpe_hf/core/chunk/unicode_runs.h``, the one table of character classes.
 
 Run it with Python 3.11, whose ``unicodedata`` is Unicode 14.0. The table is frozen:
 a change to it changes the ids of every saved tokenizer.

@@ -5,7 +5,7 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
-#include "../core/encoder.h"
+#include "../core/encode/encoder.h"
 
 extern PyTypeObject BufferType, CounterType, BPEType, SegmenterType, SubstringsType, EncoderType,
     RowsType, DecoderType;

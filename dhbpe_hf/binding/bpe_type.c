@@ -1,6 +1,6 @@
 #include "binding.h"
 
-#include "../core/bpe.h"
+#include "../core/train/bpe.h"
 
 typedef struct {
     PyObject_HEAD

@@ -1,6 +1,6 @@
 #include "binding.h"
 
-#include "../core/counter.h"
+#include "../core/train/counter.h"
 
 typedef struct {
     PyObject_HEAD

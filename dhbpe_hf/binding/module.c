@@ -1,9 +1,9 @@
 /* The module dhbpe_hf._core, and its plain functions. */
 #include "binding.h"
 
-#include "../core/hash.h"
-#include "../core/simd.h"
-#include "../core/unicode.h"
+#include "../core/base/hash.h"
+#include "../core/base/simd.h"
+#include "../core/chunk/unicode.h"
 
 /* Scans on one thread. Appends the chunks to `list`, unless it is NULL, and counts them. */
 static bool scan(PyObject *args, PyObject *list, size_t *count) {

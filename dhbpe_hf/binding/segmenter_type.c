@@ -1,6 +1,6 @@
 #include "binding.h"
 
-#include "../core/usage.h"
+#include "../core/train/usage.h"
 
 static PyObject *segmenter_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords)) {
     PyObject *tuple;

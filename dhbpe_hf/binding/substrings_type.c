@@ -1,6 +1,6 @@
 #include "binding.h"
 
-#include "../core/exchange.h"
+#include "../core/train/exchange.h"
 
 typedef struct {
     PyObject_HEAD

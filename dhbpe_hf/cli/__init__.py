@@ -6,8 +6,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..machine import threads
 from ..reports.display import printable
+from ..util.machine import threads
 from .arguments import build_parser
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from ..counts.chunk_counts import ChunkCounts
 from ..counts.parquet import is_counts_file
-from ..methods import METHODS
 from ..reports.comparing import compare
+from ..training.methods import METHODS
 from .folders import check_output
 from .inputs import Inputs, corpus_of
 

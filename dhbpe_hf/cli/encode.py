@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..corpus.corpus import Corpus, Reading
-from ..progress import progress_bar
+from ..util.progress import progress_bar
 from . import id_files
 from .folders import check_output, load_tokenizer
 from .inputs import corpus_of

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
-from ..atomic import new_files
+from ..util.atomic import new_files
 from .folders import check_output, load_tokenizer
 
 

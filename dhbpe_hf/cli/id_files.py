@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from .. import arrow
-from ..atomic import new_file
 from ..corpus.corpus import too_large
+from ..util import arrow
+from ..util.atomic import new_file
 
 _ROW_GROUP_IDS = 1 << 22
 _MAX_ROW_IDS = 2**31 - 1  # Arrow lists have 32-bit offsets

@@ -15,7 +15,7 @@ from ..counts import parquet
 from ..counts.budget import SMALLEST_BUDGET, parse_budget
 from ..counts.chunk_counts import ChunkCounts
 from ..counts.counting import count_corpus
-from ..recipe import DEFAULT_SPECIAL_TOKENS
+from ..training.recipe import DEFAULT_SPECIAL_TOKENS
 
 
 def corpus_of(args: Namespace, paths: Sequence[str], dataset: str | None = None) -> Corpus:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from .. import _core, arrow
+from .. import _core
+from ..util import arrow
 
 BATCH_BYTES = 4 << 20
 BATCH_ROWS = 1 << 16

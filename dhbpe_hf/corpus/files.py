@@ -13,17 +13,17 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from ..atomic import PathLike
-from ..sizes import parse_size
-from .arrow_format import read_columnar
+from ..util.atomic import PathLike
+from ..util.sizes import parse_size
 from .corpus import Batch, Corpus, Reading, Source
-from .csv_format import read_csv
-from .json_format import is_record, read_json, read_json_lines
+from .formats.columnar import read_columnar
+from .formats.delimited import read_csv
+from .formats.json_records import is_record, read_json, read_json_lines
+from .formats.plain_text import read_lines, read_text
 from .named import is_saved_dataset, open_dataset
 from .objects import object_source
 from .opened import OpenFile
 from .streams import as_utf8, decompressed
-from .text_format import read_lines, read_text
 
 READERS: dict[str, Callable[[OpenFile], Iterator[Batch]]] = {
     "text": read_text,

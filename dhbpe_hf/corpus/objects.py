@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from .. import arrow
+from ..util import arrow
 from .corpus import Batch, Corpus, Source, batched, no_such_column
 
 _ROWS = 1000

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from ..sizes import parse_size
+from ..util.sizes import parse_size
 from .table import Table
 
 DEFAULT_BUDGET = "8GB"

@@ -14,9 +14,9 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from .. import arrow
-from ..atomic import PathLike, new_file
 from ..corpus.corpus import Corpus, Reading, Source, Totals
+from ..util import arrow
+from ..util.atomic import PathLike, new_file
 from .tally import Tally
 
 VERSION = 1

@@ -9,8 +9,8 @@ from fractions import Fraction
 import numpy as np
 import pyarrow.compute as pc
 
-from ..atomic import PathLike
 from ..corpus.corpus import Totals
+from ..util.atomic import PathLike
 from . import parquet
 from .budget import DEFAULT_BUDGET, parse_budget
 from .table import Table

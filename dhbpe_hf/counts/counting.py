@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import pyarrow as pa
 
-from ..atomic import PathLike
 from ..corpus.corpus import Corpus, Reading
-from ..progress import progress_bar
+from ..util.atomic import PathLike
+from ..util.progress import progress_bar
 from .checkpoint import Checkpoint
 from .chunk_counts import ChunkCounts
 from .tally import Tally

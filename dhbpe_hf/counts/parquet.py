@@ -9,9 +9,9 @@ from dataclasses import asdict
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..atomic import PathLike, new_file
 from ..chunking import chunking_number
 from ..corpus.corpus import Totals
+from ..util.atomic import PathLike, new_file
 from .table import SCHEMA, Table
 
 VERSION = 1

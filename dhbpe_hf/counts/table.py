@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from .. import _core, arrow
+from .. import _core
+from ..util import arrow
 
 SCHEMA = pa.schema([("chunk", pa.large_string()), ("count", pa.int64())])
 

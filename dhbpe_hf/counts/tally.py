@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from .. import _core, arrow
-from ..atomic import new_file
+from .. import _core
 from ..chunking import chunking_number, cut_out
-from ..machine import thread_count
+from ..util import arrow
+from ..util.atomic import new_file
+from ..util.machine import thread_count
 from .table import SCHEMA, Table
 
 # A run is a spilled table, sorted into buckets by hash. All runs' copies of a chunk are in the

@@ -17,9 +17,9 @@ from typing import Any
 
 from tokenizers import Tokenizer
 
-from . import document as documents
+from ..saved import tokenizer_json as documents
+from ..saved.compiled import Compiled
 from . import longest
-from .compiled import Compiled
 
 _WORTH_COMPARING = 20_000  # characters
 

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..atomic import PathLike
-from . import document as documents
+from ..saved import tokenizer_json as documents
+from ..util.atomic import PathLike
 from .engine import Engine
 
 FORMAT = 1

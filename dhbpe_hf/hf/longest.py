@@ -8,8 +8,8 @@ from typing import Any
 
 from tokenizers import Token, Tokenizer, pre_tokenizers
 
-from ..vocabulary import Vocabulary
-from .alphabet import spell, unspell
+from ..saved.alphabet import spell, unspell
+from ..training.vocabulary import Vocabulary
 
 _NOT_BYTES = 'ties="longest" needs text in the ByteLevel alphabet; keep the ByteLevel normalizer'
 

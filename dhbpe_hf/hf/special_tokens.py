@@ -7,9 +7,9 @@ from typing import Any
 
 from tokenizers import AddedToken, processors
 
-from ..vocabulary import Vocabulary
-from .alphabet import spell
-from .document import Document
+from ..saved.alphabet import spell
+from ..saved.tokenizer_json import Document
+from ..training.vocabulary import Vocabulary
 
 _USUAL_NAMES = {
     "bos_token": "bos|sos|<s>|startoftext|beginoftext",

@@ -9,8 +9,8 @@ from typing import Any
 
 from transformers import PreTrainedTokenizerFast
 
-from .. import record as records
-from ..atomic import PathLike, new_files
+from ..training import record as records
+from ..util.atomic import PathLike, new_files
 from . import folder, hub
 from .engine import Engine
 

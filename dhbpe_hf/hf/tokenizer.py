@@ -10,10 +10,10 @@ from typing import Any
 from tokenizers import AddedToken
 from transformers import PreTrainedTokenizerFast
 
-from ..vocabulary import Vocabulary
-from . import batch, bulk, special_tokens
-from .alphabet import unspell
-from .document import build, chunking_of, dump
+from ..saved.alphabet import unspell
+from ..saved.tokenizer_json import build, chunking_of, dump
+from ..training.vocabulary import Vocabulary
+from . import fast_call, flat, special_tokens
 from .engine import Engine
 from .stored import StoredTokenizer
 
@@ -25,34 +25,34 @@ class DHBPETokenizer(StoredTokenizer):
 
     @functools.wraps(_Stock.__call__)
     def __call__(self, text: Any = None, *args: Any, **kwargs: Any) -> Any:
-        if not args and (result := batch.encode(self, self._engine, text, kwargs)) is not None:
+        if not args and (result := fast_call.encode(self, self._engine, text, kwargs)) is not None:
             return result
         if isinstance(text, list | tuple) and not text and not kwargs.get("is_split_into_words"):
-            return batch.empty(self, kwargs)
+            return fast_call.empty(self, kwargs)
         others = (kwargs.get(key) for key in ("text_pair", "text_target", "text_pair_target"))
-        with batch.blaming(text, *args[:3], *others):
+        with fast_call.blaming(text, *args[:3], *others):
             return super().__call__(text, *args, **kwargs)
 
     @functools.wraps(_Stock.tokenize)
     def tokenize(self, text: Any, *args: Any, **kwargs: Any) -> Any:
-        with batch.blaming(text, *args[:1], kwargs.get("pair")):
+        with fast_call.blaming(text, *args[:1], kwargs.get("pair")):
             return super().tokenize(text, *args, **kwargs)
 
     @functools.wraps(_Stock.encode)
     def encode(self, text: Any, *args: Any, **kwargs: Any) -> Any:
         if isinstance(text, str) and not args:
             return self(text, **kwargs)["input_ids"]
-        with batch.blaming(text, *args[:1], kwargs.get("text_pair")):
+        with fast_call.blaming(text, *args[:1], kwargs.get("text_pair")):
             return super().encode(text, *args, **kwargs)
 
     def encode_flat(
         self, texts: Any, *, add_special_tokens: bool = False, max_length: int | None = None
-    ) -> bulk.Flat:
+    ) -> flat.Flat:
         """Encode a list of strings or an Arrow string array into two numpy arrays.
 
         Text `i` is `ids[offsets[i]:offsets[i + 1]]`. With `max_length`, each is truncated.
         """
-        return bulk.encode_flat(self, self._engine, texts, add_special_tokens, max_length)
+        return flat.encode_flat(self, self._engine, texts, add_special_tokens, max_length)
 
     def encode_arrow(
         self,
@@ -63,7 +63,7 @@ class DHBPETokenizer(StoredTokenizer):
         max_length: int | None = None,
     ) -> Any:
         """Add `input_ids` to an Arrow table, as in `dataset.with_format("arrow").map(...)`."""
-        from .. import arrow
+        from ..util import arrow
 
         if not hasattr(table, "append_column"):
             raise TypeError(
@@ -74,11 +74,11 @@ class DHBPETokenizer(StoredTokenizer):
             raise ValueError(
                 f"There is no column {column!r}. Set column= to one of {table.column_names}."
             )
-        flat = self.encode_flat(
+        encoded = self.encode_flat(
             table[column], add_special_tokens=add_special_tokens, max_length=max_length
         )
         others = table.select([name for name in table.column_names if name != "input_ids"])
-        return others.append_column("input_ids", arrow.id_lists(*flat))
+        return others.append_column("input_ids", arrow.id_lists(*encoded))
 
     def token_bytes(self, token_id: int) -> bytes:
         """The bytes that an id stands for, which need not be whole characters."""
@@ -165,7 +165,7 @@ class DHBPETokenizer(StoredTokenizer):
 
         Further keywords go to `DHBPETrainer`.
         """
-        from ..recipe import Recipe  # loading a tokenizer does not need the training code
+        from ..training.recipe import Recipe  # loading a tokenizer does not need the training code
 
         settings = (
             dict(self.training["settings"]) if self.training and "method" not in kwargs else {}

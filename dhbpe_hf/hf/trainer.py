@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ..atomic import PathLike
 from ..counts.budget import DEFAULT_BUDGET
 from ..counts.chunk_counts import ChunkCounts
-from ..recipe import DEFAULT_SPECIAL_TOKENS, Recipe
+from ..training.recipe import DEFAULT_SPECIAL_TOKENS, Recipe
+from ..util.atomic import PathLike
 from . import special_tokens as specials
 from .tokenizer import DHBPETokenizer
 

@@ -10,11 +10,11 @@ from ..corpus.corpus import Corpus
 from ..corpus.objects import as_corpus
 from ..counts.budget import DEFAULT_BUDGET, parse_budget
 from ..counts.chunk_counts import ChunkCounts
-from ..methods import METHODS
-from ..methods.merges import Merges
-from ..progress import progress_bar
-from ..recipe import DEFAULT_SPECIAL_TOKENS, Recipe
-from ..vocabulary import BYTES, Vocabulary, bonus, exposure, measure
+from ..training.methods import METHODS
+from ..training.methods.merges import Merges
+from ..training.recipe import DEFAULT_SPECIAL_TOKENS, Recipe
+from ..training.vocabulary import BYTES, Vocabulary, bonus, exposure, measure
+from ..util.progress import progress_bar
 from . import variants
 from .comparison import Comparison
 from .rows import TOTAL, Row, scores

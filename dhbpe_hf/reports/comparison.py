@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from ..atomic import PathLike, new_file
+from ..util.atomic import PathLike, new_file
 from . import display
 from .rows import TOTAL, Row
 

@@ -4,8 +4,8 @@ from collections import Counter
 from functools import cached_property
 from typing import Any
 
-from .. import record as records
-from ..vocabulary import BYTES
+from ..training import record as records
+from ..training.vocabulary import BYTES
 from .display import printable, quoted, table
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 
 from ..chunking import split_chunks
-from ..vocabulary import Vocabulary
+from ..training.vocabulary import Vocabulary
 from . import plots
 from .display import printable
 from .rows import Row

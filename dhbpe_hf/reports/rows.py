@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..record import gain
-from ..vocabulary import Vocabulary
+from ..training.record import gain
+from ..training.vocabulary import Vocabulary
 
 TOTAL = "total"
 

@@ -7,7 +7,7 @@ from typing import Any
 from ..corpus.corpus import Corpus, Reading
 from ..counts.chunk_counts import ChunkCounts
 from ..counts.tally import Tally
-from ..progress import progress_bar
+from ..util.progress import progress_bar
 
 _SAMPLE_CHARACTERS = 600
 

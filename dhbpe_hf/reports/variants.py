@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..chunking import chunking_number
-from ..methods import METHODS, resolve_settings
-from ..methods.selection import Settings
+from ..training.methods import METHODS, resolve_settings
+from ..training.methods.selection import Settings
 
 _SWITCHES = ("protect_spaces", "refine")
 _KEYS = ("overshoot", "ratio", *_SWITCHES, "chunking")

@@ -94,7 +94,7 @@ def test_encode_and_decode_round_trip(dhbpe, saved, corpus):
 
 @pytest.mark.parametrize("output", ["ids.parquet", "ids.bin", "ids.jsonl"])
 def test_encoding_to_a_file(dhbpe, saved, corpus, output, monkeypatch):
-    monkeypatch.setattr("dhbpe_hf.corpus.text_format.BATCH_BYTES", 500)
+    monkeypatch.setattr("dhbpe_hf.corpus.formats.plain_text.BATCH_BYTES", 500)
     monkeypatch.setattr("dhbpe_hf.cli.id_files._ROW_GROUP_IDS", 300)
     folder, long = saved(add_bos_token=True), "".join(corpus)
     Path("long.txt").write_bytes(long.encode())

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dhbpe_hf import _core
-from dhbpe_hf.methods.merges import Merges
+from dhbpe_hf.training.methods.merges import Merges
 
 
 @settings(max_examples=300)

@@ -11,8 +11,8 @@ from samples import ASCII_PIECES, PIECES, joined, texts
 
 from dhbpe_hf import _core, split_chunks
 from dhbpe_hf.chunking import CHUNKINGS, cut_out
-from dhbpe_hf.hf.alphabet import spell
-from dhbpe_hf.hf.patterns import pattern
+from dhbpe_hf.saved.alphabet import spell
+from dhbpe_hf.saved.patterns import pattern
 
 EVERY_CHARACTER = [chr(code) for code in range(0x110000) if not 0xD800 <= code < 0xE000]
 

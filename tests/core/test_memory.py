@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from dhbpe_hf import _core
-from dhbpe_hf.vocabulary import BYTES
+from dhbpe_hf.training.vocabulary import BYTES
 
 TEXTS = ["some words, some more words <e> 中文中文中文中文中文 " * 30, "x" * 600, "é"]
 TOKENS = (*BYTES, b"so", b"me", b" words")

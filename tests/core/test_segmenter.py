@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from plain import BYTES
 
 from dhbpe_hf import _core, split_chunks
-from dhbpe_hf.vocabulary import Vocabulary, deletion_loss, exposure
+from dhbpe_hf.training.vocabulary import Vocabulary, deletion_loss, exposure
 
 
 def words(low, high):

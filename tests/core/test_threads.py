@@ -6,10 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import samples
 
-from dhbpe_hf import _core, machine, set_threads
+from dhbpe_hf import _core, set_threads
 from dhbpe_hf.counts.table import Table
-from dhbpe_hf.methods.merges import Merges
-from dhbpe_hf.vocabulary import BYTES
+from dhbpe_hf.training.methods.merges import Merges
+from dhbpe_hf.training.vocabulary import BYTES
+from dhbpe_hf.util import machine
 
 TEXTS = [*samples.corpus(2500), " ".join(samples.corpus(1500, seed=1))]
 

@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from dhbpe_hf import DHBPETrainer, read_corpus
-from dhbpe_hf.corpus import text_format
 from dhbpe_hf.corpus.corpus import Reading
+from dhbpe_hf.corpus.formats import plain_text as text_format
 
 TEXTS = ['say "é", then;\ttab', "two\nlines\u2028中文", "007", "NA", " 🦊 "]
 TABLE = pa.table({"id": range(len(TEXTS)), "text": TEXTS})

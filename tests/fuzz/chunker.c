@@ -1,10 +1,10 @@
 /* On any bytes, valid UTF-8 or not, each vector chunker gives the portable one's chunks. */
-#include "../../dhbpe_hf/core/chunker.h"
+#include "../../dhbpe_hf/core/chunk/chunker.h"
 
 #include <assert.h>
 
-#include "../../dhbpe_hf/core/simd.h"
-#include "../../dhbpe_hf/core/unicode.h"
+#include "../../dhbpe_hf/core/base/simd.h"
+#include "../../dhbpe_hf/core/chunk/unicode.h"
 
 int LLVMFuzzerInitialize(int *argc, char ***argv) {
     dh_unicode_init();

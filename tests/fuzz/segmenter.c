@@ -3,9 +3,9 @@
  */
 #include <assert.h>
 
-#include "../../dhbpe_hf/core/encoder.h"
-#include "../../dhbpe_hf/core/simd.h"
-#include "../../dhbpe_hf/core/unicode.h"
+#include "../../dhbpe_hf/core/encode/encoder.h"
+#include "../../dhbpe_hf/core/base/simd.h"
+#include "../../dhbpe_hf/core/chunk/unicode.h"
 
 #define MOST 400
 #define LONGEST_INPUT 4096

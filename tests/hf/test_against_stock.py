@@ -10,7 +10,7 @@ from tokenizers import AddedToken, decoders, normalizers, pre_tokenizers, proces
 from transformers import PreTrainedTokenizerFast
 
 from dhbpe_hf import DHBPETokenizer
-from dhbpe_hf.hf.batch import LazyEncoding
+from dhbpe_hf.hf.fast_call import LazyEncoding
 
 ADDED = [
     AddedToken("my token"),

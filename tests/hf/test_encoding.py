@@ -10,7 +10,7 @@ from hypothesis import given
 from tokenizers import Tokenizer, decoders, models, normalizers, pre_tokenizers
 
 from dhbpe_hf import DHBPEPreTokenizer, DHBPETokenizer, split_chunks
-from dhbpe_hf.hf.alphabet import spell
+from dhbpe_hf.saved.alphabet import spell
 
 CALLS = {
     "call": lambda tokenizer, texts: tokenizer(texts),

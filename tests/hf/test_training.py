@@ -11,8 +11,9 @@ import pyarrow as pa
 import pytest
 import samples
 
-from dhbpe_hf import DHBPETrainer, machine
+from dhbpe_hf import DHBPETrainer
 from dhbpe_hf.corpus import corpus as corpus_module
+from dhbpe_hf.util import machine
 
 
 def train(data, *args, size=700, **options):

@@ -9,7 +9,7 @@ import pytest
 import samples
 
 from dhbpe_hf import DHBPETrainer, compare
-from dhbpe_hf.methods import METHODS
+from dhbpe_hf.training.methods import METHODS
 
 UNSEEN = samples.corpus(50, seed=7)
 NASTY = "<script>document.title='run'</script><img src=x>\x1b[2J$x^$ 🐍"

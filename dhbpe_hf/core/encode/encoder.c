@@ -1,0 +1,208 @@
+#include "encoder.h"
+
+#include "../segment/batch.h"
+#include "cache.h"
+
+#define BLOCK DH_HOT_BLOCK
+#define MAX_IDLE_SHEET (4 << 20)
+
+/* Word 2 of a value whose ids are in `extra` and not in the cache's log. */
+#define IN_EXTRA DH_NONE
+
+struct dh_worker {
+    dh_cache cache;
+    dh_sheet sheet;
+    dh_u32s ids;   /* of the current task */
+    dh_u32s extra; /* of this block's chunks that are too long for the batch and the cache */
+    dh_batch batch;
+    /* For each chunk of the block: */
+    dh_cached values[BLOCK];
+    uint32_t starts[BLOCK + 1]; /* of its ids */
+    /* For each that is not in the hot level: */
+    uint16_t cold[BLOCK + DH_HOT_SLACK];
+    uint32_t hashes[BLOCK], places[BLOCK];
+};
+
+static void release_scratch(dh_worker *w) {
+    dh_sheet_free(&w->sheet);
+    dh_free(w->ids.items);
+    dh_free(w->extra.items);
+    w->ids = w->extra = (dh_u32s){NULL, 0, 0};
+}
+
+void dh_worker_free(dh_worker *w) {
+    if (!w) return;
+    release_scratch(w);
+    dh_cache_free(&w->cache);
+    dh_free(w);
+}
+
+void dh_encoded_free(dh_encoded *encoded) {
+    dh_free(encoded->ids.items);
+    dh_free(encoded->offsets);
+    memset(encoded, 0, sizeof *encoded);
+}
+
+/* Finds a likely record for each listed chunk, in steps that let the cache misses overlap. */
+static void guess_records(dh_worker *w, size_t first, size_t cold) {
+    const dh_cache cache = w->cache;
+    const dh_sheet sheet = w->sheet;
+    for (size_t k = 0; k < cold; k++) {
+        w->hashes[k] = dh_cache_hash(dh_sheet_chunk(&sheet, first + w->cold[k]));
+        dh_prefetch(dh_bucket_of(&cache, w->hashes[k]));
+    }
+    for (size_t k = 0; k < cold; k++) {
+        w->places[k] = dh_cache_guess(&cache, w->hashes[k]);
+        dh_prefetch(cache.log + w->places[k]);
+        dh_prefetch(cache.log + w->places[k] + 7);
+    }
+}
+
+DH_INLINE void use_record(dh_worker *w, size_t i, dh_bytes chunk, uint32_t place) {
+    const dh_record *record = dh_record_at(&w->cache, place);
+    if (record->count > DH_INLINE_IDS) {
+        w->values[i] = (dh_cached){{place + 1, record->count, 0, 0}};
+        return;
+    }
+    uint64_t halves[2];
+    memcpy(halves, record->ids, sizeof halves);
+    halves[1] = (halves[1] & UINT64_MAX >> 8) | (uint64_t)record->count << 56;
+    memcpy(&w->values[i], halves, sizeof halves);
+    if (chunk.size > DH_KEY_BYTES) return;
+    dh_hot_slot *slot = w->cache.hot + dh_hot_place(dh_hot_key(chunk));
+    slot->key = dh_hot_key(chunk);
+    memcpy(&slot->value, halves, sizeof halves);
+}
+
+/* Runs the batch, which holds the first `listed` chunks of the list. */
+static void drain(dh_worker *w, const dh_segmenter *segmenter, size_t first, size_t listed) {
+    dh_batch_run(&w->batch, segmenter);
+    for (size_t k = 0, start = 0, count; k < listed; k++) {
+        dh_bytes chunk = dh_sheet_chunk(&w->sheet, first + w->cold[k]);
+        const uint32_t *ids = dh_batch_ids(&w->batch, start, chunk.size, &count);
+        start += chunk.size;
+        w->places[k] = dh_cache_store(&w->cache, w->hashes[k], chunk, ids, count);
+    }
+    for (size_t k = 0; k < listed; k++)
+        use_record(w, w->cold[k], dh_sheet_chunk(&w->sheet, first + w->cold[k]), w->places[k]);
+}
+
+static dh_status resolve(dh_worker *w, const dh_segmenter *segmenter, size_t first, size_t cold) {
+    size_t listed = w->extra.size = w->batch.size = 0;
+    for (size_t k = 0; k < cold; k++) {
+        uint16_t i = w->cold[k];
+        dh_bytes chunk = dh_sheet_chunk(&w->sheet, first + i);
+        if (dh_record_is(dh_record_at(&w->cache, w->places[k]), chunk)) {
+            use_record(w, i, chunk, w->places[k]);
+            continue;
+        }
+        if (!dh_batch_accepts(segmenter, chunk.size)) {
+            uint32_t place = (uint32_t)w->extra.size;
+            DH_TRY(dh_segment(segmenter, chunk, &w->extra));
+            DH_TRY(DH_RESERVE(w->extra, DH_INLINE_IDS));
+            w->values[i] = (dh_cached){{place, (uint32_t)w->extra.size - place, IN_EXTRA, 0}};
+            continue;
+        }
+        if (!dh_batch_has_room(&w->batch, chunk.size)) {
+            drain(w, segmenter, first, listed);
+            listed = 0;
+        }
+        dh_batch_add(&w->batch, segmenter, chunk, true);
+        w->hashes[listed] = w->hashes[k];
+        w->cold[listed++] = i;
+    }
+    if (listed) drain(w, segmenter, first, listed);
+    return DH_OK;
+}
+
+/* Always writes ids four at a time, then advances by their true number. */
+static void emit(dh_worker *w, size_t count) {
+    uint32_t *out = w->ids.items;
+    size_t size = w->ids.size;
+    for (size_t i = 0; i < count; i++) {
+        const dh_cached *value = &w->values[i];
+        size_t ids = DH_INLINE_COUNT(*value);
+        w->starts[i] = (uint32_t)size;
+        if (DH_UNLIKELY(!ids)) {
+            const uint32_t *from = value->words[2] == IN_EXTRA ? w->extra.items : w->cache.log;
+            from += value->words[0];
+            ids = value->words[1];
+            for (size_t n = 0; n < ids; n += 4) memcpy(out + size + n, from + n, 16);
+        } else {
+            uint64_t halves[2];
+            memcpy(halves, value->words, sizeof halves);
+            halves[1] &= UINT64_MAX >> 8;
+            memcpy(out + size, halves, sizeof halves);
+        }
+        size += ids;
+    }
+    w->ids.size = w->starts[count] = (uint32_t)size;
+}
+
+typedef struct {
+    dh_encoded *result;
+    const dh_scanner *scanner;
+    const dh_segmenter *segmenter;
+    dh_worker **workers;
+    dh_plan plan;
+} encoding;
+
+static dh_status encode_task(void *context, size_t task, size_t worker) {
+    encoding *job = context;
+    if (!job->workers[worker]) job->workers[worker] = dh_alloc_zeroed(1, sizeof(dh_worker));
+    dh_worker *w = job->workers[worker];
+    if (!w) return DH_NO_MEMORY;
+    DH_TRY(dh_scan(&w->sheet, job->scanner, &job->plan, task));
+    w->ids.size = 0;
+    DH_TRY(DH_RESERVE(w->ids, w->sheet.bytes.size + DH_INLINE_IDS));
+
+    int64_t *text_end = job->result->offsets + job->plan.cuts.items[task].text + 1;
+    const dh_mark *marks = w->sheet.marks.items;
+    size_t chunks = w->sheet.bounds.size - 1, mark = 0, mark_count = w->sheet.marks.size;
+    for (size_t first = 0; first <= chunks; first += BLOCK) {
+        size_t count = DH_MIN(BLOCK, chunks - first), stop = mark;
+        size_t bytes = w->sheet.bounds.items[first + count] - w->sheet.bounds.items[first];
+        DH_TRY(dh_cache_prepare(&w->cache, count, DH_MIN(bytes, count * DH_BATCH_CHUNK)));
+        size_t cold = dh_hot_look_up(w->cache.hot, &w->sheet, first, count, w->values, w->cold);
+        guess_records(w, first, cold);
+        DH_TRY(resolve(w, job->segmenter, first, cold));
+        for (; stop < mark_count && marks[stop].chunk < first + BLOCK; stop++)
+            if (marks[stop].id != DH_NONE) /* an added token: forget what its text gave */
+                w->values[marks[stop].chunk - first] = (dh_cached){{marks[stop].id, 0, 0, 1 << 24}};
+        emit(w, count);
+        for (; mark < stop; mark++)
+            if (marks[mark].id == DH_NONE) *text_end++ = w->starts[marks[mark].chunk - first];
+    }
+    return DH_OK;
+}
+
+static dh_status append_task(void *context, size_t task, size_t worker) {
+    encoding *job = context;
+    dh_encoded *result = job->result;
+    const dh_worker *w = job->workers[worker];
+    DH_TRY(DH_RESERVE(result->ids, w->ids.size));
+    memcpy(result->ids.items + result->ids.size, w->ids.items, w->ids.size * sizeof(uint32_t));
+    for (size_t i = job->plan.cuts.items[task].text; i < job->plan.cuts.items[task + 1].text; i++)
+        result->offsets[i + 1] += (int64_t)result->ids.size;
+    result->ids.size += w->ids.size;
+    for (size_t i = 0; i < w->sheet.marks.size; i++)
+        result->foreign |= w->sheet.marks.items[i].id == DH_FOREIGN;
+    return DH_OK;
+}
+
+dh_status dh_encode(dh_encoded *result, const dh_scanner *scanner, const dh_segmenter *segmenter,
+                    const dh_text *texts, size_t count, dh_worker **workers, const dh_run *run) {
+    *result = (dh_encoded){.offsets = dh_alloc_zeroed(count + 1, sizeof(int64_t)), .count = count};
+    if (!result->offsets) return DH_NO_MEMORY;
+    encoding job = {
+        .result = result, .scanner = scanner, .segmenter = segmenter, .workers = workers};
+    dh_status status = dh_make_plan(&job.plan, scanner, texts, count);
+    /* A generous guess is free, since pages that are never written take no memory. */
+    if (status == DH_OK) status = DH_RESERVE(result->ids, job.plan.units / 2);
+    if (status == DH_OK) status = dh_parallel(run, job.plan.tasks, encode_task, append_task, &job);
+    dh_free(job.plan.cuts.items);
+    for (size_t i = 0; i < run->threads; i++)
+        if (workers[i] && workers[i]->sheet.bytes.capacity > MAX_IDLE_SHEET)
+            release_scratch(workers[i]);
+    return status;
+}

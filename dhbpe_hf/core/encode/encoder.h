@@ -1,0 +1,31 @@
+/* Texts to ids: scan, look each chunk up in the cache, and segment the ones that are missing. */
+#ifndef DH_ENCODER_H
+#define DH_ENCODER_H
+
+#include "../base/parallel.h"
+#include "../chunk/scanner.h"
+#include "../segment/segmenter.h"
+
+/* In place of an id: an added token whose matching rules the core does not have. */
+#define DH_FOREIGN (DH_NONE - 2)
+
+/* The cache and scratch space of one thread. It must only ever meet one segmenter. */
+typedef struct dh_worker dh_worker;
+void dh_worker_free(dh_worker *worker);
+
+/* Text i is ids[offsets[i] : offsets[i + 1]]. */
+typedef struct {
+    dh_u32s ids;
+    int64_t *offsets;
+    size_t count;
+    bool foreign; /* a DH_FOREIGN token occurred, so the ids are not to be used */
+} dh_encoded;
+
+void dh_encoded_free(dh_encoded *encoded);
+
+/* `workers` has an entry for each thread; a NULL one is created if it is needed.
+ * Free the result also after a failure. */
+dh_status dh_encode(dh_encoded *result, const dh_scanner *scanner, const dh_segmenter *segmenter,
+                    const dh_text *texts, size_t count, dh_worker **workers, const dh_run *run);
+
+#endif

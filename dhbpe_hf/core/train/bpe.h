@@ -1,0 +1,25 @@
+/* Standard BPE over a table of chunks, one merge at a time.
+ *
+ * Every adjacent position counts, overlapping ones too. Merges apply left to right. Equal counts
+ * go to the smaller (left, right). A pair seen once, or longer than DH_MAX_TOKEN, never merges. */
+#ifndef DH_BPE_H
+#define DH_BPE_H
+
+#include "../base/parallel.h"
+
+typedef struct dh_bpe dh_bpe;
+
+typedef struct {
+    uint32_t left, right;
+    uint64_t count;   /* 0 when no pair is left to merge */
+    uint64_t applied; /* less than `count` where occurrences overlap */
+} dh_merge;
+
+/* `expected` is a guess at the number of merges. It affects speed and memory only. */
+dh_status dh_bpe_new(dh_bpe **result, const dh_table *table, size_t expected, const dh_run *run);
+void dh_bpe_free(dh_bpe *bpe);
+
+/* After a failure, the only valid call is dh_bpe_free. */
+dh_status dh_bpe_merge(dh_bpe *bpe, dh_merge *merge, const dh_run *run);
+
+#endif

@@ -1,0 +1,213 @@
+#include "counter.h"
+
+#include "../base/hash.h"
+
+#define BLOCK 64
+#define POLL_MASK 0xFFFF
+/* A long chunk lives in the arena, after its size. Its key is its hash, then LONG | its place. */
+#define LONG (UINT64_C(1) << 63)
+
+typedef struct {
+    dh_key key; /* high is 0 in a free slot */
+    uint64_t count;
+} slot;
+
+typedef struct {
+    slot *slots;
+    size_t used, capacity;
+    unsigned shift;
+    dh_u8s arena;
+    dh_sheet sheet;
+} tally;
+
+struct dh_counter {
+    tally tallies[DH_MAX_THREADS];
+};
+
+static void tally_clear(tally *t) {
+    dh_free(t->slots);
+    dh_free(t->arena.items);
+    dh_sheet_free(&t->sheet);
+    memset(t, 0, sizeof *t);
+}
+
+dh_counter *dh_counter_new(void) { return dh_alloc_zeroed(1, sizeof(dh_counter)); }
+
+void dh_counter_free(dh_counter *counter) {
+    for (size_t i = 0; counter && i < DH_MAX_THREADS; i++) tally_clear(&counter->tallies[i]);
+    dh_free(counter);
+}
+
+size_t dh_counter_memory(const dh_counter *counter) {
+    size_t bytes = 0;
+    for (const tally *t = counter->tallies; t < counter->tallies + DH_MAX_THREADS; t++)
+        bytes += t->capacity * sizeof(slot) + t->arena.size;
+    return bytes;
+}
+
+DH_INLINE uint64_t hash_of(dh_key key) { return key.high & LONG ? key.low : dh_key_hash(key); }
+
+static dh_bytes chunk_of(const tally *t, const slot *s) {
+    if (!(s->key.high & LONG)) return (dh_bytes){(const uint8_t *)&s->key, s->key.high >> 56};
+    const uint8_t *stored = t->arena.items + (s->key.high & ~LONG);
+    uint32_t size;
+    memcpy(&size, stored, sizeof size);
+    return (dh_bytes){stored + sizeof size, size};
+}
+
+static dh_status reserve(tally *t, size_t extra) {
+    if ((t->used + extra) * 10 < t->capacity * 7) return DH_OK;
+    unsigned bits = 8;
+    while ((t->used + extra) * 10 >= (size_t)7 << bits) bits++;
+    size_t capacity = (size_t)1 << bits;
+    slot *slots = dh_alloc_zeroed(capacity, sizeof(slot));
+    if (!slots) return DH_NO_MEMORY;
+    for (size_t i = 0; i < t->capacity; i++) {
+        if (!t->slots[i].key.high) continue;
+        size_t at = hash_of(t->slots[i].key) >> (64 - bits);
+        while (slots[at].key.high) at = (at + 1) & (capacity - 1);
+        slots[at] = t->slots[i];
+    }
+    dh_free(t->slots);
+    t->slots = slots;
+    t->capacity = capacity;
+    t->shift = 64 - bits;
+    return DH_OK;
+}
+
+DH_INLINE dh_key key_of(dh_bytes padded) {
+    return padded.size <= DH_KEY_BYTES ? dh_key_of(padded.data, padded.size)
+                                       : (dh_key){dh_hash(padded), LONG};
+}
+
+/* There must be room for one more slot. */
+DH_INLINE dh_status add(tally *t, dh_key key, uint64_t hash, dh_bytes chunk, uint64_t count) {
+    size_t at = hash >> t->shift;
+    for (slot *s; (s = &t->slots[at])->key.high; at = (at + 1) & (t->capacity - 1)) {
+        if (s->key.low != key.low) continue;
+        if (key.high & LONG) {
+            dh_bytes stored = chunk_of(t, s);
+            if (stored.size != chunk.size || memcmp(stored.data, chunk.data, chunk.size)) continue;
+        } else if (s->key.high != key.high) {
+            continue;
+        }
+        s->count += count;
+        return DH_OK;
+    }
+    if (key.high & LONG) {
+        uint32_t size = (uint32_t)chunk.size;
+        DH_TRY(DH_RESERVE(t->arena, sizeof size + size));
+        key.high = LONG | t->arena.size;
+        memcpy(t->arena.items + t->arena.size, &size, sizeof size);
+        memcpy(t->arena.items + t->arena.size + sizeof size, chunk.data, size);
+        t->arena.size += sizeof size + size;
+    }
+    t->slots[at] = (slot){key, count};
+    t->used++;
+    return DH_OK;
+}
+
+static dh_status add_sheet_range(tally *t, size_t first, size_t stop) {
+    for (; first < stop; first += BLOCK) {
+        size_t size = DH_MIN(BLOCK, stop - first);
+        dh_key keys[BLOCK];
+        uint64_t hashes[BLOCK];
+        DH_TRY(reserve(t, size));
+        for (size_t i = 0; i < size; i++) {
+            hashes[i] = hash_of(keys[i] = key_of(dh_sheet_chunk(&t->sheet, first + i)));
+            dh_prefetch(&t->slots[hashes[i] >> t->shift]);
+        }
+        for (size_t i = 0; i < size; i++)
+            DH_TRY(add(t, keys[i], hashes[i], dh_sheet_chunk(&t->sheet, first + i), 1));
+    }
+    return DH_OK;
+}
+
+typedef struct {
+    dh_counter *counter;
+    const dh_scanner *scanner;
+    dh_plan plan;
+} counting;
+
+static dh_status count_task(void *context, size_t task, size_t worker) {
+    counting *job = context;
+    /* Work on a copy: neighbouring tallies would otherwise fight over a cache line. */
+    tally t = job->counter->tallies[worker];
+    dh_status status = dh_scan(&t.sheet, job->scanner, &job->plan, task);
+    size_t first = 0;
+    for (size_t i = 0; status == DH_OK && i < t.sheet.marks.size; i++) {
+        dh_mark mark = t.sheet.marks.items[i];
+        if (mark.id == DH_NONE) continue;
+        status = add_sheet_range(&t, first, mark.chunk);
+        first = mark.chunk + 1;
+    }
+    if (status == DH_OK) status = add_sheet_range(&t, first, t.sheet.bounds.size - 1);
+    job->counter->tallies[worker] = t;
+    return status;
+}
+
+dh_status dh_count_texts(dh_counter *counter, const dh_scanner *scanner, const dh_text *texts,
+                         size_t count, const dh_run *run) {
+    counting job = {.counter = counter, .scanner = scanner};
+    dh_status status = dh_make_plan(&job.plan, scanner, texts, count);
+    if (status == DH_OK) status = dh_parallel(run, job.plan.tasks, count_task, NULL, &job);
+    dh_free(job.plan.cuts.items);
+    return status;
+}
+
+dh_status dh_count_table(dh_counter *counter, const dh_table *table, const dh_run *run) {
+    tally *t = counter->tallies;
+    /* All the room first: chunks that arrive in hash order would pile up in a small table. */
+    DH_TRY(reserve(t, table->size));
+    for (size_t i = 0; i < table->size; i++) {
+        if (!(i & POLL_MASK)) DH_TRY(dh_poll(run));
+        dh_bytes chunk = dh_table_chunk(table, i);
+        uint8_t padded[sizeof(dh_key)] = {0};
+        if (!chunk.size) continue;
+        if (chunk.size <= DH_KEY_BYTES) chunk.data = memcpy(padded, chunk.data, chunk.size);
+        dh_key key = key_of(chunk);
+        DH_TRY(add(t, key, hash_of(key), chunk, table->counts[i]));
+    }
+    return DH_OK;
+}
+
+/* If this stops halfway, what has moved has a count of 0 in `from`, so the sum is still right. */
+static dh_status absorb(tally *into, tally *from, const dh_run *run) {
+    DH_TRY(reserve(into, from->used));
+    for (size_t i = 0; i < from->capacity; i++) {
+        slot *s = &from->slots[i];
+        if (!(i & POLL_MASK)) DH_TRY(dh_poll(run));
+        if (!s->key.high) continue;
+        DH_TRY(add(into, s->key, hash_of(s->key), chunk_of(from, s), s->count));
+        s->count = 0;
+    }
+    tally_clear(from);
+    return DH_OK;
+}
+
+dh_status dh_counter_take(dh_counter *counter, dh_table *table, const dh_run *run) {
+    tally *t = counter->tallies;
+    for (size_t i = 1; i < DH_MAX_THREADS; i++) DH_TRY(absorb(t, t + i, run));
+
+    uint8_t *data = dh_alloc(t->used * DH_KEY_BYTES + t->arena.size, 1);
+    int64_t *offsets = dh_alloc_zeroed(t->used + 1, sizeof *offsets);
+    uint64_t *counts = dh_alloc(t->used, sizeof *counts);
+    dh_status status = data && offsets && counts ? DH_OK : DH_NO_MEMORY;
+    for (size_t i = 0, row = 0; status == DH_OK && i < t->capacity; i++) {
+        if (!(i & POLL_MASK)) status = dh_poll(run);
+        if (!t->slots[i].key.high) continue;
+        dh_bytes chunk = chunk_of(t, &t->slots[i]);
+        memcpy(data + offsets[row], chunk.data, chunk.size);
+        offsets[row + 1] = offsets[row] + (int64_t)chunk.size;
+        counts[row++] = t->slots[i].count;
+    }
+    if (status != DH_OK) {
+        dh_free(data);
+        dh_free(offsets);
+        dh_free(counts);
+        return status;
+    }
+    *table = (dh_table){data, offsets, counts, t->used};
+    tally_clear(t);
+    return DH_OK;
+}

@@ -1,0 +1,22 @@
+/* Counts distinct chunks. Each thread fills its own hash table; they are summed at the end. */
+#ifndef DH_COUNTER_H
+#define DH_COUNTER_H
+
+#include "../base/parallel.h"
+#include "../chunk/scanner.h"
+
+typedef struct dh_counter dh_counter;
+
+dh_counter *dh_counter_new(void);
+void dh_counter_free(dh_counter *counter);
+
+/* Added tokens are cut out and not counted. */
+dh_status dh_count_texts(dh_counter *counter, const dh_scanner *scanner, const dh_text *texts,
+                         size_t count, const dh_run *run);
+dh_status dh_count_table(dh_counter *counter, const dh_table *table, const dh_run *run);
+size_t dh_counter_memory(const dh_counter *counter);
+
+/* Empties the counter into a new table, in no particular order. The caller frees its arrays. */
+dh_status dh_counter_take(dh_counter *counter, dh_table *table, const dh_run *run);
+
+#endif

@@ -1,0 +1,42 @@
+/* The frequent substrings of a table's chunks, and what each would save as a token. */
+#ifndef DH_SUBSTRINGS_H
+#define DH_SUBSTRINGS_H
+
+#include "../base/parallel.h"
+#include "../segment/segmenter.h"
+
+#define DH_MAX_SUBSTRING 64
+
+/* A byte of the table, counted from its start, and the chunk that it is in. */
+typedef struct {
+    uint32_t at, row;
+} dh_place;
+
+typedef struct {
+    uint32_t parent;      /* the same without its last byte; substring 0 is the empty one */
+    uint32_t first, stop; /* its occurrences in `places` */
+    uint32_t length;
+} dh_substring;
+
+typedef struct {
+    dh_table table;               /* borrowed */
+    DH_ARRAY(dh_substring) nodes; /* in byte order, whatever the order of the table */
+    uint32_t *longest;            /* for each byte of the table, the longest that starts there */
+    dh_place *places;             /* sorted by the text that follows, as far as that is frequent */
+} dh_substrings;
+
+/* Finds the substrings that occur `min_count` times or more. While there are more than
+ * `max_size` of them, it doubles `min_count`. Free the result also after a failure. */
+dh_status dh_substrings_find(dh_substrings *result, const dh_table *table, uint64_t min_count,
+                             size_t max_size, const dh_run *run);
+void dh_substrings_free(dh_substrings *substrings);
+
+/* The number of a substring, or 0 if it is not frequent. */
+uint32_t dh_substrings_number(const dh_substrings *substrings, dh_bytes bytes);
+
+/* `totals` has an entry for each substring, and starts out zeroed. The segmenter must not be
+ * mirrored. Of overlapping occurrences that would save tokens, only the first counts. */
+dh_status dh_substrings_savings(const dh_substrings *substrings, const dh_segmenter *segmenter,
+                                uint64_t *totals, const dh_run *run);
+
+#endif

@@ -1,0 +1,1 @@
+"""The file formats, a reader in each file."""

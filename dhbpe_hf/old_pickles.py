@@ -1,0 +1,25 @@
+"""Keeps pickles opening that name a module by an earlier path."""
+
+import importlib
+import sys
+from types import ModuleType
+from typing import Any
+
+_MOVED = {
+    "methods.selection": "training.methods.selection",
+    "recipe": "training.recipe",
+    "vocabulary": "training.vocabulary",
+}
+
+
+class _Forwarder(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        if not name[0].isupper():  # pickles name classes; other look-ups must not import anything
+            raise AttributeError(name)
+        home = _MOVED[self.__name__.partition(".")[2]]
+        return getattr(importlib.import_module(f".{home}", __package__), name)
+
+
+def forward_moved_modules() -> None:
+    for path in _MOVED:
+        sys.modules[f"{__package__}.{path}"] = _Forwarder(f"{__package__}.{path}")

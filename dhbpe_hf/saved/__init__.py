@@ -1,0 +1,1 @@
+"""The saved folder and `tokenizer.json`. Nothing here imports `transformers`."""

@@ -1,0 +1,1 @@
+"""From chunk counts to a vocabulary and its record."""

@@ -1,0 +1,38 @@
+"""DH-BPE (Shao): overshoot, measure exposure under minimum-token segmentation, prune."""
+
+import math
+from fractions import Fraction
+
+from ...util.progress import progress_bar
+from ..vocabulary import exposure
+from .merges import Merges
+from .selection import Selection, Settings, threshold, top_up
+
+_STEP = Fraction(1, 100)
+_HOPELESS = 4  # a merge this many times rarer than the threshold will not reach it
+
+
+def select(merges: Merges, required: int, settings: Settings) -> Selection:
+    overshoot, measured = settings.overshoot, 0
+    tau = threshold(merges, required, settings.ratio)
+    with progress_bar("Exposure", merges.progress, unit=" passes") as bar:
+        while True:
+            wanted = math.ceil(overshoot * required)
+            candidates = merges.learned(wanted)
+            if len(candidates) > measured:
+                uses = exposure(candidates, merges.table)[256:]
+                measured = len(candidates)
+                bar.update()
+
+            spaces = [i for i, token in enumerate(candidates) if token.startswith(b"  ")]
+            protected = frozenset(spaces[:required] if settings.protect_spaces else ())
+            exposed = [
+                i for i, used in enumerate(uses.tolist()) if used >= tau and i not in protected
+            ]
+            kept = sorted([*protected, *exposed[: required - len(protected)]])  # in merge order
+
+            spent = measured < wanted or merges.counts[measured - 1] * _HOPELESS < tau
+            if len(kept) == required or spent:
+                filled = top_up(kept, uses, required)
+                return Selection(filled, uses, overshoot, tau, protected, required - len(kept))
+            overshoot += _STEP

@@ -1,0 +1,18 @@
+"""MinGram-PP (Land): MinGram that prunes a tenth at a time, by PathPiece's deletion loss."""
+
+from ...util.progress import progress_bar
+from ..vocabulary import deletion_loss
+from .merges import Merges
+from .mingram import Model
+from .selection import Selection, Settings
+
+
+def select(merges: Merges, required: int, settings: Settings) -> Selection:
+    model = Model(merges, required, settings)
+    with progress_bar("Pruning", merges.progress, model.excess, " tokens") as bar:
+        while before := model.excess:
+            model.train()
+            loss, _ = deletion_loss(model.segmenter(), merges.table)
+            model.drop(max(1, (len(model.alive) - 256) // 10), loss)
+            bar.update(before - model.excess)
+    return model.selection()

@@ -1,0 +1,167 @@
+"""Training from end to end: checked settings, counts, a method, a vocabulary and its record."""
+
+import operator
+import sys
+import warnings
+from collections.abc import Sequence
+from types import MappingProxyType
+from typing import Any
+
+from .. import _core
+from ..chunking import chunking_number
+from ..corpus.objects import as_corpus
+from ..counts.budget import DEFAULT_BUDGET, fit, parse_budget
+from ..counts.chunk_counts import ChunkCounts
+from ..counts.counting import count_corpus
+from ..util.atomic import PathLike
+from . import record
+from .methods import METHODS, resolve_settings
+from .methods.merges import Merges
+from .methods.refine import caveats, refine
+from .methods.selection import Selection
+from .vocabulary import BYTES, TIE_RULES, Vocabulary, bonus, exposure
+
+DEFAULT_SPECIAL_TOKENS = MappingProxyType({"eos_token": "<|endoftext|>", "pad_token": "<|pad|>"})
+
+
+class Recipe:
+    """The arguments are those of `DHBPETrainer`."""
+
+    def __init__(
+        self,
+        vocab_size: int,
+        *,
+        special_tokens: Sequence[str],
+        chunking: str = "paper",
+        ties: str = "likeliest",
+        memory_budget: int | str = DEFAULT_BUDGET,
+        progress: bool = True,
+        **method_settings: Any,
+    ) -> None:
+        self.settings = resolve_settings(**method_settings)
+        chunking_number(chunking)
+        if ties not in TIE_RULES:
+            raise ValueError(f"There is no tie rule {ties!r}. Choose from: {', '.join(TIE_RULES)}.")
+        for token in special_tokens:
+            if len(token) < 2 and token <= "\u0143":  # ByteLevel's letters end there
+                raise ValueError(
+                    f"The special token {token!r} cannot be told apart from a byte. Choose a "
+                    "longer one, such as <|end|>."
+                )
+        self.special_tokens, self.chunking, self.ties = tuple(special_tokens), chunking, ties
+        self.budget, self.progress = parse_budget(memory_budget), progress
+        self.vocab_size, self._fixed = operator.index(vocab_size), 256 + len(special_tokens)
+        self.required = self.vocab_size - self._fixed
+        if self.required < 0:
+            raise ValueError(
+                f"A vocabulary of {vocab_size} cannot hold the 256 bytes and {len(special_tokens)} "
+                f"special tokens. The smallest size that works is {self._fixed}."
+            )
+        if self.vocab_size > _core.MAX_TOKENS:
+            self.required = _core.MAX_TOKENS  # so that the error can give the corpus's own limit
+
+    def count(
+        self, data: Any, column: str = "text", checkpoint: PathLike | None = None
+    ) -> ChunkCounts:
+        if not isinstance(data, ChunkCounts):
+            corpus = as_corpus(data, column)
+            counts = count_corpus(
+                corpus, self.chunking, self.special_tokens, self.budget, self.progress, checkpoint
+            )
+            if not self.progress:
+                for line in counts._totals.omissions():
+                    warnings.warn(line, stacklevel=3)
+            return counts
+        if data.chunking != self.chunking:
+            raise ValueError(
+                f"The counts were made with the chunking {data.chunking!r}, not {self.chunking!r}. "
+                f"Pass --chunking {data.chunking} (chunking=), or count again."
+            )
+        return data
+
+    def prepare(self, counts: ChunkCounts) -> tuple[Merges, list[str]]:
+        """The BPE run on what fits the budget, and what the user should know about its input."""
+        notes = []
+        if uncut := [token for token in self.special_tokens if token not in counts.special_tokens]:
+            counts = counts._without(uncut, self.budget)
+            notes.append(f"The counts were made without cutting out {', '.join(uncut)}.")
+        table, floor = fit(counts._parts(), self.budget)
+        if floor > 1:
+            notes.append(
+                f"Approximate: to fit the memory budget of {self.budget / 1e6:,.0f} MB, chunks "
+                "seen "
+                f"fewer than {floor:,} times were sampled. The figures are for that sample."
+            )
+        return Merges(table, self.progress), notes
+
+    def choose(self, merges: Merges, last_use: bool = False) -> tuple[Selection, list[bytes]]:
+        """The method's selection, and the learned tokens after any refinement."""
+        if (available := merges.extend(self.required)) < self.required:
+            if not len(merges.table):
+                raise ValueError("The corpus has no text. Check its files and the column.")
+            raise ValueError(
+                f"The corpus has too little repeated text for a vocabulary of {self.vocab_size}. "
+                f"The largest size that works is {self._fixed + available}. Choose that or less, "
+                "or add text. The counts can be used again (in Python, `trainer.counts`)."
+            )
+        method = METHODS[self.settings.method if self.required else "bpe"]
+        selection = method.select(merges, self.required, self.settings)
+        if last_use:
+            merges.release()
+        learned = [merges.tokens[256 + i] for i in selection.kept]
+        if self.settings.refine and learned:
+            learned = refine(merges, learned, self.budget)
+        return selection, learned
+
+    def learn(self, counts: ChunkCounts) -> tuple[Vocabulary, bytes]:
+        merges, notes = self.prepare(counts)
+        notes = counts._totals.omissions() + notes
+        selection, learned = self.choose(merges, last_use=True)
+        if self.settings.refine:
+            notes += caveats(merges.table, self.budget)
+        if selection.below_threshold:
+            notes.append(
+                f"Too few candidates reached the threshold, so the most used of the others fill "
+                f"{selection.below_threshold:,} places."
+            )
+        uses = exposure(learned, merges.table)
+        tokens, fates = int(uses.sum()), _fates(merges, selection, learned)
+        summary = {
+            "vocab_size": self.vocab_size,
+            "settings": self.settings.options() | {"chunking": self.chunking, "ties": self.ties},
+            "corpus": {
+                "documents": counts.documents,
+                "bytes": counts.bytes,
+                "distinct_chunks": len(counts),
+            },
+            "overshoot": selection.overshoot and float(selection.overshoot),
+            "threshold": selection.threshold,
+            "pruned": max(selection.kept, default=-1) + 1 - len(selection.kept),
+            "exchanged": fates.count("x"),
+            "tokens": tokens,
+            "bpe_tokens": int(exposure(merges.learned(self.required), merges.table).sum()),
+            "bytes_per_token": round(merges.table.text_bytes() / max(tokens, 1), 6),
+            "notes": notes,
+        }
+        candidates = {
+            "left": [left for left, _ in merges.children[: len(fates)]],
+            "right": [right for _, right in merges.children[: len(fates)]],
+            "count": merges.counts[: len(fates)],
+            "exposure": selection.exposure.tolist(),
+            "fate": fates,
+        }
+        if self.progress:
+            print("\n".join(record.describe(summary)), file=sys.stderr)
+        vocabulary = Vocabulary((*BYTES, *learned), tuple(map(bonus, uses.tolist())), self.ties)
+        return vocabulary, record.dump(summary, candidates)
+
+
+def _fates(merges: Merges, selection: Selection, learned: Sequence[bytes]) -> str:
+    kept, final, last = set(selection.kept), set(learned), max(selection.kept, default=-1)
+
+    def fate(i: int) -> str:
+        if merges.tokens[256 + i] not in final:
+            return "x" if i in kept else "i" if i < last else "u"
+        return "p" if i in selection.protected else "k" if i in kept else "r"
+
+    return "".join(map(fate, range(len(selection.exposure))))

@@ -1,0 +1,88 @@
+"""The record of how a vocabulary was made, which is saved beside it. Encoding never needs it."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from .. import _core
+
+VERSION = 1
+
+# What became of each BPE candidate, one letter each.
+FATES = {
+    "k": "kept",
+    "p": "protected",  # kept because it begins with two spaces
+    "i": "internal",  # pruned, with a kept token after it in merge order
+    "u": "unused",  # after the last kept token
+    "x": "exchanged",  # kept by the method, then dropped by refinement
+    "r": "restored",  # not kept by the method, then added by refinement
+}
+_COLUMNS = ("left", "right", "count", "exposure")
+_SETTINGS = {"method", "overshoot", "ratio", "protect_spaces", "refine", "chunking", "ties"}
+
+
+def dump(summary: Mapping[str, Any], candidates: Mapping[str, Any]) -> bytes:
+    record = {"version": VERSION, "summary": summary, "candidates": candidates}
+    return json.dumps(record, separators=(",", ":")).encode()
+
+
+def parse(content: bytes) -> dict[str, Any]:
+    try:
+        record: dict[str, Any] = json.loads(content)
+        if (version := record["version"]) == VERSION:
+            _check(record)
+            return record
+    except (ValueError, KeyError, TypeError, ArithmeticError, RecursionError) as error:
+        raise ValueError(
+            f"The training record is damaged ({error!r}). Copy dhbpe_training.json again, or "
+            "delete it: the ids do not depend on it."
+        ) from None
+    raise ValueError(
+        f"The training record has format {version!r}, and this release reads format {VERSION}. "
+        "Upgrade dhbpe-hf."
+    )
+
+
+def _check(record: dict[str, Any]) -> None:
+    describe(record["summary"])
+    if set(record["summary"]["settings"]) != _SETTINGS:
+        raise ValueError("unknown settings")
+    candidates, lengths = record["candidates"], [1] * 256
+    columns = (candidates[name] for name in _COLUMNS)
+    for fate, *numbers in zip(candidates["fate"], *columns, strict=True):
+        left, right, _, _ = numbers
+        if fate not in FATES or set(map(type, numbers)) != {int}:
+            raise ValueError("an unknown value")
+        if not (0 <= left < len(lengths) and 0 <= right < len(lengths)):
+            raise ValueError("a merge of tokens that do not exist")
+        lengths.append(lengths[left] + lengths[right])
+        if lengths[-1] > _core.MAX_TOKEN:
+            raise ValueError("a token that is too long")
+
+
+def gain(tokens: int, bpe_tokens: int) -> float:
+    """The percentage of tokens saved against plain BPE."""
+    return 100 * (1 - tokens / bpe_tokens) if bpe_tokens else 0.0
+
+
+def describe(summary: Mapping[str, Any]) -> list[str]:
+    """The summary in a few lines."""
+    settings, corpus = summary["settings"], summary["corpus"]
+    selection = [f"Tokens pruned: {summary['pruned']:,}"]
+    if summary["threshold"] is not None:
+        selection.insert(0, f"Exposure threshold: {summary['threshold']:,}")
+    if summary["overshoot"] is not None:
+        selection.insert(0, f"Overshoot used: {summary['overshoot']:.4g}")
+    if settings["refine"]:
+        selection.append(f"Tokens exchanged: {summary['exchanged']:,}")
+    return [
+        f"Vocabulary size: {summary['vocab_size']:,} ({settings['method']}"
+        f"{', refined' if settings['refine'] else ''}; chunking {settings['chunking']}; "
+        f"ties {settings['ties']})",
+        f"Corpus: {corpus['documents']:,} documents, {corpus['bytes']:,} bytes, "
+        f"{corpus['distinct_chunks']:,} distinct chunks",
+        ". ".join(selection),
+        f"Bytes per token: {summary['bytes_per_token']:.3f}. "
+        f"Gain over plain BPE: {gain(summary['tokens'], summary['bpe_tokens']):.2f}%",
+        *map(str, summary["notes"]),
+    ]
