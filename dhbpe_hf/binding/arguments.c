@@ -92,9 +92,7 @@ void table_release(Table *table) {
     PyBuffer_Release(&table->counts);
 }
 
-bool scanner_fill(dh_scanner *scanner, int chunking, PyObject *literals) {
-    if (chunking != DH_PAPER && chunking != DH_O200K) return refuse("unknown chunking");
-    scanner->chunking = (dh_chunking)chunking;
+bool literals_fill(dh_literals passes[2], PyObject *literals) {
     for (Py_ssize_t i = 0; literals && i < PyTuple_GET_SIZE(literals); i++) {
         const char *content;
         Py_ssize_t size;
@@ -106,10 +104,15 @@ bool scanner_fill(dh_scanner *scanner, int chunking, PyObject *literals) {
         if (id >= 2 * DH_MAX_TOKENS && id != DH_AS_TEXT && id != DH_FOREIGN)
             return refuse("an added token's id is too large");
         dh_bytes literal = {(const uint8_t *)content, (size_t)size};
-        if (!succeeded(dh_literals_add(&scanner->literals[second_pass], literal, id), NULL))
-            return false;
+        if (!succeeded(dh_literals_add(&passes[second_pass], literal, id), NULL)) return false;
     }
     return true;
+}
+
+bool scanner_fill(dh_scanner *scanner, int chunking, PyObject *literals) {
+    if (chunking < 0 || (size_t)chunking >= dh_chunking_count) return refuse("unknown chunking");
+    scanner->chunking = dh_chunkings[chunking];
+    return literals_fill(scanner->literals, literals);
 }
 
 dh_bytes *bytes_borrow(PyObject *tuple) {

@@ -12,22 +12,23 @@ static bool scan(PyObject *args, PyObject *list, size_t *count) {
     Texts texts = {0};
     dh_scanner scanner = {0};
     dh_plan plan = {0};
-    dh_sheet sheet = {0};
+    dh_chunked chunked = {0};
     bool ok = PyArg_ParseTuple(args, "Oi", &object, &chunking) && texts_borrow(&texts, object) &&
               scanner_fill(&scanner, chunking, NULL) &&
               succeeded(dh_make_plan(&plan, &scanner, texts.items, texts.count), &texts);
     for (size_t task = 0; ok && task < plan.tasks; task++) {
-        ok = succeeded(dh_scan(&sheet, &scanner, &plan, task), &texts) && PyErr_CheckSignals() == 0;
-        *count += sheet.bounds.size - 1;
-        for (size_t i = 0; ok && list && i + 1 < sheet.bounds.size; i++) {
-            dh_bytes chunk = dh_sheet_chunk(&sheet, i);
+        ok = succeeded(dh_scan(&chunked, &scanner, &plan, task), &texts) &&
+             PyErr_CheckSignals() == 0;
+        *count += chunked.bounds.size - 1;
+        for (size_t i = 0; ok && list && i + 1 < chunked.bounds.size; i++) {
+            dh_bytes chunk = dh_chunk_at(&chunked, i);
             PyObject *string =
                 PyUnicode_DecodeUTF8((const char *)chunk.data, (Py_ssize_t)chunk.size, NULL);
             ok = string && PyList_Append(list, string) == 0;
             Py_XDECREF(string);
         }
     }
-    dh_sheet_free(&sheet);
+    dh_chunked_free(&chunked);
     dh_free(plan.cuts.items);
     texts_release(&texts);
     return ok;
@@ -49,14 +50,11 @@ static PyObject *core_last_cut(PyObject *Py_UNUSED(module), PyObject *args) {
     Py_buffer view;
     PyObject *literals, *result = NULL;
     if (!PyArg_ParseTuple(args, "y*O!", &view, &PyTuple_Type, &literals)) return NULL;
-    dh_scanner scanner = {0};
-    if (scanner_fill(&scanner, DH_PAPER, literals)) {
-        dh_text text = {view.buf, (size_t)view.len, DH_UTF8};
-        size_t at = text.length ? text.length - 1 : 0;
-        while (at && !dh_can_cut(&scanner, text, at)) at--;
-        result = PyLong_FromSize_t(at);
-    }
-    dh_scanner_free(&scanner);
+    dh_literals passes[2] = {0};
+    dh_text text = {view.buf, (size_t)view.len, DH_UTF8};
+    if (literals_fill(passes, literals)) result = PyLong_FromSize_t(dh_last_cut(passes, text));
+    dh_literals_free(&passes[0]);
+    dh_literals_free(&passes[1]);
     PyBuffer_Release(&view);
     return result;
 }

@@ -47,7 +47,7 @@ static PyObject *segmenter_segment(Segmenter *self, PyObject *args) {
     return list;
 }
 
-static PyObject *survey(Segmenter *self, PyObject *args, bool losses) {
+static PyObject *token_totals(Segmenter *self, PyObject *args, bool losses) {
     PyObject *object, *result = NULL;
     Py_ssize_t threads;
     Table table = {0};
@@ -67,11 +67,11 @@ static PyObject *survey(Segmenter *self, PyObject *args, bool losses) {
 }
 
 static PyObject *segmenter_exposure(Segmenter *self, PyObject *args) {
-    return survey(self, args, false);
+    return token_totals(self, args, false);
 }
 
 static PyObject *segmenter_deletion_loss(Segmenter *self, PyObject *args) {
-    if (!self->segmenter.mirrored) return survey(self, args, true);
+    if (!self->segmenter.mirrored) return token_totals(self, args, true);
     return PyErr_Format(PyExc_ValueError, "deletion loss needs a segmenter that is not mirrored");
 }
 

@@ -33,15 +33,15 @@ def test_counts_do_not_depend_on_threads():
     assert one == five
 
 
-def test_surveys_do_not_depend_on_threads(segmenter):
+def test_token_totals_do_not_depend_on_threads(segmenter):
     table = counted(1).raw
     substrings = _core.Substrings(table, (), 5, 10**6)
-    for survey in (
+    for totals in (
         segmenter.exposure,
         segmenter.deletion_loss,
         lambda _, n: substrings.savings(segmenter, n),
     ):
-        assert bytes(survey(table, 1)) == bytes(survey(table, 5))
+        assert bytes(totals(table, 1)) == bytes(totals(table, 5))
 
 
 def test_callers_share_an_encoder(segmenter):

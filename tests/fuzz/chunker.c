@@ -16,7 +16,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     memset(padded, size ? data[0] : 0, size + DH_CHUNKER_SLACK); /* what follows must not matter */
     memcpy(padded, data, size);
     uint32_t *plain = dh_alloc(size, 4), *fast = dh_alloc(size + DH_CHUNKER_SLACK, 4);
-    for (dh_chunking chunking = DH_PAPER; chunking <= DH_O200K; chunking++) {
+    for (size_t number = 0; number < dh_chunking_count; number++) {
+        const dh_chunking *chunking = dh_chunkings[number];
         dh_simd_select(DH_PORTABLE);
         size_t count = dh_chunk(chunking, data, 0, size, plain) - plain;
         assert(!size || plain[count - 1] == size);

@@ -36,8 +36,8 @@ static size_t fewest(dh_bytes chunk, size_t count) {
 }
 
 static void check(const dh_segmenter *segmenter, size_t count, dh_bytes text, uint8_t options) {
-    dh_scanner scanner = {.chunking = options >> 1 & 1};
-    dh_chunk_rule *rule = scanner.chunking == DH_PAPER ? dh_paper_chunk_end : dh_o200k_chunk_end;
+    dh_scanner scanner = {.chunking = dh_chunkings[(options >> 4) % dh_chunking_count]};
+    dh_chunk_rule *rule = scanner.chunking->chunk_end;
     dh_u32s plain = {0};
     for (const uint8_t *p = text.data, *end = p + text.size, *next; p < end; p = next) {
         dh_bytes chunk = {p, (next = rule(p, end)) - p};

@@ -1,5 +1,6 @@
-/* The o200k chunking, one chunk at a time. The pattern is spelled out in saved/patterns.py. */
+/* The o200k chunking, one chunk at a time. The pattern is spelled out in chunking.py. */
 #include "chunker.h"
+#include "cuts.h"
 #include "unicode.h"
 
 enum {
@@ -50,7 +51,7 @@ static const uint8_t *whitespace(const uint8_t *start, const uint8_t *end) {
     return p == end || last == start ? p : last;
 }
 
-const uint8_t *dh_o200k_chunk_end(const uint8_t *p, const uint8_t *end) {
+static const uint8_t *chunk_end(const uint8_t *p, const uint8_t *end) {
     dh_char first = dh_char_at(p, end);
     unsigned kind = 1u << DH_O200K_CLASS(first.classes);
     const uint8_t *second = p + first.size;
@@ -72,3 +73,8 @@ const uint8_t *dh_o200k_chunk_end(const uint8_t *p, const uint8_t *end) {
     }
     return whitespace(p, end);
 }
+
+#define WINDOW_RULE "chunker_o200k_window.h"
+#include "chunker_vector.h"
+
+const dh_chunking dh_o200k = {chunk_end, VECTOR_CHUNKERS, dh_cut_at_word_or_line};

@@ -1,5 +1,6 @@
 /* The paper's chunking, one chunk at a time. The comments quote the pattern's alternatives. */
 #include "chunker.h"
+#include "cuts.h"
 #include "unicode.h"
 
 enum { S = 1 << DH_SPACE, L = 1 << DH_LATIN, D = 1 << DH_DIGIT, U = 1 << DH_SCRIPT };
@@ -19,7 +20,7 @@ DH_INLINE const uint8_t *joined(const uint8_t *p, const uint8_t *end, bool word)
     return p;
 }
 
-const uint8_t *dh_paper_chunk_end(const uint8_t *p, const uint8_t *end) {
+static const uint8_t *chunk_end(const uint8_t *p, const uint8_t *end) {
     const uint8_t *body = p + (*p == ' ' && end - p > 1);
     dh_char first = dh_char_at(body, end);
     const uint8_t *rest = body + first.size;
@@ -38,3 +39,8 @@ const uint8_t *dh_paper_chunk_end(const uint8_t *p, const uint8_t *end) {
         rest += first.size;
     return rest;
 }
+
+#define WINDOW_RULE "chunker_paper_window.h"
+#include "chunker_vector.h"
+
+const dh_chunking dh_paper = {chunk_end, VECTOR_CHUNKERS, dh_cut_at_word_or_line};

@@ -1,7 +1,5 @@
 #include "scanner.h"
 
-#include "unicode.h"
-
 /* A task's text, boundaries and ids stay in the second-level cache. */
 #define TASK_UNITS (96 * 1024)
 #define MARGIN 16
@@ -11,18 +9,25 @@ void dh_scanner_free(dh_scanner *scanner) {
     dh_literals_free(&scanner->literals[1]);
 }
 
-/* Under both chunkings a chunk ends between a visible character and a space, and between a
- * line end and a visible character other than "/", whatever stands further off. */
-bool dh_can_cut(const dh_scanner *scanner, dh_text text, size_t at) {
-    const dh_literals *literals = scanner->literals;
-    uint32_t before = dh_text_unit(text, at - 1), after = dh_text_unit(text, at);
-    if (after == ' ')
-        return before > ' ' && before < 0x80 && !literals[0].has_space && !literals[1].has_space;
-    if (before != '\n' || after == '/' || literals[0].has_newline || literals[1].has_newline)
-        return false;
-    if (text.form != DH_UTF8) return DH_PAPER_CLASS(dh_search_classes(after)) != DH_SPACE;
-    dh_char next = dh_char_at(text.data + at, text.data + text.length);
-    return (after < 0x80 || next.size > 1) && DH_PAPER_CLASS(next.classes) != DH_SPACE;
+/* Whether the place is beside a space or a line feed that no literal can hold. */
+static bool outside_literals(const dh_literals literals[2], dh_text text, size_t at) {
+    if (dh_text_unit(text, at) == ' ') return !literals[0].has_space && !literals[1].has_space;
+    return dh_text_unit(text, at - 1) == '\n' && !literals[0].has_newline &&
+           !literals[1].has_newline;
+}
+
+static bool can_cut(const dh_scanner *scanner, dh_text text, size_t at) {
+    return outside_literals(scanner->literals, text, at) && scanner->chunking->can_cut(text, at);
+}
+
+size_t dh_last_cut(const dh_literals literals[2], dh_text text) {
+    for (size_t at = text.length ? text.length - 1 : 0; at; at--) {
+        bool allowed = outside_literals(literals, text, at);
+        for (size_t i = 0; allowed && i < dh_chunking_count; i++)
+            allowed = dh_chunkings[i]->can_cut(text, at);
+        if (allowed) return at;
+    }
+    return 0;
 }
 
 static dh_status add_cut(dh_plan *plan, size_t text, size_t unit) {
@@ -41,7 +46,7 @@ dh_status dh_make_plan(dh_plan *plan, const dh_scanner *scanner, const dh_text *
         size_t done = 0, length = texts[i].length;
         plan->units += length;
         for (size_t at = TASK_UNITS - load; length > TASK_UNITS && at < length; at++) {
-            if (!dh_can_cut(scanner, texts[i], at)) continue;
+            if (!can_cut(scanner, texts[i], at)) continue;
             DH_TRY(add_cut(plan, i, at));
             done = at;
             load = 0;
@@ -56,33 +61,34 @@ dh_status dh_make_plan(dh_plan *plan, const dh_scanner *scanner, const dh_text *
     return DH_OK;
 }
 
-static dh_status add_mark(dh_sheet *sheet, uint32_t id) {
-    DH_TRY(DH_RESERVE(sheet->marks, 1));
-    sheet->marks.items[sheet->marks.size++] = (dh_mark){(uint32_t)sheet->bounds.size - 1, id};
+static dh_status add_mark(dh_chunked *chunked, uint32_t id) {
+    DH_TRY(DH_RESERVE(chunked->marks, 1));
+    chunked->marks.items[chunked->marks.size++] = (dh_mark){(uint32_t)chunked->bounds.size - 1, id};
     return DH_OK;
 }
 
-static dh_status add_chunks(dh_sheet *sheet, dh_chunking chunking, uint32_t start, uint32_t stop) {
-    uint32_t *first = sheet->bounds.items + sheet->bounds.size;
-    uint32_t *last = dh_chunk(chunking, sheet->bytes.items, start, stop, first);
-    sheet->bounds.size += (size_t)(last - first);
+static dh_status add_chunks(dh_chunked *chunked, const dh_chunking *chunking, uint32_t start,
+                            uint32_t stop) {
+    uint32_t *first = chunked->bounds.items + chunked->bounds.size;
+    uint32_t *last = dh_chunk(chunking, chunked->bytes.items, start, stop, first);
+    chunked->bounds.size += (size_t)(last - first);
     for (; stop - start > DH_MAX_CHUNK && first < last; first++)
         if (first[0] - first[-1] > DH_MAX_CHUNK) return DH_CHUNK_TOO_LONG;
     return DH_OK;
 }
 
-static dh_status split(dh_sheet *sheet, const dh_scanner *scanner, unsigned pass, uint32_t start,
-                       uint32_t stop) {
-    if (pass == 2) return add_chunks(sheet, scanner->chunking, start, stop);
+static dh_status split(dh_chunked *chunked, const dh_scanner *scanner, unsigned pass,
+                       uint32_t start, uint32_t stop) {
+    if (pass == 2) return add_chunks(chunked, scanner->chunking, start, stop);
     for (uint32_t from = start; start < stop;) {
         dh_literal_match match =
-            dh_literals_find(&scanner->literals[pass], sheet->bytes.items, from, stop);
+            dh_literals_find(&scanner->literals[pass], chunked->bytes.items, from, stop);
         from = match.stop;
         if (match.id == DH_AS_TEXT) continue;
-        DH_TRY(split(sheet, scanner, pass + 1, start, match.start));
+        DH_TRY(split(chunked, scanner, pass + 1, start, match.start));
         if (match.id != DH_NONE) {
-            DH_TRY(add_mark(sheet, match.id));
-            sheet->bounds.items[sheet->bounds.size++] = match.stop;
+            DH_TRY(add_mark(chunked, match.id));
+            chunked->bounds.items[chunked->bounds.size++] = match.stop;
         }
         start = match.stop;
     }
@@ -95,31 +101,32 @@ static dh_status add_zeros(dh_u8s *bytes, size_t count) {
     return DH_OK;
 }
 
-dh_status dh_scan(dh_sheet *sheet, const dh_scanner *scanner, const dh_plan *plan, size_t task) {
-    sheet->bytes.size = sheet->bounds.size = sheet->marks.size = 0;
-    DH_TRY(add_zeros(&sheet->bytes, MARGIN));
-    DH_TRY(DH_RESERVE(sheet->bounds, 1));
-    sheet->bounds.items[sheet->bounds.size++] = sheet->bytes.size = MARGIN;
+dh_status dh_scan(dh_chunked *chunked, const dh_scanner *scanner, const dh_plan *plan,
+                  size_t task) {
+    chunked->bytes.size = chunked->bounds.size = chunked->marks.size = 0;
+    DH_TRY(add_zeros(&chunked->bytes, MARGIN));
+    DH_TRY(DH_RESERVE(chunked->bounds, 1));
+    chunked->bounds.items[chunked->bounds.size++] = chunked->bytes.size = MARGIN;
 
     dh_cursor from = plan->cuts.items[task], to = plan->cuts.items[task + 1];
     for (size_t i = from.text; i < to.text + (to.unit > 0); i++) {
         dh_text text = plan->texts[i];
-        size_t start = sheet->bytes.size, last = i == to.text ? to.unit : text.length;
-        DH_TRY(dh_text_append(&sheet->bytes,
+        size_t start = chunked->bytes.size, last = i == to.text ? to.unit : text.length;
+        DH_TRY(dh_text_append(&chunked->bytes,
                               dh_text_slice(text, i == from.text ? from.unit : 0, last)));
-        DH_TRY(add_zeros(&sheet->bytes, DH_CHUNKER_SLACK));
-        DH_TRY(DH_RESERVE(sheet->bounds, sheet->bytes.size - start + DH_CHUNKER_SLACK));
-        DH_TRY(split(sheet, scanner, 0, (uint32_t)start, (uint32_t)sheet->bytes.size));
-        if (i < to.text) DH_TRY(add_mark(sheet, DH_NONE));
+        DH_TRY(add_zeros(&chunked->bytes, DH_CHUNKER_SLACK));
+        DH_TRY(DH_RESERVE(chunked->bounds, chunked->bytes.size - start + DH_CHUNKER_SLACK));
+        DH_TRY(split(chunked, scanner, 0, (uint32_t)start, (uint32_t)chunked->bytes.size));
+        if (i < to.text) DH_TRY(add_mark(chunked, DH_NONE));
     }
-    DH_TRY(DH_RESERVE(sheet->bounds, 4));
-    memset(sheet->bounds.items + sheet->bounds.size, 0, 4 * sizeof(uint32_t));
+    DH_TRY(DH_RESERVE(chunked->bounds, 4));
+    memset(chunked->bounds.items + chunked->bounds.size, 0, 4 * sizeof(uint32_t));
     return DH_OK;
 }
 
-void dh_sheet_free(dh_sheet *sheet) {
-    dh_free(sheet->bytes.items);
-    dh_free(sheet->bounds.items);
-    dh_free(sheet->marks.items);
-    memset(sheet, 0, sizeof *sheet);
+void dh_chunked_free(dh_chunked *chunked) {
+    dh_free(chunked->bytes.items);
+    dh_free(chunked->bounds.items);
+    dh_free(chunked->marks.items);
+    memset(chunked, 0, sizeof *chunked);
 }

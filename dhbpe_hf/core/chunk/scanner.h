@@ -1,5 +1,5 @@
 /* The stage that counting and encoding share: it divides texts into tasks, and turns a task
- * into a sheet of UTF-8 with its chunk boundaries and added tokens. */
+ * into UTF-8 with its chunk boundaries and added tokens. */
 #ifndef DH_SCANNER_H
 #define DH_SCANNER_H
 
@@ -11,7 +11,7 @@
 #define DH_AS_TEXT (DH_NONE - 1)
 
 typedef struct {
-    dh_chunking chunking;
+    const dh_chunking *chunking;
     /* `tokenizers` finds the added tokens that are not `normalized` first, and the others in
      * the text that is left. */
     dh_literals literals[2];
@@ -19,8 +19,9 @@ typedef struct {
 
 void dh_scanner_free(dh_scanner *scanner);
 
-/* Whether the text may be cut before unit `at`, 0 < at < length, with no change in its chunks. */
-bool dh_can_cut(const dh_scanner *scanner, dh_text text, size_t at);
+/* For a reader that does not know the chunking: the last place where a cut splits no literal and
+ * changes no chunk under any chunking, or 0. */
+size_t dh_last_cut(const dh_literals literals[2], dh_text text);
 
 typedef struct {
     size_t text, unit;
@@ -47,14 +48,14 @@ typedef struct {
     dh_u8s bytes;
     dh_u32s bounds;
     DH_ARRAY(dh_mark) marks;
-} dh_sheet;
+} dh_chunked;
 
-dh_status dh_scan(dh_sheet *sheet, const dh_scanner *scanner, const dh_plan *plan, size_t task);
-void dh_sheet_free(dh_sheet *sheet);
+dh_status dh_scan(dh_chunked *chunked, const dh_scanner *scanner, const dh_plan *plan, size_t task);
+void dh_chunked_free(dh_chunked *chunked);
 
-static inline dh_bytes dh_sheet_chunk(const dh_sheet *sheet, size_t i) {
-    const uint32_t *bounds = sheet->bounds.items;
-    return (dh_bytes){sheet->bytes.items + bounds[i], bounds[i + 1] - bounds[i]};
+static inline dh_bytes dh_chunk_at(const dh_chunked *chunked, size_t i) {
+    const uint32_t *bounds = chunked->bounds.items;
+    return (dh_bytes){chunked->bytes.items + bounds[i], bounds[i + 1] - bounds[i]};
 }
 
 #endif

@@ -1,7 +1,7 @@
 #include "cache.h"
 
 #define LINE 64
-#define HOT_BYTES (sizeof(dh_hot_slot) << DH_HOT_BITS)
+#define FRONT_BYTES (sizeof(dh_front_slot) << DH_FRONT_BITS)
 #define INDEX_BYTES (sizeof(dh_bucket) << DH_BUCKET_BITS)
 #define SLACK_WORDS 16
 
@@ -15,11 +15,11 @@ dh_status dh_cache_prepare(dh_cache *cache, size_t count, size_t bytes) {
     if (!cache->log && !(cache->log = dh_alloc_zeroed(DH_LOG_WORDS, sizeof *cache->log)))
         return DH_NO_MEMORY;
     if (!cache->memory) {
-        if (!(cache->memory = dh_alloc_zeroed(HOT_BYTES + INDEX_BYTES + LINE, 1)))
+        if (!(cache->memory = dh_alloc_zeroed(FRONT_BYTES + INDEX_BYTES + LINE, 1)))
             return DH_NO_MEMORY;
         uintptr_t start = ((uintptr_t)cache->memory + LINE - 1) & ~(uintptr_t)(LINE - 1);
-        cache->hot = (dh_hot_slot *)start;
-        cache->buckets = (dh_bucket *)(start + HOT_BYTES);
+        cache->front = (dh_front_slot *)start;
+        cache->buckets = (dh_bucket *)(start + FRONT_BYTES);
         cache->log_size = 1;
     }
     if (cache->log_size + 2 * (count + bytes) + SLACK_WORDS > DH_LOG_WORDS) {
@@ -36,8 +36,8 @@ uint32_t dh_cache_store(dh_cache *cache, uint32_t hash, dh_bytes chunk, const ui
     record->size = (uint16_t)chunk.size;
     record->count = (uint16_t)count;
     for (size_t i = 0; i < count; i += 4) memcpy(record->ids + i, ids + i, 16);
-    uint8_t *stored = (uint8_t *)(record->ids + count);
-    for (size_t i = 0; i < chunk.size; i += 16) memcpy(stored + i, chunk.data + i, 16);
+    uint8_t *bytes = (uint8_t *)(record->ids + count);
+    for (size_t i = 0; i < chunk.size; i += 16) memcpy(bytes + i, chunk.data + i, 16);
     cache->log_size += 1 + count + (chunk.size + 3) / 4;
 
     dh_bucket *bucket = dh_bucket_of(cache, hash);

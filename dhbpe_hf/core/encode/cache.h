@@ -2,7 +2,7 @@
  *
  * Chunks and their ids are appended to a log, which a compact index points into. A new chunk then
  * touches little memory at random, and the frequent ones lie together at the log's start. In
- * front is the level of hot.h. */
+ * front of it is front_cache.h. */
 #ifndef DH_CACHE_H
 #define DH_CACHE_H
 
@@ -28,7 +28,7 @@ typedef struct {
 } dh_record;
 
 typedef struct {
-    dh_hot_slot *hot;
+    dh_front_slot *front;
     dh_bucket *buckets;
     uint32_t *log;
     size_t log_size;
@@ -79,10 +79,10 @@ DH_INLINE const dh_record *dh_record_at(const dh_cache *cache, size_t place) {
 }
 
 DH_INLINE bool dh_record_is(const dh_record *record, dh_bytes chunk) {
-    const uint8_t *stored = (const uint8_t *)(record->ids + record->count);
+    const uint8_t *bytes = (const uint8_t *)(record->ids + record->count);
     if (record->size != chunk.size) return false;
-    if (chunk.size > DH_KEY_BYTES) return !memcmp(stored, chunk.data, chunk.size);
-    return dh_same_key(dh_key_of(stored, chunk.size), dh_key_of(chunk.data, chunk.size));
+    if (chunk.size > DH_KEY_BYTES) return !memcmp(bytes, chunk.data, chunk.size);
+    return dh_same_key(dh_key_of(bytes, chunk.size), dh_key_of(chunk.data, chunk.size));
 }
 
 /* Returns the new record's place. The ids are read four at a time. */

@@ -3,28 +3,28 @@
 #include "../segment/batch.h"
 #include "cache.h"
 
-#define BLOCK DH_HOT_BLOCK
-#define MAX_IDLE_SHEET (4 << 20)
+#define BLOCK DH_FRONT_BLOCK
+#define MAX_IDLE_BYTES (4 << 20)
 
 /* Word 2 of a value whose ids are in `extra` and not in the cache's log. */
 #define IN_EXTRA DH_NONE
 
 struct dh_worker {
     dh_cache cache;
-    dh_sheet sheet;
+    dh_chunked chunked;
     dh_u32s ids;   /* of the current task */
     dh_u32s extra; /* of this block's chunks that are too long for the batch and the cache */
     dh_batch batch;
     /* For each chunk of the block: */
     dh_cached values[BLOCK];
     uint32_t starts[BLOCK + 1]; /* of its ids */
-    /* For each that is not in the hot level: */
-    uint16_t cold[BLOCK + DH_HOT_SLACK];
+    /* For each that is not in the front cache: */
+    uint16_t misses[BLOCK + DH_FRONT_SLACK];
     uint32_t hashes[BLOCK], places[BLOCK];
 };
 
 static void release_scratch(dh_worker *w) {
-    dh_sheet_free(&w->sheet);
+    dh_chunked_free(&w->chunked);
     dh_free(w->ids.items);
     dh_free(w->extra.items);
     w->ids = w->extra = (dh_u32s){NULL, 0, 0};
@@ -44,14 +44,14 @@ void dh_encoded_free(dh_encoded *encoded) {
 }
 
 /* Finds a likely record for each listed chunk, in steps that let the cache misses overlap. */
-static void guess_records(dh_worker *w, size_t first, size_t cold) {
+static void guess_records(dh_worker *w, size_t first, size_t missed) {
     const dh_cache cache = w->cache;
-    const dh_sheet sheet = w->sheet;
-    for (size_t k = 0; k < cold; k++) {
-        w->hashes[k] = dh_cache_hash(dh_sheet_chunk(&sheet, first + w->cold[k]));
+    const dh_chunked chunked = w->chunked;
+    for (size_t k = 0; k < missed; k++) {
+        w->hashes[k] = dh_cache_hash(dh_chunk_at(&chunked, first + w->misses[k]));
         dh_prefetch(dh_bucket_of(&cache, w->hashes[k]));
     }
-    for (size_t k = 0; k < cold; k++) {
+    for (size_t k = 0; k < missed; k++) {
         w->places[k] = dh_cache_guess(&cache, w->hashes[k]);
         dh_prefetch(cache.log + w->places[k]);
         dh_prefetch(cache.log + w->places[k] + 7);
@@ -69,8 +69,8 @@ DH_INLINE void use_record(dh_worker *w, size_t i, dh_bytes chunk, uint32_t place
     halves[1] = (halves[1] & UINT64_MAX >> 8) | (uint64_t)record->count << 56;
     memcpy(&w->values[i], halves, sizeof halves);
     if (chunk.size > DH_KEY_BYTES) return;
-    dh_hot_slot *slot = w->cache.hot + dh_hot_place(dh_hot_key(chunk));
-    slot->key = dh_hot_key(chunk);
+    dh_front_slot *slot = w->cache.front + dh_front_place(dh_front_key(chunk));
+    slot->key = dh_front_key(chunk);
     memcpy(&slot->value, halves, sizeof halves);
 }
 
@@ -78,20 +78,20 @@ DH_INLINE void use_record(dh_worker *w, size_t i, dh_bytes chunk, uint32_t place
 static void drain(dh_worker *w, const dh_segmenter *segmenter, size_t first, size_t listed) {
     dh_batch_run(&w->batch, segmenter);
     for (size_t k = 0, start = 0, count; k < listed; k++) {
-        dh_bytes chunk = dh_sheet_chunk(&w->sheet, first + w->cold[k]);
+        dh_bytes chunk = dh_chunk_at(&w->chunked, first + w->misses[k]);
         const uint32_t *ids = dh_batch_ids(&w->batch, start, chunk.size, &count);
         start += chunk.size;
         w->places[k] = dh_cache_store(&w->cache, w->hashes[k], chunk, ids, count);
     }
     for (size_t k = 0; k < listed; k++)
-        use_record(w, w->cold[k], dh_sheet_chunk(&w->sheet, first + w->cold[k]), w->places[k]);
+        use_record(w, w->misses[k], dh_chunk_at(&w->chunked, first + w->misses[k]), w->places[k]);
 }
 
-static dh_status resolve(dh_worker *w, const dh_segmenter *segmenter, size_t first, size_t cold) {
+static dh_status resolve(dh_worker *w, const dh_segmenter *segmenter, size_t first, size_t missed) {
     size_t listed = w->extra.size = w->batch.size = 0;
-    for (size_t k = 0; k < cold; k++) {
-        uint16_t i = w->cold[k];
-        dh_bytes chunk = dh_sheet_chunk(&w->sheet, first + i);
+    for (size_t k = 0; k < missed; k++) {
+        uint16_t i = w->misses[k];
+        dh_bytes chunk = dh_chunk_at(&w->chunked, first + i);
         if (dh_record_is(dh_record_at(&w->cache, w->places[k]), chunk)) {
             use_record(w, i, chunk, w->places[k]);
             continue;
@@ -109,7 +109,7 @@ static dh_status resolve(dh_worker *w, const dh_segmenter *segmenter, size_t fir
         }
         dh_batch_add(&w->batch, segmenter, chunk, true);
         w->hashes[listed] = w->hashes[k];
-        w->cold[listed++] = i;
+        w->misses[listed++] = i;
     }
     if (listed) drain(w, segmenter, first, listed);
     return DH_OK;
@@ -152,20 +152,21 @@ static dh_status encode_task(void *context, size_t task, size_t worker) {
     if (!job->workers[worker]) job->workers[worker] = dh_alloc_zeroed(1, sizeof(dh_worker));
     dh_worker *w = job->workers[worker];
     if (!w) return DH_NO_MEMORY;
-    DH_TRY(dh_scan(&w->sheet, job->scanner, &job->plan, task));
+    DH_TRY(dh_scan(&w->chunked, job->scanner, &job->plan, task));
     w->ids.size = 0;
-    DH_TRY(DH_RESERVE(w->ids, w->sheet.bytes.size + DH_INLINE_IDS));
+    DH_TRY(DH_RESERVE(w->ids, w->chunked.bytes.size + DH_INLINE_IDS));
 
     int64_t *text_end = job->result->offsets + job->plan.cuts.items[task].text + 1;
-    const dh_mark *marks = w->sheet.marks.items;
-    size_t chunks = w->sheet.bounds.size - 1, mark = 0, mark_count = w->sheet.marks.size;
+    const dh_mark *marks = w->chunked.marks.items;
+    size_t chunks = w->chunked.bounds.size - 1, mark = 0, mark_count = w->chunked.marks.size;
     for (size_t first = 0; first <= chunks; first += BLOCK) {
         size_t count = DH_MIN(BLOCK, chunks - first), stop = mark;
-        size_t bytes = w->sheet.bounds.items[first + count] - w->sheet.bounds.items[first];
+        size_t bytes = w->chunked.bounds.items[first + count] - w->chunked.bounds.items[first];
         DH_TRY(dh_cache_prepare(&w->cache, count, DH_MIN(bytes, count * DH_BATCH_CHUNK)));
-        size_t cold = dh_hot_look_up(w->cache.hot, &w->sheet, first, count, w->values, w->cold);
-        guess_records(w, first, cold);
-        DH_TRY(resolve(w, job->segmenter, first, cold));
+        size_t missed =
+            dh_front_look_up(w->cache.front, &w->chunked, first, count, w->values, w->misses);
+        guess_records(w, first, missed);
+        DH_TRY(resolve(w, job->segmenter, first, missed));
         for (; stop < mark_count && marks[stop].chunk < first + BLOCK; stop++)
             if (marks[stop].id != DH_NONE) /* an added token: forget what its text gave */
                 w->values[marks[stop].chunk - first] = (dh_cached){{marks[stop].id, 0, 0, 1 << 24}};
@@ -185,8 +186,8 @@ static dh_status append_task(void *context, size_t task, size_t worker) {
     for (size_t i = job->plan.cuts.items[task].text; i < job->plan.cuts.items[task + 1].text; i++)
         result->offsets[i + 1] += (int64_t)result->ids.size;
     result->ids.size += w->ids.size;
-    for (size_t i = 0; i < w->sheet.marks.size; i++)
-        result->foreign |= w->sheet.marks.items[i].id == DH_FOREIGN;
+    for (size_t i = 0; i < w->chunked.marks.size; i++)
+        result->foreign |= w->chunked.marks.items[i].id == DH_FOREIGN;
     return DH_OK;
 }
 
@@ -202,7 +203,7 @@ dh_status dh_encode(dh_encoded *result, const dh_scanner *scanner, const dh_segm
     if (status == DH_OK) status = dh_parallel(run, job.plan.tasks, encode_task, append_task, &job);
     dh_free(job.plan.cuts.items);
     for (size_t i = 0; i < run->threads; i++)
-        if (workers[i] && workers[i]->sheet.bytes.capacity > MAX_IDLE_SHEET)
+        if (workers[i] && workers[i]->chunked.bytes.capacity > MAX_IDLE_BYTES)
             release_scratch(workers[i]);
     return status;
 }

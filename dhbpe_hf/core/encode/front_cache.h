@@ -1,12 +1,12 @@
 /* The chunk cache's first level: recent short chunks with few ids, in a table that is small
  * enough to stay in the CPU's cache. Nine chunks in ten end here. */
-#ifndef DH_HOT_H
-#define DH_HOT_H
+#ifndef DH_FRONT_CACHE_H
+#define DH_FRONT_CACHE_H
 
 #include "../base/hash.h"
 #include "../chunk/scanner.h"
 
-#define DH_HOT_BITS 14
+#define DH_FRONT_BITS 14
 #define DH_INLINE_IDS 4
 
 /* Up to four ids, with their number in the top byte of the last. Where that byte is 0, the other
@@ -20,29 +20,29 @@ typedef struct {
 typedef struct {
     dh_key key;
     dh_cached value;
-} dh_hot_slot;
+} dh_front_slot;
 
 /* Reads 16 bytes. A chunk that is too long for a key gets one that is never stored. */
-DH_INLINE dh_key dh_hot_key(dh_bytes chunk) {
+DH_INLINE dh_key dh_front_key(dh_bytes chunk) {
     return dh_key_of(chunk.data, DH_MIN(chunk.size, DH_KEY_BYTES + 1));
 }
 
-static const uint32_t dh_hot_factors[4] = {0x61C88647, 0x7A143595, 0x3D4D51CB, 0x27D4EB2F};
+static const uint32_t dh_front_factors[4] = {0x61C88647, 0x7A143595, 0x3D4D51CB, 0x27D4EB2F};
 
-DH_INLINE size_t dh_hot_place(dh_key key) {
-    const uint32_t *f = dh_hot_factors;
+DH_INLINE size_t dh_front_place(dh_key key) {
+    const uint32_t *f = dh_front_factors;
     uint32_t sum = (uint32_t)key.low * f[0] + (uint32_t)(key.low >> 32) * f[1] +
                    (uint32_t)key.high * f[2] + (uint32_t)(key.high >> 32) * f[3];
-    return sum >> (32 - DH_HOT_BITS);
+    return sum >> (32 - DH_FRONT_BITS);
 }
 
-#define DH_HOT_BLOCK 1024
-#define DH_HOT_SLACK 32
+#define DH_FRONT_BLOCK 1024
+#define DH_FRONT_SLACK 32
 
-/* Looks up at most DH_HOT_BLOCK chunks of the sheet. Fills `values`, which has room for that
- * many; lists the chunks that were not there in `cold`, which has DH_HOT_SLACK entries more; and
- * returns their number. */
-size_t dh_hot_look_up(const dh_hot_slot *hot, const dh_sheet *sheet, size_t first, size_t count,
-                      dh_cached *values, uint16_t *cold);
+/* Looks up at most DH_FRONT_BLOCK chunks of the text. Fills `values`, which has room for that
+ * many; lists the chunks that were not there in `misses`, which has DH_FRONT_SLACK entries more;
+ * and returns their number. */
+size_t dh_front_look_up(const dh_front_slot *front, const dh_chunked *chunked, size_t first,
+                        size_t count, dh_cached *values, uint16_t *misses);
 
 #endif

@@ -34,7 +34,9 @@ DH_INLINE bool dh_batch_has_room(const dh_batch *batch, size_t chunk_size) {
 /* Set on the last byte of a chunk that the automaton reads. */
 #define DH_LAST_BYTE 0x100
 
-/* The batch must start out zeroed. With `padded`, up to 15 bytes past the chunk are read. */
+/* Each caller writes out its own loop of accepts, has_room and add: one loop with a callback
+ * made the encoder slower.
+ * The batch must start out zeroed. With `padded`, up to 15 bytes past the chunk are read. */
 DH_INLINE void dh_batch_add(dh_batch *batch, const dh_segmenter *segmenter, dh_bytes chunk,
                             bool padded) {
     uint16_t *symbols = batch->symbols + batch->size;

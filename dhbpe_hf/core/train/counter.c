@@ -17,7 +17,7 @@ typedef struct {
     size_t used, capacity;
     unsigned shift;
     dh_u8s arena;
-    dh_sheet sheet;
+    dh_chunked chunked;
 } tally;
 
 struct dh_counter {
@@ -27,7 +27,7 @@ struct dh_counter {
 static void tally_clear(tally *t) {
     dh_free(t->slots);
     dh_free(t->arena.items);
-    dh_sheet_free(&t->sheet);
+    dh_chunked_free(&t->chunked);
     memset(t, 0, sizeof *t);
 }
 
@@ -49,10 +49,10 @@ DH_INLINE uint64_t hash_of(dh_key key) { return key.high & LONG ? key.low : dh_k
 
 static dh_bytes chunk_of(const tally *t, const slot *s) {
     if (!(s->key.high & LONG)) return (dh_bytes){(const uint8_t *)&s->key, s->key.high >> 56};
-    const uint8_t *stored = t->arena.items + (s->key.high & ~LONG);
+    const uint8_t *record = t->arena.items + (s->key.high & ~LONG);
     uint32_t size;
-    memcpy(&size, stored, sizeof size);
-    return (dh_bytes){stored + sizeof size, size};
+    memcpy(&size, record, sizeof size);
+    return (dh_bytes){record + sizeof size, size};
 }
 
 static dh_status reserve(tally *t, size_t extra) {
@@ -86,8 +86,8 @@ DH_INLINE dh_status add(tally *t, dh_key key, uint64_t hash, dh_bytes chunk, uin
     for (slot *s; (s = &t->slots[at])->key.high; at = (at + 1) & (t->capacity - 1)) {
         if (s->key.low != key.low) continue;
         if (key.high & LONG) {
-            dh_bytes stored = chunk_of(t, s);
-            if (stored.size != chunk.size || memcmp(stored.data, chunk.data, chunk.size)) continue;
+            dh_bytes known = chunk_of(t, s);
+            if (known.size != chunk.size || memcmp(known.data, chunk.data, chunk.size)) continue;
         } else if (s->key.high != key.high) {
             continue;
         }
@@ -107,18 +107,18 @@ DH_INLINE dh_status add(tally *t, dh_key key, uint64_t hash, dh_bytes chunk, uin
     return DH_OK;
 }
 
-static dh_status add_sheet_range(tally *t, size_t first, size_t stop) {
+static dh_status add_chunks(tally *t, size_t first, size_t stop) {
     for (; first < stop; first += BLOCK) {
         size_t size = DH_MIN(BLOCK, stop - first);
         dh_key keys[BLOCK];
         uint64_t hashes[BLOCK];
         DH_TRY(reserve(t, size));
         for (size_t i = 0; i < size; i++) {
-            hashes[i] = hash_of(keys[i] = key_of(dh_sheet_chunk(&t->sheet, first + i)));
+            hashes[i] = hash_of(keys[i] = key_of(dh_chunk_at(&t->chunked, first + i)));
             dh_prefetch(&t->slots[hashes[i] >> t->shift]);
         }
         for (size_t i = 0; i < size; i++)
-            DH_TRY(add(t, keys[i], hashes[i], dh_sheet_chunk(&t->sheet, first + i), 1));
+            DH_TRY(add(t, keys[i], hashes[i], dh_chunk_at(&t->chunked, first + i), 1));
     }
     return DH_OK;
 }
@@ -133,15 +133,15 @@ static dh_status count_task(void *context, size_t task, size_t worker) {
     counting *job = context;
     /* Work on a copy: neighbouring tallies would otherwise fight over a cache line. */
     tally t = job->counter->tallies[worker];
-    dh_status status = dh_scan(&t.sheet, job->scanner, &job->plan, task);
+    dh_status status = dh_scan(&t.chunked, job->scanner, &job->plan, task);
     size_t first = 0;
-    for (size_t i = 0; status == DH_OK && i < t.sheet.marks.size; i++) {
-        dh_mark mark = t.sheet.marks.items[i];
+    for (size_t i = 0; status == DH_OK && i < t.chunked.marks.size; i++) {
+        dh_mark mark = t.chunked.marks.items[i];
         if (mark.id == DH_NONE) continue;
-        status = add_sheet_range(&t, first, mark.chunk);
+        status = add_chunks(&t, first, mark.chunk);
         first = mark.chunk + 1;
     }
-    if (status == DH_OK) status = add_sheet_range(&t, first, t.sheet.bounds.size - 1);
+    if (status == DH_OK) status = add_chunks(&t, first, t.chunked.bounds.size - 1);
     job->counter->tallies[worker] = t;
     return status;
 }

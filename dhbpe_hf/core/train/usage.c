@@ -10,27 +10,28 @@ typedef struct {
     uint32_t batched[DH_TASK_CHUNKS];
 } worker_state;
 
-typedef struct survey survey;
-struct survey {
+/* A total for each token, summed over the rows of a table. */
+typedef struct table_sum table_sum;
+struct table_sum {
     const dh_segmenter *segmenter;
     const dh_table *table;
-    dh_status (*visit)(const survey *job, worker_state *w, size_t first, size_t stop);
+    dh_status (*add_rows)(const table_sum *job, worker_state *w, size_t first, size_t stop);
     size_t size; /* of the totals */
     worker_state *workers[DH_MAX_THREADS];
 };
 
-static dh_status survey_task(void *context, size_t task, size_t worker) {
-    survey *job = context;
+static dh_status sum_task(void *context, size_t task, size_t worker) {
+    table_sum *job = context;
     if (!job->workers[worker]) job->workers[worker] = dh_alloc_zeroed(1, sizeof(worker_state));
     worker_state *w = job->workers[worker];
     if (w && !w->totals) w->totals = dh_alloc_zeroed(job->size, sizeof *w->totals);
     if (!w || !w->totals) return DH_NO_MEMORY;
     size_t first = task * DH_TASK_CHUNKS;
-    return job->visit(job, w, first, DH_MIN(first + DH_TASK_CHUNKS, job->table->size));
+    return job->add_rows(job, w, first, DH_MIN(first + DH_TASK_CHUNKS, job->table->size));
 }
 
-static dh_status run_survey(survey *job, uint64_t *totals, const dh_run *run) {
-    dh_status status = dh_parallel(run, DH_TABLE_TASKS(job->table), survey_task, NULL, job);
+static dh_status sum_over_table(table_sum *job, uint64_t *totals, const dh_run *run) {
+    dh_status status = dh_parallel(run, DH_TABLE_TASKS(job->table), sum_task, NULL, job);
     for (size_t i = 0; i < run->threads; i++) {
         worker_state *w = job->workers[i];
         if (!w) continue;
@@ -44,7 +45,8 @@ static dh_status run_survey(survey *job, uint64_t *totals, const dh_run *run) {
     return status;
 }
 
-static void expose_batch(const survey *job, worker_state *w, size_t first, size_t batched) {
+static void add_batch_exposure(const table_sum *job, worker_state *w, size_t first,
+                               size_t batched) {
     dh_batch_run(&w->batch, job->segmenter);
     for (size_t k = 0, start = 0, count; k < batched; k++) {
         size_t row = first + w->batched[k], size = dh_table_chunk(job->table, row).size;
@@ -54,7 +56,7 @@ static void expose_batch(const survey *job, worker_state *w, size_t first, size_
     }
 }
 
-static dh_status expose(const survey *job, worker_state *w, size_t first, size_t stop) {
+static dh_status add_exposure(const table_sum *job, worker_state *w, size_t first, size_t stop) {
     size_t batched = 0;
     for (size_t row = first; row < stop; row++) {
         dh_bytes chunk = dh_table_chunk(job->table, row);
@@ -66,20 +68,20 @@ static dh_status expose(const survey *job, worker_state *w, size_t first, size_t
             continue;
         }
         if (!dh_batch_has_room(&w->batch, chunk.size)) {
-            expose_batch(job, w, first, batched);
+            add_batch_exposure(job, w, first, batched);
             batched = 0;
         }
         dh_batch_add(&w->batch, job->segmenter, chunk, false);
         w->batched[batched++] = (uint32_t)(row - first);
     }
-    if (batched) expose_batch(job, w, first, batched);
+    if (batched) add_batch_exposure(job, w, first, batched);
     return DH_OK;
 }
 
 dh_status dh_exposure(const dh_segmenter *segmenter, const dh_table *table, uint64_t *totals,
                       const dh_run *run) {
-    survey job = {segmenter, table, expose, segmenter->automaton.size, {0}};
-    return run_survey(&job, totals, run);
+    table_sum job = {segmenter, table, add_exposure, segmenter->automaton.size, {0}};
+    return sum_over_table(&job, totals, run);
 }
 
 dh_status dh_lattice_fill(dh_lattice *lattice, const dh_automaton *automaton, dh_bytes chunk) {
@@ -112,7 +114,8 @@ dh_status dh_lattice_fill(dh_lattice *lattice, const dh_automaton *automaton, dh
 
 /* A path avoids a token of the best path in one of two ways: it has a boundary inside the
  * token, or it has a longer token around it. */
-static dh_status lose_chunk(const survey *job, worker_state *w, dh_bytes chunk, uint64_t count) {
+static dh_status add_chunk_losses(const table_sum *job, worker_state *w, dh_bytes chunk,
+                                  uint64_t count) {
     const dh_automaton *automaton = &job->segmenter->automaton;
     const dh_token *tokens = automaton->tokens;
     w->ids.size = 0;
@@ -148,14 +151,14 @@ static dh_status lose_chunk(const survey *job, worker_state *w, dh_bytes chunk, 
     return DH_OK;
 }
 
-static dh_status lose(const survey *job, worker_state *w, size_t first, size_t stop) {
+static dh_status add_losses(const table_sum *job, worker_state *w, size_t first, size_t stop) {
     for (size_t row = first; row < stop; row++)
-        DH_TRY(lose_chunk(job, w, dh_table_chunk(job->table, row), job->table->counts[row]));
+        DH_TRY(add_chunk_losses(job, w, dh_table_chunk(job->table, row), job->table->counts[row]));
     return DH_OK;
 }
 
 dh_status dh_deletion_loss(const dh_segmenter *segmenter, const dh_table *table, uint64_t *totals,
                            const dh_run *run) {
-    survey job = {segmenter, table, lose, 2 * segmenter->automaton.size, {0}};
-    return run_survey(&job, totals, run);
+    table_sum job = {segmenter, table, add_losses, 2 * segmenter->automaton.size, {0}};
+    return sum_over_table(&job, totals, run);
 }
