@@ -1,19 +1,86 @@
-"""The chunkings by name."""
+"""The table of chunkings. It imports nothing slow, since `dhbpe --help` lists them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, Protocol
 
 from . import _core
 
-CHUNKINGS = ("paper", "o200k")  # in the order of the core's enum
+
+class Spelling(Protocol):
+    """How the parts of a pattern are written: over characters, or over their bytes."""
+
+    @property
+    def repeated(self) -> str:
+        """Any character, with its repeats."""
+
+    def chars(self, shift: int, *classes: int, plus: str = "") -> str:
+        """One character from `plus` or from some of the classes in core/chunk/unicode.h.
+
+        `shift` is 0 for the paper's classes and 4 for o200k's.
+        """
+
+
+def _paper(spelling: Spelling) -> str:
+    def of(*classes: int, plus: str = "") -> str:
+        return spelling.chars(0, *classes, plus=plus)
+
+    white, latin, digit, script = map(of, (1, 2, 3, 4))
+    both, space, joiner = of(2, 3), of(plus=" "), of(plus=".'’-")
+    return "|".join([
+        f"{space}?{latin}(?:{joiner}?{both})*",
+        f"{space}?{digit}(?:{of(plus='.-')}?{digit})*",
+        f"{space}?{script}+",
+        rf"{space}?\.{latin}{both}*",
+        f"{white}+",
+        "</",
+        spelling.repeated,
+    ])  # fmt: skip
+
+
+def _o200k(spelling: Spelling) -> str:
+    def of(*classes: int, plus: str = "") -> str:
+        return spelling.chars(4, *classes, plus=plus)
+
+    symbol, blank, newline, number, upper, lower, caseless, mark = range(8)
+    prefix, white = of(symbol, blank, mark), of(blank, newline)
+    head, tail = of(upper, caseless, mark), of(lower, caseless, mark)
+    contraction = f"(?:'(?:{of(plus='sSſtTmMdD')}|[rRvV][eE]|[lL][lL]))?"
+    return "|".join([
+        f"{prefix}?{head}*{tail}+{contraction}",
+        f"{prefix}?{head}+{tail}*{contraction}",
+        f"{of(number)}{{1,3}}",
+        f"{of(plus=' ')}?{of(symbol, mark)}+{of(newline, plus='/')}*",
+        f"{white}*{of(newline)}+",
+        f"{white}+(?!{of(symbol, number, upper, lower, caseless, mark)})",
+        f"{white}+",
+    ])  # fmt: skip
+
+
+class Chunking(NamedTuple):
+    number: int  # its place in the table of core/chunk/chunker.c
+    template: Callable[[Spelling], str]  # saved tokenizers hold its output, which must never change
+    sha256: str  # of the byte-level pattern; generating that would double the time of a load
+
+
+DEFINITIONS = {
+    "paper": Chunking(
+        0, _paper, "c231c23ec34db0a5c0056e4a02dca6c580efad5f716445998089be8fe87a081e"
+    ),
+    "o200k": Chunking(
+        1, _o200k, "e23738b0cdbafdb6525eb2e11060381393a64409936003ab59a69538b1dae40d"
+    ),
+}
+CHUNKINGS = tuple(DEFINITIONS)
+DEFAULT_CHUNKING = "paper"
 
 
 def chunking_number(name: str) -> int:
     if name not in CHUNKINGS:
         raise ValueError(f"There is no chunking {name!r}. Choose from: {', '.join(CHUNKINGS)}.")
-    return CHUNKINGS.index(name)
+    return DEFINITIONS[name].number
 
 
-def split_chunks(text: str, chunking: str = "paper") -> list[str]:
+def split_chunks(text: str, chunking: str = DEFAULT_CHUNKING) -> list[str]:
     """Split a text into the chunks that no token crosses. They concatenate to the text."""
     return _core.split([text], chunking_number(chunking))
 

@@ -32,7 +32,7 @@ class Tally:
     def __init__(
         self,
         budget: int,
-        chunking: str = "paper",
+        chunking: str,
         special_tokens: Sequence[str] = (),
         folder: Path | None = None,
         runs: int = 0,
@@ -41,7 +41,8 @@ class Tally:
         self.runs = runs
         self._folder = folder
         self._limit = budget * _COUNTER_SHARE
-        self._counter = _core.Counter(chunking_number(chunking), cut_out(special_tokens))
+        self._chunking = chunking_number(chunking)
+        self._counter = _core.Counter(self._chunking, cut_out(special_tokens))
         self._table: Table | None = None
 
     def add_texts(self, texts: pa.LargeStringArray) -> None:
@@ -87,7 +88,7 @@ class Tally:
         paths = [self._run_path(number) for number in range(self.runs)]
         size = sum(path.stat().st_size for path in paths)
         step = max(1, int(_BUCKETS * self._limit / 4 / size))
-        counter = _core.Counter(0, ())
+        counter = _core.Counter(self._chunking, ())  # its own, so that passes may overlap
         for first in range(0, _BUCKETS, step):
             for path in paths:
                 with pa.OSFile(str(path)) as file:
