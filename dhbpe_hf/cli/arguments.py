@@ -1,13 +1,20 @@
 """Every subcommand and flag. This imports nothing slow, so that --help answers at once."""
 
 from argparse import ArgumentParser
+from collections.abc import Iterable
 from typing import Any
 
 from .. import __version__
-from ..chunking import CHUNKINGS
+from ..chunking import CHUNKINGS, DEFAULT_CHUNKING
+from ..corpus.formats import FORMATS
+from ..training.methods import METHODS
 
 _INPUTS = "files, folders, globs, saved datasets, or - for standard input"
-_METHODS = "dh-bpe, bpe, pruned-bpe, mingram or mingram-pp"
+
+
+def _one_of(names: Iterable[str]) -> str:
+    *others, last = names
+    return f"{', '.join(others)} or {last}"
 
 
 def _reading(parser: ArgumentParser, what: str) -> None:
@@ -22,11 +29,8 @@ def _reading(parser: ArgumentParser, what: str) -> None:
         metavar="NAME",
         help="the field that holds the text (default: text)",
     )
-    add(
-        "--format",
-        help="text (a document per file), lines, jsonl, json, csv, tsv, raw-tsv, parquet or "
-        "arrow (default: by name and content)",
-    )
+    formats = (f"{name} ({each.hint})" if each.hint else name for name, each in FORMATS.items())
+    add("--format", help=f"{_one_of(formats)} (default: by name and content)")
     add("--encoding", help="for files that are not UTF-8 or UTF-16, such as cp1252")
     add("--skip-bad-records", action="store_true", help="count bad records and go on")
     add("--max-bytes", metavar="SIZE", help="stop after this much text, such as 10GB")
@@ -40,7 +44,7 @@ def _counting(parser: ArgumentParser, resumable: bool = True) -> None:
     add(
         "--chunking",
         choices=CHUNKINGS,
-        help="o200k gives fewer tokens (default: paper, or that of the counts)",
+        help=f"o200k gives fewer tokens (default: {DEFAULT_CHUNKING}, or that of the counts)",
     )
     add(
         "--special-token",
@@ -89,7 +93,7 @@ def _train(parser: ArgumentParser) -> None:
         metavar="N",
         help="including the 256 bytes and the special tokens",
     )
-    add("--method", default="dh-bpe", help=f"{_METHODS} (default: dh-bpe)")
+    add("--method", default="dh-bpe", help=f"{_one_of(METHODS)} (default: dh-bpe)")
     add("--refine", action="store_true", help="exchange tokens afterwards: slower, fewer tokens")
     add("--overshoot", metavar="F", help="BPE candidates for each place (dh-bpe: 1.07)")
     add(
@@ -165,7 +169,7 @@ def _compare(parser: ArgumentParser) -> None:
         "--method",
         action="append",
         metavar="NAME[:SETTING...]",
-        help=f"{_METHODS} (default: all); repeat for each. Settings may list values: "
+        help=f"{_one_of(METHODS)} (default: all); repeat for each. Settings may list values: "
         "dh-bpe:overshoot=1.07,1.1:ratio=0.75:protect_spaces=false:refine:chunking=o200k",
     )
     add(

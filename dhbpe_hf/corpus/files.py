@@ -6,7 +6,7 @@ import lzma
 import os
 import sys
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
@@ -16,28 +16,13 @@ import pyarrow as pa
 from ..util.atomic import PathLike
 from ..util.sizes import parse_size
 from .corpus import Batch, Corpus, Reading, Source
-from .formats.columnar import read_columnar
-from .formats.delimited import read_csv
-from .formats.json_records import is_record, read_json, read_json_lines
-from .formats.plain_text import read_lines, read_text
+from .formats import FORMATS
+from .formats.json_records import is_record
 from .named import is_saved_dataset, open_dataset
 from .objects import object_source
 from .opened import OpenFile
 from .streams import as_utf8, decompressed
 
-READERS: dict[str, Callable[[OpenFile], Iterator[Batch]]] = {
-    "text": read_text,
-    "lines": read_lines,
-    "jsonl": read_json_lines,
-    "json": read_json,
-    "csv": read_csv,
-    "tsv": partial(read_csv, delimiter="\t"),
-    "raw-tsv": partial(read_csv, delimiter="\t", quoted=False),
-    "parquet": read_columnar,
-    "arrow": read_columnar,
-}
-_EXTENSIONS = {name: name for name in ("jsonl", "json", "csv", "tsv", "parquet", "arrow")}
-_EXTENSIONS |= {"txt": "text", "ndjson": "jsonl", "tab": "tsv", "feather": "arrow"}
 _COMPRESSED = ("gz", "gzip", "bz2", "xz", "zst", "zstd")
 _COLUMNAR_MAGIC = (b"PAR1\x15", b"ARROW1\0\0", b"\xff\xff\xff\xff")
 
@@ -56,8 +41,8 @@ def read_corpus(
 
     A path may be a file, a folder, a glob, a saved dataset, or "-" for standard input.
     """
-    if format is not None and format not in READERS:
-        raise ValueError(f"There is no format {format!r}. Choose from: {', '.join(READERS)}.")
+    if format is not None and format not in FORMATS:
+        raise ValueError(f"There is no format {format!r}. Choose from: {', '.join(FORMATS)}.")
     try:
         "".encode(codecs.lookup(encoding or "utf-8").name)  # refuses base64 and the like
     except LookupError:
@@ -104,7 +89,7 @@ def _stamp(name: str, options: object) -> str | None:
 def _format_by_name(name: str) -> str | None:
     parts = Path(name).name.lower().split(".")[1:]
     extension = next((part for part in reversed(parts) if part not in _COMPRESSED), "")
-    return _EXTENSIONS.get(extension)
+    return next((format for format, each in FORMATS.items() if extension in each.extensions), None)
 
 
 def _read(
@@ -124,12 +109,12 @@ def _read(
             if not format and stream.head.startswith(_COLUMNAR_MAGIC):
                 format = "arrow"
             format = format or _format_by_name(name)
-            if format not in ("parquet", "arrow"):
+            if not (format and FORMATS[format].binary):
                 stream = as_utf8(stream, name, encoding)
             if not format:
                 first_line = stream.head.lstrip().partition(b"\n")[0]
                 format = "jsonl" if is_record(first_line, column) else "text"
-            yield from READERS[format](OpenFile(name, stream, column, skip, reading))
+            yield from FORMATS[format].read(OpenFile(name, stream, column, skip, reading))
         except (EOFError, OSError, zlib.error, lzma.LZMAError, pa.ArrowInvalid) as error:
             raise ValueError(
                 f"{name} cannot be read. It may be damaged or cut short: {error}"

@@ -1,16 +1,34 @@
 """The ways to choose a vocabulary. A new one is a file with a `select`, and a line here."""
 
+import importlib
+from dataclasses import dataclass
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
-from . import bpe, dh_bpe, mingram, mingram_pp, pruned_bpe
-from .selection import Method, Settings
+from .selection import Selection, Settings
+
+if TYPE_CHECKING:
+    from .merges import Merges
+
+
+@dataclass(frozen=True)
+class Method:
+    module: str  # imported on first use, so that `dhbpe --help` can list the methods at once
+    overshoot: str | None = None  # the default, or None if the method takes none
+    ratio: str | None = None
+
+    def select(self, merges: "Merges", required: int, settings: Settings) -> Selection:
+        return importlib.import_module(f".{self.module}", __name__).select(
+            merges, required, settings
+        )
+
 
 METHODS = {
-    "dh-bpe": Method(dh_bpe.select, overshoot="1.07", ratio="0.70"),
-    "bpe": Method(bpe.select),
-    "pruned-bpe": Method(pruned_bpe.select, ratio="0.70"),
-    "mingram": Method(mingram.select, overshoot="1.15"),
-    "mingram-pp": Method(mingram_pp.select, overshoot="5"),
+    "dh-bpe": Method("dh_bpe", overshoot="1.07", ratio="0.70"),
+    "bpe": Method("bpe"),
+    "pruned-bpe": Method("pruned_bpe", ratio="0.70"),
+    "mingram": Method("mingram", overshoot="1.15"),
+    "mingram-pp": Method("mingram_pp", overshoot="5"),
 }
 
 

@@ -1,15 +1,18 @@
 """What a method is given, and what it returns."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from numpy.typing import NDArray
+if TYPE_CHECKING:  # `dhbpe --help` imports this module, and must not wait for numpy
+    import numpy as np
+    from numpy.typing import NDArray
 
-from .merges import Merges
+    from .merges import Merges
 
 
 @dataclass(frozen=True)
@@ -38,13 +41,6 @@ class Selection:
     below_threshold: int = 0  # places that only weaker candidates were left to fill
 
 
-@dataclass(frozen=True)
-class Method:
-    select: Callable[[Merges, int, Settings], Selection]
-    overshoot: str | None = None  # the default, or None if the method takes none
-    ratio: str | None = None
-
-
 def threshold(merges: Merges, required: int, ratio: Fraction) -> int:
     return math.ceil(ratio * merges.counts[required - 1])
 
@@ -52,5 +48,5 @@ def threshold(merges: Merges, required: int, ratio: Fraction) -> int:
 def top_up(kept: Sequence[int], exposure: NDArray[np.int64], required: int) -> list[int]:
     """Fill the places that are left with the most exposed of the other candidates."""
     taken = set(kept)
-    others = [i for i in np.argsort(-exposure, kind="stable").tolist() if i not in taken]
+    others = [i for i in (-exposure).argsort(kind="stable").tolist() if i not in taken]
     return sorted([*kept, *others[: required - len(kept)]])
