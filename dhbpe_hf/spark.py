@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .corpus.corpus import Reading, Totals, no_such_column
-from .corpus.objects import object_source
-from .counts.chunk_counts import ChunkCounts
+from .corpus.corpus import Corpus, Source, Totals, no_such_column
+from .corpus.objects import arrow_batches
+from .counts.chunk_counts import ChunkCounts, from_tables, tables_of, totals_of
+from .counts.counting import count_corpus
 from .counts.table import SCHEMA, Table
-from .counts.tally import Tally
 from .util import arrow
 from .util.machine import threads
 
@@ -60,19 +60,17 @@ def _rows(chunks: Any, totals: Any, counts: Any) -> pa.RecordBatch:
 def _count_partition(
     chunking: str, special: tuple[str, ...], batches: Iterable[Any]
 ) -> Iterator[Any]:
-    tally, reading = Tally(_TASK_BUDGET, chunking, special), Reading(special)
+    columns = (batch.column(0) for batch in batches)
+    corpus = Corpus([Source(lambda _: arrow_batches(columns, "text", "The data"))])
     with _task_threads():
-        for batch in batches:
-            for texts, _ in reading.batches(object_source(batch.column(0), "text")):
-                tally.add_texts(texts)
-    tally.finish()
-    for part in tally.parts():
+        counts = count_corpus(corpus, chunking, special, _TASK_BUDGET, progress=False)
+    for part in tables_of(counts):
         for start in range(0, len(part), _ROWS):
             chunks = part.chunks[start : start + _ROWS].cast(pa.string())
             yield _rows(
                 chunks, pa.nulls(len(chunks), pa.int32()), part.counts[start : start + _ROWS]
             )
-    yield _rows([None] * 3, range(3), [getattr(reading.totals, name) for name in _TOTALS])
+    yield _rows([None] * 3, range(3), [getattr(totals_of(counts), name) for name in _TOTALS])
 
 
 def _pack(batches: Iterable[Any]) -> Iterator[Any]:
@@ -89,8 +87,10 @@ def count(frame: Any, trainer: "DHBPETrainer", column: str = "text") -> ChunkCou
 
     The sums reach the driver a partition at a time. Pass them to `trainer.train`, or save them.
     """
+    from .hf.trainer import recipe_of  # here, so that executors count without `transformers`
+
     _check_column(frame, column)
-    recipe, totals = trainer._recipe, Totals()
+    recipe, totals = recipe_of(trainer), Totals()
     counter = functools.partial(_count_partition, recipe.chunking, recipe.special_tokens)
     texts = _numbered(frame).select(str(frame.columns.index(column)))
     sums = texts.mapInArrow(counter, _ROW_TYPE).groupBy("chunk", "total").sum("count")
@@ -104,7 +104,7 @@ def count(frame: Any, trainer: "DHBPETrainer", column: str = "text") -> ChunkCou
                 setattr(totals, _TOTALS[total["total"]], total["count"])
             yield Table.from_arrow(rows.select(SCHEMA.names).drop_null())
 
-    return ChunkCounts._sum(tables(), recipe.chunking, recipe.special_tokens, totals, recipe.budget)
+    return from_tables(tables(), recipe.chunking, recipe.special_tokens, totals, recipe.budget)
 
 
 def encode(

@@ -7,6 +7,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
+from ..chunking import DEFAULT_CHUNKING
 from ..corpus.corpus import Corpus
 from ..corpus.files import expand, read_corpus
 from ..corpus.named import open_dataset
@@ -57,7 +58,7 @@ class Inputs:
             raise ValueError(f"--weight names {strays[0]}, which is not an input. Add it to them.")
 
         header = parquet.read_header(self._counted[0]) if self._counted else None
-        self.chunking = args.chunking or (header[0] if header else "paper")
+        self.chunking = args.chunking or (header[0] if header else DEFAULT_CHUNKING)
         given = args.special_token or (header[1] if header else DEFAULT_SPECIAL_TOKENS.values())
         self.roles: dict[str, Any] = {}
         self.special_tokens: list[str] = []

@@ -43,6 +43,11 @@ class Reading:
     totals: Totals = field(default_factory=Totals)
     capped: bool = False
 
+    def all_batches(self, corpus: "Corpus") -> Iterator[Batch]:
+        """The batches of each source in turn."""
+        for source in corpus.sources:
+            yield from self.batches(source)
+
     def batches(self, source: "Source") -> Iterator[Batch]:
         """The source's batches in sizes that suit the core, up to the cap. None becomes ""."""
         for batch in () if self.capped else source.read(self):

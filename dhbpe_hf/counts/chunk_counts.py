@@ -1,4 +1,7 @@
-"""`ChunkCounts`, the result of reading a corpus."""
+"""`ChunkCounts`, the result of reading a corpus.
+
+The class is public, so what only the package needs of it is in the functions that follow it.
+"""
 
 import math
 import operator
@@ -9,6 +12,7 @@ from fractions import Fraction
 import numpy as np
 import pyarrow.compute as pc
 
+from ..chunking import DEFAULT_CHUNKING
 from ..corpus.corpus import Totals
 from ..util.atomic import PathLike
 from . import parquet
@@ -30,48 +34,22 @@ class ChunkCounts:
     _totals: Totals
     _tally: Tally
 
-    def __init__(self, counts: Mapping[str, int], chunking: str = "paper") -> None:
+    def __init__(self, counts: Mapping[str, int], chunking: str = DEFAULT_CHUNKING) -> None:
         """Counts made elsewhere, as a mapping from the chunks that `split_chunks` gives."""
         if not all(0 < operator.index(count) < 2**63 for count in counts.values()):
             raise ValueError("Each count must be from 1 to 2**63 - 1.")
         table = Table.of([str.encode(chunk) for chunk in counts], list(counts.values()))
-        summed = self._sum(
-            [table], chunking, (), Totals(bytes=int(table.text_bytes())), DEFAULT_BUDGET
-        )
-        self.__dict__.update(summed.__dict__)
-
-    @classmethod
-    def _of(
-        cls, tally: Tally, chunking: str, special: Iterable[str], totals: Totals
-    ) -> "ChunkCounts":
-        tally.finish()
-        self = cls.__new__(cls)
-        self.chunking, self.special_tokens = chunking, tuple(special)
-        self._totals, self._tally = totals, tally
-        return self
-
-    @classmethod
-    def _sum(
-        cls,
-        tables: Iterable[Table],
-        chunking: str,
-        special: Iterable[str],
-        totals: Totals,
-        budget: int | str,
-    ) -> "ChunkCounts":
-        tally, size = Tally(parse_budget(budget), chunking), 0.0
-        for table in tables:
-            _check_size(size := size + table.text_bytes())
-            tally.add_table(table)
-        return cls._of(tally, chunking, special, totals)
+        tally = _sum([table], chunking, parse_budget(DEFAULT_BUDGET))
+        _fill(self, tally, chunking, (), Totals(bytes=int(table.text_bytes())))
 
     @classmethod
     def load(cls, path: PathLike, *, memory_budget: int | str = DEFAULT_BUDGET) -> "ChunkCounts":
         chunking, special, totals = parquet.read_header(path)
-        return cls._sum(parquet.read_rows(path), chunking, special, totals, memory_budget)
+        tally = _sum(parquet.read_rows(path), chunking, parse_budget(memory_budget))
+        return _fill(cls.__new__(cls), tally, chunking, special, totals)
 
     def save(self, path: PathLike) -> None:
-        parquet.write(path, self._parts(), self.chunking, self.special_tokens, self._totals)
+        parquet.write(path, tables_of(self), self.chunking, self.special_tokens, self._totals)
 
     @classmethod
     def merge(
@@ -98,10 +76,11 @@ class ChunkCounts:
         tables = (
             _weighted(part, Fraction(str(weight)))
             for each, weight in zip(counts, weights)
-            for part in each._parts()
+            for part in tables_of(each)
         )
-        totals = sum((each._totals for each in counts), Totals())
-        return cls._sum(tables, chunkings[0], special, totals, memory_budget)
+        totals = sum(map(totals_of, counts), Totals())
+        tally = _sum(tables, chunkings[0], parse_budget(memory_budget))
+        return _fill(cls.__new__(cls), tally, chunkings[0], special, totals)
 
     @property
     def documents(self) -> int:
@@ -114,35 +93,71 @@ class ChunkCounts:
 
     def items(self) -> Iterator[tuple[str, int]]:
         """Each chunk with its count, in no particular order."""
-        for part in self._parts():
+        for part in tables_of(self):
             yield from zip(part.chunks.to_pylist(), part.counts.tolist())
 
     def __len__(self) -> int:
-        return sum(map(len, self._parts()))
+        return sum(map(len, tables_of(self)))
 
     def __repr__(self) -> str:
         return f"<ChunkCounts of {self.documents:,} documents, chunking={self.chunking!r}>"
 
-    def _parts(self) -> Iterator[Table]:
-        return self._tally.parts()
 
-    def _without(self, special: Sequence[str], budget: int) -> "ChunkCounts":
-        """With further special tokens cut out of the chunks, so that none becomes a token too."""
-        pattern = re.compile("|".join(map(re.escape, sorted(special, key=len, reverse=True))))
+def from_tally(tally: Tally, chunking: str, special: Iterable[str], totals: Totals) -> ChunkCounts:
+    """Finishes the tally and takes it over."""
+    return _fill(ChunkCounts.__new__(ChunkCounts), tally, chunking, special, totals)
 
-        def pieces() -> Iterator[Table]:
-            for part in self._parts():
-                hits = [np.array(pc.match_substring(part.chunks, token)) for token in special]
-                hit = np.any(hits, axis=0)
-                yield part.take(np.flatnonzero(~hit))
-                rest = [
-                    (piece, part.counts[row])
-                    for row in np.flatnonzero(hit)
-                    for piece in pattern.split(part.chunks[row].as_py())
-                ]
-                yield Table.of([piece for piece, _ in rest], [count for _, count in rest])
 
-        return self._sum(pieces(), self.chunking, self.special_tokens, self._totals, budget)
+def from_tables(
+    tables: Iterable[Table], chunking: str, special: Iterable[str], totals: Totals, budget: int
+) -> ChunkCounts:
+    """The sum of the tables. `totals` is kept, so it may be filled in while they are read."""
+    return from_tally(_sum(tables, chunking, budget), chunking, special, totals)
+
+
+def totals_of(counts: ChunkCounts) -> Totals:
+    return counts._totals
+
+
+def tables_of(counts: ChunkCounts) -> Iterator[Table]:
+    """One or more tables that share no chunk, each within the memory budget."""
+    return counts._tally.parts()
+
+
+def without_tokens(counts: ChunkCounts, special: Sequence[str], budget: int) -> ChunkCounts:
+    """With further special tokens cut out of the chunks, so that none becomes a token too."""
+    pattern = re.compile("|".join(map(re.escape, sorted(special, key=len, reverse=True))))
+
+    def pieces() -> Iterator[Table]:
+        for part in tables_of(counts):
+            hits = [np.array(pc.match_substring(part.chunks, token)) for token in special]
+            hit = np.any(hits, axis=0)
+            yield part.take(np.flatnonzero(~hit))
+            rest = [
+                (piece, part.counts[row])
+                for row in np.flatnonzero(hit)
+                for piece in pattern.split(part.chunks[row].as_py())
+            ]
+            yield Table.of([piece for piece, _ in rest], [count for _, count in rest])
+
+    return from_tables(pieces(), counts.chunking, counts.special_tokens, totals_of(counts), budget)
+
+
+def _fill(
+    counts: ChunkCounts, tally: Tally, chunking: str, special: Iterable[str], totals: Totals
+) -> ChunkCounts:
+    tally.finish()
+    counts.chunking, counts.special_tokens = chunking, tuple(special)
+    counts._totals, counts._tally = totals, tally
+    return counts
+
+
+def _sum(tables: Iterable[Table], chunking: str, budget: int) -> Tally:
+    tally, size = Tally(budget, chunking), 0.0
+    for table in tables:
+        _check_size(size := size + table.text_bytes())
+        tally.add_table(table)
+    return tally
 
 
 def _check_size(text_bytes: float) -> None:

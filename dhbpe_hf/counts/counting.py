@@ -1,6 +1,6 @@
 """The one pass over a corpus."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import pyarrow as pa
 
@@ -8,7 +8,7 @@ from ..corpus.corpus import Corpus, Reading
 from ..util.atomic import PathLike
 from ..util.progress import progress_bar
 from .checkpoint import Checkpoint
-from .chunk_counts import ChunkCounts
+from .chunk_counts import ChunkCounts, from_tally
 from .tally import Tally
 
 
@@ -20,21 +20,51 @@ def count_corpus(
     progress: bool,
     checkpoint: PathLike | None = None,
 ) -> ChunkCounts:
-    reading = Reading(special_tokens, corpus.max_bytes)
     if checkpoint is None:
-        tally = Tally(budget, chunking, special_tokens)
-        stream: Iterator[pa.LargeStringArray] = (
-            batch.texts for source in corpus.sources for batch in reading.batches(source)
-        )
-    else:
-        saved = Checkpoint(checkpoint, corpus, reading, chunking)
-        tally = Tally(budget, chunking, special_tokens, saved.folder, saved.runs)
-        stream = _checkpointed(corpus, reading, saved, tally)
+        return count_chunkings(corpus, [chunking], special_tokens, budget, progress)[chunking]
+    reading = Reading(special_tokens, corpus.max_bytes)
+    saved = Checkpoint(checkpoint, corpus, reading, chunking)
+    tally = Tally(budget, chunking, special_tokens, saved.folder, saved.runs)
+    stream = _checkpointed(corpus, reading, saved, tally)
+    return _count(stream, reading, {chunking: tally}, progress)[chunking]
+
+
+def count_chunkings(
+    corpus: Corpus,
+    chunkings: Sequence[str],
+    special_tokens: Sequence[str],
+    budget: int,
+    progress: bool,
+    observe: Callable[[pa.LargeStringArray], None] | None = None,
+) -> dict[str, ChunkCounts]:
+    """Counts under each chunking, from one pass: a stream may not be readable twice.
+
+    For the same reason, `observe` is shown each batch of texts.
+    """
+    reading = Reading(special_tokens, corpus.max_bytes)
+    tallies = {each: Tally(budget // len(chunkings), each, special_tokens) for each in chunkings}
+    stream = (batch.texts for batch in reading.all_batches(corpus))
+    return _count(stream, reading, tallies, progress, observe)
+
+
+def _count(
+    stream: Iterator[pa.LargeStringArray],
+    reading: Reading,
+    tallies: dict[str, Tally],
+    progress: bool,
+    observe: Callable[[pa.LargeStringArray], None] | None = None,
+) -> dict[str, ChunkCounts]:
     with progress_bar("Counting", progress, unit="B") as bar:
         for texts in stream:
-            tally.add_texts(texts)
+            for tally in tallies.values():
+                tally.add_texts(texts)
+            if observe:
+                observe(texts)
             bar.update(reading.totals.bytes - bar.n)
-    return ChunkCounts._of(tally, chunking, special_tokens, reading.totals)
+    return {
+        chunking: from_tally(tally, chunking, reading.special_tokens, reading.totals)
+        for chunking, tally in tallies.items()
+    }
 
 
 def _checkpointed(

@@ -4,12 +4,13 @@ import os
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
+from ..chunking import DEFAULT_CHUNKING
 from ..corpus.corpus import Corpus
 from ..corpus.objects import as_corpus
 from ..counts.budget import DEFAULT_BUDGET, parse_budget
-from ..counts.chunk_counts import ChunkCounts
+from ..counts.chunk_counts import ChunkCounts, tables_of
 from ..training.methods import METHODS
 from ..training.methods.merges import Merges
 from ..training.recipe import DEFAULT_SPECIAL_TOKENS, Recipe
@@ -20,6 +21,12 @@ from .comparison import Comparison
 from .rows import TOTAL, Row, scores
 from .text_set import TextSet
 
+if TYPE_CHECKING:
+    from tokenizers import Tokenizer
+    from transformers import PreTrainedTokenizerBase
+
+_Reference: TypeAlias = "PreTrainedTokenizerBase | Tokenizer | str | os.PathLike[str]"
+
 
 def compare(
     data: Any,
@@ -28,8 +35,8 @@ def compare(
     *,
     column: str = "text",
     evaluate: Mapping[str, Any] | None = None,
-    references: Iterable[Any] = (),
-    chunking: str = "paper",
+    references: Iterable[_Reference] = (),
+    chunking: str = DEFAULT_CHUNKING,
     special_tokens: Sequence[str] = tuple(DEFAULT_SPECIAL_TOKENS.values()),
     sample: str | None = None,
     memory_budget: int | str = DEFAULT_BUDGET,
@@ -76,7 +83,7 @@ def compare(
     set_bytes = {name: each.size for name, each in sets.items()}
     notes = [f"{name}: {line}" for name, each in sets.items() for line in each.omissions]
 
-    rows: dict[Any, Row] = {}
+    rows: dict[tuple[int, variants.Variant], Row] = {}
     with progress_bar("Training", progress, len(recipes), " vocabularies") as bar:
         for own_chunking in chunkings:
             keys = [key for key in recipes if key[1].chunking == own_chunking]
@@ -104,7 +111,7 @@ def compare(
     return Comparison(ordered, set_bytes, sample or list(sets.values())[-1].sample, notes)
 
 
-def _reference(given: Any) -> tuple[str, Any]:
+def _reference(given: _Reference) -> tuple[str, "PreTrainedTokenizerBase"]:
     from transformers import AutoTokenizer, PreTrainedTokenizerFast
 
     if isinstance(given, str | os.PathLike):
@@ -135,5 +142,5 @@ def _measure(row: Row, sets: Mapping[str, TextSet], chunking: str) -> Iterator[t
     assert row.vocabulary
     segmenter = row.vocabulary.segmenter()
     for name, each in sets.items():
-        parts = each.counts[chunking]._parts()
+        parts = tables_of(each.counts[chunking])
         yield name, sum(int(measure(segmenter, part).sum()) for part in parts)

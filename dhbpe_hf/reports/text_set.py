@@ -2,12 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING
 
-from ..corpus.corpus import Corpus, Reading
-from ..counts.chunk_counts import ChunkCounts
-from ..counts.tally import Tally
-from ..util.progress import progress_bar
+import pyarrow as pa
+
+from ..corpus.corpus import Corpus
+from ..counts.chunk_counts import ChunkCounts, tables_of, totals_of
+from ..counts.counting import count_chunkings
+
+if TYPE_CHECKING:
+    from transformers import PreTrainedTokenizerBase
 
 _SAMPLE_CHARACTERS = 600
 
@@ -21,7 +26,7 @@ class TextSet:
 
     @property
     def size(self) -> float:
-        return sum(part.text_bytes() for part in next(iter(self.counts.values()))._parts())
+        return sum(part.text_bytes() for part in tables_of(next(iter(self.counts.values()))))
 
     @classmethod
     def read(
@@ -30,7 +35,7 @@ class TextSet:
         source: Corpus | ChunkCounts,
         chunkings: Sequence[str],
         special_tokens: Sequence[str],
-        references: Mapping[str, Any],
+        references: Mapping[str, "PreTrainedTokenizerBase"],
         budget: int,
         progress: bool,
     ) -> "TextSet":
@@ -41,28 +46,22 @@ class TextSet:
                     "tokenizer or another chunking needs the text itself."
                 )
             return cls({source.chunking: source})
-        reading, self = (
-            Reading(special_tokens, source.max_bytes),
-            cls({}, dict.fromkeys(references, 0)),
-        )
-        tallies = {
-            each: Tally(budget // len(chunkings), each, special_tokens) for each in chunkings
-        }
-        with progress_bar("Counting", progress, unit="B") as bar:
-            for texts, _ in (batch for part in source.sources for batch in reading.batches(part)):
-                for tally in tallies.values():
-                    tally.add_texts(texts)
-                for label, tokenizer in references.items() if len(texts) else ():
-                    ids = tokenizer(texts.to_pylist(), add_special_tokens=False, verbose=False)[
-                        "input_ids"
-                    ]
-                    self.reference_tokens[label] += sum(map(len, ids))
-                if not self.sample:
-                    self.sample = "\n".join(texts[:8].to_pylist())[:_SAMPLE_CHARACTERS].strip()
-                bar.update(reading.totals.bytes - bar.n)
-        if not reading.totals.bytes:
+        self = cls({}, dict.fromkeys(references, 0))
+        observe = partial(self._observe, references)
+        self.counts = count_chunkings(source, chunkings, special_tokens, budget, progress, observe)
+        totals = totals_of(self.counts[chunkings[0]])
+        if not totals.bytes:
             raise ValueError(f"{name} has no text. Check its files and the column.")
-        for each, tally in tallies.items():
-            self.counts[each] = ChunkCounts._of(tally, each, special_tokens, reading.totals)
-        self.omissions = reading.totals.omissions()
+        self.omissions = totals.omissions()
         return self
+
+    def _observe(
+        self, references: Mapping[str, "PreTrainedTokenizerBase"], texts: pa.LargeStringArray
+    ) -> None:
+        if not len(texts):  # a stock tokenizer fails on an empty batch
+            return
+        for label, tokenizer in references.items():
+            encoded = tokenizer(texts.to_pylist(), add_special_tokens=False, verbose=False)
+            self.reference_tokens[label] += sum(map(len, encoded["input_ids"]))
+        if not self.sample:
+            self.sample = "\n".join(texts[:8].to_pylist())[:_SAMPLE_CHARACTERS].strip()

@@ -8,10 +8,10 @@ from types import MappingProxyType
 from typing import Any
 
 from .. import _core
-from ..chunking import chunking_number
+from ..chunking import DEFAULT_CHUNKING, chunking_number
 from ..corpus.objects import as_corpus
 from ..counts.budget import DEFAULT_BUDGET, fit, parse_budget
-from ..counts.chunk_counts import ChunkCounts
+from ..counts.chunk_counts import ChunkCounts, tables_of, totals_of, without_tokens
 from ..counts.counting import count_corpus
 from ..util.atomic import PathLike
 from . import record
@@ -32,7 +32,7 @@ class Recipe:
         vocab_size: int,
         *,
         special_tokens: Sequence[str],
-        chunking: str = "paper",
+        chunking: str = DEFAULT_CHUNKING,
         ties: str = "likeliest",
         memory_budget: int | str = DEFAULT_BUDGET,
         progress: bool = True,
@@ -69,7 +69,7 @@ class Recipe:
                 corpus, self.chunking, self.special_tokens, self.budget, self.progress, checkpoint
             )
             if not self.progress:
-                for line in counts._totals.omissions():
+                for line in totals_of(counts).omissions():
                     warnings.warn(line, stacklevel=3)
             return counts
         if data.chunking != self.chunking:
@@ -83,9 +83,9 @@ class Recipe:
         """The BPE run on what fits the budget, and what the user should know about its input."""
         notes = []
         if uncut := [token for token in self.special_tokens if token not in counts.special_tokens]:
-            counts = counts._without(uncut, self.budget)
+            counts = without_tokens(counts, uncut, self.budget)
             notes.append(f"The counts were made without cutting out {', '.join(uncut)}.")
-        table, floor = fit(counts._parts(), self.budget)
+        table, floor = fit(tables_of(counts), self.budget)
         if floor > 1:
             notes.append(
                 f"Approximate: to fit the memory budget of {self.budget / 1e6:,.0f} MB, chunks "
@@ -115,7 +115,7 @@ class Recipe:
 
     def learn(self, counts: ChunkCounts) -> tuple[Vocabulary, bytes]:
         merges, notes = self.prepare(counts)
-        notes = counts._totals.omissions() + notes
+        notes = totals_of(counts).omissions() + notes
         selection, learned = self.choose(merges, last_use=True)
         if self.settings.refine:
             notes += caveats(merges.table, self.budget)

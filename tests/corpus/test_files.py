@@ -21,9 +21,7 @@ TABLE = pa.table({"id": range(len(TEXTS)), "text": TEXTS})
 def read(paths, **options):
     corpus, documents, pending = read_corpus(paths, **options), [], ""
     reading = Reading(max_bytes=corpus.max_bytes)
-    for texts, unfinished in (
-        batch for source in corpus.sources for batch in reading.batches(source)
-    ):
+    for texts, unfinished in reading.all_batches(corpus):
         for text in texts.to_pylist():
             pending += text
             if not unfinished:
