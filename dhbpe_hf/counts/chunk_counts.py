@@ -8,8 +8,10 @@ import operator
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..chunking import DEFAULT_CHUNKING
@@ -20,6 +22,7 @@ from .budget import DEFAULT_BUDGET, parse_budget
 from .table import Table
 from .tally import Tally
 
+_PICKLE_VERSION = 1
 _MAX_TEXT_BYTES = 2.0**62  # so that no sum over the text overflows
 
 
@@ -101,6 +104,28 @@ class ChunkCounts:
 
     def __repr__(self) -> str:
         return f"<ChunkCounts of {self.documents:,} documents, chunking={self.chunking!r}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The counts file, whole: a pickle outlives temporary files and changes to our classes."""
+        file = parquet.to_bytes(tables_of(self), self.chunking, self.special_tokens, self._totals)
+        return {"version": _PICKLE_VERSION, "parquet": file, "memory_budget": self._tally.budget}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if (version := state.get("version")) != _PICKLE_VERSION:
+            raise ValueError(
+                f"These counts were pickled in format {version!r}, and this release reads format "
+                f"{_PICKLE_VERSION}. Upgrade dhbpe-hf."
+            )
+        file = pa.py_buffer(state["parquet"])
+        chunking, special, totals = parquet.read_header(file)
+        tally = _sum(parquet.read_rows(file), chunking, state["memory_budget"])
+        _fill(self, tally, chunking, special, totals)
+
+    def __copy__(self) -> "ChunkCounts":
+        """Counts never change, so a shallow copy shares them and skips the way through Parquet."""
+        copy = type(self).__new__(type(self))
+        vars(copy).update(vars(self))
+        return copy
 
 
 def from_tally(tally: Tally, chunking: str, special: Iterable[str], totals: Totals) -> ChunkCounts:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from typing import TypeAlias
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -17,15 +18,36 @@ from .table import SCHEMA, Table
 VERSION = 1
 _KEY = b"dhbpe_counts"
 _ROWS = 1 << 16
+_Source: TypeAlias = "PathLike | pa.Buffer"
 
 
 def write(
     path: PathLike, parts: Iterable[Table], chunking: str, special: Iterable[str], totals: Totals
 ) -> None:
+    with new_file(path) as partial:
+        _write(str(partial), parts, chunking, special, totals)
+
+
+def to_bytes(
+    parts: Iterable[Table], chunking: str, special: Iterable[str], totals: Totals
+) -> bytes:
+    """The file's content. The readers below take it as a `pa.Buffer` in place of a path."""
+    sink = pa.BufferOutputStream()
+    _write(sink, parts, chunking, special, totals)
+    return sink.getvalue().to_pybytes()
+
+
+def _write(
+    sink: str | pa.NativeFile,
+    parts: Iterable[Table],
+    chunking: str,
+    special: Iterable[str],
+    totals: Totals,
+) -> None:
     header = {"version": VERSION, "chunking": chunking, "special_tokens": list(special)}
     schema = SCHEMA.with_metadata({_KEY: json.dumps(header | {"totals": asdict(totals)})})
     options = {"compression": "zstd", "write_page_checksum": True, "use_dictionary": ["count"]}
-    with new_file(path) as partial, pq.ParquetWriter(str(partial), schema, **options) as writer:
+    with pq.ParquetWriter(sink, schema, **options) as writer:
         for part in filter(len, parts):
             writer.write_batch(
                 part.to_arrow().sort_by([("count", "descending"), ("chunk", "ascending")])
@@ -39,9 +61,13 @@ def is_counts_file(path: str) -> bool:
         return False
 
 
+def _name(source: _Source) -> str:
+    return "The pickled data" if isinstance(source, pa.Buffer) else str(source)
+
+
 @contextmanager
-def _reading(path: PathLike) -> Iterator[pq.ParquetFile]:
-    with open(path, "rb") as file:
+def _reading(source: _Source) -> Iterator[pq.ParquetFile]:
+    with pa.BufferReader(source) if isinstance(source, pa.Buffer) else open(source, "rb") as file:
         try:
             yield pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False)
         except (
@@ -53,13 +79,13 @@ def _reading(path: PathLike) -> Iterator[pq.ParquetFile]:
             pa.ArrowException,
         ) as error:
             raise ValueError(
-                f"{path} is not a whole counts file ({error}). Copy it again, or make it again "
-                "with `dhbpe count`."
+                f"{_name(source)} is not a whole counts file ({error}). Copy it again, or make "
+                "it again with `dhbpe count`."
             ) from None
 
 
-def read_header(path: PathLike) -> tuple[str, list[str], Totals]:
-    with _reading(path) as file:
+def read_header(source: _Source) -> tuple[str, list[str], Totals]:
+    with _reading(source) as file:
         header = json.loads((file.schema_arrow.metadata or {})[_KEY])
         if (version := header["version"]) == VERSION:
             chunking_number(header["chunking"])
@@ -70,13 +96,13 @@ def read_header(path: PathLike) -> tuple[str, list[str], Totals]:
                 raise ValueError("its totals are not whole numbers")
             return header["chunking"], special, totals
     raise ValueError(
-        f"{path} has counts format {version!r}, and this release reads format {VERSION}. "
+        f"{_name(source)} has counts format {version!r}, and this release reads format {VERSION}. "
         "Upgrade dhbpe-hf."
     )
 
 
-def read_rows(path: PathLike) -> Iterator[Table]:
-    with _reading(path) as file:
+def read_rows(source: _Source) -> Iterator[Table]:
+    with _reading(source) as file:
         rows = 0
         for batch in file.iter_batches(_ROWS, columns=SCHEMA.names):
             batch.validate(full=True)

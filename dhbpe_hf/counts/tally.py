@@ -38,7 +38,7 @@ class Tally:
         runs: int = 0,
     ) -> None:
         """With `folder`, the runs are kept there, and the first `runs` of them exist already."""
-        self.runs = runs
+        self.budget, self.runs = budget, runs
         self._folder = folder
         self._limit = budget * _COUNTER_SHARE
         self._chunking = chunking_number(chunking)
