@@ -14,7 +14,7 @@ MAX_TOKEN: int
 MAX_TOKENS: int
 TOKEN_COST: int
 AS_TEXT: int  # in place of a literal's id: matched, but left as text
-FOREIGN: int  # in place of a literal's id: its presence makes `Encoder.encode` return None
+FOREIGN: int  # in place of a literal's id: left among the ids, for the caller to redo that text
 
 def split(texts: _Texts, chunking: int, /) -> list[str]: ...
 def count_chunks(texts: _Texts, chunking: int, /) -> int: ...
@@ -69,9 +69,14 @@ class Encoder:
     def __new__(
         cls, segmenter: Segmenter, chunking: int, literals: _Literals, when_split: _Literals, /
     ) -> Encoder: ...
-    def encode(self, texts: _Texts, threads: int, split_special: bool, /) -> Rows | None: ...
+    def encode(self, texts: _Texts, threads: int, split_special: bool, /) -> Rows: ...
 
 class Rows:
+    def __new__(cls, uint32_ids: _Buffer, int64_offsets: _Buffer, /) -> Rows: ...
+    def has_foreign(self) -> bool: ...
+    def distinct(self, limit: int, /) -> _Buffer:
+        """The uint32 ids below `limit` that occur, whatever the layout."""
+
     def arrange(
         self,
         before: bytes,  # uint32 ids

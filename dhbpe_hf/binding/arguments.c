@@ -6,12 +6,12 @@ static bool refuse(const char *message) {
     return false;
 }
 
-static bool check_offsets(const Py_buffer *data, const Py_buffer *offsets, size_t *count) {
+bool check_offsets(const Py_buffer *offsets, Py_ssize_t length, size_t *count) {
     const int64_t *at = offsets->buf;
     if (offsets->len < 8 || offsets->len % 8 || (uintptr_t)at % 8)
         return refuse("offsets must be an aligned, non-empty int64 array");
     *count = (size_t)offsets->len / 8 - 1;
-    bool valid = at[0] >= 0 && at[*count] <= data->len;
+    bool valid = at[0] >= 0 && at[*count] <= length;
     for (size_t i = 0; i < *count; i++) valid &= at[i] <= at[i + 1];
     return valid || refuse("offsets must ascend and lie within the data");
 }
@@ -39,7 +39,7 @@ static bool borrow_string(dh_text *text, PyObject *string, size_t index) {
 bool texts_borrow(Texts *texts, PyObject *object) {
     if (PyTuple_Check(object)) {
         if (!PyArg_ParseTuple(object, "y*y*", &texts->data, &texts->offsets) ||
-            !check_offsets(&texts->data, &texts->offsets, &texts->count))
+            !check_offsets(&texts->offsets, texts->data.len, &texts->count))
             return false;
     } else {
         /* A copy, since another thread may change the list while the GIL is released. */
@@ -75,7 +75,7 @@ void texts_release(Texts *texts) {
 bool table_borrow(Table *table, PyObject *object) {
     size_t size;
     if (!PyArg_Parse(object, "(y*y*y*)", &table->data, &table->offsets, &table->counts) ||
-        !check_offsets(&table->data, &table->offsets, &size))
+        !check_offsets(&table->offsets, table->data.len, &size))
         return false;
     if ((size_t)table->counts.len != size * 8 || (size && (uintptr_t)table->counts.buf % 8))
         return refuse("counts must be an aligned uint64 array with an entry for each chunk");

@@ -20,6 +20,10 @@ extern PyTypeObject BufferType, CounterType, BPEType, SegmenterType, SubstringsT
 typedef struct {
     PyObject_HEAD
     dh_segmenter segmenter;
+    /* Workers that no call is using. Their caches hold this segmenter's results, so they outlive
+     * any one set of added tokens. The GIL guards them, so a fork finds no lock held. */
+    dh_worker *idle[DH_MAX_THREADS];
+    size_t idle_count;
 } Segmenter;
 
 /* A sequence of str as a list, or a tuple of UTF-8 data and int64 offsets. */
@@ -37,6 +41,7 @@ typedef struct {
 } Table;
 
 /* These return false with an exception set. Release the zeroed struct in either case. */
+bool check_offsets(const Py_buffer *offsets, Py_ssize_t length, size_t *count);
 bool texts_borrow(Texts *texts, PyObject *object);
 void texts_release(Texts *texts);
 bool table_borrow(Table *table, PyObject *object);

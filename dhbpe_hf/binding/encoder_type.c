@@ -7,9 +7,6 @@ typedef struct {
     PyObject_HEAD
     Segmenter *model;
     dh_scanner scanners[2]; /* the second leaves special tokens as text */
-    /* Workers that no call is using. The GIL guards them, so a fork finds no lock held. */
-    dh_worker *idle[DH_MAX_THREADS];
-    size_t idle_count;
 } Encoder;
 
 static PyObject *encoder_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords)) {
@@ -28,27 +25,26 @@ static PyObject *encoder_new(PyTypeObject *type, PyObject *args, PyObject *Py_UN
 }
 
 static void encoder_dealloc(Encoder *self) {
-    while (self->idle_count) dh_worker_free(self->idle[--self->idle_count]);
     dh_scanner_free(&self->scanners[0]);
     dh_scanner_free(&self->scanners[1]);
     Py_XDECREF(self->model);
     Py_TYPE(self)->tp_free(self);
 }
 
-static dh_status encode(Encoder *self, dh_encoded *result, const Texts *texts, size_t threads,
+static dh_status encode(Segmenter *model, dh_encoded *result, const Texts *texts, size_t threads,
                         const dh_scanner *scanner) {
     bool brief = texts->count == 1 && texts->items[0].length < SHORT_TEXT;
     dh_worker *workers[DH_MAX_THREADS];
     for (size_t i = 0; i < threads; i++)
-        workers[i] = self->idle_count ? self->idle[--self->idle_count] : NULL;
+        workers[i] = model->idle_count ? model->idle[--model->idle_count] : NULL;
     Detached work = {{threads, NULL, NULL}, NULL, 0};
     if (!brief) detach(&work, (Py_ssize_t)threads);
-    dh_status status = dh_encode(result, scanner, &self->model->segmenter, texts->items,
-                                 texts->count, workers, &work.run);
+    dh_status status = dh_encode(result, scanner, &model->segmenter, texts->items, texts->count,
+                                 workers, &work.run);
     if (!brief) attach(&work);
     while (threads--) { /* backwards, so that each thread gets its own cache next time */
-        if (workers[threads] && self->idle_count < DH_MAX_THREADS)
-            self->idle[self->idle_count++] = workers[threads];
+        if (workers[threads] && model->idle_count < DH_MAX_THREADS)
+            model->idle[model->idle_count++] = workers[threads];
         else dh_worker_free(workers[threads]);
     }
     return status;
@@ -62,10 +58,10 @@ static PyObject *encoder_encode(Encoder *self, PyObject *args) {
     dh_encoded result = {0};
     if (PyArg_ParseTuple(args, "Onp", &object, &threads, &split_special) &&
         texts_borrow(&texts, object) &&
-        succeeded(
-            encode(self, &result, &texts, clamp_threads(threads), &self->scanners[split_special]),
-            &texts))
-        rows = result.foreign ? Py_NewRef(Py_None) : rows_own(&result);
+        succeeded(encode(self->model, &result, &texts, clamp_threads(threads),
+                         &self->scanners[split_special]),
+                  &texts))
+        rows = rows_own(&result);
     dh_encoded_free(&result);
     texts_release(&texts);
     return rows;

@@ -34,6 +34,27 @@ PyObject *rows_own(dh_encoded *encoded) {
     return (PyObject *)self;
 }
 
+static PyObject *rows_new(PyTypeObject *Py_UNUSED(type), PyObject *args,
+                          PyObject *Py_UNUSED(keywords)) {
+    Py_buffer ids, offsets;
+    if (!PyArg_ParseTuple(args, "y*y*", &ids, &offsets)) return NULL;
+    dh_encoded copy = {0};
+    PyObject *rows = NULL;
+    if (check_offsets(&offsets, ids.len / 4, &copy.count)) {
+        copy.offsets = dh_alloc(copy.count + 1, sizeof *copy.offsets);
+        size_t size = (size_t)ids.len / 4;
+        if (succeeded(copy.offsets ? DH_RESERVE(copy.ids, size) : DH_NO_MEMORY, NULL)) {
+            if ((copy.ids.size = size)) memcpy(copy.ids.items, ids.buf, size * 4);
+            memcpy(copy.offsets, offsets.buf, (size_t)offsets.len);
+            rows = rows_own(&copy);
+        }
+    }
+    dh_encoded_free(&copy);
+    PyBuffer_Release(&ids);
+    PyBuffer_Release(&offsets);
+    return rows;
+}
+
 static void rows_dealloc(Rows *self) {
     dh_encoded_free(&self->encoded);
     Py_XDECREF(self->edges[0]);
@@ -166,6 +187,34 @@ static PyObject *rows_take(Rows *self, PyObject *Py_UNUSED(args)) {
         buffer_own(taken.offsets, (taken.count + 1) * sizeof *taken.offsets));
 }
 
-static PyMethodDef rows_methods[] = {
-    METHOD(rows, arrange), METHOD(rows, lists), METHOD(rows, flat), METHOD(rows, take), {0}};
-PyTypeObject RowsType = {PyVarObject_HEAD_INIT(NULL, 0) TYPE_SLOTS(Rows, rows)};
+static PyObject *rows_has_foreign(Rows *self, PyObject *Py_UNUSED(args)) {
+    return PyBool_FromLong(self->encoded.foreign);
+}
+
+static PyObject *rows_distinct(Rows *self, PyObject *args) {
+    unsigned limit;
+    if (!PyArg_ParseTuple(args, "I", &limit)) return NULL;
+    const dh_u32s *ids = &self->encoded.ids;
+    uint32_t *found = dh_alloc(DH_MIN(ids->size, limit) + 1, sizeof *found);
+    uint8_t *seen = dh_alloc_zeroed(limit, 1);
+    size_t count = 0;
+    for (size_t i = 0; found && seen && i < ids->size; i++) {
+        uint32_t id = found[count] = ids->items[i];
+        if (id >= limit) continue;
+        count += !seen[id];
+        seen[id] = 1;
+    }
+    if (!seen) dh_free(found);
+    PyObject *result = buffer_own(seen ? found : NULL, count * sizeof *found);
+    dh_free(seen);
+    return result;
+}
+
+static PyMethodDef rows_methods[] = {METHOD(rows, has_foreign),
+                                     METHOD(rows, distinct),
+                                     METHOD(rows, arrange),
+                                     METHOD(rows, lists),
+                                     METHOD(rows, flat),
+                                     METHOD(rows, take),
+                                     {0}};
+PyTypeObject RowsType = {PyVarObject_HEAD_INIT(NULL, 0) TYPE_SLOTS(Rows, rows), .tp_new = rows_new};

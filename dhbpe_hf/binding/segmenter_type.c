@@ -26,6 +26,7 @@ static PyObject *segmenter_new(PyTypeObject *type, PyObject *args, PyObject *Py_
 }
 
 static void segmenter_dealloc(Segmenter *self) {
+    while (self->idle_count) dh_worker_free(self->idle[--self->idle_count]);
     dh_segmenter_free(&self->segmenter);
     Py_TYPE(self)->tp_free(self);
 }

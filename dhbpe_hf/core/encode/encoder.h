@@ -18,7 +18,7 @@ typedef struct {
     dh_u32s ids;
     int64_t *offsets;
     size_t count;
-    bool foreign; /* a DH_FOREIGN token occurred, so the ids are not to be used */
+    bool foreign; /* some text has DH_FOREIGN among its ids, and none of those is to be used */
 } dh_encoded;
 
 void dh_encoded_free(dh_encoded *encoded);
