@@ -59,15 +59,27 @@ def _o200k(spelling: Spelling) -> str:
 class Chunking(NamedTuple):
     number: int  # its place in the table of core/chunk/chunker.c
     template: Callable[[Spelling], str]  # saved tokenizers hold its output, which must never change
-    sha256: str  # of the byte-level pattern; generating that would double the time of a load
+    # The SHA-256 of its pattern over characters and over bytes. Generating every pattern, to
+    # recognise one, would double the time of a load.
+    digests: tuple[str, str]
 
 
 DEFINITIONS = {
     "paper": Chunking(
-        0, _paper, "c231c23ec34db0a5c0056e4a02dca6c580efad5f716445998089be8fe87a081e"
+        0,
+        _paper,
+        (
+            "b57b175745495245bdae85c8d4468727637710e3c12631e40730343e2762500a",
+            "c231c23ec34db0a5c0056e4a02dca6c580efad5f716445998089be8fe87a081e",
+        ),
     ),
     "o200k": Chunking(
-        1, _o200k, "e23738b0cdbafdb6525eb2e11060381393a64409936003ab59a69538b1dae40d"
+        1,
+        _o200k,
+        (
+            "40a55e907ea8fffdc82b62e4085d3740e9befde87d41f5c059001ab67ffa4e49",
+            "e23738b0cdbafdb6525eb2e11060381393a64409936003ab59a69538b1dae40d",
+        ),
     ),
 }
 CHUNKINGS = tuple(DEFINITIONS)

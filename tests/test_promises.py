@@ -17,7 +17,14 @@ from dhbpe_hf.cli.arguments import build_parser
 
 FROZEN = samples.FOLDER / "frozen"
 IDS = json.loads((FROZEN / "ids.json").read_bytes())
-HOOKS = ("convert_to_native_format", "deprecation_warnings")  # the stock class's, not ours
+HOOKS = (  # the stock class has these, in some versions or as plain attributes
+    "add_bos_token",
+    "add_eos_token",
+    "add_prefix_space",
+    "convert_to_native_format",
+    "deprecation_warnings",
+    "update_post_processor",
+)
 
 
 @pytest.mark.parametrize("name", ["paper", "o200k", "longest"])

@@ -203,9 +203,12 @@ def _export(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--compat",
         action="store_true",
-        help="write the form for JavaScript, and for transformers 4 without this package",
+        help="write the form for JavaScript",
     )
     _pushing(parser)
+    parser.add_argument("--revision", metavar="BRANCH", help="push to this branch")
+    parser.add_argument("--create-pr", action="store_true", help="push as a pull request")
+    parser.add_argument("--commit-message", metavar="TEXT", help="the message of the push")
 
 
 _COMMANDS: dict[str, Any] = {

@@ -6,25 +6,24 @@ from argparse import Namespace
 
 from ..corpus.corpus import Reading
 from ..corpus.files import read_corpus
+from ..hf.decoding import check_ids
 from .folders import load_tokenizer
 
 
 def run(args: Namespace) -> None:
     tokenizer = load_tokenizer(args.tokenizer)
+    size = len(tokenizer)
     for name in args.inputs or ["-"]:
-        reading, sources = Reading(), read_corpus(name, format="lines").sources
-        lines = (
-            line
-            for source in sources
-            for batch in reading.batches(source)
-            for line in batch.texts.to_pylist()
-        )
+        batches = Reading().all_batches(read_corpus(name, format="lines"))
+        lines = (line for batch in batches for line in batch.texts.to_pylist())
         for number, line in enumerate(lines, 1):
             if not line.strip():
                 continue
             try:
+                ids = _ids(line)
+                check_ids(ids, size)  # `decode` would skip those above the vocabulary
                 text = tokenizer.decode(
-                    _ids(line), args.skip_special_tokens, clean_up_tokenization_spaces=False
+                    ids, args.skip_special_tokens, clean_up_tokenization_spaces=False
                 )
             except ValueError as error:
                 raise ValueError(

@@ -4,11 +4,12 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ..corpus.corpus import Corpus, Reading
+from ..corpus.corpus import Batch, Corpus, Reading, batched
+from ..hf.backed import engine_of
+from ..hf.tokenizer import DHBPETokenizer
 from ..util.progress import progress_bar
 from . import id_files
 from .folders import check_output, load_tokenizer
@@ -16,17 +17,22 @@ from .inputs import corpus_of
 
 
 def _pieces(
-    tokenizer: Any, corpus: Corpus, reading: Reading, eos: bool, shown: bool
+    tokenizer: DHBPETokenizer, corpus: Corpus, eos: bool, shown: bool
 ) -> Iterator[id_files.Piece]:
-    before, after = _edges(tokenizer)
-    if eos and after[-1:] != [tokenizer.eos_token_id]:
+    # A token that takes the spaces beside it counts as holding them, so no cut comes between.
+    added = tokenizer.added_tokens_decoder.values()
+    reading = Reading([t.content + " \n" * (t.lstrip or t.rstrip) for t in added], corpus.max_bytes)
+    batches, compiled = reading.all_batches(corpus), engine_of(tokenizer).compiled()
+    # A long document comes in pieces, which only our own stages are sure to encode alike.
+    frame = compiled and not compiled.splitting.prefix_space and compiled.frame
+    before, after = (list(frame.before), list(frame.after)) if frame else ([], [])
+    last_id = (after if frame else tokenizer.encode("a"))[-1:]
+    if eos and last_id != [tokenizer.eos_token_id]:
         after.append(tokenizer.eos_token_id)
     begun = False
     with progress_bar("Encoding", shown, unit="B") as bar:
-        for texts, unfinished in (
-            batch for source in corpus.sources for batch in reading.batches(source)
-        ):
-            ids, offsets = tokenizer.encode_flat(texts)
+        for texts, unfinished in batches if frame else _whole_documents(batches):
+            ids, offsets = tokenizer.encode_flat(texts, add_special_tokens=not frame)
             head, tail = [] if begun else before, [] if unfinished else after
             if head or tail:
                 places = np.repeat(
@@ -37,13 +43,20 @@ def _pieces(
             yield id_files.Piece(ids, offsets[:0] if unfinished else offsets[1:])
             begun = unfinished
             bar.update(reading.totals.bytes - bar.n)
+    if skipped := reading.totals.skipped:
+        print(f"Skipped {skipped:,} bad records.", file=sys.stderr)
 
 
-def _edges(tokenizer: Any) -> tuple[list[int], list[int]]:
-    """What the tokenizer puts around a text. A long document comes in pieces, and gets it once."""
-    probe = tokenizer("a", return_special_tokens_mask=True)
-    ids, mask = probe["input_ids"], probe["special_tokens_mask"]
-    return ids[: mask.index(0)], ids[len(ids) - mask[::-1].index(0) :]
+def _whole_documents(batches: Iterator[Batch]) -> Iterator[Batch]:
+    pieces: list[str] = []
+    for batch in batches:
+        if not (pieces or batch.unfinished):
+            yield batch
+            continue
+        pieces += batch.texts.to_pylist()
+        if not batch.unfinished:
+            yield from batched(iter(["".join(pieces)]))
+            pieces = []
 
 
 def run(args: Namespace) -> None:
@@ -62,10 +75,7 @@ def run(args: Namespace) -> None:
     if len(tokenizer) - 1 > np.iinfo(dtype).max:
         raise ValueError(f"{len(tokenizer):,} ids do not fit {dtype}. Use --dtype uint32.")
 
-    # A token that takes the spaces beside it counts as holding them, so no cut comes between.
-    added = tokenizer.added_tokens_decoder.values()
-    reading = Reading([t.content + " \n" * (t.lstrip or t.rstrip) for t in added], corpus.max_bytes)
-    pieces = _pieces(tokenizer, corpus, reading, args.eos, bool(output) and not args.quiet)
+    pieces = _pieces(tokenizer, corpus, args.eos, bool(output) and not args.quiet)
     if not output:
         id_files.write_json(pieces, sys.stdout.buffer)
     else:
@@ -75,5 +85,3 @@ def run(args: Namespace) -> None:
                 f"Saved {count:,} ids in {output}" + f" as {dtype}" * (output.suffix == ".bin"),
                 file=sys.stderr,
             )
-    if skipped := reading.totals.skipped:
-        print(f"Skipped {skipped:,} bad records.", file=sys.stderr)

@@ -3,28 +3,25 @@
 from argparse import Namespace
 from pathlib import Path
 
-from ..util.atomic import new_files
+from ..hf import saving
+from ..hf.hub import Push
 from .folders import check_output, load_tokenizer
+
+_PUSH_OPTIONS = ("private", "revision", "create_pr", "commit_message")
 
 
 def run(args: Namespace) -> None:
-    if not args.output and (args.compat or not args.push_to_hub):
-        raise ValueError(
-            "Say where to export to: -o OUT, which --compat needs, or --push-to-hub NAME."
-        )
+    if not args.output and not args.push_to_hub:
+        raise ValueError("Say where to export to: -o OUT, or --push-to-hub NAME.")
+    options = {name: getattr(args, name) for name in _PUSH_OPTIONS if getattr(args, name)}
+    if not args.push_to_hub and (flags := options.keys() - {"private"}):
+        raise ValueError(f"--{min(flags).replace('_', '-')} needs --push-to-hub NAME.")
     if args.output:
         check_output(args, Path(args.output, "tokenizer.json"))
-    tokenizer, options = load_tokenizer(args.tokenizer), {"private": args.private or None}
+    tokenizer, push = load_tokenizer(args.tokenizer), Push(args.push_to_hub, **options)
     if not args.output:
-        tokenizer.push_to_hub(args.push_to_hub, **options)
+        saving.save_and_upload(tokenizer, push, args.compat)
         return
-    from ..hf.folder import make_compat, remove_leftovers
-
-    output = Path(args.output)
-    with new_files(output) as staging:
-        names = [Path(file).relative_to(staging) for file in tokenizer.save_pretrained(staging)]
-        if args.compat:
-            make_compat(staging)
-    remove_leftovers(output, set(map(str, names)))
+    files = saving.save(tokenizer, Path(args.output), compat=args.compat)
     if args.push_to_hub:
-        tokenizer._push(output, [str(output / name) for name in names], args.push_to_hub, options)
+        saving.upload(tokenizer, push, Path(args.output), files)

@@ -3,10 +3,13 @@
 import os
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..hf.tokenizer import DHBPETokenizer
 
 
-def load_tokenizer(name: str) -> Any:
+def load_tokenizer(name: str) -> "DHBPETokenizer":
     folder = Path(name)
     if folder.exists() and not (folder / "tokenizer.json").is_file():
         raise FileNotFoundError(

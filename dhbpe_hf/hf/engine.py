@@ -1,9 +1,7 @@
-"""Keeps the stock backend and the C core in step.
+"""Keeps the C core in step with the stock backend, which is the truth.
 
-The backend is the truth, and users may alter it at any time without telling us. Comparing it
-with what was compiled takes as long as it needs to encode a few pages. So the engine notes when
-the backend is lent out. From then on it gives small jobs to the backend, compares once they have
-added up, and trusts the core again when nobody else holds the backend.
+Until the backend is handed out only our own code can change it, and that code compiles again when
+it is done. From then on, every call first compares a fingerprint of all that can change.
 """
 
 import json
@@ -12,16 +10,22 @@ import sys
 import threading
 import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from tokenizers import Tokenizer
+from tokenizers import Tokenizer, models, pre_tokenizers
 
-from ..saved import tokenizer_json as documents
-from ..saved.compiled import Compiled
-from . import longest
+from ..saved import framing, spelling, tokenizer_json
+from ..saved.compiled import Compiled, CoreModel
+from ..saved.spelling import Document
+from . import fingerprint, stages
+from .custom_model import CustomModel
+from .errors import explained
+from .fingerprint import Fingerprint
 
-_WORTH_COMPARING = 20_000  # characters
+# Where a model cannot be marked, comparing it takes as long as the backend needs for this many
+# characters or ids. Smaller jobs then go to the backend.
+_WORTH_COMPARING = 20_000
 
 
 class _Thread(threading.local):
@@ -29,158 +33,285 @@ class _Thread(threading.local):
 
 
 class Engine:
-    def __init__(self, backend: Tokenizer, is_longest: bool = False, lent: bool = False) -> None:
-        self.backend = backend
-        self.is_longest = is_longest
+    def __init__(
+        self, backend: Tokenizer, ties: str = "likeliest", model: CoreModel | None = None
+    ) -> None:
+        """`backend` must be nobody else's. `model` is the core's version of its model, if known."""
+        self.backend, self.ties = backend, ties
         self.warned: dict[str, bool] = {}
-        self._lock = threading.RLock()
-        self._thread = _Thread()
-        self._text: str | None = None
+        self._lock, self._thread = threading.RLock(), _Thread()
+        self._handed_out = False
+        self._model = model
+        self._custom_model: CustomModel | None = None
+        self._ids_agree = True
         self._compiled: Compiled | None = None
-        self._loans, self._loans_settled = int(lent), 0
-        self._put_off = 0
-        self._stale = True
-        self._stages: object = None
+        self._fingerprint = Fingerprint.of(backend, self._follow_model(known=model is not None))
+        self._refresh()
         _engines.add(self)
 
     @classmethod
-    def load(cls, text: str) -> "Engine":
-        """From the content of a `tokenizer.json`. Raises `ValueError` if it is not sound."""
+    def of(cls, document: Document, ties: str, model: CoreModel | None = None) -> "Engine":
+        """From a sound document in the form for memory."""
+        return cls(Tokenizer.from_str(tokenizer_json.dump(document)), ties, model)
+
+    @classmethod
+    def from_file_form(cls, document: Any) -> "Engine":
+        """From a parsed `tokenizer.json`. Raises `ValueError` if it is not sound."""
         try:
-            document = json.loads(text)
-            documents.check(document)
-            is_longest = documents.is_longest(document)
-            backend = Tokenizer.from_str(
-                documents.dump(documents.as_stock(document)) if is_longest else text
-            )
-            if is_longest and not documents.vocabulary_of(document):
-                raise ValueError("its vocabulary or its scores are not in the expected form")
+            tokenizer_json.check(document)
+            ties = "longest" if tokenizer_json.is_longest(document) else "likeliest"
+            vocabulary = tokenizer_json.vocabulary_of(document["model"], ties)
+            if ties == "longest":
+                if not vocabulary:
+                    raise ValueError("its vocabulary or its scores are not in the expected form")
+                document = tokenizer_json.as_stock(document)
+            model = CoreModel(vocabulary) if vocabulary else None
+            return cls.of(spelling.in_memory(document), ties, model)
         except (KeyboardInterrupt, SystemExit, MemoryError):
             raise
         except BaseException as error:  # a Rust panic is no Exception
             raise ValueError(
                 f"{error} is missing" if isinstance(error, KeyError) else error
             ) from None
-        engine = cls(backend, is_longest)
-        engine._compare({text: document})
-        return engine
+
+    @classmethod
+    def load(cls, text: str) -> "Engine":
+        """For pickles that hold a `tokenizer.json`."""
+        return cls.from_file_form(json.loads(text))
+
+    @classmethod
+    def restore(cls, text: str, ties: str, alpha: float | None) -> "Engine":
+        """For pickles that hold the form for memory."""
+        backend = Tokenizer.from_str(text)
+        if alpha:
+            backend.model.alpha = alpha
+        return cls(backend, ties)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Engine.load, (self.text(),)
+        return Engine.restore, (self._serialise(), self.ties, self._fingerprint.alpha)
 
-    def lend(self) -> Tokenizer:
+    @classmethod
+    def copy_of(cls, backend: Tokenizer) -> "Engine":
+        with explained():
+            return cls.of(spelling.in_memory(json.loads(backend.to_str())), "likeliest")
+
+    @classmethod
+    def adopt(cls, backend: Tokenizer) -> "Engine":
+        """For a backend that a user holds."""
+        for engine in list(_engines):
+            if engine.backend is backend:
+                return engine
+        engine = cls(backend)
+        engine.hand_out()
+        engine._mend()
+        return engine
+
+    @property
+    def is_longest(self) -> bool:
+        return self.ties == "longest" and self._model is not None
+
+    @property
+    def samples(self) -> bool:
+        return bool(self._fingerprint.alpha)
+
+    @property
+    def in_own_use(self) -> bool:
+        return self._thread.own_use
+
+    def hand_out(self) -> Tokenizer:
         if not self._thread.own_use:
-            self._loans += 1
+            if self._handed_out and not self._fingerprint.holds_for_stages(self.backend):
+                with suppress(ValueError):  # the user needs the backend to undo a refused change
+                    self._refresh()
+            self._handed_out = True
         return self.backend
 
     @contextmanager
-    def own_use(self) -> Iterator[None]:
-        """Within this, `lend` gives the backend to code that is known to leave it as it was."""
+    def own_use(self) -> Iterator[Tokenizer]:
+        """Within this, this thread's code is known not to keep the backend or its stages."""
         outer, self._thread.own_use = self._thread.own_use, True
         try:
-            yield
+            yield self.backend
         finally:
             self._thread.own_use = outer
 
     @contextmanager
-    def changing(self) -> Iterator[None]:
-        with self._lock, self.own_use():
+    def changing(self) -> Iterator[Tokenizer]:
+        with self._lock, self.own_use() as backend:
+            self.compiled(0)
             try:
-                yield
+                yield backend
             finally:
-                self._stale = True
+                self._refresh()
 
     @contextmanager
     def stock_call(self) -> Iterator[Tokenizer]:
         """A stock call writes its options into the backend. This keeps other threads out
         meanwhile, and puts the old ones back so that the saved form does not depend on use."""
-        with self._lock, self.own_use():
-            if self.is_longest:
-                self.compiled()
-            backend = self.backend
-            before = backend.truncation, backend.padding, backend.encode_special_tokens
+        with self._lock, self.own_use() as backend:
+            self.compiled(0)
+            settings, held = stages.settings_of(backend), backend.post_processor
+            if fresh := self._handed_out and stages.recounted(held):
+                backend.post_processor = fresh
             try:
-                yield backend
+                with explained():
+                    yield backend
             finally:
-                configure(backend, *before)
+                stages.configure(backend, *settings)
+                if fresh:
+                    backend.post_processor = held
 
-    def text(self) -> str:
-        """The content of `tokenizer.json`."""
+    @contextmanager
+    def stock_call_as(self, compiled: Compiled) -> Iterator[Tokenizer]:
+        """As `stock_call`, with the tokenizer as it was when `compiled` was made."""
         with self._lock:
-            self.compiled()
-            return self._text or self._serialise()  # which then raises the backend's own error
+            unchanged = self.compiled() is compiled
+            engine = (
+                self if unchanged else Engine.of(compiled.document(), self.ties, compiled.model)
+            )
+            with engine.stock_call() as backend:
+                yield backend
 
-    def compiled(self, work: int = _WORTH_COMPARING) -> Compiled | None:
-        """The core's version, or None if the backend must do a job of `work` characters."""
-        if self._loans and not self._stale:
-            if self._loans == self._loans_settled:
-                # Its stages are shared objects, which a user may still hold.
-                self._stale = self._stages != self._small_stages()
-            else:
-                self._put_off += work + 100
-                # Under "longest" the backend is right only after a comparison.
-                if self._put_off < _WORTH_COMPARING and not self.is_longest:
-                    return None
-                self._stale = True
-        if self._stale:
-            with self._lock:
-                self._compare()
-        return self._compiled
+    def compiled(self, work: int = sys.maxsize, decoding: bool = False) -> Compiled | None:
+        """The core's version, or None if the backend must do a job of `work` characters or ids."""
+        if not self._handed_out:
+            return self._compiled
+        known, backend = self._fingerprint, self.backend
+        compares_model = fingerprint.CAN_MARK or work >= _WORTH_COMPARING or self.ties == "longest"
+        if not (known.holds_for_decoding(backend) if decoding else known.holds(backend)) or (
+            compares_model and known.model != fingerprint.identity_of(backend.model)
+        ):
+            self._refresh()
+        return self._compiled if compares_model else None
 
-    def _small_stages(self) -> object:
-        stages = self.backend.post_processor, self.backend.pre_tokenizer
-        try:
-            return [stage and stage.__getstate__() for stage in stages[: 2 - self.is_longest]]
-        except Exception:  # a custom stage, so nothing is compiled
-            return None
+    def special_token_count(self, pair: bool) -> int:
+        fresh = self._handed_out and stages.recounted(self.backend.post_processor)
+        return (fresh or self.backend).num_special_tokens_to_add(pair)
+
+    def document(self) -> Document:
+        """The present state, in the form for memory."""
+        document: Document = json.loads(self._serialise())
+        return document
+
+    def set_stages(self, normalizers: spelling.Stages, pre_tokenizers: spelling.Stages) -> None:
+        """Within `changing`."""
+        present = self.stages()
+        for slot, old, new in zip(stages.SLOTS, present, (normalizers, pre_tokenizers)):
+            if new != old:
+                stages.replace(self.backend, slot, new)
+
+    def stages(self) -> tuple[spelling.Stages, spelling.Stages]:
+        """The normalizers and the pre-tokenizers."""
+        wholes = self.backend.normalizer, self.backend.pre_tokenizer
+        return stages.parse(stages.state_of(wholes[0])), stages.parse(stages.state_of(wholes[1]))
 
     def _serialise(self) -> str:
-        if not self.is_longest:
-            return self.backend.to_str()
-        document = json.loads(longest.without_rule(self.backend).to_str())
-        if documents.vocabulary_of(document):
-            return documents.dump(documents.as_longest(document))
-        longest.set_rule(self.backend, None)  # the user put in another kind of model
-        self.is_longest = False
-        return self.backend.to_str()
+        with self._lock:
+            self.compiled()
+            for slot in stages.SLOTS:
+                if stages.CUSTOM in stages.parse(getattr(self._fingerprint, slot)):
+                    raise ValueError(
+                        f"The backend's {slot} is custom Python code, which cannot be saved or "
+                        "pickled. Put a stage from `tokenizers` in its place first."
+                    )
+            if self._handed_out and not stages.added_ids_agree(self.backend):
+                raise ValueError(
+                    "The backend has a new model, and the added tokens still have the ids that "
+                    "they had beside the old one, so a saved copy would give other ids. Put the "
+                    "old model back, or use train_new_from_iterator."
+                )
+            backend = self.backend
+            with explained():
+                return (
+                    stages.serialisable_twin(backend) if self._custom_model else backend
+                ).to_str()
 
-    def _compare(self, parsed: dict[str, documents.Document] | None = None) -> None:
-        loans, alone = self._loans, sys.getrefcount(self.backend) <= _UNSHARED
-        try:
-            text = self._serialise()
-        except MemoryError:
-            raise
-        except Exception:  # a custom stage cannot be serialised
-            text = None
-        if text != self._text:
-            document = text and ((parsed or {}).get(text) or json.loads(text))
-            self._compiled = self._compile(text, document) if text and document else None
-        elif self.is_longest and self._compiled and not longest.has_rule(self.backend):
-            longest.set_rule(self.backend, self._compiled.vocabulary)
-        self._text, self._stages = text, self._small_stages()
-        self._stale, self._put_off = False, 0
-        if alone:
-            self._loans_settled = loans
+    def _refresh(self) -> None:
+        with self._lock:
+            backend, old, had_model = self.backend, self._fingerprint, self._model is not None
+            identity = old.model
+            if self._handed_out and identity != fingerprint.identity_of(backend.model):
+                identity = self._follow_model()
+            new = Fingerprint.of(backend, identity)
+            _check_processor(new)
+            same_stages = (new.normalizer, new.pre_tokenizer) == (old.normalizer, old.pre_tokenizer)
+            if not (had_model and same_stages):
+                self._mend()
+            if self._ids_agree and _matches_are_stale(old, new):
+                stages.reindex_added_tokens(backend)
+            self._install_custom_model(new.alpha)
+            new = Fingerprint.of(backend, identity)
+            # In this order, a thread that finds the fingerprint to hold gets what belongs to it.
+            self._compiled = self._compile(new)
+            self._fingerprint = new
 
-    def _compile(self, text: str, document: documents.Document) -> Compiled | None:
-        vocabulary, chunking = documents.vocabulary_of(document), documents.chunking_of(document)
-        if self.is_longest:
-            longest.set_rule(self.backend, vocabulary)
-        return Compiled(text, document, vocabulary, chunking) if vocabulary and chunking else None
+    def _follow_model(self, known: bool = False) -> object:
+        """Take up the backend's present model, and return its identity."""
+        model = self.backend.model
+        if not known:
+            vocabulary = None
+            if isinstance(model, models.Unigram):
+                vocabulary = tokenizer_json.vocabulary_of(
+                    json.loads(model.__getstate__()), self.ties
+                )
+            if vocabulary != (self._model and self._model.vocabulary):
+                self._model = CoreModel(vocabulary) if vocabulary else None
+            self._ids_agree = stages.added_ids_agree(self.backend)
+        if self._model:
+            fingerprint.mark(model)
+        return fingerprint.identity_of(model) if fingerprint.CAN_MARK or self._handed_out else None
+
+    def _mend(self) -> None:
+        if self._model:
+            self.set_stages(*spelling.mended(*self.stages()))
+
+    def _install_custom_model(self, alpha: float | None) -> None:
+        model, custom = self._model, self._custom_model
+        if not model or not (alpha or self.ties == "longest"):
+            custom = None
+        elif not custom or (custom.model, custom.alpha) != (model, alpha):
+            custom = CustomModel(model, alpha)
+        state = stages.state_of(self.backend.pre_tokenizer)
+        if not stages.ends_in(state, custom.name if custom else None):
+            last = [pre_tokenizers.PreTokenizer.custom(custom)] if custom else []
+            stages.replace(self.backend, "pre_tokenizer", stages.parse(state), *last)
+        self._custom_model = custom
+
+    def _compile(self, state: Fingerprint) -> Compiled | None:
+        splitting = spelling.splitting_of(stages.parse(state.pre_tokenizer))
+        if not (self._model and self._ids_agree and splitting):
+            return None
+        if state.alpha or stages.parse(state.normalizer):
+            return None
+        added = [
+            {"id": i, **token.__getstate__()} for i, token in sorted(state.added_tokens.items())
+        ]
+        decodes = [stage["type"] for stage in stages.parse(state.decoder)] == ["ByteLevel"]
+        return Compiled(self._model, splitting, added, stages.whole(state.post_processor), decodes)
 
 
-def configure(backend: Tokenizer, truncation: Any, padding: Any, split_special: bool) -> None:
-    backend.enable_truncation(**truncation) if truncation else backend.no_truncation()
-    backend.enable_padding(**padding) if padding else backend.no_padding()
-    backend.encode_special_tokens = split_special
+def _check_processor(state: Fingerprint) -> None:
+    try:
+        framing.check_template(stages.whole(state.post_processor))
+    except ValueError as error:
+        raise ValueError(
+            f"The backend cannot be used: {error}. Give it a new TemplateProcessing."
+        ) from None
+
+
+def _matches_are_stale(old: Fingerprint, new: Fingerprint) -> bool:
+    if not old.added_tokens.items() <= new.added_tokens.items():
+        return True
+    return old.normalizer != new.normalizer and any(
+        token.normalized for token in new.added_tokens.values()
+    )
 
 
 def _unlock_after_fork() -> None:
     for engine in _engines:  # a thread that held the lock does not exist in the child
-        engine._lock = threading.RLock()
+        engine._lock = threading.RLock()  # noqa: SLF001
 
 
 _engines: weakref.WeakSet[Engine] = weakref.WeakSet()
-_UNSHARED = sys.getrefcount((_probe := Engine(object())).backend)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_unlock_after_fork)

@@ -1,16 +1,15 @@
 """The common calls in C: single texts or a batch, with special tokens, truncation and padding."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from transformers import BatchEncoding
+from transformers import BatchEncoding, PreTrainedTokenizerFast
 
 from .. import _core
-from ..saved.compiled import Compiled
 from ..util.machine import thread_count
-from .engine import Engine, configure
+from .engine import Engine
+from .lazy_encoding import Call, LazyEncoding
+from .rows import encode_rows
 
 _HANDLED = {
     "add_special_tokens",
@@ -31,43 +30,9 @@ _LAYOUT = {"max_length", "pad_to_multiple_of", "padding", "truncation"}
 _ONE_THREAD = 50_000  # characters
 
 
-class LazyEncoding(BatchEncoding):
-    """Has the ids from the core, and asks the backend for offsets and word ids on first use."""
-
-    _call: tuple[Any, ...] | None = None
-    _made: Any = None
-
-    @property
-    def _encodings(self) -> Any:
-        if call := self._call:
-            self._made, self._call = _stock_encodings(*call), None
-        return self._made
-
-    @_encodings.setter
-    def _encodings(self, encodings: Any) -> None:
-        self._made, self._call = encodings, None
-
-    @property
-    def is_fast(self) -> bool:
-        return self._call is not None or self._made is not None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return BatchEncoding, (self.data, self._encodings)
-
-
-def _stock_encodings(
-    engine: Engine, compiled: Compiled, texts: list[str], add_special: bool, *options: Any
-) -> Any:
-    if engine.compiled() is not compiled:  # the tokenizer has changed since the call
-        engine = Engine.load(compiled.text)
-    with engine.stock_call() as backend:
-        configure(backend, *options)
-        return backend.encode_batch(texts, add_special_tokens=add_special)
-
-
-def _layout(tokenizer: Any, options: dict[str, Any]) -> tuple[Any, Any]:
+def _layout(tokenizer: PreTrainedTokenizerFast, options: dict[str, Any]) -> tuple[Any, Any]:
     """Truncation and padding, in the backend's terms."""
-    padding, truncation, length, _ = tokenizer._get_padding_truncation_strategies(
+    padding, truncation, length, _ = tokenizer._get_padding_truncation_strategies(  # noqa: SLF001
         verbose=options.get("verbose", True),
         **{key: options[key] for key in _LAYOUT & options.keys()},
     )
@@ -106,7 +71,9 @@ def _is_ordinary(cut: Any, pad: Any, edge_ids: int) -> bool:
     )
 
 
-def _fields(tokenizer: Any, options: dict[str, Any], pad: Any) -> dict[str, Any]:
+def _fields(
+    tokenizer: PreTrainedTokenizerFast, options: dict[str, Any], pad: Any
+) -> dict[str, Any]:
     """The fields to return, each with its values for padding, special tokens and text."""
     fields: dict[str, Any] = {"input_ids": None}
     types, attention = options.get("return_token_type_ids"), options.get("return_attention_mask")
@@ -127,7 +94,9 @@ def _matrix(rows: _core.Rows, mask: Any, numbers: tuple[int, ...]) -> Any:
     return np.frombuffer(values, np.uint32).astype(np.int64).reshape(len(lengths), lengths[0])
 
 
-def encode(tokenizer: Any, engine: Engine, text: Any, options: dict[str, Any]) -> Any:
+def encode(
+    tokenizer: PreTrainedTokenizerFast, engine: Engine, text: Any, options: dict[str, Any]
+) -> Any:
     """What the stock `__call__` would return, or None if it has to do the work itself."""
     single = isinstance(text, str)
     if single:
@@ -143,20 +112,21 @@ def encode(tokenizer: Any, engine: Engine, text: Any, options: dict[str, Any]) -
         if not _LAYOUT.isdisjoint(options):
             cut, pad = _layout(tokenizer, options)
     compiled = engine.compiled(work)
-    if not compiled or not compiled.edges:
+    if not compiled or not (frame := compiled.frame):
         return None
-    edge_ids = (len(compiled.edges[0]) + len(compiled.edges[1])) // 4
+    tensors, fields = options.get("return_tensors"), _fields(tokenizer, options, pad)
+    if frame.typed and "token_type_ids" in fields:
+        return None
+    edge_ids = len(frame.before) + len(frame.after)
     if (cut or pad) and not _is_ordinary(cut, pad, edge_ids):
         return None
 
     split = options.get("split_special_tokens")
     split = tokenizer.split_special_tokens if split is None else split
-    rows = compiled.encoder.encode(texts, thread_count() if work > _ONE_THREAD else 1, split)
-    if rows is None:
-        return None
+    rows = encode_rows(engine, compiled, texts, thread_count() if work > _ONE_THREAD else 1, split)
     add_special = options.get("add_special_tokens", True)
     longest = rows.arrange(
-        *(compiled.edges if add_special else (b"", b"")),
+        *(compiled.packed_frame if add_special else (b"", b"")),
         cut["max_length"] - edge_ids * bool(add_special) if cut else -1,
         bool(cut and cut["direction"] == "left"),
         (-1 if pad["length"] is None else pad["length"]) if pad else 0,
@@ -165,28 +135,28 @@ def encode(tokenizer: Any, engine: Engine, text: Any, options: dict[str, Any]) -
         pad["pad_id"] if pad else 0,
     )
     if longest > tokenizer.model_max_length and not cut:
-        tokenizer._eventual_warn_about_too_long_sequence(
+        tokenizer._eventual_warn_about_too_long_sequence(  # noqa: SLF001
             range(longest), options.get("max_length"), options.get("verbose", True)
         )
 
-    tensors, fields = options.get("return_tensors"), _fields(tokenizer, options, pad)
+    numbers = compiled.model.numbers
     if tensors in ("np", "pt"):
-        data = {key: _matrix(rows, mask, compiled.numbers) for key, mask in fields.items()}
+        data = {key: _matrix(rows, mask, numbers) for key, mask in fields.items()}
     else:
-        data = {key: rows.lists(mask, compiled.numbers) for key, mask in fields.items()}
+        data = {key: rows.lists(mask, numbers) for key, mask in fields.items()}
     lengths = [len(row) for row in data["input_ids"]] if options.get("return_length") else None
     if single and tensors is None:
         data = {key: value[0] for key, value in data.items()}
     if lengths is not None:
         data["length"] = lengths
 
-    result = LazyEncoding.__new__(LazyEncoding)  # its __init__ would take as long as all the above
-    result.data, result._n_sequences = data, 1
-    result._call = (engine, compiled, texts, add_special, cut, pad, split)
+    result = LazyEncoding.of(
+        data, Call(engine, compiled, rows, texts, (add_special, cut, pad, split))
+    )
     return result if tensors is None else result.convert_to_tensors(tensors)
 
 
-def empty(tokenizer: Any, options: dict[str, Any]) -> Any:
+def empty(tokenizer: PreTrainedTokenizerFast, options: dict[str, Any]) -> Any:
     """The result for a batch of no texts, on which the stock class fails."""
     extras = {
         "return_offsets_mapping": "offset_mapping",
@@ -198,27 +168,3 @@ def empty(tokenizer: Any, options: dict[str, Any]) -> Any:
         *(extras[key] for key in extras if options.get(key)),
     ]
     return BatchEncoding({name: [] for name in names}, [], options.get("return_tensors"))
-
-
-@contextmanager
-def blaming(*texts: Any) -> Iterator[None]:
-    """The backend's errors do not say which text is at fault."""
-    try:
-        yield
-    except (TypeError, ValueError):
-        for text in texts:
-            _blame(text)
-        raise
-
-
-def _blame(text: Any, path: tuple[int, ...] = ()) -> None:
-    """Raise a clear error for the first item that is not sound text, if there is one."""
-    if isinstance(text, list | tuple):
-        for index, item in enumerate(text):
-            _blame(item, (*path, index))
-    elif path or isinstance(text, str):
-        try:
-            _core.count_chunks([text], 0)
-        except (TypeError, ValueError) as error:
-            place = ", ".join(map(str, path or [0]))
-            raise type(error)(str(error).replace("index 0", f"index {place}", 1)) from None

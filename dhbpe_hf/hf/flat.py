@@ -1,27 +1,24 @@
 """Encoding with no Python object for each id."""
 
-import itertools
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
+from transformers import PreTrainedTokenizerFast
 
 from ..util.machine import thread_count
-from .engine import Engine, configure
-from .fast_call import blaming
+from .engine import Engine
+from .errors import blaming
+from .rows import Flat, as_arrays, encode_rows, flattened
+from .stages import configure
 
-Flat = tuple[NDArray[np.uint32], NDArray[np.int64]]
 
-
-def _sources(texts: Any) -> tuple[Any, Any]:
-    """The texts as a list or an Arrow array, and the same for the core."""
+def _checked(texts: Any) -> Any:
+    """The texts as a list, or as an Arrow string array."""
     if isinstance(texts, str | bytes | dict):
         raise TypeError(
             f"Pass a list of texts or an Arrow string array, not a {type(texts).__name__}."
         )
     if not type(texts).__module__.startswith("pyarrow"):
-        texts = texts if isinstance(texts, list) else list(texts)
-        return texts, texts
+        return texts if isinstance(texts, list) else list(texts)
     from ..util import arrow
 
     if not hasattr(texts, "type"):
@@ -30,34 +27,36 @@ def _sources(texts: Any) -> tuple[Any, Any]:
     if texts.null_count:
         index = texts.is_null().index(True).as_py()
         raise TypeError(f"The text at index {index} is None, not a string. Filter out such rows.")
-    return texts, arrow.buffers(texts)
+    return texts
 
 
 def encode_flat(
-    tokenizer: Any, engine: Engine, texts: Any, add_special: bool, max_length: int | None
+    tokenizer: PreTrainedTokenizerFast,
+    engine: Engine,
+    texts: Any,
+    add_special: bool,
+    max_length: int | None,
 ) -> Flat:
-    texts, borrowed = _sources(texts)
+    texts = _checked(texts)
     edge_ids = tokenizer.num_special_tokens_to_add() if add_special else 0
     if max_length is not None and max_length <= edge_ids:
         raise ValueError(f"max_length must be above {edge_ids}, to leave room for text.")
     split, side = tokenizer.split_special_tokens, tokenizer.truncation_side
 
     compiled = engine.compiled()
-    edges = compiled and (compiled.edges if add_special else (b"", b""))
-    if compiled and edges and (rows := compiled.encoder.encode(borrowed, thread_count(), split)):
-        if edge_ids or max_length:
-            limit = max_length - edge_ids if max_length else -1
-            rows.arrange(*edges, limit, side == "left", 0, 0, False, 0)
-        ids, offsets = rows.flat(None) if edge_ids or max_length else rows.take()
-        return np.frombuffer(ids, np.uint32), np.frombuffer(offsets, np.int64)
+    if compiled and compiled.frame:
+        rows = encode_rows(engine, compiled, texts, thread_count(), split)
+        if not (edge_ids or max_length):
+            return as_arrays(*rows.take())
+        edges = compiled.packed_frame if add_special else (b"", b"")
+        limit = max_length - edge_ids if max_length else -1
+        rows.arrange(*edges, limit, side == "left", 0, 0, False, 0)
+        return as_arrays(*rows.flat(None))
 
     texts = texts if isinstance(texts, list) else texts.to_pylist()
     with blaming(texts), engine.stock_call() as backend:
         configure(
             backend, max_length and {"max_length": max_length, "direction": side}, None, split
         )
-        lists = [
-            each.ids for each in backend.encode_batch_fast(texts, add_special_tokens=add_special)
-        ]
-    offsets = np.cumsum([0, *map(len, lists)], dtype=np.int64)
-    return np.fromiter(itertools.chain.from_iterable(lists), np.uint32, offsets[-1]), offsets
+        encodings = backend.encode_batch_fast(texts, add_special_tokens=add_special)
+    return flattened([each.ids for each in encodings])

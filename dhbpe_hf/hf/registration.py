@@ -1,14 +1,24 @@
 """Makes `AutoTokenizer` return `DHBPETokenizer`, without importing `transformers` early."""
 
+import contextvars
 import functools
 import importlib.abc
 import importlib.util
+import logging
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
 _AUTO = "transformers.models.auto.tokenization_auto"
+_OUR_CLASS_NAMES = ("DHBPETokenizer", "PreTrainedTokenizerFast", "TokenizersBackend")
+_in_auto_load = contextvars.ContextVar("in_auto_load", default=False)
+
+
+class _OurFolder(Exception):
+    """Stops `AutoTokenizer` once it has read the config, before it builds the wrong class."""
 
 
 def register() -> None:
@@ -16,6 +26,19 @@ def register() -> None:
         _teach(sys.modules[_AUTO])
     else:
         sys.meta_path.insert(0, _Watcher())
+
+
+@contextmanager
+def _harmless() -> Iterator[None]:
+    """Whatever goes wrong with this package, other tokenizers must go on loading."""
+    try:
+        yield
+    except Exception as error:
+        logging.getLogger(__package__).warning(
+            "dhbpe_hf could not register with AutoTokenizer (%r), which will give the stock class "
+            "for its folders. Use DHBPETokenizer.from_pretrained, or upgrade dhbpe-hf.",
+            error,
+        )
 
 
 class _Watcher(importlib.abc.MetaPathFinder):
@@ -32,17 +55,19 @@ class _Watcher(importlib.abc.MetaPathFinder):
         finally:
             self._searching = False
         if spec and spec.loader:
-            execute = spec.loader.exec_module
+            with _harmless():
+                execute = spec.loader.exec_module
 
-            def execute_and_teach(module: ModuleType) -> None:
-                execute(module)
-                if module.__name__ == _AUTO:  # a loader may serve many modules
-                    _teach(module)
+                def execute_and_teach(module: ModuleType) -> None:
+                    execute(module)
+                    if module.__name__ == _AUTO:  # a loader may serve many modules
+                        _teach(module)
 
-            spec.loader.exec_module = execute_and_teach  # type: ignore[method-assign]
+                spec.loader.exec_module = execute_and_teach  # type: ignore[method-assign]
         return spec
 
 
+@_harmless()
 def _teach(auto: Any) -> None:
     from transformers import PretrainedConfig
 
@@ -53,21 +78,43 @@ def _teach(auto: Any) -> None:
         """`register` files a tokenizer class under a model's configuration class."""
 
     auto.AutoTokenizer.register(DHBPEConfig, fast_tokenizer_class=DHBPETokenizer, exist_ok=True)
-    stock = auto.AutoTokenizer.from_pretrained.__func__
+    stock_load, stock_config = (
+        auto.AutoTokenizer.from_pretrained.__func__,
+        auto.get_tokenizer_config,
+    )
 
-    # Beside the config.json of some models, transformers 5 passes over the registered class.
-    @functools.wraps(stock)
+    @functools.wraps(stock_config)
+    def get_tokenizer_config(*args: Any, **kwargs: Any) -> Any:
+        config = stock_config(*args, **kwargs)
+        if _in_auto_load.get() and _asks_for_our_class(config):
+            raise _OurFolder
+        return config
+
+    @functools.wraps(stock_load)
     def from_pretrained(cls: type, *args: Any, **kwargs: Any) -> Any:
+        outer = _in_auto_load.set(True)
         try:
-            tokenizer = stock(cls, *args, **kwargs)
+            tokenizer = stock_load(cls, *args, **kwargs)
         except Exception as error:
-            if LONGEST_VERSION not in str(error):
+            if not isinstance(error, _OurFolder) and LONGEST_VERSION not in str(error):
                 raise
         else:
-            ours = "dhbpe_format" in getattr(tokenizer, "init_kwargs", ())
+            # Another program may have saved our tokenizer under a model's class name.
+            ours = "dhbpe_format" in (getattr(tokenizer, "init_kwargs", None) or ())
             if not ours or isinstance(tokenizer, DHBPETokenizer):
                 return tokenizer
-        own = {key: kwargs[key] for key in kwargs.keys() - {"config", "use_fast", "tokenizer_type"}}
-        return DHBPETokenizer.from_pretrained(*args, **own)
+        finally:
+            _in_auto_load.reset(outer)
+        return DHBPETokenizer.from_pretrained(*args, **kwargs)
 
+    auto.get_tokenizer_config = get_tokenizer_config
     auto.AutoTokenizer.from_pretrained = classmethod(from_pretrained)
+
+
+def _asks_for_our_class(config: Any) -> bool:
+    """A folder that names a user's subclass is left to `AutoTokenizer`."""
+    return (
+        isinstance(config, dict)
+        and "dhbpe_format" in config
+        and config.get("tokenizer_class") in _OUR_CLASS_NAMES
+    )

@@ -1,14 +1,13 @@
-"""Special tokens: their roles, their ids, and the post-processor that adds them."""
+"""The special tokens of a tokenizer that is about to be trained: their roles and their ids."""
 
-import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from tokenizers import AddedToken, processors
+from tokenizers import AddedToken
+from transformers import PreTrainedTokenizerFast
 
-from ..saved.alphabet import spell
-from ..saved.tokenizer_json import Document
+from ..saved.spelling import Document
 from ..training.vocabulary import Vocabulary
 
 _USUAL_NAMES = {
@@ -77,22 +76,29 @@ def resolve(given: Iterable[Any] | Mapping[str, Any]) -> tuple[list[AddedToken],
 
 
 def inherit(
-    tokenizer: Any, more: Iterable[Any], renamed: Mapping[str, str]
-) -> tuple[list[AddedToken], dict[str, Any]]:
-    """As `resolve`, for a tokenizer that takes after an existing one."""
+    tokenizer: PreTrainedTokenizerFast, more: Iterable[Any], renamed: Mapping[str, str]
+) -> tuple[list[AddedToken], dict[str, Any], dict[str, str]]:
+    """As `resolve`, for a tokenizer that takes after an existing one.
+
+    The third result has the roles of the model's own tokens, for which no place is reserved.
+    """
 
     def rename(token: AddedToken) -> AddedToken:
         return _special(
             AddedToken(**token.__getstate__() | {"content": renamed.get(str(token), str(token))})
         )
 
-    old = [token for _, token in sorted(tokenizer.added_tokens_decoder.items()) if token.special]
+    added = sorted(tokenizer.added_tokens_decoder.items())
+    old = [rename(t) for number, t in added if t.special and (number > 255 or str(t) in renamed)]
+    tokens = {str(token): token for token in (*old, *map(_special, more))}
     named = {r: t for r, t in tokenizer.special_tokens_map.items() if r not in _LISTS}
     roles = {role: renamed.get(token, token) for role, token in named.items()}
-    tokens = {str(token): token for token in (*map(rename, old), *map(_special, more))}
+    vocabulary = tokenizer.get_vocab()
+    unreserved = {r: t for r, t in roles.items() if t not in tokens and t in vocabulary}
+    roles = {role: token for role, token in roles.items() if role not in unreserved}
     tokens |= {name: _special(name) for name in roles.values() if name not in tokens}
     settings = {name: getattr(tokenizer, name) for name in _INHERITED}
-    return list(tokens.values()), settings | _options(list(tokens.values()), roles)
+    return list(tokens.values()), settings | _options(list(tokens.values()), roles), unreserved
 
 
 def entries(vocabulary: Vocabulary, reserved: Sequence[AddedToken]) -> list[Document]:
@@ -103,48 +109,6 @@ def entries(vocabulary: Vocabulary, reserved: Sequence[AddedToken]) -> list[Docu
     ]
 
 
-def template(bos: str | None, eos: str | None, ids: Mapping[str, int]) -> Document:
-    """The post-processor that transformers 5 makes for `add_bos_token` and `add_eos_token`."""
-    processor: Document = json.loads(
-        processors.TemplateProcessing("$A:0", "$A:0 $B:1").__getstate__()
-    )
-
-    def framed(text: Document, type_id: int) -> list[Document]:
-        before, after = (
-            [{"SpecialToken": {"id": t, "type_id": type_id}}] if t else [] for t in (bos, eos)
-        )
-        return [*before, text, *after]
-
-    first, second = processor["pair"]
-    return processor | {
-        "single": framed(first, 0),
-        "pair": framed(first, 0) + framed(second, 1),
-        "special_tokens": {t: {"id": t, "ids": [ids[t]], "tokens": [t]} for t in (bos, eos) if t},
-    }
-
-
-def carry_processor(
-    document: Document,
-    renamed: Mapping[str, str],
-    vocabulary: Vocabulary,
-    reserved: Sequence[AddedToken],
-) -> Document | None:
-    """An existing tokenizer's post-processor, with the ids of a new vocabulary."""
-    ids = {name: i for i, name in enumerate([*map(spell, vocabulary.tokens), *map(str, reserved)])}
-
-    def look_up(token: str) -> tuple[str, int]:
-        if (name := renamed.get(token, token)) not in ids:
-            raise ValueError(f"The post-processor needs {name!r}. Pass it in new_special_tokens.")
-        return name, ids[name]
-
-    def carry(processor: Document) -> Document:
-        for entry in processor.get("special_tokens", {}).values():
-            found = [look_up(token) for token in entry["tokens"]]
-            entry.update(tokens=[name for name, _ in found], ids=[number for _, number in found])
-        for key in processor.keys() & {"cls", "sep"}:
-            processor[key] = look_up(processor[key][0])
-        for inner in processor.get("processors", ()):
-            carry(inner)
-        return processor
-
-    return document["post_processor"] and carry(document["post_processor"])
+def check_edge(role: str, wanted: bool, roles: Mapping[str, Any]) -> None:
+    if wanted and role not in roles:
+        raise ValueError(f"There is no {role} to add. Give a special token that role.")

@@ -5,9 +5,14 @@ from typing import Any
 
 from ..counts.budget import DEFAULT_BUDGET
 from ..counts.chunk_counts import ChunkCounts
+from ..saved.compiled import CoreModel
+from ..saved.framing import template
+from ..saved.spelling import Splitting
+from ..saved.tokenizer_json import build
 from ..training.recipe import DEFAULT_SPECIAL_TOKENS, Recipe
 from ..util.atomic import PathLike
 from . import special_tokens as specials
+from .engine import Engine
 from .tokenizer import DHBPETokenizer
 
 
@@ -70,8 +75,7 @@ class DHBPETrainer:
         self.counts: ChunkCounts | None = None
 
     def _edge(self, role: str, wanted: bool) -> str | None:
-        if wanted and role not in self._options:
-            raise ValueError(f"There is no {role} to add. Give a special token that role.")
+        specials.check_edge(role, wanted, self._options)
         return self._options[role] if wanted else None
 
     def count(
@@ -86,10 +90,14 @@ class DHBPETrainer:
         """Train on a dataset, an iterable of texts or of batches, `read_corpus(...)` or counts."""
         self.counts = self.count(data, column, checkpoint=checkpoint)
         vocabulary, record = self._recipe.learn(self.counts)
-        ids = {
-            entry["content"]: entry["id"] for entry in specials.entries(vocabulary, self._reserved)
-        }
-        processor = specials.template(self._edges[0], self._edges[1], ids)
-        return DHBPETokenizer._create(
-            vocabulary, record, self._recipe.chunking, self._reserved, processor, self._options
-        )
+        document = build(vocabulary, Splitting(self._recipe.chunking))
+        document["added_tokens"] = specials.entries(vocabulary, self._reserved)
+        ids = {entry["content"]: entry["id"] for entry in document["added_tokens"]}
+        bos, eos = ((token, ids[token]) if token else None for token in self._edges)
+        document["post_processor"] = template(bos, eos)
+        engine = Engine.of(document, vocabulary.ties, CoreModel(vocabulary))
+        return DHBPETokenizer(tokenizer_object=engine, record=record, **self._options)
+
+
+def recipe_of(trainer: DHBPETrainer) -> Recipe:
+    return trainer._recipe  # noqa: SLF001

@@ -4,15 +4,18 @@ from collections import Counter
 from functools import cached_property
 from typing import Any
 
+from ..hf.loading import record_of
+from ..hf.tokenizer import DHBPETokenizer
 from ..training import record as records
 from ..training.vocabulary import BYTES
 from .display import printable, quoted, table
 
 
 class Inspector:
-    def __init__(self, tokenizer: Any) -> None:
+    def __init__(self, tokenizer: DHBPETokenizer) -> None:
         self._tokenizer = tokenizer
-        self._record = records.parse(tokenizer._record) if tokenizer._record else None
+        record = record_of(tokenizer)
+        self._record = records.parse(record) if record else None
 
     @cached_property
     def _candidates(self) -> list[bytes]:

@@ -6,7 +6,6 @@ A saved tokenizer is recognised by its pattern, so the output must never change.
 import functools
 import hashlib
 import itertools
-import re
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -18,17 +17,22 @@ from .alphabet import ALPHABET
 
 _CODES = 0x110000
 _Members = bytes  # a flag for each code point
+_Ranges = list[tuple[int, int]]  # of code points, each with its first and its last
 
 
 class _Spelling(NamedTuple):
-    render: Callable[[_Members], str]
+    render: Callable[[_Ranges], str]
     repeated: str
 
     def chars(self, shift: int, *classes: int, plus: str = "") -> str:
         runs = np.frombuffer(_core.unicode_runs(), np.uint32).astype(np.int64)
-        members = np.repeat(np.isin(runs >> shift & 15, classes), np.diff(runs >> 8, append=_CODES))
-        members[[ord(char) for char in plus]] = True
-        return self.render(members.tobytes())
+        extra = np.array([ord(char) for char in plus], np.int64)
+        starts = np.sort(np.concatenate([runs >> 8, extra, extra + 1]))
+        own_runs = runs[np.searchsorted(runs >> 8, starts, "right") - 1]
+        member = np.array([number in classes for number in range(16)])[own_runs >> shift & 15]
+        member |= (starts[:, None] == extra).any(1)
+        bounds = np.append(starts, _CODES)[np.diff(member, prepend=False, append=False)].tolist()
+        return self.render([(start, stop - 1) for start, stop in zip(bounds[::2], bounds[1::2])])
 
 
 def _bracket(ranges: Iterable[tuple[int, int]]) -> str:
@@ -39,9 +43,10 @@ def _bracket(ranges: Iterable[tuple[int, int]]) -> str:
     return "[" + "".join(char(a) if a == b else f"{char(a)}-{char(b)}" for a, b in ranges) + "]"
 
 
-def _over_characters(members: _Members) -> str:
-    members = members[:0xD800] + bytes(0x800) + members[0xE000:]  # no surrogates
-    return _bracket((run.start(), run.end() - 1) for run in re.finditer(b"\1+", members))
+def _over_characters(ranges: _Ranges) -> str:
+    below = [(first, min(last, 0xD7FF)) for first, last in ranges if first < 0xD800]
+    above = [(max(first, 0xE000), last) for first, last in ranges if last >= 0xE000]
+    return _bracket(below + above)  # UTF-8 has no surrogates
 
 
 def _byte_set(values: Iterable[int]) -> str:
@@ -68,8 +73,12 @@ def _either(branches: list[str]) -> str:
     return branches[0] if len(branches) == 1 else f"(?:{'|'.join(branches)})"
 
 
-def _over_bytes(members: _Members) -> str:
+def _over_bytes(ranges: _Ranges) -> str:
     """The class as a trie of its UTF-8 sequences, in the ByteLevel alphabet."""
+    flags = bytearray(_CODES)
+    for first, last in ranges:
+        flags[first : last + 1] = b"\1" * (last + 1 - first)
+    members = bytes(flags)
     lengths = [(0, 0x80, 0), (0x80, 0x800, 0xC0), (0x800, 0x10000, 0xE0), (0x10000, _CODES, 0xF0)]
     branches = []
     for continuations, (first, stop, lead) in enumerate(lengths):
@@ -89,6 +98,10 @@ def pattern(chunking: str, byte_level: bool) -> str:
     return template(_Spelling(_over_bytes, rf"({'|'.join(character)})\1*"))
 
 
-def chunking_with(byte_level_pattern: str) -> str | None:
-    digest = hashlib.sha256(byte_level_pattern.encode()).hexdigest()
-    return next((name for name, each in DEFINITIONS.items() if each.sha256 == digest), None)
+@functools.lru_cache(8)
+def chunking_with(regex: str, byte_level: bool) -> str | None:
+    """The chunking that has exactly this pattern."""
+    digest = hashlib.sha256(regex.encode()).hexdigest()
+    return next(
+        (name for name, each in DEFINITIONS.items() if each.digests[byte_level] == digest), None
+    )

@@ -50,3 +50,8 @@ def deletion_loss(
 
 def bonus(uses: int) -> int:
     return min(MAX_BONUS, round(4 * math.log2(1 + uses)))
+
+
+def uses_of(bonus: int) -> float:
+    """About one more than the uses that earn this bonus, so never 0."""
+    return 2 ** (bonus / 4)

@@ -10,7 +10,7 @@ from tokenizers import AddedToken, decoders, normalizers, pre_tokenizers, proces
 from transformers import PreTrainedTokenizerFast
 
 from dhbpe_hf import DHBPETokenizer
-from dhbpe_hf.hf.fast_call import LazyEncoding
+from dhbpe_hf.hf.lazy_encoding import LazyEncoding
 
 ADDED = [
     AddedToken("my token"),
@@ -60,10 +60,14 @@ def outcome(tokenizer, *args, **options):
     try:
         result = tokenizer(*args, **options)
     except BaseException as error:  # a Rust panic is no Exception
-        return type(error)
+        bare = type(error) is Exception or type(error).__name__ == "PanicException"
+        assert not (bare and isinstance(tokenizer, DHBPETokenizer))
+        return ValueError if bare else type(error)
     fields = {key: (getattr(value, "dtype", None), lists(value)) for key, value in result.items()}
-    parts = ("ids", "tokens", "offsets", "word_ids", "sequence_ids", "type_ids", "attention_mask")
+    parts = ("ids", "offsets", "word_ids", "sequence_ids", "type_ids", "attention_mask")
     details = [[getattr(each, part) for part in parts] for each in result.encodings]
+    # The stock class shows an added token as the file's normalizer spells it.
+    details += [" ".join(each.tokens).replace("myĠtoken", "my token") for each in result.encodings]
     return list(fields.items()), details, result.n_sequences, result.char_to_token(0, 1)
 
 

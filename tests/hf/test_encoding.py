@@ -108,7 +108,7 @@ def test_streaming_yields_a_character_once_it_is_whole(tokenizer):
     assert b"".join(map(tokenizer.token_bytes, ids)) == "🐍".encode()
 
 
-@pytest.mark.parametrize("number", [-100, 700, 10**12, 10**30])
+@pytest.mark.parametrize("number", [-100, 2**32, 10**12, 10**30])
 @pytest.mark.parametrize("lent", [False, True])
 def test_decoding_a_bad_id_names_it(tokenizer, number, lent):
     _held = lent and tokenizer.backend_tokenizer

@@ -43,7 +43,7 @@ const saved = (name) => read(`${process.argv[1]}/${name}.json`);
 const tokenizer = new Tokenizer(saved("tokenizer"), saved("tokenizer_config"));
 console.log(JSON.stringify(read(0).map((text) => tokenizer.encode(text).ids)));
 """
-needs_5 = pytest.mark.skipif(transformers.__version__ < "5", reason="version 4 needs the export")
+needs_5 = pytest.mark.skipif(transformers.__version__ < "5", reason="it is the other runtime")
 
 
 def runtime(variable):
@@ -76,13 +76,11 @@ def ids(python):
     )
 
 
-@needs_5
 def test_without_the_package(folder, expected, ids, tmp_path):
     assert ids(AUTO, folder, tmp_path / "again") == expected
     assert DHBPETokenizer.from_pretrained(tmp_path / "again")(TEXTS)["input_ids"] == expected
 
 
-@needs_5
 def test_without_the_package_beside_a_models_config(saved, python, tmp_path):
     folders = []
     for model_type in ("llama", "gpt2", "qwen2", "mistral"):
@@ -126,7 +124,7 @@ def test_the_export_without_the_package(compat, expected, ids):
 @needs_5
 def test_transformers_4_and_back(folder, compat, expected, ids, tmp_path):
     old = {"executable": runtime("DHBPE_TEST_TRANSFORMERS_4")}
-    assert ids(AUTO, compat, **old) == expected
+    assert ids(AUTO, folder, **old) == ids(AUTO, compat, **old) == expected
     assert ids(WITH_PACKAGE, folder, tmp_path / "by 4", **old) == expected
     assert ids(WITH_PACKAGE, tmp_path / "by 4") == ids(AUTO, tmp_path / "by 4") == expected
 

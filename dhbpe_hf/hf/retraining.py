@@ -1,0 +1,139 @@
+"""`train_new_from_iterator`: a new vocabulary behind an existing tokenizer's stages."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, TypeVar
+
+import pyarrow as pa
+
+from ..chunking import DEFAULT_CHUNKING
+from ..corpus.corpus import Batch, Corpus, Reading, Source
+from ..corpus.objects import as_corpus
+from ..counts.chunk_counts import ChunkCounts, from_tables
+from ..counts.table import Table
+from ..saved import framing, spelling, tokenizer_json
+from ..saved.alphabet import spell, unspell
+from ..saved.spelling import Document, Stages
+from ..training.recipe import Recipe
+from ..util.progress import progress_bar
+from . import special_tokens, stages
+from .backed import engine_of
+from .editable import EDGES
+from .engine import Engine
+from .loading import LoadableTokenizer
+
+_Tokenizer = TypeVar("_Tokenizer", bound=LoadableTokenizer)
+
+
+def retrain(
+    old: _Tokenizer,
+    texts: Any,
+    vocab_size: int,
+    more: Iterable[Any],
+    renamed: Mapping[str, str],
+    keywords: dict[str, Any],
+) -> _Tokenizer:
+    if "special_tokens" in keywords:
+        raise TypeError(
+            "The new tokenizer inherits its special tokens. Add to them with new_special_tokens, "
+            "or rename them with special_tokens_map."
+        )
+    if "show_progress" in keywords:  # the stock trainers' name for it
+        keywords["progress"] = keywords.pop("show_progress")
+    reserved, options, unreserved = special_tokens.inherit(old, more, renamed)
+    edges = {role: keywords.pop(f"add_{role}") for role in EDGES if f"add_{role}" in keywords}
+    for role, wanted in edges.items():
+        special_tokens.check_edge(role, wanted, options | unreserved)
+
+    source = engine_of(old).document()
+    normalizers, pre_tokenizers = spelling.mended(*spelling.stages_of(source))
+    settings = dict(old.training["settings"]) if old.training and "method" not in keywords else {}
+    chunkings = filter(None, map(spelling.chunking_of, pre_tokenizers))
+    settings |= {"ties": engine_of(old).ties, "chunking": next(chunkings, DEFAULT_CHUNKING)}
+    recipe = Recipe(vocab_size, special_tokens=list(map(str, reserved)), **settings | keywords)
+    pre_tokenizers = spelling.with_chunking(pre_tokenizers, recipe.chunking)
+    vocabulary, record = recipe.learn(_count(recipe, texts, normalizers, pre_tokenizers))
+
+    document = tokenizer_json.build(vocabulary, spelling.Splitting(recipe.chunking))
+    document = spelling.with_stages(document, normalizers, pre_tokenizers)
+    special_bytes = [
+        token
+        for token in source["added_tokens"]
+        if token["special"] and token["id"] < 256 and token["content"] not in renamed
+    ]
+    document["added_tokens"] = special_bytes + special_tokens.entries(vocabulary, reserved)
+    document["decoder"] = source["decoder"]
+    if processor := source["post_processor"]:
+        names = [*map(spell, vocabulary.tokens), *map(str, reserved)]
+        document["post_processor"] = _carried(processor, renamed, names)
+    new = type(old)(tokenizer_object=Engine.of(document, recipe.ties), record=record, **options)
+    for role, token in unreserved.items():
+        setattr(new, role, token)
+    for role, wanted in edges.items():
+        setattr(new, f"add_{role}", wanted)
+    return new
+
+
+def _carried(processor: Document, renamed: Mapping[str, str], names: list[str]) -> Document:
+    ids = {name: number for number, name in enumerate(names)}
+
+    def look_up(token: framing.Token) -> framing.Token:
+        if (name := renamed.get(token[0], token[0])) not in ids:
+            raise ValueError(f"The post-processor needs {name!r}. Pass it in new_special_tokens.")
+        return name, ids[name]
+
+    return framing.with_tokens(processor, look_up)
+
+
+def _count(recipe: Recipe, data: Any, normalizers: Stages, pre_tokenizers: Stages) -> ChunkCounts:
+    """Count the chunks that these stages will give the model."""
+    in_core = spelling.splitting_of(pre_tokenizers) == spelling.Splitting(recipe.chunking)
+    if isinstance(data, ChunkCounts) or (in_core and not normalizers):
+        return recipe.count(data)
+    wholes = spelling.with_stages({}, normalizers, pre_tokenizers)
+    normalizer, pre_tokenizer = (stages.from_document(slot, wholes[slot]) for slot in wholes)
+    special = sorted(recipe.special_tokens, key=len, reverse=True)
+    split = re.compile(f"({'|'.join(map(re.escape, special)) or '(?!)'})").split
+    corpus = as_corpus(data, "text")
+
+    def normalized(text: str) -> str:
+        parts = split(text)
+        parts[::2] = map(normalizer.normalize_str, parts[::2])
+        return "".join(parts)
+
+    def chunks(text: str) -> Iterator[str]:
+        for part in split(text)[::2]:
+            pieces = pre_tokenizer.pre_tokenize_str(normalizer.normalize_str(part))
+            yield from (piece for piece, _ in pieces)
+
+    if in_core:
+        sources = [_mapped(source, normalized) for source in corpus.sources]
+        return recipe.count(Corpus(sources, corpus.max_bytes))
+    return _count_in_python(recipe, corpus, chunks)
+
+
+def _mapped(source: Source, change: Callable[[str], str]) -> Source:
+    def read(reading: Reading) -> Iterator[Batch]:
+        for texts, unfinished in source.read(reading):
+            changed = [text and change(text) for text in texts.to_pylist()]
+            yield Batch(pa.array(changed, pa.large_string()), unfinished)
+
+    return Source(read)
+
+
+def _count_in_python(
+    recipe: Recipe, corpus: Corpus, chunks: Callable[[str], Iterator[str]]
+) -> ChunkCounts:
+    reading = Reading(recipe.special_tokens, corpus.max_bytes)
+
+    def tables() -> Iterator[Table]:
+        with progress_bar("Counting", recipe.progress, unit="B") as bar:
+            for texts, _ in reading.all_batches(corpus):
+                counts = Counter(chunk for text in texts.to_pylist() for chunk in chunks(text))
+                yield Table.of(list(map(unspell, counts)), list(counts.values()))
+                bar.update(reading.totals.bytes - bar.n)
+
+    return from_tables(
+        tables(), recipe.chunking, recipe.special_tokens, reading.totals, recipe.budget
+    )

@@ -1,0 +1,50 @@
+"""Random segmentations, for `backend_tokenizer.model.alpha`.
+
+The stock sampler fails on a model without an unknown token, and our scores are no log
+probabilities. The probabilities here come from the tokens' uses in training.
+"""
+
+import math
+import random
+
+from ..training.vocabulary import Vocabulary, uses_of
+
+
+class Sampler:
+    """Draws each segmentation in proportion to its probability to the power of `alpha`."""
+
+    def __init__(self, vocabulary: Vocabulary, alpha: float) -> None:
+        uses = list(map(uses_of, vocabulary.bonuses))
+        total = sum(uses)
+        self._weights = [alpha * math.log(each / total) for each in uses]
+        # Each ending of a token, so that a search backwards knows when to stop.
+        self._endings: dict[bytes, int | None] = {
+            token[start:]: None for token in vocabulary.tokens for start in range(len(token))
+        }
+        self._endings |= {token: number for number, token in enumerate(vocabulary.tokens)}
+
+    def _last_tokens(
+        self, chunk: bytes, stop: int, totals: list[float]
+    ) -> dict[tuple[int, int], float]:
+        """For each token that ends at `stop`, by start and id: the log weight of all ways there."""
+        found = {}
+        for start in reversed(range(stop)):
+            if (ending := chunk[start:stop]) not in self._endings:
+                break
+            if (number := self._endings[ending]) is not None:
+                found[start, number] = totals[start] + self._weights[number]
+        return found
+
+    def segment(self, chunk: bytes) -> list[int]:
+        totals = [0.0]
+        for stop in range(1, len(chunk) + 1):
+            logs = self._last_tokens(chunk, stop, totals).values()
+            top = max(logs)
+            totals.append(top + math.log(sum(math.exp(each - top) for each in logs)))
+        ids, stop = [], len(chunk)
+        while stop:
+            choices = self._last_tokens(chunk, stop, totals)
+            weights = [math.exp(each - totals[stop]) for each in choices.values()]
+            ((stop, number),) = random.choices(list(choices), weights)
+            ids.append(number)
+        return ids[::-1]

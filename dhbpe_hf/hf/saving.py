@@ -1,0 +1,152 @@
+"""Saving a tokenizer, and pushing what was saved."""
+
+import shutil
+import tempfile
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from transformers import PreTrainedTokenizerFast
+
+from ..saved import folder, spelling, tokenizer_json
+from ..saved.spelling import Document
+from ..training import record as records
+from .backed import engine_of
+from .hub import Push
+from .loading import SWITCHES, LoadableTokenizer, list_role, record_of
+from .stages import configure
+
+# The stock class saves these only if its constructor was given them.
+_SETTINGS = (
+    "clean_up_tokenization_spaces",
+    "model_input_names",
+    "padding_side",
+    "split_special_tokens",
+    "truncation_side",
+)
+_PROBE = "The 3rd  café's\n\t中文, 🦊 x.Y"
+
+
+def save(
+    tokenizer: LoadableTokenizer,
+    target: Path,
+    prefix: str = "",
+    compat: bool = False,
+    **stock_options: Any,
+) -> tuple[str, ...]:
+    """Returns the paths of the files. After any error, `target` is as it was."""
+    # No other thread may change the tokenizer between one file and the next.
+    with folder.staged(target, prefix) as staging, engine_of(tokenizer).stock_call():
+        document = _write(tokenizer, staging, stock_options)
+        _check(tokenizer, document, staging)
+        if compat:
+            folder.make_compat(staging)
+        names = [path.relative_to(staging) for path in staging.rglob("*") if path.is_file()]
+    names.sort(
+        key=lambda name: (
+            name.name != folder.CONFIG_FILE,
+            name.name == folder.RECORD_FILE,
+            name.name == folder.TOKENIZER_FILE,
+            name,
+        )
+    )
+    return tuple(str(target / f"{prefix}{name}") for name in names)
+
+
+def upload(tokenizer: LoadableTokenizer, push: Push, saved: Path, files: Sequence[str]) -> Any:
+    summary = records.describe(training) if (training := tokenizer.training) else []
+    return push.run(saved, files, summary, portable=not engine_of(tokenizer).is_longest)
+
+
+def save_and_upload(tokenizer: LoadableTokenizer, push: Push, compat: bool = False) -> Any:
+    """The temporary folder stays if the push fails, for the retry."""
+    saved = Path(tempfile.mkdtemp(prefix="dhbpe-push-"))
+    try:
+        files = save(tokenizer, saved, compat=compat)
+    except BaseException:
+        shutil.rmtree(saved)
+        raise
+    commit = upload(tokenizer, push, saved, files)
+    shutil.rmtree(saved)
+    return commit
+
+
+def _write(tokenizer: LoadableTokenizer, staging: Path, stock_options: dict[str, Any]) -> Document:
+    engine = engine_of(tokenizer)
+    document = spelling.for_file(engine.document())
+    if engine.is_longest:
+        document = tokenizer_json.as_longest(document)
+    (staging / folder.TOKENIZER_FILE).write_bytes(tokenizer_json.dump(document).encode())
+    if record := record_of(tokenizer):
+        (staging / folder.RECORD_FILE).write_bytes(record)
+
+    PreTrainedTokenizerFast.save_pretrained(tokenizer, str(staging), **stock_options)
+    config = folder.portable(folder.read_json(staging / folder.CONFIG_FILE), document)
+    config = {key: value for key, value in config.items() if key not in SWITCHES}
+    config |= {key: getattr(tokenizer, key) for key in _SETTINGS}
+    if tokenizer.add_prefix_space:  # or transformers 4 alone would turn it off
+        config["add_prefix_space"] = True
+    # The stock name loads without this package, and with it `dhbpe_format` leads to our class.
+    if config["tokenizer_class"] == "DHBPETokenizer" and not engine.is_longest:
+        config["tokenizer_class"] = folder.STOCK_CLASS
+    folder.write_config(staging, _with_roles(config, tokenizer))
+    return document
+
+
+def _with_roles(config: Document, tokenizer: LoadableTokenizer) -> Document:
+    """A stock loader adds each token that has a role. Where that would change ids, as for the `!`
+    of `pad_token = "!"`, the role goes under a key that only this package reads."""
+    unadded = set(tokenizer.all_special_tokens) - tokenizer.added_tokens_encoder.keys()
+    roles = {r: t for r, t in tokenizer.special_tokens_map.items() if isinstance(t, str)}
+    others = [str(token) for token in getattr(tokenizer, list_role(tokenizer))]
+    stock = {role: token for role, token in roles.items() if token not in unadded}
+    own: Document = {role: token for role, token in roles.items() if token in unadded}
+    if unadded.intersection(others):
+        own["additional_special_tokens"] = [token for token in others if token in unadded]
+    if unadded:
+        warnings.warn(
+            f"{sorted(unadded)} have roles but are no added tokens, so those roles load only with "
+            "dhbpe_hf. Use add_special_tokens to give a token a role everywhere.",
+            stacklevel=5,
+        )
+    named = config.get("extra_special_tokens", {})
+    groups = {
+        "extra_special_tokens": {role: stock[role] for role in named if role in stock},
+        "additional_special_tokens": [token for token in others if token not in unadded],
+        folder.ROLES_KEY: own,
+    }
+    config = config | dict.fromkeys(config.keys() & tokenizer.SPECIAL_TOKENS_ATTRIBUTES) | stock
+    return {key: value for key, value in (config | groups).items() if value or key not in groups}
+
+
+def _check(tokenizer: LoadableTokenizer, document: Document, staging: Path) -> None:
+    try:
+        tokenizer_json.check(document)
+        loaded = LoadableTokenizer.from_pretrained(staging)
+    except Exception as error:
+        raise ValueError(
+            f"Nothing was saved, because the tokenizer would not load again: {error}. Undo that "
+            "change, and save again."
+        ) from error
+    with_ids = not engine_of(tokenizer).samples
+    ours, theirs = (_traits(each, with_ids) for each in (tokenizer, loaded))
+    if different := [name for name in ours if ours[name] != theirs[name]]:
+        raise ValueError(
+            f"Nothing was saved, because the tokenizer would load with other {different[0]}. Undo "
+            "the last change to its tokens or its backend, and save again."
+        )
+
+
+def _traits(tokenizer: LoadableTokenizer, with_ids: bool) -> dict[str, Any]:
+    added = tokenizer.added_tokens_encoder
+    traits = {
+        "added tokens": added,
+        "special tokens": (tokenizer.special_tokens_map, set(tokenizer.all_special_tokens)),
+    }
+    if with_ids:
+        with engine_of(tokenizer).stock_call() as backend:
+            configure(backend, None, None, tokenizer.split_special_tokens)
+            text = _PROBE + "".join(f" {token} a{token}{token}b" for token in added)
+            traits["ids"] = backend.encode(text).ids, backend.encode(_PROBE, _PROBE).ids
+    return traits

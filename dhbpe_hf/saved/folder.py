@@ -1,0 +1,141 @@
+"""A tokenizer's folder: its config, its staged save, and the compat export."""
+
+import json
+import warnings
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+from ..util.atomic import PathLike, new_files
+from . import spelling, tokenizer_json
+from .spelling import Document
+
+FORMAT = 1
+TOKENIZER_FILE = "tokenizer.json"
+CONFIG_FILE = "tokenizer_config.json"
+RECORD_FILE = "dhbpe_training.json"
+STOCK_CLASS = "PreTrainedTokenizerFast"
+ROLES_KEY = "dhbpe_roles"  # in the config: the roles of tokens that are no added tokens
+# A save may lack these, and an earlier tokenizer's would then be read as if they were its own.
+_OPTIONAL_FILES = (
+    RECORD_FILE,
+    "special_tokens_map.json",
+    "added_tokens.json",
+    "chat_template.jinja",
+    "additional_chat_templates/*.jinja",
+)
+_USUAL_ROLES = ("bos_token", "eos_token", "unk_token", "pad_token")
+_LOCAL_KEYS = ("backend", "is_local", "local_files_only", "model_specific_special_tokens")
+
+
+def check_format(version: object) -> None:
+    if version != FORMAT:
+        raise ValueError(
+            f"This tokenizer was saved in format {version!r}, and this release reads format "
+            f"{FORMAT}. Upgrade dhbpe-hf."
+        )
+
+
+def damaged(path: PathLike, cause: object) -> ValueError:
+    return ValueError(
+        f"{path} is damaged, or from a newer release: {cause}. Copy or download it again, or "
+        "upgrade dhbpe-hf."
+    )
+
+
+def check_listed_tokens(added: Iterable[Document], listed: Mapping[int, Document]) -> None:
+    """The stock class would follow the config, and so give other ids than other runtimes."""
+    actual = {token["id"]: token for token in added}
+    for number, token in listed.items():
+        if actual.get(number) != token | {"id": number}:
+            raise ValueError(
+                f"{CONFIG_FILE} and {TOKENIZER_FILE} disagree about the id {number}: it is "
+                f"{token} in one and {actual.get(number)} in the other. Copy both from the "
+                "same tokenizer, and change tokens with add_tokens."
+            )
+
+
+def read_json(path: PathLike) -> Any:
+    return json.loads(Path(path).read_bytes())
+
+
+def write_config(folder: Path, config: Document) -> None:
+    text = json.dumps(config, indent=2, sort_keys=True, ensure_ascii=False)
+    (folder / CONFIG_FILE).write_bytes(text.encode() + b"\n")
+
+
+def portable(config: Document, document: Document) -> Document:
+    """The stock class's config, as transformers 4 and 5 read it alike."""
+    config = dict.fromkeys(_USUAL_ROLES) | config  # or a model's class would bring in its own
+    # Version 4 takes `extra_special_tokens` as a mapping only, and 5 reads the older name too.
+    named = dict(config.get("model_specific_special_tokens") or {})
+    if isinstance(extra := config.pop("extra_special_tokens", []), dict):
+        named |= extra
+    elif extra:
+        config["additional_special_tokens"] = extra
+    if named:
+        config["extra_special_tokens"] = {role: config.get(role, named[role]) for role in named}
+    for key in _LOCAL_KEYS:
+        config.pop(key, None)
+    config["added_tokens_decoder"] = {
+        token["id"]: {key: value for key, value in token.items() if key != "id"}
+        for token in document["added_tokens"]
+    }
+    config["dhbpe_format"] = FORMAT
+    # Beside a config.json of some model types, qwen2 among them, transformers 5 forces that
+    # model's class, which would rebuild the vocabulary as BPE and add its own special tokens.
+    # This key makes it read tokenizer.json as it is. It lets no code run: for that, transformers
+    # looks at the caller's argument alone.
+    config["trust_remote_code"] = True
+    return config
+
+
+def leftovers(present: Iterable[str], saved: Collection[str]) -> list[str]:
+    """The files of an earlier tokenizer that would be read together with those just saved."""
+    return [
+        name
+        for name in present
+        if name not in saved and any(fnmatchcase(name, pattern) for pattern in _OPTIONAL_FILES)
+    ]
+
+
+@contextmanager
+def staged(folder: PathLike, prefix: str = "") -> Iterator[Path]:
+    """Yield an empty folder. If all goes well, what it then holds replaces `folder`'s tokenizer.
+
+    The `prefix` goes before the files' names only then, since no loader would find them with it.
+    """
+    with new_files(folder, [prefix + pattern for pattern in _OPTIONAL_FILES]) as staging:
+        yield staging
+        for path in list(staging.iterdir()) if prefix else ():
+            path.rename(staging / (prefix + path.name))
+
+
+def is_compat(folder: Path) -> bool:
+    config = folder / CONFIG_FILE
+    return config.exists() and "dhbpe_format" not in read_json(config)
+
+
+def make_compat(folder: Path) -> None:
+    """Turn a saved folder into the form for JavaScript, which lacks the ByteLevel normalizer."""
+    document = spelling.in_memory(read_json(folder / TOKENIZER_FILE))
+    if tokenizer_json.is_longest(document):
+        raise ValueError(
+            'No other runtime has the rule ties="longest", so an export would give other ids. '
+            "Train with --ties likeliest, which gives the same number of tokens."
+        )
+    normalizers, pre_tokenizers = spelling.stages_of(document)
+    splitting = spelling.splitting_of(pre_tokenizers)
+    if normalizers or not splitting or splitting.prefix_space:
+        raise ValueError(
+            "Only a tokenizer with its original normalizer and pre-tokenizer can be exported."
+        )
+    if any(not token["content"].isascii() for token in document["added_tokens"]):
+        warnings.warn("Other runtimes may decode added tokens outside ASCII wrongly.", stacklevel=2)
+    text = tokenizer_json.dump(document | {"normalizer": None})
+    (folder / TOKENIZER_FILE).write_bytes(text.encode())
+    config = portable(read_json(folder / CONFIG_FILE), document)
+    del config["dhbpe_format"]
+    write_config(folder, config | {"tokenizer_class": STOCK_CLASS})

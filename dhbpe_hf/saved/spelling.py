@@ -1,0 +1,188 @@
+"""Where text is spelled in the ByteLevel alphabet: in a file, and in memory.
+
+A file spells in its normalizer, since `tokenizers` 1.0 refuses the ByteLevel pre-tokenizer beside
+a Unigram model. But added tokens and users' own stages expect plain text there. So in memory the
+last pre-tokenizer spells, as in GPT-2, and this module translates between the two.
+"""
+
+import string
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from .patterns import chunking_with, pattern
+
+Document = dict[str, Any]
+Stages = list[Document]
+
+BYTE_LEVEL = {
+    "type": "ByteLevel",
+    "add_prefix_space": False,
+    "trim_offsets": False,
+    "use_regex": False,
+}
+_FLAGS = ("lstrip", "rstrip", "single_word")
+_NOT_IN_WORDS = set(string.punctuation) - {"_"}
+
+
+class Splitting(NamedTuple):
+    """Pre-tokenizers that the core can stand in for."""
+
+    chunking: str
+    prefix_space: bool = False
+
+    def stages(self, spelled: bool) -> Stages:
+        """For text that a normalizer has spelled, or for plain text."""
+        stages = [_prefix(spelled)] * self.prefix_space + [_split(pattern(self.chunking, spelled))]
+        return stages if spelled else [*stages, BYTE_LEVEL]
+
+
+def _prefix(spelled: bool) -> Document:
+    # ByteLevel's own option would put a space before every chunk.
+    space = "Ġ" if spelled else " "
+    return {"type": "Metaspace", "replacement": space, "prepend_scheme": "always", "split": False}
+
+
+def _split(regex: str) -> Document:
+    return {"type": "Split", "pattern": {"Regex": regex}, "behavior": "Isolated", "invert": False}
+
+
+def _spells(stage: Document) -> bool:
+    return bool(stage["type"] == "ByteLevel")
+
+
+def chunking_of(stage: Document, spelled: bool = False) -> str | None:
+    regex = stage.get("pattern", {}).get("Regex", "")
+    return chunking_with(regex, spelled) if stage == _split(regex) else None
+
+
+def splitting_of(stages: Stages, spelled: bool = False) -> Splitting | None:
+    prefix_space = stages[:1] == [_prefix(spelled)]
+    if len(stages) != prefix_space + (1 if spelled else 2):
+        return None
+    if not spelled and stages[-1] | {"trim_offsets": False} != BYTE_LEVEL:
+        return None
+    chunking = chunking_of(stages[prefix_space], spelled)
+    return Splitting(chunking, prefix_space) if chunking else None
+
+
+def members(stage: Document | None) -> Stages:
+    """A normalizer, pre-tokenizer, post-processor or decoder, as a flat list."""
+    if stage is None or stage["type"] != "Sequence":
+        return [stage] if stage else []
+    (inner,) = (value for value in stage.values() if isinstance(value, list))
+    return [member for each in inner for member in members(each)]
+
+
+def stages_of(document: Document) -> tuple[Stages, Stages]:
+    return members(document.get("normalizer")), members(document.get("pre_tokenizer"))
+
+
+def with_stages(document: Document, normalizers: Stages, pre_tokenizers: Stages) -> Document:
+    """No normalizer is an empty sequence, which users can put into a sequence of their own."""
+
+    def whole(key: str, stages: Stages) -> Document:
+        return stages[0] if len(stages) == 1 else {"type": "Sequence", key: stages}
+
+    return document | {
+        "normalizer": whole("normalizers", normalizers),
+        "pre_tokenizer": whole("pretokenizers", pre_tokenizers),
+    }
+
+
+def is_spelled(document: Document) -> bool:
+    return any(_spells(stage) for stages in stages_of(document) for stage in stages)
+
+
+def mended(normalizers: Stages, pre_tokenizers: Stages) -> tuple[Stages, Stages]:
+    """Stages that a user has put in, changed so that one pre-tokenizer spells, and nothing else."""
+
+    def for_plain_text(stage: Document) -> Document:
+        if chunking := chunking_of(stage, spelled=True):
+            return _split(pattern(chunking, False))
+        return _prefix(False) if stage == _prefix(True) else stage
+
+    spellers = sum(map(_spells, pre_tokenizers))
+    if spellers > 1:
+        raise ValueError(
+            "The backend's pre-tokenizer has two ByteLevel stages, which would spell each byte "
+            "twice and damage the text. Set one that has a single ByteLevel stage."
+        )
+    return (
+        [stage for stage in normalizers if not _spells(stage)],
+        [*map(for_plain_text, pre_tokenizers), *[BYTE_LEVEL] * (not spellers)],
+    )
+
+
+def adds_prefix_space(pre_tokenizers: Stages) -> bool:
+    prefixes = _prefix(False), _prefix(True)
+    return any(stage in prefixes or stage.get("add_prefix_space") for stage in pre_tokenizers)
+
+
+def with_prefix_space(normalizers: Stages, pre_tokenizers: Stages, wanted: bool) -> Stages:
+    prefix = _prefix(spelled=any(map(_spells, normalizers)))
+    others = [stage for stage in pre_tokenizers if stage != prefix]
+    return [prefix] * wanted + [
+        stage | {"add_prefix_space": False} if _spells(stage) else stage for stage in others
+    ]
+
+
+def with_chunking(pre_tokenizers: Stages, chunking: str) -> Stages:
+    split = _split(pattern(chunking, False))
+    return [split if chunking_of(stage) else stage for stage in pre_tokenizers]
+
+
+def in_memory(document: Document) -> Document:
+    """A file's document with the same ids. One that has no such twin stays as it is."""
+    normalizers, pre_tokenizers = stages_of(document)
+    splitting, added = splitting_of(pre_tokenizers, spelled=True), document["added_tokens"]
+    if (
+        not splitting
+        or list(filter(_spells, normalizers)) != normalizers[-1:]
+        or not normalizers
+        or any(token["normalized"] and token["single_word"] for token in added)
+    ):
+        return document
+    # In the file these flags do nothing, because spelled text has no spaces.
+    idle = {"lstrip": False, "rstrip": False}
+    added = [token | idle if token["normalized"] else token for token in added]
+    return with_stages(document, normalizers[:-1], splitting.stages(False)) | {
+        "added_tokens": added
+    }
+
+
+def for_file(document: Document) -> Document:
+    """The reverse. A document that stays as it is loads anywhere but in `tokenizers` 1.0."""
+    normalizers, pre_tokenizers = stages_of(document)
+    splitting, added = splitting_of(pre_tokenizers), document["added_tokens"]
+    # These look for spaces, so in a file they must be found before the normalizer runs.
+    early = [token for token in added if token["normalized"] and any(map(token.get, _FLAGS))]
+    if not splitting or (early and (normalizers or not _can_go_first(early, added))):
+        return document if normalizers else document | {"normalizer": None}
+    ids = {token["id"] for token in early}
+    added = [token | {"normalized": False} if token["id"] in ids else token for token in added]
+    normalizers = [*normalizers, {"type": "ByteLevel"}]
+    return with_stages(document, normalizers, splitting.stages(True)) | {"added_tokens": added}
+
+
+def _can_go_first(early: Sequence[Document], added: Sequence[Document]) -> bool:
+    """Whether no text can tell if these tokens are found before normalization or after it."""
+    ours = {token["content"] for token in early}
+    others = {token["content"] for token in added} - ours
+    if any(text != text.strip() for text in ours | others):
+        return False  # such a token competes for the spaces that another one strips
+    if any(token["single_word"] for token in early):
+        # After normalization, a token that was found earlier counts as the end of a word.
+        found_earlier = (token["content"] for token in added if not token["normalized"])
+        if any({text[0], text[-1]} - _NOT_IN_WORDS for text in found_earlier):
+            return False
+    return not _can_start_inside(ours, others) and not _can_start_inside(others, ours)
+
+
+def _can_start_inside(inner: set[str], outer: Iterable[str]) -> bool:
+    beginnings = {text[:stop] for text in inner for stop in range(1, len(text) + 1)}
+    sizes = set(map(len, inner))
+    return any(
+        text[start:] in beginnings or any(text[start : start + size] in inner for size in sizes)
+        for text in outer
+        for start in range(len(text))
+    )
