@@ -1,0 +1,38 @@
+"""A stock byte-level BPE of GPT-2's layout, to say what a change to a tokenizer should do."""
+
+from itertools import groupby
+
+from tokenizers import Tokenizer, decoders, models, pre_tokenizers
+from transformers import PreTrainedTokenizerFast
+
+from dhbpe_hf.saved.alphabet import unspell
+
+
+def gpt2_layout(ours):
+    """A backend with the ids of our model's tokens, and no added token."""
+    vocabulary = {token: n for token, n in ours.get_vocab().items() if n < ours.vocab_size}
+    merges = [
+        (token[:cut], token[cut:])
+        for token in sorted(vocabulary, key=vocabulary.get)
+        for cut in range(1, len(token))
+        if token[:cut] in vocabulary and token[cut:] in vocabulary
+    ]
+    backend = Tokenizer(models.BPE(vocabulary, merges))
+    backend.pre_tokenizer = pre_tokenizers.ByteLevel(add_prefix_space=False)
+    backend.decoder = decoders.ByteLevel()
+    return backend
+
+
+def stock_twin(ours):
+    backend = gpt2_layout(ours)
+    backend.add_tokens(list(dict(sorted(ours.added_tokens_decoder.items())).values()))
+    roles = {role: token for role, token in ours.special_tokens_map.items() if "tokens" not in role}
+    return PreTrainedTokenizerFast(tokenizer_object=backend, **roles)
+
+
+def outline(tokenizer, ids):
+    """The added tokens' ids and the bytes between them, which no segmentation changes."""
+    size, parts = tokenizer.vocab_size, []
+    for is_added, run in groupby(ids, lambda number: number >= size):
+        parts += run if is_added else [unspell("".join(tokenizer.convert_ids_to_tokens(list(run))))]
+    return parts
