@@ -16,6 +16,7 @@ class Hub(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.repositories, self.private, self.refusing = {}, set(), False
+        self.commits = []  # the end of each commit's address: its branch and its query
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
     def revision(self, name):
@@ -47,7 +48,11 @@ class Hub(ThreadingHTTPServer):
                 elif line["key"] == "deletedFile":
                     del files[line["value"]["path"]]
             revision = self.revision(name)
-            return {"commitUrl": f"{self.url}/{name}/commit/{revision}", "commitOid": revision}
+            return {
+                "commitUrl": f"{self.url}/{name}/commit/{revision}",
+                "commitOid": revision,
+                "pullRequestUrl": f"{self.url}/{name}/discussions/1",
+            }
         if action.startswith("tree"):
             folder = "".join(action.split("/", 2)[2:])
             paths = [path for path in files if path.startswith(folder)]
@@ -81,6 +86,8 @@ class _Handler(BaseHTTPRequestHandler):
             return self.reply(404, {}, {"X-Error-Code": "RepoNotFound"})
         is_api, name, action = match.groups()
         if is_api:
+            if action.startswith("commit"):
+                hub.commits.append(self.path.partition("/commit/")[2])
             return self.reply(200, hub.act(name, action, body))
         content, headers = (
             hub.repositories[name].get(action.split("/", 2)[2]),

@@ -34,5 +34,6 @@ def outline(tokenizer, ids):
     """The added tokens' ids and the bytes between them, which no segmentation changes."""
     size, parts = tokenizer.vocab_size, []
     for is_added, run in groupby(ids, lambda number: number >= size):
-        parts += run if is_added else [unspell("".join(tokenizer.convert_ids_to_tokens(list(run))))]
+        run = list(run)
+        parts += run if is_added else [unspell("".join(tokenizer.convert_ids_to_tokens(run)))]
     return parts

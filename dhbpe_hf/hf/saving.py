@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from tokenizers import Tokenizer
 from transformers import PreTrainedTokenizerFast
 
 from ..saved import folder, spelling, tokenizer_json
@@ -43,14 +44,7 @@ def save(
         if compat:
             folder.make_compat(staging)
         names = [path.relative_to(staging) for path in staging.rglob("*") if path.is_file()]
-    names.sort(
-        key=lambda name: (
-            name.name != folder.CONFIG_FILE,
-            name.name == folder.RECORD_FILE,
-            name.name == folder.TOKENIZER_FILE,
-            name,
-        )
-    )
+    names.sort(key=lambda name: (name.name != folder.CONFIG_FILE, name))  # as the stock class does
     return tuple(str(target / f"{prefix}{name}") for name in names)
 
 
@@ -129,24 +123,30 @@ def _check(tokenizer: LoadableTokenizer, document: Document, staging: Path) -> N
             f"Nothing was saved, because the tokenizer would not load again: {error}. Undo that "
             "change, and save again."
         ) from error
-    with_ids = not engine_of(tokenizer).samples
-    ours, theirs = (_traits(each, with_ids) for each in (tokenizer, loaded))
-    if different := [name for name in ours if ours[name] != theirs[name]]:
+    if fault := _difference(tokenizer, loaded, staging):
         raise ValueError(
-            f"Nothing was saved, because the tokenizer would load with other {different[0]}. Undo "
-            "the last change to its tokens or its backend, and save again."
+            f"Nothing was saved, because the tokenizer would load with other {fault}. Undo the "
+            "last change to its tokens or its backend, and save again."
         )
 
 
-def _traits(tokenizer: LoadableTokenizer, with_ids: bool) -> dict[str, Any]:
-    added = tokenizer.added_tokens_encoder
-    traits = {
-        "added tokens": added,
-        "special tokens": (tokenizer.special_tokens_map, set(tokenizer.all_special_tokens)),
-    }
-    if with_ids:
-        with engine_of(tokenizer).stock_call() as backend:
-            configure(backend, None, None, tokenizer.split_special_tokens)
-            text = _PROBE + "".join(f" {token} a{token}{token}b" for token in added)
-            traits["ids"] = backend.encode(text).ids, backend.encode(_PROBE, _PROBE).ids
-    return traits
+def _difference(ours: LoadableTokenizer, loaded: LoadableTokenizer, staging: Path) -> str | None:
+    added, engine = ours.added_tokens_encoder, engine_of(ours)
+    if added != loaded.added_tokens_encoder:
+        return "added tokens"
+    roles = [(each.special_tokens_map, set(each.all_special_tokens)) for each in (ours, loaded)]
+    if roles[0] != roles[1]:
+        return "special tokens"
+    if engine.samples:
+        return None
+    text = _PROBE + "".join(f" {token} a{token}{token}b" for token in added)
+
+    def ids(backend: Tokenizer) -> object:
+        configure(backend, None, None, ours.split_special_tokens)
+        return backend.encode(text).ids, backend.encode(_PROBE, _PROBE).ids
+
+    with engine.stock_call() as backend, engine_of(loaded).stock_call() as reloaded:
+        others = [reloaded]
+        if not engine.is_longest:  # and the file as it is, for the runtimes without this package
+            others.append(Tokenizer.from_file(str(staging / folder.TOKENIZER_FILE)))
+        return "ids" if any(ids(other) != ids(backend) for other in others) else None

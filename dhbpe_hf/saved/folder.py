@@ -1,5 +1,6 @@
 """A tokenizer's folder: its config, its staged save, and the compat export."""
 
+import glob
 import json
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -94,11 +95,13 @@ def portable(config: Document, document: Document) -> Document:
 
 def leftovers(present: Iterable[str], saved: Collection[str]) -> list[str]:
     """The files of an earlier tokenizer that would be read together with those just saved."""
-    return [
-        name
-        for name in present
-        if name not in saved and any(fnmatchcase(name, pattern) for pattern in _OPTIONAL_FILES)
-    ]
+    (prefix,) = (name.removesuffix(CONFIG_FILE) for name in saved if name.endswith(CONFIG_FILE))
+    patterns = _optional_files(prefix)
+    return [n for n in present if n not in saved and any(fnmatchcase(n, p) for p in patterns)]
+
+
+def _optional_files(prefix: str) -> list[str]:
+    return [glob.escape(prefix) + pattern for pattern in _OPTIONAL_FILES]
 
 
 @contextmanager
@@ -107,7 +110,7 @@ def staged(folder: PathLike, prefix: str = "") -> Iterator[Path]:
 
     The `prefix` goes before the files' names only then, since no loader would find them with it.
     """
-    with new_files(folder, [prefix + pattern for pattern in _OPTIONAL_FILES]) as staging:
+    with new_files(folder, _optional_files(prefix)) as staging:
         yield staging
         for path in list(staging.iterdir()) if prefix else ():
             path.rename(staging / (prefix + path.name))

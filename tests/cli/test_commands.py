@@ -92,6 +92,23 @@ def test_encode_and_decode_round_trip(dhbpe, saved, corpus):
     assert [json.loads(line)["text"] for line in lines] == corpus[:100]
 
 
+@pytest.mark.parametrize("change", ["prefix space", "pre-tokenizer"])
+def test_a_long_document_is_not_cut_for_other_stages(dhbpe, saved, corpus, change, monkeypatch):
+    from tokenizers import pre_tokenizers
+
+    from dhbpe_hf import DHBPETokenizer
+
+    monkeypatch.setattr("dhbpe_hf.corpus.formats.plain_text.BATCH_BYTES", 50)
+    tokenizer, long = DHBPETokenizer.from_pretrained(saved(add_bos_token=True)), "".join(corpus)
+    if change == "prefix space":
+        tokenizer.add_prefix_space = True
+    else:
+        tokenizer.backend_tokenizer.pre_tokenizer = pre_tokenizers.FixedLength(7)
+    tokenizer.save_pretrained("changed")
+    result = dhbpe("encode", "changed", "--eos", "--format", "text", stdin=long.encode())
+    assert json.loads(result.out) == [*tokenizer.encode(long), tokenizer.eos_token_id]
+
+
 @pytest.mark.parametrize("output", ["ids.parquet", "ids.bin", "ids.jsonl"])
 def test_encoding_to_a_file(dhbpe, saved, corpus, output, monkeypatch):
     monkeypatch.setattr("dhbpe_hf.corpus.formats.plain_text.BATCH_BYTES", 500)
@@ -130,6 +147,9 @@ def test_a_failed_encoding_leaves_the_earlier_file(dhbpe, saved):
         (["encode", "."], b"", "has no tokenizer.json"),
         (["encode", "DIR", "-o", "ids.npy"], b"", ".parquet, .bin"),
         (["decode", "DIR"], b"[1]\n[-100]", "line 2: Cannot decode the id -100"),
+        (["decode", "DIR"], b"[700]", "Cannot decode the id 700 "),
+        (["decode", "DIR"], b"[1000000000000]", "Cannot decode the id 1000000000000 "),
+        (["export", "DIR", "-o", "out", "--create-pr"], b"", "--create-pr needs --push-to-hub"),
         (["decode", "DIR"], b"1 2", "JSON array"),
         (["export", "DIR"], b"", "-o OUT"),
     ],

@@ -10,7 +10,6 @@ from tokenizers import AddedToken, decoders, normalizers, pre_tokenizers, proces
 from transformers import PreTrainedTokenizerFast
 
 from dhbpe_hf import DHBPETokenizer
-from dhbpe_hf.hf.lazy_encoding import LazyEncoding
 
 ADDED = [
     AddedToken("my token"),
@@ -116,15 +115,6 @@ def test_decoding_equals_the_stock_classes(twins, ids, skip):
         (each.decode(ids, skip), each.batch_decode([ids, ids[:2]], skip)) for each in twins
     )
     assert ours == stock
-
-
-def test_common_calls_run_in_the_core(tokenizer):
-    len(tokenizer), tokenizer.get_vocab(), tokenizer("a", "b"), tokenizer.tokenize("a")
-    for options in (
-        {},
-        {"padding": True, "truncation": True, "max_length": 5, "return_tensors": "np"},
-    ):
-        assert type(tokenizer(["a", "b <eos>"], **options)) is LazyEncoding
 
 
 @pytest.mark.parametrize("tokenizer", ["longest"], indirect=True)

@@ -39,10 +39,13 @@ def test_a_pushed_tokenizer_loads_by_name_and_has_a_card(hub, saved, python, tie
 def test_a_push_keeps_a_written_readme_and_drops_an_earlier_tokenizers_files(hub, saved, python):
     hub.repositories["user/words"] = {
         "README.md": b"My model",
+        "chat_template.jinja": b"old",
+        "additional_chat_templates/tools.jinja": b"old",
         "special_tokens_map.json": b'{"eos_token": "<old>"}',
     }
     python(PUSH_AND_LOAD, saved())
     assert hub.repositories["user/words"]["README.md"] == b"My model"
+    assert not [name for name in hub.repositories["user/words"] if name.endswith(".jinja")]
     assert b"<old>" not in hub.repositories["user/words"].get("special_tokens_map.json", b"")
 
 
@@ -58,3 +61,45 @@ def test_a_failed_push_loses_nothing_and_its_retry_works(hub, corpus, tmp_path):
     assert (
         hub.repositories["org/words"]["tokenizer.json"] == (folder / "tokenizer.json").read_bytes()
     )
+
+
+@pytest.mark.parametrize(
+    ("options", "place"),
+    [("revision='my-branch'", "my-branch"), ("create_pr=True", "main?create_pr=1")],
+)
+def test_a_retry_goes_where_the_failed_push_was_going(hub, saved, python, options, place):
+    code = f"""
+import sys, dhbpe_hf
+try:
+    dhbpe_hf.DHBPETokenizer.from_pretrained(sys.argv[1]).push_to_hub("org/words", {options})
+except OSError as error:
+    print(error)
+"""
+    hub.refusing = True
+    retry = re.search("dhbpe (export .*)", python(code, saved()).stdout)[1]
+    hub.refusing = False
+    assert command(*shlex.split(retry)).returncode == 0
+    assert hub.commits == [place]
+
+
+def test_the_retry_of_a_compat_export_pushes_that_form(hub, saved, tmp_path):
+    hub.refusing = True
+    failed = command("export", saved(), "-o", tmp_path / "js", "--compat", "--push-to-hub", "a/b")
+    hub.refusing = False
+    assert command(*shlex.split(re.search("dhbpe (export .*)", failed.stderr)[1])).returncode == 0
+    assert (
+        hub.repositories["a/b"]["tokenizer.json"] == (tmp_path / "js/tokenizer.json").read_bytes()
+    )
+
+
+def test_a_misspelt_keyword_pushes_nothing(hub, saved, python, tmp_path):
+    code = """
+import sys, dhbpe_hf, pytest
+tokenizer = dhbpe_hf.DHBPETokenizer.from_pretrained(sys.argv[1])
+with pytest.raises(TypeError, match="'privat'.*private"):
+    tokenizer.push_to_hub("words", privat=True)
+with pytest.raises(TypeError, match="'revison'"):
+    tokenizer.save_pretrained(sys.argv[2], push_to_hub=True, revison="test")
+"""
+    python(code, saved(), tmp_path / "new")
+    assert not hub.repositories

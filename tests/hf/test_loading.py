@@ -4,6 +4,7 @@ import json
 import shutil
 
 import pytest
+from stock_twin import stock_twin
 from transformers import AutoTokenizer
 
 from dhbpe_hf import DHBPETokenizer
@@ -145,3 +146,31 @@ def test_newer_formats_ask_for_an_upgrade(folder):
 def test_an_empty_folder_says_what_is_missing(tmp_path):
     with pytest.raises(OSError, match="tokenizer"):
         DHBPETokenizer.from_pretrained(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "first", ["import dhbpe_hf", "import transformers.models.auto.tokenization_auto"]
+)
+def test_a_failure_in_the_import_hook_leaves_auto_tokenizer_working(saved, python, first):
+    code = f"""
+import sys
+sys.modules["dhbpe_hf.hf.tokenizer"] = None  # importing it now fails
+{first}
+import dhbpe_hf
+from transformers import AutoTokenizer
+print(AutoTokenizer.from_pretrained(sys.argv[1]).encode("a<eos>"))
+"""
+    result = python(code, saved())
+    assert result.stdout == "[97, 697]\n" and "could not register" in result.stderr
+
+
+def test_other_tokenizers_load_as_they_would_without_the_package(tokenizer, tmp_path):
+    stock = stock_twin(tokenizer)
+    stock.save_pretrained(tmp_path)
+    loaded = AutoTokenizer.from_pretrained(tmp_path)
+    assert type(loaded) is type(stock) and loaded(TEXT) == stock(TEXT)
+
+
+def test_a_folder_with_the_stock_class_name_loads_without_a_word(saved, python):
+    code = "import sys, dhbpe_hf, transformers as t; t.AutoTokenizer.from_pretrained(sys.argv[1])"
+    assert "class" not in python(code, saved()).stderr
