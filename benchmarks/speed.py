@@ -52,10 +52,10 @@ class Race:
 
 def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
     def entrant(
-        name: str, task: str, files: list[str], cpus: int, kind: str = "stock", **more: Any
+        name: str, task: str, files: list[str], cpus: int, kind: str = "stock", /, **more: Any
     ) -> Entrant:
         folder, who = shop.tokenizer(kind, SIZE), name if kind == "stock" else "ours"
-        expected = shop.expected(folder, files, task in ("sentence", "load"))
+        expected = shop.expected(folder, files, task in ("sentence", "load", "habit"))
         options = {"threads": cpus} if task == "flat" else {}
         run = partial(run_task, task, cpus, who=who, folder=folder, files=files, **options, **more)
         return Entrant(name, run, expected)
@@ -83,6 +83,17 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
             list(rows), [ours], [stock], megabytes(files) if task in ("batch", "mapping") else None
         )
 
+    def habit(name: str, *rows: tuple[str, str, float], plain: str | None = None) -> Race:
+        """Against the stock BPE, or against ours in the `plain` form of the same work."""
+
+        def doing(label: str, kind: str, name: str) -> Entrant:
+            return entrant(label, "habit", test, 2, kind, name=name)
+
+        peer = doing(f"ours, {plain}", "paper", plain.replace(" ", "_")) if plain else None
+        return Race(
+            list(rows), [doing("paper", "paper", name)], [peer or doing("stock BPE", "stock", name)]
+        )
+
     def training(name: str, who: str, kind: str) -> Entrant:
         return Entrant(
             name, partial(run_task, "train", 2, who=who, source=shop.sources[kind], size=SIZE), SIZE
@@ -99,6 +110,16 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
     yield against_stock("sentence", test, ("tokenizer(sentence)", "seconds", 3))
     yield against_stock("mapping", shop.train, ("datasets.map", "seconds", 25))
     yield against_stock("load", test, ("loading and a first call", "seconds", 1))
+    yield habit("adding_tokens", ("add a token and encode, in a loop", "seconds", 0.5))
+    yield habit(
+        "holding_the_backend",
+        ("encode(sentence), backend held", "seconds", 1),
+        ("decode(sentence), backend held", "decoding", 0.5),
+    )
+    yield habit("pickled_results", ("pickling batches", "seconds", 0.5), plain="pickled lists")
+    yield habit(
+        "one_stripping_token", ("one lstrip token in a batch", "seconds", 0.8), plain="no such text"
+    )
     for label, ours, peer, target in [
         ("training, against gigabpe", ("paper", "ours", "txt"), ("gigabpe", "gigabpe", "txt"), 1.5),
         (

@@ -13,6 +13,7 @@ import zlib
 from collections.abc import Iterable
 from typing import Any
 
+import habits
 import numpy as np
 from harness import SPECIAL, documents, peak_megabytes, timed
 
@@ -104,6 +105,13 @@ def load(who: str, folder: str, files: list[str]) -> Result:
     first_call, _ = timed(tokenizer, "a")
     ids = tokenizer(sentences(documents(files)))["input_ids"]
     return {"seconds": loading + first_call, "check": digest(flatten(ids))}
+
+
+def habit(who: str, folder: str, files: list[str], name: str) -> Result:
+    """The tasks of habits.py."""
+    tokenizer, texts = _tokenizer(who, folder)[1], sentences(documents(files))
+    times, rows = getattr(habits, name)(tokenizer, texts)
+    return times | {"check": digest(flatten(rows))}
 
 
 def train(who: str, source: str, size: int, save: str | None = None, **options: Any) -> Result:
