@@ -3,7 +3,6 @@
 import operator
 import warnings
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 
 from tokenizers import Tokenizer
 
@@ -28,8 +27,11 @@ def check_ids(ids: Sequence[int], size: int, limit: int | None = None) -> None:
 def decode(engine: Engine, ids: list[int], skip_special: bool) -> str:
     compiled, backend = engine.compiled(len(ids), decoding=True), engine.backend
     if compiled and compiled.decodes:
-        with suppress(ValueError):
+        try:
             return compiled.decoder.decode(ids, skip_special)
+        except (TypeError, ValueError):  # not plain ints, or not all of them ours
+            pass
+    ids = list(map(operator.index, ids))
     if ids and not 0 <= min(ids) <= max(ids) < _ID_LIMIT:
         check_ids(ids, backend.get_vocab_size(), _ID_LIMIT)
     tokens = list(map(backend.id_to_token, ids))

@@ -16,7 +16,7 @@ from typing import Any
 from tokenizers import Tokenizer, models, pre_tokenizers
 
 from ..saved import framing, spelling, tokenizer_json
-from ..saved.compiled import Compiled, CoreModel
+from ..saved.compiled import AddedTokens, Compiled, CoreModel
 from ..saved.spelling import Document
 from . import fingerprint, stages
 from .custom_model import CustomModel
@@ -52,7 +52,9 @@ class Engine:
     @classmethod
     def of(cls, document: Document, ties: str, model: CoreModel | None = None) -> "Engine":
         """From a sound document in the form for memory."""
-        return cls(Tokenizer.from_str(tokenizer_json.dump(document)), ties, model)
+        if model is None:
+            return cls(Tokenizer.from_str(tokenizer_json.dump(document)), ties)
+        return cls(stages.backend_with_unigram(document), ties, model)
 
     @classmethod
     def from_file_form(cls, document: Any) -> "Engine":
@@ -233,16 +235,20 @@ class Engine:
             if self._handed_out and identity != fingerprint.identity_of(backend.model):
                 identity = self._follow_model()
             new = Fingerprint.of(backend, identity)
-            _check_processor(new)
+            processor = _checked_processor(new)
             same_stages = (new.normalizer, new.pre_tokenizer) == (old.normalizer, old.pre_tokenizer)
             if not (had_model and same_stages):
                 self._mend()
-            if self._ids_agree and _matches_are_stale(old, new):
+            only_added = old.added_tokens.items() <= new.added_tokens.items()
+            respelled = old.normalizer != new.normalizer and any(
+                token.normalized for token in new.added_tokens.values()
+            )
+            if self._ids_agree and (respelled or not only_added):
                 stages.reindex_added_tokens(backend)
             self._install_custom_model(new.alpha)
-            new = Fingerprint.of(backend, identity)
+            new = new.with_stages_of(backend)
             # In this order, a thread that finds the fingerprint to hold gets what belongs to it.
-            self._compiled = self._compile(new)
+            self._compiled = self._compile(new, processor, self._compiled if only_added else None)
             self._fingerprint = new
 
     def _follow_model(self, known: bool = False) -> object:
@@ -277,34 +283,32 @@ class Engine:
             stages.replace(self.backend, "pre_tokenizer", stages.parse(state), *last)
         self._custom_model = custom
 
-    def _compile(self, state: Fingerprint) -> Compiled | None:
+    def _compile(
+        self, state: Fingerprint, processor: Document | None, earlier: Compiled | None
+    ) -> Compiled | None:
+        """`earlier` is a version whose added tokens are all still in force."""
         splitting = spelling.splitting_of(stages.parse(state.pre_tokenizer))
         if not (self._model and self._ids_agree and splitting):
             return None
         if state.alpha or stages.parse(state.normalizer):
             return None
-        added = [
-            {"id": i, **token.__getstate__()} for i, token in sorted(state.added_tokens.items())
-        ]
+        known = self._fingerprint.added_tokens if earlier else {}
+        ids = sorted(state.added_tokens.keys() - known.keys())
+        entries = [{"id": number, **state.added_tokens[number].__getstate__()} for number in ids]
+        added = (earlier.added if earlier else AddedTokens()).plus(entries)
         decodes = [stage["type"] for stage in stages.parse(state.decoder)] == ["ByteLevel"]
-        return Compiled(self._model, splitting, added, stages.whole(state.post_processor), decodes)
+        return Compiled(self._model, splitting, added, processor, decodes)
 
 
-def _check_processor(state: Fingerprint) -> None:
+def _checked_processor(state: Fingerprint) -> Document | None:
+    processor = stages.whole(state.post_processor)
     try:
-        framing.check_template(stages.whole(state.post_processor))
+        framing.check_template(processor)
     except ValueError as error:
         raise ValueError(
             f"The backend cannot be used: {error}. Give it a new TemplateProcessing."
         ) from None
-
-
-def _matches_are_stale(old: Fingerprint, new: Fingerprint) -> bool:
-    if not old.added_tokens.items() <= new.added_tokens.items():
-        return True
-    return old.normalizer != new.normalizer and any(
-        token.normalized for token in new.added_tokens.values()
-    )
+    return processor
 
 
 def _unlock_after_fork() -> None:

@@ -27,6 +27,7 @@ _HANDLED = {
     "verbose",
 }
 _LAYOUT = {"max_length", "pad_to_multiple_of", "padding", "truncation"}
+_ARRAYS = ("np", "pt")
 _ONE_THREAD = 50_000  # characters
 
 
@@ -140,15 +141,13 @@ def encode(
         )
 
     numbers = compiled.model.numbers
-    if tensors in ("np", "pt"):
-        data = {key: _matrix(rows, mask, numbers) for key, mask in fields.items()}
-    else:
-        data = {key: rows.lists(mask, numbers) for key, mask in fields.items()}
-    lengths = [len(row) for row in data["input_ids"]] if options.get("return_length") else None
-    if single and tensors is None:
-        data = {key: value[0] for key, value in data.items()}
-    if lengths is not None:
-        data["length"] = lengths
+    bare = single and tensors is None
+    data: dict[str, Any] = {}
+    for key, mask in fields.items():
+        value = _matrix(rows, mask, numbers) if tensors in _ARRAYS else rows.lists(mask, numbers)
+        data[key] = value[0] if bare else value
+    if options.get("return_length"):
+        data["length"] = [len(data["input_ids"])] if bare else list(map(len, data["input_ids"]))
 
     result = LazyEncoding.of(
         data, Call(engine, compiled, rows, texts, (add_special, cut, pad, split))

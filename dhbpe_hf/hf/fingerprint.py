@@ -54,6 +54,11 @@ class Fingerprint(NamedTuple):
             model_identity,
         )
 
+    def with_stages_of(self, backend: Tokenizer) -> "Fingerprint":
+        return self._replace(
+            normalizer=state_of(backend.normalizer), pre_tokenizer=state_of(backend.pre_tokenizer)
+        )
+
     def holds_for_decoding(self, backend: Tokenizer) -> bool:
         return (
             self.decoder == state_of(backend.decoder)

@@ -1,5 +1,6 @@
 """The result of a call that ran in the core. Offsets and word ids are made on first use."""
 
+from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -7,7 +8,7 @@ from transformers import BatchEncoding
 
 from .. import _core
 from ..saved.alphabet import unspell
-from ..saved.compiled import Compiled, CoreModel
+from ..saved.compiled import AddedTokens, Compiled, CoreModel
 from ..saved.spelling import Document, Splitting
 from ..training.vocabulary import BYTES, Vocabulary
 from .engine import Engine
@@ -16,7 +17,8 @@ from .stages import configure
 _NEVER_IN_TEXT = b"\xff"
 
 
-class Call(NamedTuple):
+@dataclass(slots=True)
+class Call:
     """All that the backend needs to repeat a call."""
 
     engine: Engine
@@ -40,7 +42,7 @@ class Call(NamedTuple):
             _NEVER_IN_TEXT.join(pick(vocabulary.tokens)[2:]),
             bytes(pick(vocabulary.bonuses)[2:]),
             tuple(compiled.splitting),
-            compiled.added_tokens,
+            compiled.added.entries,
             compiled.post_processor,
             self.texts,
             self.options,
@@ -57,7 +59,7 @@ class PackedCall(NamedTuple):
     tokens: bytes
     bonuses: bytes
     splitting: tuple[Any, ...]
-    added_tokens: list[Document]
+    added_tokens: tuple[Document, ...]
     post_processor: Document | None
     texts: list[str]
     options: tuple[bool, Any, Any, bool]
@@ -72,9 +74,8 @@ class PackedCall(NamedTuple):
             if added["id"] < self.size:
                 tokens[added["id"]] = unspell(added["content"])
         model = CoreModel(Vocabulary(tuple(tokens), tuple(bonuses), self.ties))
-        compiled = Compiled(
-            model, Splitting(*self.splitting), self.added_tokens, self.post_processor, False
-        )
+        splitting, listed = Splitting(*self.splitting), AddedTokens(self.added_tokens)
+        compiled = Compiled(model, splitting, listed, self.post_processor, decodes=False)
         with Engine.of(compiled.document(), self.ties, model).stock_call() as backend:
             return _encode(backend, self.texts, *self.options)
 
@@ -93,9 +94,9 @@ class LazyEncoding(BatchEncoding):
 
     @classmethod
     def of(cls, data: dict[str, Any], call: Call | PackedCall) -> "LazyEncoding":
-        result = cls.__new__(cls)  # `__init__` would take as long as encoding a sentence
-        result.__dict__.update(data=data, _n_sequences=1, _call=call)
-        return result
+        self = cls.__new__(cls)  # `__init__` would take as long as encoding a sentence
+        self.data, self._n_sequences, self._call = data, 1, call
+        return self
 
     @property
     def _encodings(self) -> Any:

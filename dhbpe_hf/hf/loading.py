@@ -1,5 +1,6 @@
 """The part of `DHBPETokenizer` that is constructed and loaded."""
 
+import gc
 import json
 import logging
 from collections.abc import Iterator, Mapping
@@ -150,6 +151,19 @@ def _by_name(value: Any, known: set[str]) -> Any:
     return str(value) if isinstance(value, AddedToken) and str(value) in known else value
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A parsed vocabulary's many lists would set off a full collection: a third of a load."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_collector_paused()
 def _load_engine(path: PathLike | None, listed: Mapping[int, AddedToken]) -> Engine:
     if path is None:
         raise FileNotFoundError(

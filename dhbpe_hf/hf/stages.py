@@ -5,7 +5,7 @@ import json
 from itertools import count, islice
 from typing import Any, TypeAlias
 
-from tokenizers import Tokenizer, models, normalizers, pre_tokenizers
+from tokenizers import AddedToken, Tokenizer, models, normalizers, pre_tokenizers
 
 from ..saved.spelling import Document, Stages, members
 from . import custom_model
@@ -15,6 +15,7 @@ State: TypeAlias = "bytes | str | tuple[State, ...] | None"
 
 SLOTS = ("normalizer", "pre_tokenizer", "post_processor", "decoder")
 CUSTOM = {"type": "a user's custom stage"}
+_TOKEN_KEYS = ("content", "single_word", "lstrip", "rstrip", "normalized", "special")
 _SEQUENCES = {"normalizer": normalizers.Sequence, "pre_tokenizer": pre_tokenizers.Sequence}
 
 
@@ -37,8 +38,9 @@ def parse(state: State) -> Stages:
     return [CUSTOM] if state == CUSTOM["type"] else []
 
 
+@functools.lru_cache(32)
 def whole(state: State) -> Document | None:
-    """A post-processor, which is never custom."""
+    """A post-processor, which is never custom. Callers share it."""
     return json.loads(state) if isinstance(state, bytes) else None
 
 
@@ -49,9 +51,27 @@ def ends_in(state: State, name: str | None) -> bool:
     return names == [name] and states[-1] == name if name else not names
 
 
+def _without_model(document: Document) -> Tokenizer:
+    empty = {"added_tokens": [], "model": {"type": "BPE", "vocab": {}, "merges": []}}
+    return Tokenizer.from_str(json.dumps(document | empty))
+
+
 def from_document(slot: str, document: Document) -> Any:
-    blank = json.loads(Tokenizer(models.BPE()).to_str())
-    return getattr(Tokenizer.from_str(json.dumps(blank | {slot: document})), slot)
+    return getattr(_without_model({slot: document}), slot)
+
+
+def backend_with_unigram(document: Document) -> Tokenizer:
+    """As from `Tokenizer.from_str`, but with no second trip of the vocabulary through JSON."""
+    backend, model = _without_model(document), document["model"]
+    vocabulary = list(map(tuple, model["vocab"]))
+    backend.model = models.Unigram(vocabulary, None, model.get("byte_fallback", False))
+    backend.add_tokens(
+        [
+            AddedToken(**{key: token[key] for key in _TOKEN_KEYS})
+            for token in document["added_tokens"]
+        ]
+    )
+    return backend
 
 
 def replace(backend: Tokenizer, slot: str, stages: Stages, *last: Any) -> None:

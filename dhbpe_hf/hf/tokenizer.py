@@ -1,7 +1,6 @@
 """`DHBPETokenizer`: the stock fast tokenizer, with its common calls in the C core."""
 
 import functools
-import operator
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -95,7 +94,7 @@ class DHBPETokenizer(LoadableTokenizer):
         **kwargs: Any,
     ) -> str:
         ids = token_ids["input_ids"] if isinstance(token_ids, dict) else token_ids
-        ids = [operator.index(number) for number in ([ids] if isinstance(ids, int) else ids)]
+        ids = [ids] if isinstance(ids, int) else list(ids)
         text = decoding.decode(self._engine, ids, skip_special_tokens)
         clean_up = clean_up_tokenization_spaces
         clean_up = self.clean_up_tokenization_spaces if clean_up is None else clean_up

@@ -1,8 +1,10 @@
 """The C core's version of a tokenizer. It is immutable, so threads share it."""
 
 from array import array
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from .. import _core
 from ..chunking import chunking_number
@@ -10,6 +12,8 @@ from ..training.vocabulary import Vocabulary
 from . import tokenizer_json
 from .framing import Frame, frame_of
 from .spelling import Document, Splitting
+
+_Literal = tuple[bytes, int, bool]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,18 +32,39 @@ class CoreModel:
         return tuple(range(len(self.vocabulary.tokens)))
 
 
+class AddedTokens(NamedTuple):
+    """As `tokenizer.json` lists them, and as the core looks for them."""
+
+    entries: tuple[Document, ...] = ()
+    literals: tuple[_Literal, ...] = ()
+    when_split: tuple[_Literal, ...] = ()  # for `split_special_tokens`
+
+    def plus(self, entries: Sequence[Document]) -> "AddedTokens":
+        literals, when_split = [], []
+        for token in entries:
+            content, late = token["content"].encode(), token["normalized"]
+            # These rest on the regex crate's classes, so the backend gets the texts that hold one.
+            flagged = token["single_word"] or token["lstrip"] or token["rstrip"]
+            action = _core.FOREIGN if flagged else token["id"]
+            literals.append((content, action, late))
+            when_split.append((content, _core.AS_TEXT if token["special"] else action, late))
+        return AddedTokens(
+            (*self.entries, *entries), (*self.literals, *literals), (*self.when_split, *when_split)
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Compiled:
     model: CoreModel
     splitting: Splitting
-    added_tokens: list[Document]
+    added: AddedTokens
     post_processor: Document | None
     decodes: bool  # whether the tokenizer's decoder is the one that the core stands in for
 
     def document(self) -> Document:
         """For a stock backend that encodes alike."""
         return tokenizer_json.build(self.model.vocabulary, self.splitting) | {
-            "added_tokens": self.added_tokens,
+            "added_tokens": self.added.entries,
             "post_processor": self.post_processor,
         }
 
@@ -55,25 +80,18 @@ class Compiled:
 
     @cached_property
     def encoder(self) -> _core.Encoder:
-        literals, when_split = [], []
-        for token in self.added_tokens:
-            content, late = token["content"].encode(), token["normalized"]
-            # The flags rest on the regex crate's classes, and a prefix space also follows each
-            # added token, so the backend gets the texts that hold such a token.
-            flagged = token["single_word"] or token["lstrip"] or token["rstrip"]
-            action = _core.FOREIGN if flagged or self.splitting.prefix_space else token["id"]
-            literals.append((content, action, late))
-            as_text = token["special"] and not self.splitting.prefix_space
-            when_split.append((content, _core.AS_TEXT if as_text else action, late))
+        _, literals, when_split = self.added
+        if self.splitting.prefix_space:  # which also follows each added token
+            literals = when_split = tuple((text, _core.FOREIGN, late) for text, _, late in literals)
         chunking = chunking_number(self.splitting.chunking)
-        return _core.Encoder(self.model.segmenter, chunking, tuple(literals), tuple(when_split))
+        return _core.Encoder(self.model.segmenter, chunking, literals, when_split)
 
     @cached_property
     def decoder(self) -> _core.Decoder:
         learned = self.model.vocabulary.tokens
-        added = (t["content"].encode() for t in self.added_tokens if t["id"] >= len(learned))
+        added = (t["content"].encode() for t in self.added.entries if t["id"] >= len(learned))
         tokens = (*learned, *added)
         special = bytearray(len(tokens))
-        for token in self.added_tokens:
+        for token in self.added.entries:
             special[token["id"]] = token["special"]
         return _core.Decoder(tokens, bytes(special))
