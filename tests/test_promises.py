@@ -17,6 +17,7 @@ from dhbpe_hf.cli.arguments import build_parser
 
 FROZEN = samples.FOLDER / "frozen"
 IDS = json.loads((FROZEN / "ids.json").read_bytes())
+CHANGED_IDS = json.loads((FROZEN / "changed-ids.json").read_bytes())
 HOOKS = (  # the stock class has these, in some versions or as plain attributes
     "add_bos_token",
     "add_eos_token",
@@ -108,3 +109,20 @@ def test_the_other_frozen_pickles_work():
     assert tokenizer.encode(IDS["text"]) == [*IDS["paper"], 337]
     assert [row["label"] for row in unpickled("comparison").to_dict()["rows"]] == ["bpe", "dh-bpe"]
     assert unpickled("pre-tokenizer").chunking == "o200k"
+
+
+@pytest.mark.parametrize("name", ["changed", "changed-as-in-memory", "changed-longest"])
+def test_a_frozen_tokenizer_keeps_its_changes(name):
+    if (FROZEN / name).is_dir():
+        tokenizer = AutoTokenizer.from_pretrained(FROZEN / name)
+    else:
+        tokenizer = unpickled(f"{name}-transformers-{transformers.__version__[0]}")
+    assert type(tokenizer) is dhbpe_hf.DHBPETokenizer
+    assert tokenizer.encode(CHANGED_IDS["text"]) == CHANGED_IDS[name]
+    assert (tokenizer.pad_token_id, tokenizer.add_eos_token) == (33, True)
+
+
+def test_a_frozen_pickle_of_a_result_gives_its_word_ids():
+    result = unpickled("result")
+    assert result.encodings[0].ids == result["input_ids"][0] == CHANGED_IDS["changed"]
+    assert result.word_ids(0) == CHANGED_IDS["result"]

@@ -10,6 +10,8 @@ import sys
 import pytest
 import samples
 import transformers
+from tokenizers import AddedToken
+from tokenizers.normalizers import NFC
 
 from dhbpe_hf import DHBPETokenizer
 
@@ -131,6 +133,26 @@ def test_transformers_4_and_back(folder, compat, expected, ids, tmp_path):
 
 def test_tokenizers_1(folder, expected, ids):
     assert ids(TOKENIZERS_1, folder, executable=runtime("DHBPE_TEST_TOKENIZERS_1")) == expected
+
+
+CHANGES = {
+    "prefix space": lambda tokenizer: setattr(tokenizer, "add_prefix_space", True),
+    "pad id 0": lambda tokenizer: setattr(tokenizer, "pad_token_id", 0),
+    "added": lambda tokenizer: tokenizer.add_tokens(
+        ["the an", "é─", AddedToken("</", lstrip=True)]
+    ),
+    "normalizer": lambda tokenizer: setattr(tokenizer.backend_tokenizer, "normalizer", NFC()),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_changed_tokenizer_in_the_other_runtimes(saved, ids, change, tmp_path):
+    tokenizer = DHBPETokenizer.from_pretrained(saved())
+    CHANGES[change](tokenizer)
+    tokenizer.save_pretrained(tmp_path)
+    for code, variable in ((AUTO, "TRANSFORMERS_4"), (TOKENIZERS_1, "TOKENIZERS_1")):
+        found = ids(code, tmp_path, executable=runtime(f"DHBPE_TEST_{variable}"))
+        assert found == tokenizer(TEXTS)["input_ids"]
 
 
 def test_javascript(compat, expected):
