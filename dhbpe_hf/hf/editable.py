@@ -1,5 +1,6 @@
 """The public ways to change a tokenizer: added tokens, roles, BOS and EOS, the prefix space."""
 
+import operator
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -62,13 +63,21 @@ class EditableTokenizer(BackedTokenizer):
         role = key.removesuffix("_ids").removesuffix("_id")
         if role not in self.SPECIAL_TOKENS_ATTRIBUTES and role != "extra_special_tokens":
             return super().__setattr__(key, value)
-        if key.endswith("_id") and isinstance(value, int) and not 0 <= value < len(self):
+        if key != role and isinstance(value, list | tuple):
+            value = [self._content_of(number, key) for number in value]
+        elif key != role and value is not None:
+            value = self._content_of(value, key)
+        with self._changing_roles():
+            return super().__setattr__(role, value)
+
+    def _content_of(self, number: int, key: str) -> str:
+        """The stock class takes an added token as a normalizer respells it, which has no id."""
+        if not 0 <= operator.index(number) < len(self):
             raise ValueError(
-                f"Cannot set {key} to {value}: this tokenizer's ids are 0 to {len(self) - 1}. "
+                f"Cannot set {key} to {number}: this tokenizer's ids are 0 to {len(self) - 1}. "
                 "Add a token with add_special_tokens instead."
             )
-        with self._changing_roles():
-            return super().__setattr__(key, value)
+        return str(self.added_tokens_decoder.get(number) or self._convert_id_to_token(number))
 
     @contextmanager
     def _changing_roles(self) -> Iterator[None]:
@@ -121,11 +130,9 @@ class EditableTokenizer(BackedTokenizer):
         if (bos, eos) == former:
             return
         moves = {old[1]: new for old, new in zip(former, (bos, eos)) if old and new}
-        processor = self._processor()
-        # A post-processor of the user's own keeps its shape, unless that cannot say the change.
-        if not processor or processor == framing.template(*former):
-            self._set_processor(framing.template(bos, eos))
-        elif all(moves.get(old[1], ()) == new for old, new in zip(former, (bos, eos)) if old):
+        # A post-processor of the user's own keeps its shape, unless a token goes or splits in two.
+        renames = all(new and moves[old[1]] == new for old, new in zip(former, (bos, eos)) if old)
+        if renames and (processor := self._processor()) and processor != framing.template(*former):
             self._set_processor(framing.with_tokens(processor, lambda t: moves.get(t[1], t)))
         else:
             self._set_processor(framing.template(bos, eos))
@@ -168,13 +175,13 @@ class EditableTokenizer(BackedTokenizer):
     @property
     def add_prefix_space(self) -> bool:
         """Whether a text that begins with no space gets one, as each word then does."""
-        return spelling.adds_prefix_space(self._engine.stages()[1])
+        return spelling.adds_prefix_space(stages.text_stages(self._engine.backend)[1])
 
     @add_prefix_space.setter
     def add_prefix_space(self, wanted: bool) -> None:
         # The stock constructor sets its default, whatever the file says.
         if not self._engine.in_own_use and bool(wanted) != self.add_prefix_space:
-            with self._engine.changing():
-                normalizers, pre_tokenizers = self._engine.stages()
+            with self._engine.changing() as backend:
+                normalizers, pre_tokenizers = stages.text_stages(backend)
                 changed = spelling.with_prefix_space(normalizers, pre_tokenizers, bool(wanted))
-                self._engine.set_stages(normalizers, changed)
+                stages.set_text_stages(backend, normalizers, changed)

@@ -45,7 +45,8 @@ class Engine:
         self._custom_model: CustomModel | None = None
         self._ids_agree = True
         self._compiled: Compiled | None = None
-        self._fingerprint = Fingerprint.of(backend, self._follow_model(known=model is not None))
+        self._follow_model(known=model is not None)
+        self._fingerprint = Fingerprint.of(backend, self._model_identity)
         self._refresh()
         _engines.add(self)
 
@@ -106,6 +107,7 @@ class Engine:
         engine = cls(backend)
         engine.hand_out()
         engine._mend()
+        engine._refresh()
         return engine
 
     @property
@@ -195,18 +197,6 @@ class Engine:
         document: Document = json.loads(self._serialise())
         return document
 
-    def set_stages(self, normalizers: spelling.Stages, pre_tokenizers: spelling.Stages) -> None:
-        """Within `changing`."""
-        present = self.stages()
-        for slot, old, new in zip(stages.SLOTS, present, (normalizers, pre_tokenizers)):
-            if new != old:
-                stages.replace(self.backend, slot, new)
-
-    def stages(self) -> tuple[spelling.Stages, spelling.Stages]:
-        """The normalizers and the pre-tokenizers."""
-        wholes = self.backend.normalizer, self.backend.pre_tokenizer
-        return stages.parse(stages.state_of(wholes[0])), stages.parse(stages.state_of(wholes[1]))
-
     def _serialise(self) -> str:
         with self._lock:
             self.compiled()
@@ -222,54 +212,57 @@ class Engine:
                     "they had beside the old one, so a saved copy would give other ids. Put the "
                     "old model back, or use train_new_from_iterator."
                 )
-            backend = self.backend
+            stock = stages.serialisable_twin(self.backend) if self._custom_model else self.backend
             with explained():
-                return (
-                    stages.serialisable_twin(backend) if self._custom_model else backend
-                ).to_str()
+                return stock.to_str()
 
     def _refresh(self) -> None:
         with self._lock:
             backend, old, had_model = self.backend, self._fingerprint, self._model is not None
-            identity = old.model
-            if self._handed_out and identity != fingerprint.identity_of(backend.model):
-                identity = self._follow_model()
-            new = Fingerprint.of(backend, identity)
+            if self._handed_out and self._model_identity != fingerprint.identity_of(backend.model):
+                self._follow_model()
+            while True:  # until a fingerprint shows stages that need nothing more
+                new = Fingerprint.of(backend, self._model_identity)
+                if not had_model or new.text_stages() != old.text_stages():
+                    self._mend()
+                self._install_custom_model(new.alpha)
+                if new.holds_for_stages(backend):
+                    break
             processor = _checked_processor(new)
-            same_stages = (new.normalizer, new.pre_tokenizer) == (old.normalizer, old.pre_tokenizer)
-            if not (had_model and same_stages):
-                self._mend()
             only_added = old.added_tokens.items() <= new.added_tokens.items()
             respelled = old.normalizer != new.normalizer and any(
                 token.normalized for token in new.added_tokens.values()
             )
             if self._ids_agree and (respelled or not only_added):
                 stages.reindex_added_tokens(backend)
-            self._install_custom_model(new.alpha)
-            new = new.with_stages_of(backend)
             # In this order, a thread that finds the fingerprint to hold gets what belongs to it.
-            self._compiled = self._compile(new, processor, self._compiled if only_added else None)
+            if not self._compiled or new != old:
+                self._compiled = self._compile(
+                    new, processor, self._compiled if only_added else None
+                )
             self._fingerprint = new
 
-    def _follow_model(self, known: bool = False) -> object:
-        """Take up the backend's present model, and return its identity."""
-        model = self.backend.model
+    def _follow_model(self, known: bool = False) -> None:
+        """Take up the backend's present model."""
+        model, self._model_identity = self.backend.model, object()  # like none, if this fails
         if not known:
             vocabulary = None
             if isinstance(model, models.Unigram):
-                vocabulary = tokenizer_json.vocabulary_of(
-                    json.loads(model.__getstate__()), self.ties
-                )
+                document = json.loads(model.__getstate__())
+                vocabulary = tokenizer_json.vocabulary_of(document, self.ties)
             if vocabulary != (self._model and self._model.vocabulary):
                 self._model = CoreModel(vocabulary) if vocabulary else None
             self._ids_agree = stages.added_ids_agree(self.backend)
         if self._model:
             fingerprint.mark(model)
-        return fingerprint.identity_of(model) if fingerprint.CAN_MARK or self._handed_out else None
+        if fingerprint.CAN_MARK or self._handed_out:
+            self._model_identity = fingerprint.identity_of(model)
 
     def _mend(self) -> None:
         if self._model:
-            self.set_stages(*spelling.mended(*self.stages()))
+            stages.set_text_stages(
+                self.backend, *spelling.mended(*stages.text_stages(self.backend))
+            )
 
     def _install_custom_model(self, alpha: float | None) -> None:
         model, custom = self._model, self._custom_model

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from tokenizers import AddedToken, Tokenizer, models
 
-from .stages import State, state_of
+from ..saved.spelling import Stages
+from .stages import State, parse, state_of
 
 # `tokenizers` wraps a model anew at each access, and serialising one takes milliseconds. So a model
 # is known by a serial number in its `nbest_size`, which only the stock sampler reads, which is
@@ -54,10 +55,8 @@ class Fingerprint(NamedTuple):
             model_identity,
         )
 
-    def with_stages_of(self, backend: Tokenizer) -> "Fingerprint":
-        return self._replace(
-            normalizer=state_of(backend.normalizer), pre_tokenizer=state_of(backend.pre_tokenizer)
-        )
+    def text_stages(self) -> tuple[Stages, Stages]:
+        return parse(self.normalizer), parse(self.pre_tokenizer)
 
     def holds_for_decoding(self, backend: Tokenizer) -> bool:
         return (

@@ -193,12 +193,11 @@ def _blaming(files: Mapping[str, str | None]) -> Iterator[None]:
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    """transformers 4 warns that our class differs from the stock one, which our folders name."""
+    """transformers 4 warns when our class loads a folder that names the stock one, as ours do,
+    and when a save is checked by loading it."""
     message = str(record.msg)
-    return not (
-        f"checkpoint is '{folder.STOCK_CLASS}'" in message
-        and ("from is 'DHBPETokenizer'" in message or "from is 'LoadableTokenizer'" in message)
-    )
+    usual = f"checkpoint is '{folder.STOCK_CLASS}'" in message and "'DHBPETokenizer'" in message
+    return not usual and f"called from is '{LoadableTokenizer.__name__}'" not in message
 
 
 logging.getLogger("transformers.tokenization_utils_base").addFilter(_is_news)

@@ -88,11 +88,17 @@ def _write(tokenizer: LoadableTokenizer, staging: Path, stock_options: dict[str,
     return document
 
 
+def _roles(tokenizer: LoadableTokenizer) -> dict[str, str]:
+    return {r: t for r, t in tokenizer.special_tokens_map.items() if t and isinstance(t, str)}
+
+
 def _with_roles(config: Document, tokenizer: LoadableTokenizer) -> Document:
     """A stock loader adds each token that has a role. Where that would change ids, as for the `!`
     of `pad_token = "!"`, the role goes under a key that only this package reads."""
-    unadded = set(tokenizer.all_special_tokens) - tokenizer.added_tokens_encoder.keys()
-    roles = {r: t for r, t in tokenizer.special_tokens_map.items() if isinstance(t, str)}
+    unadded = (
+        set(filter(None, tokenizer.all_special_tokens)) - tokenizer.added_tokens_encoder.keys()
+    )
+    roles = _roles(tokenizer)
     others = [str(token) for token in getattr(tokenizer, list_role(tokenizer))]
     stock = {role: token for role, token in roles.items() if token not in unadded}
     own: Document = {role: token for role, token in roles.items() if token in unadded}
@@ -134,7 +140,7 @@ def _difference(ours: LoadableTokenizer, loaded: LoadableTokenizer, staging: Pat
     added, engine = ours.added_tokens_encoder, engine_of(ours)
     if added != loaded.added_tokens_encoder:
         return "added tokens"
-    roles = [(each.special_tokens_map, set(each.all_special_tokens)) for each in (ours, loaded)]
+    roles = [(_roles(each), set(filter(None, each.all_special_tokens))) for each in (ours, loaded)]
     if roles[0] != roles[1]:
         return "special tokens"
     if engine.samples:

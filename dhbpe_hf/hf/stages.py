@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 from tokenizers import AddedToken, Tokenizer, models, normalizers, pre_tokenizers
 
 from ..saved.spelling import Document, Stages, members
+from ..saved.tokenizer_json import TOKEN_FLAGS
 from . import custom_model
 
 # A stage's JSON; a custom stage's name; or, for a sequence that holds one, its members' states.
@@ -15,7 +16,6 @@ State: TypeAlias = "bytes | str | tuple[State, ...] | None"
 
 SLOTS = ("normalizer", "pre_tokenizer", "post_processor", "decoder")
 CUSTOM = {"type": "a user's custom stage"}
-_TOKEN_KEYS = ("content", "single_word", "lstrip", "rstrip", "normalized", "special")
 _SEQUENCES = {"normalizer": normalizers.Sequence, "pre_tokenizer": pre_tokenizers.Sequence}
 
 
@@ -67,7 +67,7 @@ def backend_with_unigram(document: Document) -> Tokenizer:
     backend.model = models.Unigram(vocabulary, None, model.get("byte_fallback", False))
     backend.add_tokens(
         [
-            AddedToken(**{key: token[key] for key in _TOKEN_KEYS})
+            AddedToken(token["content"], **{flag: token[flag] for flag in TOKEN_FLAGS})
             for token in document["added_tokens"]
         ]
     )
@@ -88,6 +88,17 @@ def replace(backend: Tokenizer, slot: str, stages: Stages, *last: Any) -> None:
         return from_document(slot, stage)
 
     setattr(backend, slot, _SEQUENCES[slot]([*map(object_for, stages), *last]))
+
+
+def text_stages(backend: Tokenizer) -> tuple[Stages, Stages]:
+    """The normalizers and the pre-tokenizers."""
+    return parse(state_of(backend.normalizer)), parse(state_of(backend.pre_tokenizer))
+
+
+def set_text_stages(backend: Tokenizer, *wanted: Stages) -> None:
+    for slot, old, new in zip(_SEQUENCES, text_stages(backend), wanted, strict=True):
+        if new != old:
+            replace(backend, slot, new)
 
 
 def recounted(processor: Any) -> Any:

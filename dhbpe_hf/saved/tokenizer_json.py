@@ -13,6 +13,7 @@ from .spelling import Document
 
 # Stock runtimes cannot express this rule. They refuse the file, and quote its version as they do.
 LONGEST_VERSION = "ties=longest: install the package dhbpe-hf and import dhbpe_hf"
+TOKEN_FLAGS = ("single_word", "lstrip", "rstrip", "normalized", "special")
 _LONGEST_MODEL = "DHBPELongest"
 _BONUS_OF = {float(bonus - _core.TOKEN_COST): bonus for bonus in range(MAX_BONUS + 1)}
 
@@ -84,6 +85,9 @@ def check(document: Any) -> None:
     if not isinstance(document, dict) or not isinstance(document.get("model"), dict):
         raise ValueError("it has no model")
     model, added = document["model"], document["added_tokens"]
+    flags = [token[flag] for token in added for flag in TOKEN_FLAGS]
+    if any(type(flag) is not bool for flag in [*flags, model.get("byte_fallback", False)]):
+        raise ValueError("it has a flag that is neither true nor false")
     if is_longest(document) != (model.get("type") == _LONGEST_MODEL):
         raise ValueError("its version and its model disagree about the tie rule")
     if _is_ours(model):

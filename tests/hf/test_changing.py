@@ -64,6 +64,14 @@ def test_a_role_for_a_token_that_was_not_added_changes_no_id(tokenizer, copies, 
     assert [each.pad_token for each in made[:3]] == [token] * 3
 
 
+def test_a_role_set_by_id_has_that_id_behind_a_normalizer(tokenizer, copies):
+    tokenizer.add_tokens(["END"])
+    tokenizer.backend_tokenizer.normalizer = normalizers.Lowercase()
+    tokenizer.eos_token_id, tokenizer.add_eos_token = 700, True
+    for each in copies(tokenizer):
+        assert (each.eos_token_id, each.encode("A"), len(each)) == (700, [97, 700], 701)
+
+
 def test_a_role_cannot_have_an_id_that_does_not_exist(tokenizer):
     with pytest.raises(ValueError, match="pad_token_id to 700"):
         tokenizer.pad_token_id = 700
@@ -292,6 +300,19 @@ def test_another_tokenizers_model_counts(tokenizer, saved, corpus):
     assert tokenizer(corpus).input_ids == other(corpus).input_ids != before
     assert tokenizer.encode(corpus[1]) == other.encode(corpus[1])
     assert tokenizer.batch_decode(other(corpus).input_ids) == corpus
+
+
+def test_undoing_a_refused_change_undoes_all_of_it(tokenizer, saved, corpus):
+    other = DHBPETokenizer.from_pretrained(saved(method="mingram")).backend_tokenizer
+    backend, expected = tokenizer.backend_tokenizer, tokenizer(corpus).input_ids
+    model, stage = backend.model, backend.pre_tokenizer
+    backend.model = other.model
+    backend.pre_tokenizer = pre_tokenizers.Sequence([stage, pre_tokenizers.ByteLevel()])
+    with pytest.raises(ValueError, match="two ByteLevel"):
+        tokenizer(corpus)
+    backend.model, backend.pre_tokenizer = model, stage
+    tokenizer.add_tokens(["<new>"])
+    assert tokenizer(corpus).input_ids == expected
 
 
 def test_another_backend_counts(tokenizer, saved, corpus):

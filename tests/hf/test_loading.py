@@ -86,6 +86,8 @@ DAMAGE = {
     "repeated token": lambda d: d["model"]["vocab"].__setitem__(300, d["model"]["vocab"][301]),
     "huge token": lambda d: d["model"]["vocab"][300].__setitem__(0, "a" * 10**6),
     "wrong added id": lambda d: d["added_tokens"][0].update(id=5),
+    "odd flag": lambda d: d["added_tokens"][0].update(normalized=True, lstrip=None),
+    "odd model flag": lambda d: d["model"].update(byte_fallback=None),
     "newer": lambda d: d.update(version="2.0"),
     "no normalizer": lambda d: d.update(normalizer=None),
     "no model": lambda d: d.pop("model"),
