@@ -131,7 +131,7 @@ class Changes(RuleBasedStateMachine):
 
     @rule(token=added_tokens)
     def add_token_on_the_backend(self, token):
-        if str(token) not in self.stock.all_special_tokens:
+        if str(token) not in self.ours.all_special_tokens:
             for backend in self.backends():
                 backend.add_tokens([copy.copy(token)])
 
