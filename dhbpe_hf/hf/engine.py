@@ -200,18 +200,7 @@ class Engine:
     def _serialise(self) -> str:
         with self._lock:
             self.compiled()
-            for slot in stages.SLOTS:
-                if stages.CUSTOM in stages.parse(getattr(self._fingerprint, slot)):
-                    raise ValueError(
-                        f"The backend's {slot} is custom Python code, which cannot be saved or "
-                        "pickled. Put a stage from `tokenizers` in its place first."
-                    )
-            if self._handed_out and not stages.added_ids_agree(self.backend):
-                raise ValueError(
-                    "The backend has a new model, and the added tokens still have the ids that "
-                    "they had beside the old one, so a saved copy would give other ids. Put the "
-                    "old model back, or use train_new_from_iterator."
-                )
+            stages.check_copies_agree(self.backend)
             stock = stages.serialisable_twin(self.backend) if self._custom_model else self.backend
             with explained():
                 return stock.to_str()

@@ -127,6 +127,33 @@ def added_ids_agree(backend: Tokenizer) -> bool:
     return True
 
 
+def check_copies_agree(backend: Tokenizer) -> None:
+    """Raise `ValueError` unless a saved or pickled copy is sure to give the same ids."""
+    for slot in SLOTS:
+        if CUSTOM in parse(state_of(getattr(backend, slot))):
+            raise ValueError(
+                f"The backend's {slot} is custom Python code, which cannot be saved or pickled. "
+                "Put a stage from `tokenizers` in its place first."
+            )
+    if not added_ids_agree(backend):
+        raise ValueError(
+            "The backend has a new model, and the added tokens still have the ids that they had "
+            "beside the old one, so a copy would give other ids. Put the old model back, or use "
+            "train_new_from_iterator."
+        )
+    if (normalizer := backend.normalizer) is None:
+        return
+    normalized = (t.content for t in backend.get_added_tokens_decoder().values() if t.normalized)
+    seen: dict[str, str] = {}
+    for content in sorted(normalized):
+        if (other := seen.setdefault(normalizer.normalize_str(content), content)) != content:
+            raise ValueError(
+                f"The normalizer makes the added tokens {other!r} and {content!r} the same, and "
+                "`tokenizers` picks one by chance at each load, so a copy could give other ids. "
+                "Add one of them again as an AddedToken with normalized=False."
+            )
+
+
 def configure(backend: Tokenizer, truncation: Any, padding: Any, split_special: bool) -> None:
     backend.enable_truncation(**truncation) if truncation else backend.no_truncation()
     backend.enable_padding(**padding) if padding else backend.no_padding()

@@ -120,6 +120,14 @@ class Changes(RuleBasedStateMachine):
         tokens = self.stock.added_tokens_decoder.values()
         return {*self.stock.all_special_tokens, *(t.content for t in tokens if t.special)}
 
+    def is_definite(self):
+        """False if the normalizer makes two added tokens the same. Then chance picks the id."""
+        normalizer = self.stock.backend_tokenizer.normalizer
+        contents = [t.content for t in self.stock.added_tokens_decoder.values() if t.normalized]
+        return normalizer is None or len(set(map(normalizer.normalize_str, contents))) == len(
+            contents
+        )
+
     @rule(token=added_tokens, special=st.booleans())
     def add_token(self, token, special):
         before = self.specials()
@@ -270,12 +278,14 @@ class Changes(RuleBasedStateMachine):
     def make_no_call_for_a_while(self, steps):
         self.unwatched = steps
 
+    @precondition(is_definite)
     @rule(how=st.sampled_from([copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))]))
     def go_on_with_a_copy(self, how):
         self.ours = how(self.ours)
         self.forget()
         self.stock._tokenizer = reloaded(self.stock.backend_tokenizer)
 
+    @precondition(is_definite)
     @rule()
     def go_on_with_a_saved_copy(self):
         with tempfile.TemporaryDirectory() as folder:
@@ -293,6 +303,7 @@ class Changes(RuleBasedStateMachine):
     @precondition(
         lambda self: not any(255 < n < self.stock.vocab_size for n in self.stock.all_special_ids)
     )
+    @precondition(is_definite)
     @rule(size=st.sampled_from([330, 350]))
     def retrain(self, size):
         old, texts = self.stock.backend_tokenizer, samples.corpus(40, seed=size)
@@ -314,6 +325,10 @@ class Changes(RuleBasedStateMachine):
     def all_agree(self):
         if self.unwatched:
             self.unwatched -= 1
+            return
+        if not self.is_definite():
+            with pytest.raises(ValueError, match="by chance"), tempfile.TemporaryDirectory() as new:
+                self.ours.save_pretrained(new)
             return
         ids = self.ours(TEXTS)["input_ids"]
         self.check_against_stock(ids)

@@ -293,6 +293,16 @@ def test_a_template_that_would_panic_is_refused(tokenizer):
         tokenizer.encode("a")
 
 
+def test_tokens_that_a_normalizer_makes_the_same_are_not_copied(tokenizer, copies):
+    tokenizer.add_tokens(["<m>", "<M>"])
+    tokenizer.backend_tokenizer.normalizer = normalizers.Lowercase()
+    for attempt in (copies, pickle.dumps):
+        with pytest.raises(ValueError, match="'<M>' and '<m>' the same"):
+            attempt(tokenizer)
+    tokenizer.add_tokens([AddedToken("<M>", normalized=False)])
+    assert all(each.encode("<m><M>") == [700, 701] for each in copies(tokenizer))
+
+
 def test_another_tokenizers_model_counts(tokenizer, saved, corpus):
     other = DHBPETokenizer.from_pretrained(saved(method="mingram", ties=tokenizer._engine.ties))
     backend, before = tokenizer.backend_tokenizer, tokenizer(corpus).input_ids
