@@ -29,6 +29,7 @@ _HANDLED = {
 _LAYOUT = {"max_length", "pad_to_multiple_of", "padding", "truncation"}
 _ARRAYS = ("np", "pt")
 _ONE_THREAD = 50_000  # characters
+_KEEPS_ROWS = 1_000_000
 
 
 def _layout(tokenizer: PreTrainedTokenizerFast, options: dict[str, Any]) -> tuple[Any, Any]:
@@ -149,6 +150,9 @@ def encode(
     if options.get("return_length"):
         data["length"] = [len(data["input_ids"])] if bare else list(map(len, data["input_ids"]))
 
+    if work > _KEEPS_ROWS:  # the result only needs to know which ids they hold
+        used = np.frombuffer(rows.distinct(len(numbers)), np.uint32)
+        rows = _core.Rows(used, np.array([0, len(used)], np.int64))
     result = LazyEncoding.of(
         data, Call(engine, compiled, rows, texts, (add_special, cut, pad, split))
     )

@@ -102,7 +102,10 @@ def test_adding_tokens_builds_no_automaton(tokenizer, forbid, on_backend):
         assert tokenizer.encode(f"{TEXT}<{number}>")[-1] == number
 
 
-def test_pickling_a_result_asks_nothing_of_the_backend(tokenizer, corpus, forbid, monkeypatch):
+@pytest.mark.parametrize("large", [False, True])
+def test_pickling_a_result_needs_no_backend(tokenizer, corpus, forbid, monkeypatch, large):
+    if large:
+        monkeypatch.setattr("dhbpe_hf.hf.fast_call._KEEPS_ROWS", 0)
     tokenizer.add_tokens(["ing", "my token"])
     texts, options = [*corpus[:20], "my token<eos>", ""], {"truncation": True, "max_length": 30}
     result = tokenizer(texts, **options)
