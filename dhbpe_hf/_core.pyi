@@ -13,12 +13,14 @@ MAX_TEXT: int
 MAX_TOKEN: int
 MAX_TOKENS: int
 TOKEN_COST: int
+FIRST_TIER: int  # the character for tier 0 of a sampled span
+TIERS: int
 AS_TEXT: int  # in place of a literal's id: matched, but left as text
 FOREIGN: int  # in place of a literal's id: left among the ids, for the caller to redo that text
 
 def split(texts: _Texts, chunking: int, /) -> list[str]: ...
 def count_chunks(texts: _Texts, chunking: int, /) -> int: ...
-def last_cut(utf8: _Buffer, literals: _Literals, /) -> int:
+def last_cut(utf8: _Buffer, chunking: int, literals: _Literals, /) -> int:
     """The last place where a cut changes no chunk and splits no literal, or 0."""
 
 def hashes(table: _Table, /) -> _Buffer: ...
@@ -29,7 +31,13 @@ def select_simd(limit: int, /) -> int:
 class Counter:
     def __new__(cls, chunking: int, literals: _Literals, /) -> Counter: ...
     def add_texts(self, texts: _Texts, threads: int, /) -> None: ...
+    def sample_texts(self, utf8: _Texts, level: int, offset: int, threads: int, /) -> None:
+        """See counts/span_sample.py."""
+
     def add_table(self, table: _Table, /) -> None: ...
+    def add_token_pairs(self, table: _Table, segmenter: Segmenter, threads: int, /) -> None:
+        """Count the text of each two tokens that stand side by side."""
+
     def memory(self) -> int: ...
     def take(self) -> _Table:
         """Empty the counter into a table, in no particular order."""

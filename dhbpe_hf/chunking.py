@@ -56,12 +56,19 @@ def _o200k(spelling: Spelling) -> str:
     ])  # fmt: skip
 
 
+def _phrases(spelling: Spelling) -> str:
+    newline, number = spelling.chars(4, 2), spelling.chars(4, 3)
+    other = spelling.chars(4, 0, 1, 4, 5, 6, 7)
+    return f"{number}{{1,3}}|{other}+{newline}*|{newline}+"
+
+
 class Chunking(NamedTuple):
     number: int  # its place in the table of core/chunk/chunker.c
     template: Callable[[Spelling], str]  # saved tokenizers hold its output, which must never change
     # The SHA-256 of its pattern over characters and over bytes. Generating every pattern, to
     # recognise one, would double the time of a load.
     digests: tuple[str, str]
+    words: str | None = None  # if its chunks are spans of many words: the chunking that finds those
 
 
 DEFINITIONS = {
@@ -81,6 +88,15 @@ DEFINITIONS = {
             "e23738b0cdbafdb6525eb2e11060381393a64409936003ab59a69538b1dae40d",
         ),
     ),
+    "phrases": Chunking(
+        2,
+        _phrases,
+        (
+            "a591557c674f5e165380b3edae2c458f2c9d39d1dd3f6ff8e1fa030c463b1901",
+            "99c863140894c6bba084e99b67d8dc80c9b4cc0c7a139c0ac3a6ebe07a2bd5d7",
+        ),
+        words="o200k",
+    ),
 }
 CHUNKINGS = tuple(DEFINITIONS)
 DEFAULT_CHUNKING = "paper"
@@ -90,6 +106,16 @@ def chunking_number(name: str) -> int:
     if name not in CHUNKINGS:
         raise ValueError(f"There is no chunking {name!r}. Choose from: {', '.join(CHUNKINGS)}.")
     return DEFINITIONS[name].number
+
+
+def words_chunking(name: str) -> str:
+    """For a chunking with spans, the one that finds their words. Any other is its own."""
+    chunking_number(name)
+    return DEFINITIONS[name].words or name
+
+
+def has_spans(name: str) -> bool:
+    return words_chunking(name) != name
 
 
 def split_chunks(text: str, chunking: str = DEFAULT_CHUNKING) -> list[str]:

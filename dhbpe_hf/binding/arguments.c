@@ -92,7 +92,7 @@ void table_release(Table *table) {
     PyBuffer_Release(&table->counts);
 }
 
-bool literals_fill(dh_literals passes[2], PyObject *literals) {
+static bool literals_fill(dh_literals passes[2], PyObject *literals) {
     for (Py_ssize_t i = 0; literals && i < PyTuple_GET_SIZE(literals); i++) {
         const char *content;
         Py_ssize_t size;

@@ -46,7 +46,6 @@ bool texts_borrow(Texts *texts, PyObject *object);
 void texts_release(Texts *texts);
 bool table_borrow(Table *table, PyObject *object);
 void table_release(Table *table);
-bool literals_fill(dh_literals passes[2], PyObject *literals);
 bool scanner_fill(dh_scanner *scanner, int chunking, PyObject *literals);
 /* The contents of a tuple of bytes, valid as long as the tuple is. Free it with dh_free. */
 dh_bytes *bytes_borrow(PyObject *tuple);

@@ -1,6 +1,6 @@
 #include "binding.h"
 
-#include "../core/train/counter.h"
+#include "../core/train/usage.h"
 
 typedef struct {
     PyObject_HEAD
@@ -26,16 +26,14 @@ static void counter_dealloc(Counter *self) {
     Py_TYPE(self)->tp_free(self);
 }
 
-static PyObject *counter_add_texts(Counter *self, PyObject *args) {
-    PyObject *object;
-    Py_ssize_t threads;
+static PyObject *add_texts(Counter *self, PyObject *object, const dh_sampling *sampling,
+                           Py_ssize_t threads) {
     Texts texts = {0};
-    bool ok = PyArg_ParseTuple(args, "On", &object, &threads) && texts_borrow(&texts, object) &&
-              claim(&self->busy);
+    bool ok = texts_borrow(&texts, object) && claim(&self->busy);
     if (ok) {
         Detached work;
         dh_status status = dh_count_texts(self->counter, &self->scanner, texts.items, texts.count,
-                                          detach(&work, threads));
+                                          sampling, detach(&work, threads));
         attach(&work);
         self->busy = false;
         ok = succeeded(status, &texts);
@@ -44,20 +42,53 @@ static PyObject *counter_add_texts(Counter *self, PyObject *args) {
     return ok ? Py_NewRef(Py_None) : NULL;
 }
 
-static PyObject *counter_add_table(Counter *self, PyObject *args) {
+static PyObject *counter_add_texts(Counter *self, PyObject *args) {
     PyObject *object;
+    Py_ssize_t threads;
+    if (!PyArg_ParseTuple(args, "On", &object, &threads)) return NULL;
+    return add_texts(self, object, NULL, threads);
+}
+
+static PyObject *counter_sample_texts(Counter *self, PyObject *args) {
+    PyObject *object;
+    unsigned char level;
+    unsigned long long offset;
+    Py_ssize_t threads;
+    if (!PyArg_ParseTuple(args, "O!bKn", &PyTuple_Type, &object, &level, &offset, &threads))
+        return NULL;
+    return add_texts(self, object, &(dh_sampling){level, offset}, threads);
+}
+
+/* With a segmenter, it counts the pairs of tokens in the table's chunks. */
+static PyObject *add_table(Counter *self, PyObject *object, const Segmenter *model,
+                           Py_ssize_t threads) {
     Table table = {0};
-    bool ok =
-        PyArg_ParseTuple(args, "O", &object) && table_borrow(&table, object) && claim(&self->busy);
+    bool ok = table_borrow(&table, object) && claim(&self->busy);
     if (ok) {
         Detached work;
-        dh_status status = dh_count_table(self->counter, &table.table, detach(&work, 1));
+        const dh_run *run = detach(&work, threads);
+        dh_status status =
+            model ? dh_count_token_pairs(self->counter, &model->segmenter, &table.table, run)
+                  : dh_count_table(self->counter, &table.table, run);
         attach(&work);
         self->busy = false;
         ok = succeeded(status, NULL);
     }
     table_release(&table);
     return ok ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *counter_add_table(Counter *self, PyObject *args) {
+    PyObject *object;
+    return PyArg_ParseTuple(args, "O", &object) ? add_table(self, object, NULL, 1) : NULL;
+}
+
+static PyObject *counter_add_token_pairs(Counter *self, PyObject *args) {
+    PyObject *object;
+    Segmenter *model;
+    Py_ssize_t threads;
+    if (!PyArg_ParseTuple(args, "OO!n", &object, &SegmenterType, &model, &threads)) return NULL;
+    return add_table(self, object, model, threads);
 }
 
 static PyObject *counter_memory(Counter *self, PyObject *Py_UNUSED(args)) {
@@ -80,7 +111,9 @@ static PyObject *counter_take(Counter *self, PyObject *Py_UNUSED(args)) {
 }
 
 static PyMethodDef counter_methods[] = {METHOD(counter, add_texts),
+                                        METHOD(counter, sample_texts),
                                         METHOD(counter, add_table),
+                                        METHOD(counter, add_token_pairs),
                                         METHOD(counter, memory),
                                         METHOD(counter, take),
                                         {0}};

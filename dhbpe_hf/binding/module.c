@@ -4,6 +4,7 @@
 #include "../core/base/hash.h"
 #include "../core/base/simd.h"
 #include "../core/chunk/unicode.h"
+#include "../core/train/counter.h"
 
 /* Scans on one thread. Appends the chunks to `list`, unless it is NULL, and counts them. */
 static bool scan(PyObject *args, PyObject *list, size_t *count) {
@@ -49,12 +50,13 @@ static PyObject *core_count_chunks(PyObject *Py_UNUSED(module), PyObject *args) 
 static PyObject *core_last_cut(PyObject *Py_UNUSED(module), PyObject *args) {
     Py_buffer view;
     PyObject *literals, *result = NULL;
-    if (!PyArg_ParseTuple(args, "y*O!", &view, &PyTuple_Type, &literals)) return NULL;
-    dh_literals passes[2] = {0};
+    int chunking;
+    if (!PyArg_ParseTuple(args, "y*iO!", &view, &chunking, &PyTuple_Type, &literals)) return NULL;
+    dh_scanner scanner = {0};
     dh_text text = {view.buf, (size_t)view.len, DH_UTF8};
-    if (literals_fill(passes, literals)) result = PyLong_FromSize_t(dh_last_cut(passes, text));
-    dh_literals_free(&passes[0]);
-    dh_literals_free(&passes[1]);
+    if (scanner_fill(&scanner, chunking, literals))
+        result = PyLong_FromSize_t(dh_last_cut(&scanner, text));
+    dh_scanner_free(&scanner);
     PyBuffer_Release(&view);
     return result;
 }
@@ -117,7 +119,8 @@ PyMODINIT_FUNC PyInit__core(void) {
         size_t value;
     } constants[] = {{"MAX_TEXT", DH_MAX_TEXT},     {"MAX_TOKEN", DH_MAX_TOKEN},
                      {"MAX_TOKENS", DH_MAX_TOKENS}, {"TOKEN_COST", DH_TOKEN_COST},
-                     {"AS_TEXT", DH_AS_TEXT},       {"FOREIGN", DH_FOREIGN}};
+                     {"AS_TEXT", DH_AS_TEXT},       {"FOREIGN", DH_FOREIGN},
+                     {"FIRST_TIER", DH_FIRST_TIER}, {"TIERS", DH_TIERS}};
     PyObject *module = PyModule_Create(&definition);
     for (size_t i = 0; module && i < sizeof types / sizeof *types; i++)
         if (PyModule_AddType(module, types[i]) < 0) Py_CLEAR(module);

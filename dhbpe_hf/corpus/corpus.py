@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from .. import _core
+from ..chunking import CHUNKINGS
 from ..util import arrow
 
 BATCH_BYTES = 4 << 20
@@ -40,8 +41,11 @@ class Reading:
 
     special_tokens: Sequence[str] = ()  # a long text is never cut inside one
     max_bytes: int | None = None
+    chunkings: Sequence[str] = CHUNKINGS  # nor where one of these could tell
     totals: Totals = field(default_factory=Totals)
     capped: bool = False
+    offset: int = 0  # the bytes of its document that came before the last batch's first text
+    _next_offset: int = 0
 
     def all_batches(self, corpus: "Corpus") -> Iterator[Batch]:
         """The batches of each source in turn."""
@@ -77,6 +81,8 @@ class Reading:
         if sizes.max(initial=0) > _core.MAX_TEXT:
             raise too_large("A document")
         self.totals.bytes += int(sizes.sum())
+        self.offset = self._next_offset
+        self._next_offset = self.offset + int(sizes.sum()) if batch.unfinished else 0
         if not batch.unfinished:
             self.totals.documents += int(np.count_nonzero(sizes))
             self.totals.empty += int(np.count_nonzero(sizes == 0))

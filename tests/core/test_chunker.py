@@ -1,4 +1,5 @@
 import hashlib
+import itertools
 import random
 import unicodedata
 
@@ -10,9 +11,9 @@ from hypothesis import strategies as st
 from samples import ASCII_PIECES, PIECES, joined, texts
 
 from dhbpe_hf import _core, split_chunks
-from dhbpe_hf.chunking import CHUNKINGS, cut_out
+from dhbpe_hf.chunking import CHUNKINGS, chunking_number, cut_out, has_spans
 from dhbpe_hf.saved.alphabet import spell
-from dhbpe_hf.saved.patterns import pattern
+from dhbpe_hf.saved.patterns import chunking_with, pattern
 
 EVERY_CHARACTER = [chr(code) for code in range(0x110000) if not 0xD800 <= code < 0xE000]
 
@@ -58,6 +59,13 @@ def test_o200k_is_tiktokens_split(text):
     assert split_chunks(text, "o200k") == plain.O200K.findall(text)
 
 
+@settings(max_examples=1000)
+@given(text=joined(PIECES))
+def test_spans_end_at_numbers_and_line_ends(text):
+    rule = r"\p{N}{1,3}|[^\p{N}\r\n]+[\r\n]*|[\r\n]+"
+    assert split_chunks(text, "phrases") == regex.findall(rule, text)
+
+
 @pytest.mark.parametrize("chunking", CHUNKINGS)
 def test_both_patterns_agree_with_the_core_on_every_character(chunking):
     text = "".join(f"a{char}A{char}1{char}{char}" for char in EVERY_CHARACTER[:0x32000:3])
@@ -82,8 +90,15 @@ def test_classes_are_unicode_14():
         ]
 
 
+@pytest.mark.parametrize("chunking", CHUNKINGS)
+def test_a_pattern_is_known_by_its_frozen_digest(chunking):
+    assert [chunking_with(pattern(chunking, level), level) for level in (False, True)] == [
+        chunking
+    ] * 2
+
+
 def test_classes_and_patterns_are_frozen():
-    patterns = "".join(pattern(name, level) for name in CHUNKINGS for level in (False, True))
+    patterns = "".join(pattern(name, level) for name in CHUNKINGS[:2] for level in (False, True))
     digest = hashlib.sha256(_core.unicode_runs() + patterns.encode()).hexdigest()
     assert digest[:16] == "379f3e87fe21ec93"
 
@@ -92,15 +107,17 @@ def test_classes_and_patterns_are_frozen():
 @given(text=texts, size=st.integers(0, 200))
 def test_a_safe_cut_changes_no_chunk(text, size):
     data = text.encode()
-    cut = _core.last_cut(data[:size], ())
-    for chunking in CHUNKINGS:
+    for chunking, rule in itertools.product(CHUNKINGS, repeat=2):
+        if has_spans(chunking) > has_spans(rule):  # a reader goes by the strictest
+            continue
+        cut = _core.last_cut(data[:size], chunking_number(rule), ())
         halves = [split_chunks(half.decode(), chunking) for half in (data[:cut], data[cut:])]
         assert halves[0] + halves[1] == split_chunks(text, chunking)
 
 
 def test_no_cut_falls_inside_a_special_token():
-    assert _core.last_cut(b"a\nb <end here>", ()) == 8
-    assert _core.last_cut(b"a\nb <end here>", cut_out(["<end here>"])) == 2
+    assert _core.last_cut(b"a\nb <end here>", 0, ()) == 8
+    assert _core.last_cut(b"a\nb <end here>", 0, cut_out(["<end here>"])) == 2
 
 
 def test_an_unknown_chunking_lists_the_known():

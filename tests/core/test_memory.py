@@ -29,6 +29,9 @@ def use_everything(texts=TEXTS):
     table = counter.take()
     segmenter = _core.Segmenter(TOKENS, b"", False)
     substrings = _core.Substrings(_short_table(), TOKENS[256:], 2, 1000)
+    spans = _core.Counter(2, LITERALS)
+    spans.sample_texts(_short_table()[:2], 1, 5, 2)
+    spans.add_token_pairs(table, segmenter, 2)
     rows = _core.Encoder(segmenter, 1, LITERALS, ()).encode(texts, 2, False)
     rows.arrange(bytes(4), b"", 500, False, -1, 8, True, 0)
     ids = rows.lists(None, NUMBERS)
@@ -47,7 +50,9 @@ def use_everything(texts=TEXTS):
         segmenter.segment(b"some"),
         _core.Decoder((*TOKENS, b"<e>"), bytes(260)).decode(ids[0], False),
         _core.split(texts, 0),
-        _core.last_cut(b"a b", LITERALS),
+        _core.last_cut(b"a b", 0, LITERALS),
+        _core.Encoder(segmenter, 2, LITERALS, ()).encode(texts, 2, False).lists(None, ()),
+        sorted(np.frombuffer(_core.hashes(spans.take()), np.uint64).tolist()),
     )
 
 

@@ -1,4 +1,7 @@
 import random
+import re
+from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 import plain
@@ -9,6 +12,7 @@ from hypothesis import strategies as st
 from plain import BYTES
 
 from dhbpe_hf import _core, split_chunks
+from dhbpe_hf.counts.table import Table
 from dhbpe_hf.training.vocabulary import Vocabulary, deletion_loss, exposure
 
 
@@ -19,7 +23,8 @@ def words(low, high):
 @st.composite
 def vocabularies(draw, ties="likeliest"):
     learned = draw(st.lists(words(2, 7), unique=True, max_size=40))
-    scores = draw(st.lists(st.sampled_from([0, 1, 2, 255]), min_size=43, max_size=43))
+    highest = draw(st.sampled_from([254, 254, 255]))  # the vector code stops at 254
+    scores = draw(st.lists(st.sampled_from([0, 1, 2, highest]), min_size=43, max_size=43))
     bonuses = [0] * 97 + scores[:3] + [0] * 156 + scores[3 : 3 + len(learned)]
     return Vocabulary((*BYTES, *learned), tuple(bonuses), ties)
 
@@ -72,6 +77,63 @@ def test_batches_and_caches_agree_with_the_plain_segmenter(simd, ties, data, see
     encoder = _core.Encoder(segmenter, 0, (), ())
     for _ in range(2):
         assert encoder.encode(texts, threads, False).lists(None, ()) == expected
+
+
+@pytest.mark.parametrize("ties", ["likeliest", "longest"])
+@settings(max_examples=40)
+@given(data=st.data(), seed=st.integers(0, 1000), longest=st.sampled_from([2, 15, 16, 64, 255, 256]))
+def test_spans_agree_with_the_plain_segmenter(simd, ties, data, seed, longest):
+    """With spans that lanes begin inside, spans that are cut at seams, and runs that have none."""
+    rng, drawn = random.Random(seed), data.draw(vocabularies(ties))
+    long = ["c" + "".join(rng.choices("ab", k=longest - 2)) + "d", "d" * longest]
+    tokens, bonuses = (*drawn.tokens, *map(str.encode, long)), (*drawn.bonuses, 1, 254)
+    segmenter = Vocabulary(tokens, bonuses, ties).segmenter()
+
+    def span():
+        parts = rng.choice(["abc", "abc ", "d", [*"abc", *long]])
+        size = rng.choice([0, 1, 9, 700, 2047, 2048, 4100, 9000])
+        return "".join(rng.choices(parts, k=size))[:size] + rng.choice(
+            ["\n", "1", "<e>", "<" * 3000]
+        )
+
+    texts = ["".join(span() for _ in range(rng.choice([0, 1, 12]))) for _ in range(6)]
+    literals = {"<e>": 900, "<" * 3000: 901}
+
+    def plain_ids(text):
+        for part in re.split(f"({'|'.join(literals)})", text):
+            if part in literals:
+                yield literals[part]
+                continue
+            for chunk in split_chunks(part, "phrases"):
+                yield from segmenter.segment(chunk.encode())
+
+    added = tuple((text.encode(), number, False) for text, number in literals.items())
+    rows = _core.Encoder(segmenter, 2, added, ()).encode(texts, 2, False)
+    assert rows.lists(None, ()) == [list(plain_ids(text)) for text in texts]
+
+
+@given(vocabularies(), st.dictionaries(words(1, 60), st.integers(1, 2**40), max_size=20))
+def test_pairs_of_neighbouring_tokens(vocabulary, counts):
+    counts |= {b"abc" * 700: 3}  # too long for a batch
+    expected, counter = Counter(), _core.Counter(0, ())
+    for chunk, count in counts.items():
+        for left, right in pairwise(segment(vocabulary, chunk)):
+            expected[(left + right).decode()] += count
+    counter.add_token_pairs(samples.table(counts).raw, vocabulary.segmenter(), 2)
+    pairs = Table.from_raw(counter.take())
+    assert dict(zip(pairs.chunks.to_pylist(), pairs.counts.tolist())) == expected
+
+
+@settings(max_examples=30)
+@given(vocabularies(), st.integers(0, 1000))
+def test_deletion_loss_in_a_batch_equals_that_of_each_chunk_alone(vocabulary, seed):
+    rng = random.Random(seed)
+    chunks = ["".join(rng.choices("abc", k=rng.choice([5, 900, 2048]))) for _ in range(9)]
+    table = samples.table(Counter(chunks))
+    # A token this long keeps every long chunk out of the batch.
+    alone = Vocabulary((*vocabulary.tokens, b"z" * 256), (*vocabulary.bonuses, 0), "likeliest")
+    losses = [deletion_loss(each.segmenter(), table)[0].tolist() for each in (vocabulary, alone)]
+    assert losses[0] == losses[1][:-1]
 
 
 @given(vocabularies(), st.dictionaries(words(1, 30), st.integers(1, 2**40), max_size=20))

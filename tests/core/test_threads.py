@@ -3,6 +3,7 @@
 import os
 from concurrent.futures import ThreadPoolExecutor
 
+import pyarrow as pa
 import pytest
 import samples
 
@@ -10,7 +11,7 @@ from dhbpe_hf import _core, set_threads
 from dhbpe_hf.counts.table import Table
 from dhbpe_hf.training.methods.merges import Merges
 from dhbpe_hf.training.vocabulary import BYTES
-from dhbpe_hf.util import machine
+from dhbpe_hf.util import arrow, machine
 
 TEXTS = [*samples.corpus(2500), " ".join(samples.corpus(1500, seed=1))]
 
@@ -44,8 +45,20 @@ def test_token_totals_do_not_depend_on_threads(segmenter):
         assert bytes(totals(table, 1)) == bytes(totals(table, 5))
 
 
-def test_callers_share_an_encoder(segmenter):
-    encoder = _core.Encoder(segmenter, 0, (), ())
+def test_pairs_and_sampled_spans_do_not_depend_on_threads(segmenter):
+    def rows(threads):
+        counter = _core.Counter(2, ())
+        counter.sample_texts(arrow.buffers(pa.array(TEXTS, pa.large_string())), 1, 0, threads)
+        counter.add_token_pairs(counted(1).raw, segmenter, threads)
+        table = Table.from_raw(counter.take())
+        return dict(zip(table.hashes().tolist(), table.counts.tolist()))
+
+    assert rows(1) == rows(5)
+
+
+@pytest.mark.parametrize("chunking", [0, 2])
+def test_callers_share_an_encoder(segmenter, chunking):
+    encoder = _core.Encoder(segmenter, chunking, (), ())
 
     def encode(threads):
         return list(map(bytes, encoder.encode(TEXTS, threads, False).take()))

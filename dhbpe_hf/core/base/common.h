@@ -84,6 +84,9 @@ int64_t dh_fail_allocation(int64_t count);
 #if defined(__GNUC__) || defined(__clang__)
 #define DH_INLINE static inline __attribute__((always_inline))
 #define DH_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#define DH_UNROLL _Pragma("GCC unroll 16")
+/* Before a choice between two values that no CPU can predict, so that it takes no branch. */
+#define DH_COMPUTE_BOTH(a, b) __asm__("" : "+r"(a), "+r"(b))
 #define dh_prefetch(address) __builtin_prefetch(address)
 #define dh_lowest_bit(word) ((unsigned)__builtin_ctzll(word))
 #define dh_atomic_add(address, value) __atomic_fetch_add(address, value, __ATOMIC_RELAXED)
@@ -91,6 +94,8 @@ int64_t dh_fail_allocation(int64_t count);
 #include <intrin.h>
 #define DH_INLINE static __forceinline
 #define DH_UNLIKELY(condition) (condition)
+#define DH_UNROLL
+#define DH_COMPUTE_BOTH(a, b)
 #define dh_prefetch(address) ((void)(address))
 #define dh_atomic_add(address, value)                                                              \
     _InterlockedExchangeAdd64((volatile __int64 *)(address), (__int64)(value))

@@ -1,10 +1,10 @@
 /* The table of chunkings, and the choice of a chunker for this CPU. */
 #include "chunker.h"
 
-extern const dh_chunking dh_paper, dh_o200k;
+extern const dh_chunking dh_paper, dh_o200k, dh_phrases;
 
 /* A chunking's number is its place here. chunking.py gives each number its name. */
-const dh_chunking *const dh_chunkings[] = {&dh_paper, &dh_o200k};
+const dh_chunking *const dh_chunkings[] = {&dh_paper, &dh_o200k, &dh_phrases};
 const size_t dh_chunking_count = sizeof dh_chunkings / sizeof *dh_chunkings;
 
 uint32_t *dh_chunk(const dh_chunking *chunking, const uint8_t *base, uint32_t start, uint32_t stop,

@@ -20,6 +20,7 @@ typedef struct {
     dh_chunk_rule *chunk_end;
     dh_vector_chunker *vector[DH_AVX512 + 1]; /* by dh_simd_level; NULL leaves it to chunk_end */
     dh_cut_rule *can_cut;
+    bool spans; /* its chunks have many words, and rarely repeat */
 } dh_chunking;
 
 extern const dh_chunking *const dh_chunkings[];

@@ -20,14 +20,10 @@ static bool can_cut(const dh_scanner *scanner, dh_text text, size_t at) {
     return outside_literals(scanner->literals, text, at) && scanner->chunking->can_cut(text, at);
 }
 
-size_t dh_last_cut(const dh_literals literals[2], dh_text text) {
-    for (size_t at = text.length ? text.length - 1 : 0; at; at--) {
-        bool allowed = outside_literals(literals, text, at);
-        for (size_t i = 0; allowed && i < dh_chunking_count; i++)
-            allowed = dh_chunkings[i]->can_cut(text, at);
-        if (allowed) return at;
-    }
-    return 0;
+size_t dh_last_cut(const dh_scanner *scanner, dh_text text) {
+    size_t at = text.length ? text.length - 1 : 0;
+    while (at && !can_cut(scanner, text, at)) at--;
+    return at;
 }
 
 static dh_status add_cut(dh_plan *plan, size_t text, size_t unit) {

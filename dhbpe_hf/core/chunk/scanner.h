@@ -19,9 +19,8 @@ typedef struct {
 
 void dh_scanner_free(dh_scanner *scanner);
 
-/* For a reader that does not know the chunking: the last place where a cut splits no literal and
- * changes no chunk under any chunking, or 0. */
-size_t dh_last_cut(const dh_literals literals[2], dh_text text);
+/* The last place where a cut splits no literal and changes no chunk, or 0. */
+size_t dh_last_cut(const dh_scanner *scanner, dh_text text);
 
 typedef struct {
     size_t text, unit;

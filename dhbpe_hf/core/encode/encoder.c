@@ -2,6 +2,7 @@
 
 #include "../segment/batch.h"
 #include "cache.h"
+#include "spans.h"
 
 #define BLOCK DH_FRONT_BLOCK
 #define MAX_IDLE_BYTES (4 << 20)
@@ -157,6 +158,8 @@ static dh_status encode_task(void *context, size_t task, size_t worker) {
     DH_TRY(DH_RESERVE(w->ids, w->chunked.bytes.size + DH_INLINE_IDS));
 
     int64_t *text_end = job->result->offsets + job->plan.cuts.items[task].text + 1;
+    if (job->scanner->chunking->spans)
+        return dh_encode_spans(&w->chunked, job->segmenter, &w->batch, &w->ids, text_end);
     const dh_mark *marks = w->chunked.marks.items;
     size_t chunks = w->chunked.bounds.size - 1, mark = 0, mark_count = w->chunked.marks.size;
     for (size_t first = 0; first <= chunks; first += BLOCK) {

@@ -74,6 +74,7 @@ static void set_bit(bitset *set, size_t at) { set->items[at / 64] |= UINT64_C(1)
 static dh_status claim_base(builder *b, const uint8_t *labels, size_t count, uint32_t *result) {
     size_t reach = b->last_base + 1024;
     EXTEND_WITH_ZEROS(b->automaton->states, reach)
+    EXTEND_WITH_ZEROS(b->automaton->depths, reach)
     EXTEND_WITH_ZEROS(b->used_states, reach / 64 + 1)
     EXTEND_WITH_ZEROS(b->used_bases, reach / 64 + 1)
     size_t base = b->last_base > SEARCH_WINDOW ? b->last_base - SEARCH_WINDOW : 1;
@@ -126,6 +127,7 @@ static dh_status expand(builder *b, pending parent) {
             token = shortest->id;
         }
         states[child] = (dh_state){0, fail, token << DH_LABEL_BITS | (labels[i] + 1u)};
+        a->depths.items[child] = (uint16_t)(parent.depth + 1);
         b->queue.items[b->queue.size++] =
             (pending){child, firsts[i], firsts[i + 1], parent.depth + 1};
     }
@@ -153,5 +155,6 @@ dh_status dh_automaton_build(dh_automaton *automaton, const dh_bytes *tokens, si
 
 void dh_automaton_free(dh_automaton *automaton) {
     dh_free(automaton->states.items);
+    dh_free(automaton->depths.items);
     dh_free(automaton->tokens);
 }

@@ -22,6 +22,7 @@ typedef struct {
 
 typedef struct {
     DH_ARRAY(dh_state) states;
+    DH_ARRAY(uint16_t) depths; /* the bytes that each state stands for */
     dh_token *tokens;
     size_t size;
 } dh_automaton;

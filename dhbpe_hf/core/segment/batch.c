@@ -1,13 +1,13 @@
 #include "batch.h"
 
+#include "abreast.h"
+
 #define LANES 6
 #define AHEAD 24
 
 /* A move packs a token so that the smaller number is the better choice:
- *     cost (32 bits) | MAX_LENGTH - length (8 bits) | 0 | more (1 bit) | id (22 bits).
- * The bonuses of a whole chunk sum to less than one COST, so the order is that of dh_segment. */
-#define MAX_BONUS 255
-#define COST (DH_BATCH_CHUNK * (MAX_BONUS + 1))
+ *     cost (32 bits) | MAX_LENGTH - length (8 bits) | 0 | more (1 bit) | id (22 bits). */
+#define COST DH_BATCH_COST
 #define MORE (UINT64_C(1) << DH_ID_BITS)
 #define LENGTH_BYTE 3
 #define MAX_LENGTH 255
@@ -29,11 +29,12 @@ static uint64_t move_of(const dh_segmenter *s, uint32_t id) {
 dh_status dh_batch_prepare(dh_segmenter *s) {
     const dh_token *tokens = s->automaton.tokens;
     for (size_t id = 0; id < s->automaton.size; id++)
-        if (s->bonuses[id] > MAX_BONUS) return DH_OK;
+        if (s->bonuses[id] > DH_BATCH_BONUS) return DH_OK;
     if (!(s->endings = dh_alloc(s->automaton.size, sizeof *s->endings))) return DH_NO_MEMORY;
     for (uint32_t byte = 0; byte < 256; byte++) s->byte_moves[byte] = move_of(s, byte);
     s->batch_chunk = DH_BATCH_CHUNK;
     for (uint32_t longest = 0; longest < s->automaton.size; longest++) {
+        s->longest = DH_MAX(s->longest, tokens[longest].length);
         if (tokens[longest].length > MAX_LENGTH) s->batch_chunk = MAX_LENGTH;
         uint64_t *moves = s->endings[longest].moves;
         uint32_t id = longest;
@@ -43,49 +44,62 @@ dh_status dh_batch_prepare(dh_segmenter *s) {
         }
         if (id >= 256) moves[3] |= MORE;
     }
-    return DH_OK;
+    return dh_abreast_prepare(s);
 }
 
 typedef struct {
-    uint32_t at, state;
+    size_t at, state;
 } lane;
 
 /* Either reads a byte or falls back once, with no branch. */
 DH_INLINE void step(dh_batch *batch, const dh_state *states, lane *l) {
-    uint32_t symbol = batch->symbols[l->at], byte = symbol & 0xFF;
-    uint32_t child = states[l->state].base + byte, fail = states[l->state].fail;
-    uint32_t read = (states[child].token_and_label & DH_LABEL_MASK) == byte + 1;
-    uint32_t onward = child & ((symbol >> 8) - 1); /* DH_ROOT after a chunk's last byte */
-    batch->tokens[l->at] = dh_longest_token(states, child);
-    l->state = fail ^ ((fail ^ onward) & (0 - read));
+    const dh_symbol *symbol = &batch->symbols[l->at];
+    size_t byte = symbol->byte, child = states[l->state].base + byte, fail = states[l->state].fail;
+    uint32_t found = states[child].token_and_label;
+    batch->tokens[l->at] = found >> DH_LABEL_BITS;
+    child &= (size_t)(ptrdiff_t)symbol->onward; /* DH_ROOT after a chunk's last byte */
+    bool read = !((found - byte - 1) & DH_LABEL_MASK);
+    DH_COMPUTE_BOTH(child, fail);
+    l->state = read ? child : fail;
     l->at += read;
 }
 
 /* Several lanes take turns, so that their cache misses overlap. A lane that runs on into the
- * next one only repeats its work. */
-static void find_states(dh_batch *batch, const dh_state *states) {
-    uint32_t size = (uint32_t)batch->size;
+ * next one only repeats its work.
+ *
+ * A lane that begins inside a chunk misses the tokens that began before it, so the lane behind
+ * runs on until its state has left them behind too. That lane gets there last, since lanes are as
+ * long as the longest token and a byte takes at most two steps on average. */
+static void find_states(dh_batch *batch, const dh_segmenter *s) {
+    const dh_state *states = s->automaton.states.items;
+    size_t size = batch->size;
     if (size < 8 * LANES) {
         for (lane only = {0, DH_ROOT}; only.at < size;) step(batch, states, &only);
         return;
     }
-    lane lanes[LANES];
-    uint32_t starts[LANES + 1] = {[LANES] = size};
-    for (uint32_t i = 0; i < LANES; i++) {
-        uint32_t at = size * i / LANES;
-        while (at && !(batch->symbols[at - 1] & DH_LAST_BYTE)) at--;
-        lanes[i] = (lane){starts[i] = at, DH_ROOT};
+    lane lanes[LANES] = {{0, DH_ROOT}};
+    size_t stops[LANES] = {[LANES - 1] = size};
+    for (size_t i = 1; i < LANES; i++) {
+        size_t at = size * i / LANES;
+        while (size / LANES < s->longest && at && batch->symbols[at - 1].onward) at--;
+        lanes[i] = (lane){stops[i - 1] = at, DH_ROOT};
     }
     for (;;) {
-        uint32_t steps = 0;
-        for (int i = 0; i < LANES; i++)
-            if (lanes[i].at < starts[i + 1]) steps = DH_MAX(steps, starts[i + 1] - lanes[i].at);
+        size_t steps = 0;
+        DH_UNROLL
+        for (int i = 0; i < LANES; i++) {
+            size_t stop = DH_MIN(size, stops[i] + s->automaton.depths.items[lanes[i].state]);
+            if (lanes[i].at < stop) steps = DH_MAX(steps, stop - lanes[i].at);
+        }
         if (!steps) break;
-        while (steps--)
+        while (steps--) {
+            DH_UNROLL
             for (int i = 0; i < LANES; i++) step(batch, states, &lanes[i]);
+        }
     }
+    DH_UNROLL
     for (int i = 0; i < LANES; i++) /* finish any byte whose state is half written */
-        for (uint32_t at = lanes[i].at; lanes[i].at == at;) step(batch, states, &lanes[i]);
+        for (size_t at = lanes[i].at; lanes[i].at == at;) step(batch, states, &lanes[i]);
 }
 
 /* No token spans two chunks, so one DP over the whole batch is the DP of each. */
@@ -104,7 +118,7 @@ static void find_best(dh_batch *batch, const dh_segmenter *s) {
             if (!DH_UNLIKELY(moves[3] & MORE)) break;
             id = s->automaton.tokens[id_of(moves[3])].shorter;
         }
-        uint64_t by_byte = cost + s->byte_moves[batch->symbols[i] & 0xFF];
+        uint64_t by_byte = cost + s->byte_moves[batch->symbols[i].byte];
         batch->best[i + 1] = best = DH_MIN(best, by_byte);
         *here = cost = best >> COST_SHIFT << COST_SHIFT;
     }
@@ -123,12 +137,48 @@ static void trace_back(dh_batch *batch, bool mirrored) {
 
 void dh_batch_run(dh_batch *batch, const dh_segmenter *s) {
     for (size_t i = 0, size = batch->size; s->mirrored && i < size / 2; i++) {
-        uint16_t symbol = batch->symbols[i];
+        dh_symbol symbol = batch->symbols[i];
         batch->symbols[i] = batch->symbols[size - 1 - i];
         batch->symbols[size - 1 - i] = symbol;
     }
-    find_states(batch, s->automaton.states.items);
-    find_best(batch, s);
-    trace_back(batch, s->mirrored);
+    find_states(batch, s);
+    if (!dh_abreast_run(batch, s)) {
+        find_best(batch, s);
+        trace_back(batch, s->mirrored);
+    }
     batch->size = 0;
+}
+
+void dh_batch_run_with_lattice(dh_batch *batch, const dh_segmenter *s, uint32_t *before,
+                               uint32_t *after) {
+    size_t size = batch->size;
+    find_states(batch, s);
+    find_best(batch, s);
+    trace_back(batch, false);
+    batch->size = before[0] = 0;
+    for (size_t end = 1; end <= size; end++)
+        before[end] = (before + end)[-length_of(&batch->best[end])] + 1;
+    memset(after, 0xFF, size * sizeof *after);
+    uint32_t fewest = after[size] = 0;
+    for (size_t end = size; end; end--) {
+        uint32_t *here = after + end, count = fewest + 1;
+        for (uint32_t id = batch->tokens[end - 1];;) {
+            const uint64_t *moves = s->endings[id].moves;
+            for (int k = 0; k < 4; k++) {
+                uint32_t *start = here - length_of(&moves[k]);
+                uint32_t through = count | (0u - (uint32_t)(moves[k] >> 63)); /* for NO_MOVE */
+                *start = DH_MIN(*start, through);
+            }
+            if (!DH_UNLIKELY(moves[3] & MORE)) break;
+            id = s->automaton.tokens[id_of(moves[3])].shorter;
+        }
+        here[-1] = fewest = DH_MIN(here[-1], count);
+    }
+}
+
+size_t dh_batch_last_seam(const dh_batch *batch, const dh_segmenter *s, size_t size) {
+    size_t seam = size - s->longest; /* a token that the batch did not see begins after it */
+    for (size_t end = size; end > seam; end--)
+        seam = DH_MIN(seam, end - s->automaton.tokens[batch->tokens[end - 1]].length);
+    return seam;
 }

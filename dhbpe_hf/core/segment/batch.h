@@ -10,11 +10,19 @@
 #define DH_BATCH_BYTES 4000
 #define DH_BATCH_MARGIN 64
 #define DH_BATCH_CHUNK 2048
+/* The bonuses of a whole chunk sum to less than one cost, so the order is that of dh_segment. */
+#define DH_BATCH_BONUS 255
+#define DH_BATCH_COST (DH_BATCH_CHUNK * (DH_BATCH_BONUS + 1))
+
+typedef struct {
+    uint8_t byte;
+    int8_t onward; /* -1, or 0 for the last byte of a chunk that the automaton reads */
+} dh_symbol;
 
 typedef struct {
     size_t size;
-    uint16_t symbols[3 * DH_BATCH_BYTES]; /* lanes may run on past the end */
-    uint32_t tokens[3 * DH_BATCH_BYTES];  /* the longest that ends at each byte */
+    dh_symbol symbols[3 * DH_BATCH_BYTES]; /* lanes may run on past the end */
+    uint32_t tokens[3 * DH_BATCH_BYTES];   /* the longest that ends at each byte */
     uint64_t costs[DH_BATCH_MARGIN + DH_BATCH_BYTES + 1], best[DH_BATCH_BYTES + 1];
     uint32_t ids[DH_BATCH_BYTES + 4];
     uint16_t first_id[DH_BATCH_BYTES + 1];
@@ -31,28 +39,34 @@ DH_INLINE bool dh_batch_has_room(const dh_batch *batch, size_t chunk_size) {
     return batch->size + chunk_size <= DH_BATCH_BYTES;
 }
 
-/* Set on the last byte of a chunk that the automaton reads. */
-#define DH_LAST_BYTE 0x100
-
 /* Each caller writes out its own loop of accepts, has_room and add: one loop with a callback
  * made the encoder slower.
  * The batch must start out zeroed. With `padded`, up to 15 bytes past the chunk are read. */
 DH_INLINE void dh_batch_add(dh_batch *batch, const dh_segmenter *segmenter, dh_bytes chunk,
                             bool padded) {
-    uint16_t *symbols = batch->symbols + batch->size;
+    dh_symbol *symbols = batch->symbols + batch->size;
     for (size_t i = 0; padded && i < chunk.size; i += 16) {
         uint8_t block[16];
         memcpy(block, chunk.data + i, sizeof block);
-        for (size_t k = 0; k < sizeof block; k++) symbols[i + k] = block[k];
+        for (size_t k = 0; k < sizeof block; k++) symbols[i + k] = (dh_symbol){block[k], -1};
     }
-    for (size_t i = 0; !padded && i < chunk.size; i++) symbols[i] = chunk.data[i];
-    size_t last = segmenter->mirrored ? 0 : chunk.size - 1;
-    symbols[last] = chunk.data[last] | DH_LAST_BYTE;
+    for (size_t i = 0; !padded && i < chunk.size; i++) symbols[i] = (dh_symbol){chunk.data[i], -1};
+    symbols[segmenter->mirrored ? 0 : chunk.size - 1].onward = 0;
     batch->size += chunk.size;
 }
 
 /* Segments the chunks and empties the batch. The ids stay until the next run. */
 void dh_batch_run(dh_batch *batch, const dh_segmenter *segmenter);
+
+/* A run, not mirrored, that also gives the fewest tokens of the batch before and after each place.
+ * DH_BATCH_MARGIN entries before `after` must be writable. */
+void dh_batch_run_with_lattice(dh_batch *batch, const dh_segmenter *segmenter, uint32_t *before,
+                               uint32_t *after);
+
+/* After a run, not mirrored, over the first `size` bytes of a longer chunk, more than the longest
+ * token has: the last place that no token can cross, which may be 0. The ids up to
+ * such a place are those of the whole chunk. */
+size_t dh_batch_last_seam(const dh_batch *batch, const dh_segmenter *segmenter, size_t size);
 
 /* The ids of the chunk that was added at bytes [start, start + size). Four can be read. */
 DH_INLINE const uint32_t *dh_batch_ids(const dh_batch *batch, size_t start, size_t size,

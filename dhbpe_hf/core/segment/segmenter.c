@@ -18,6 +18,7 @@ void dh_segmenter_free(dh_segmenter *s) {
     dh_automaton_free(&s->automaton);
     dh_free(s->bonuses);
     dh_free(s->endings);
+    dh_free(s->gains);
 }
 
 dh_status dh_segment(const dh_segmenter *s, dh_bytes chunk, dh_u32s *ids) {

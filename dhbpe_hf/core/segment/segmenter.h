@@ -15,12 +15,21 @@ typedef struct {
     uint64_t moves[4];
 } dh_endings;
 
+/* The same for abreast.c, by length. */
+#define DH_SHORT_TOKEN 15
+typedef struct {
+    uint8_t gains[DH_SHORT_TOKEN]; /* the bonus plus one, or 0 where no token has that length */
+    uint8_t length;                /* of the token itself */
+} dh_gains;
+
 /* Immutable once built, so threads share it. */
 typedef struct {
     dh_automaton automaton;
     uint16_t *bonuses;
     dh_endings *endings;
+    dh_gains *gains;
     size_t batch_chunk; /* the longest chunk that batch.c can take with these tokens, or 0 */
+    uint32_t longest;   /* of the tokens, in bytes; set with batch_chunk */
     uint64_t byte_moves[256];
     bool mirrored;
 } dh_segmenter;

@@ -18,6 +18,7 @@ typedef struct {
     unsigned shift;
     dh_u8s arena;
     dh_chunked chunked;
+    char apart[64]; /* so that neighbouring threads do not fight over a cache line */
 } tally;
 
 struct dh_counter {
@@ -107,18 +108,63 @@ DH_INLINE dh_status add(tally *t, dh_key key, uint64_t hash, dh_bytes chunk, uin
     return DH_OK;
 }
 
-static dh_status add_chunks(tally *t, size_t first, size_t stop) {
-    for (; first < stop; first += BLOCK) {
-        size_t size = DH_MIN(BLOCK, stop - first);
+DH_INLINE dh_status add_slices(tally *t, const uint8_t *base, const uint32_t *starts,
+                               const uint32_t *stops, size_t left, uint64_t count) {
+    for (size_t size; (size = DH_MIN(BLOCK, left)); left -= size, starts += size, stops += size) {
         dh_key keys[BLOCK];
         uint64_t hashes[BLOCK];
         DH_TRY(reserve(t, size));
         for (size_t i = 0; i < size; i++) {
-            hashes[i] = hash_of(keys[i] = key_of(dh_chunk_at(&t->chunked, first + i)));
+            keys[i] = key_of((dh_bytes){base + starts[i], stops[i] - starts[i]});
+            hashes[i] = hash_of(keys[i]);
             dh_prefetch(&t->slots[hashes[i] >> t->shift]);
         }
-        for (size_t i = 0; i < size; i++)
-            DH_TRY(add(t, keys[i], hashes[i], dh_chunk_at(&t->chunked, first + i), 1));
+        for (size_t i = 0; i < size; i++) {
+            dh_bytes slice = {base + starts[i], stops[i] - starts[i]};
+            DH_TRY(add(t, keys[i], hashes[i], slice, count));
+        }
+    }
+    return DH_OK;
+}
+
+dh_status dh_count_slices(dh_counter *counter, size_t worker, const uint8_t *base,
+                          const uint32_t *starts, const uint32_t *stops, size_t size,
+                          uint64_t count) {
+    return add_slices(&counter->tallies[worker], base, starts, stops, size, count);
+}
+
+static dh_status add_chunks(tally *t, size_t first, size_t stop) {
+    const uint32_t *bounds = t->chunked.bounds.items + first;
+    return add_slices(t, t->chunked.bytes.items, bounds, bounds + 1, stop - first, 1);
+}
+
+/* Where a part of a span that is too long ends: before a character, if the bytes are UTF-8. */
+static uint32_t part_end(const uint8_t *base, uint32_t start, uint32_t stop) {
+    if (stop - start <= DH_SAMPLED_SPAN) return stop;
+    stop = start + DH_SAMPLED_SPAN;
+    for (int i = 0; i < 3 && base[stop] >> 6 == 2; i++) stop--;
+    return stop;
+}
+
+/* Frozen: it decides which spans a sample keeps. A span's place takes part, so that the copies of
+ * a common line are drawn one by one, and not all kept or all lost. */
+static unsigned tier_of(dh_bytes span, uint64_t place) {
+    uint64_t luck = dh_key_hash((dh_key){dh_key_hash((dh_key){place, dh_hash(span)}), 0});
+    return dh_lowest_bit((luck ^ luck >> 32) | UINT64_C(1) << (DH_TIERS - 1));
+}
+
+/* `origin` is what to add to a bound, to get a place in the document. */
+static dh_status sample_chunks(tally *t, size_t first, size_t stop, unsigned level,
+                               uint64_t origin) {
+    uint8_t *base = t->chunked.bytes.items;
+    const uint32_t *bounds = t->chunked.bounds.items;
+    for (uint32_t start = bounds[first], end; first < stop; start = end) {
+        end = part_end(base, start, bounds[first + 1]);
+        first += end == bounds[first + 1];
+        unsigned tier = tier_of((dh_bytes){base + start, end - start}, origin + start);
+        if (tier < level) continue;
+        base[--start] = (uint8_t)(DH_FIRST_TIER + tier); /* over a byte that is done with */
+        DH_TRY(add_slices(t, base, &start, &end, 1, UINT64_C(1) << level));
     }
     return DH_OK;
 }
@@ -126,29 +172,37 @@ static dh_status add_chunks(tally *t, size_t first, size_t stop) {
 typedef struct {
     dh_counter *counter;
     const dh_scanner *scanner;
+    const dh_sampling *sampling; /* NULL to count all */
     dh_plan plan;
 } counting;
 
+static dh_status count_scanned(const counting *job, tally *t, dh_cursor from) {
+    const dh_sampling *sampling = job->sampling;
+    const dh_chunked *chunked = &t->chunked;
+    uint64_t origin = from.unit - (uint64_t)chunked->bounds.items[0];
+    if (sampling && !from.text) origin += sampling->offset;
+    for (size_t i = 0, first = 0; i <= chunked->marks.size; i++) {
+        dh_mark mark = {(uint32_t)chunked->bounds.size - 1, 0};
+        if (i < chunked->marks.size) mark = chunked->marks.items[i];
+        if (sampling) DH_TRY(sample_chunks(t, first, mark.chunk, sampling->level, origin));
+        else if (mark.id == DH_NONE) continue; /* longer stretches are counted faster */
+        else DH_TRY(add_chunks(t, first, mark.chunk));
+        if (mark.id == DH_NONE) origin = 0 - (uint64_t)chunked->bounds.items[mark.chunk];
+        first = mark.chunk + (mark.id != DH_NONE);
+    }
+    return DH_OK;
+}
+
 static dh_status count_task(void *context, size_t task, size_t worker) {
     counting *job = context;
-    /* Work on a copy: neighbouring tallies would otherwise fight over a cache line. */
-    tally t = job->counter->tallies[worker];
-    dh_status status = dh_scan(&t.chunked, job->scanner, &job->plan, task);
-    size_t first = 0;
-    for (size_t i = 0; status == DH_OK && i < t.chunked.marks.size; i++) {
-        dh_mark mark = t.chunked.marks.items[i];
-        if (mark.id == DH_NONE) continue;
-        status = add_chunks(&t, first, mark.chunk);
-        first = mark.chunk + 1;
-    }
-    if (status == DH_OK) status = add_chunks(&t, first, t.chunked.bounds.size - 1);
-    job->counter->tallies[worker] = t;
-    return status;
+    tally *t = &job->counter->tallies[worker];
+    DH_TRY(dh_scan(&t->chunked, job->scanner, &job->plan, task));
+    return count_scanned(job, t, job->plan.cuts.items[task]);
 }
 
 dh_status dh_count_texts(dh_counter *counter, const dh_scanner *scanner, const dh_text *texts,
-                         size_t count, const dh_run *run) {
-    counting job = {.counter = counter, .scanner = scanner};
+                         size_t count, const dh_sampling *sampling, const dh_run *run) {
+    counting job = {.counter = counter, .scanner = scanner, .sampling = sampling};
     dh_status status = dh_make_plan(&job.plan, scanner, texts, count);
     if (status == DH_OK) status = dh_parallel(run, job.plan.tasks, count_task, NULL, &job);
     dh_free(job.plan.cuts.items);

@@ -10,9 +10,30 @@ typedef struct dh_counter dh_counter;
 dh_counter *dh_counter_new(void);
 void dh_counter_free(dh_counter *counter);
 
-/* Added tokens are cut out and not counted. */
+/* Which occurrences of spans to count; see counts/span_sample.py. The texts must be UTF-8. */
+typedef struct {
+    unsigned level;
+    uint64_t offset; /* of the first text in its document */
+} dh_sampling;
+
+/* A longer span counts as several, so that sampling can take a part of it. */
+#define DH_SAMPLED_SPAN 65536
+#define DH_FIRST_TIER '0'
+#define DH_TIERS 48
+
+/* Added tokens are cut out and not counted. With `sampling`, an occurrence whose tier is `level` or
+ * more counts 2^level times, under its text with the character for its tier in front. */
 dh_status dh_count_texts(dh_counter *counter, const dh_scanner *scanner, const dh_text *texts,
-                         size_t count, const dh_run *run);
+                         size_t count, const dh_sampling *sampling, const dh_run *run);
+
+#define DH_COUNTER_SLACK 16
+
+/* For one worker of a run: adds `count` to each of the `size` texts base[starts[i] : stops[i]],
+ * none of them empty. It reads DH_COUNTER_SLACK bytes past them. */
+dh_status dh_count_slices(dh_counter *counter, size_t worker, const uint8_t *base,
+                          const uint32_t *starts, const uint32_t *stops, size_t size,
+                          uint64_t count);
+
 dh_status dh_count_table(dh_counter *counter, const dh_table *table, const dh_run *run);
 size_t dh_counter_memory(const dh_counter *counter);
 

@@ -1,6 +1,6 @@
 #include "substrings.h"
 
-#include "usage.h"
+#include "paths.h"
 
 #define ENDED 256
 

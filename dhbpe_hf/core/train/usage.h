@@ -2,7 +2,7 @@
 #ifndef DH_USAGE_H
 #define DH_USAGE_H
 
-#include "../base/parallel.h"
+#include "counter.h"
 #include "../segment/segmenter.h"
 
 /* How often each token is used. `totals` has an entry for each token, and starts out zeroed. */
@@ -15,17 +15,8 @@ dh_status dh_exposure(const dh_segmenter *segmenter, const dh_table *table, uint
 dh_status dh_deletion_loss(const dh_segmenter *segmenter, const dh_table *table, uint64_t *totals,
                            const dh_run *run);
 
-/* Tasks over a table take this many chunks each. */
-#define DH_TASK_CHUNKS 2048
-#define DH_TABLE_TASKS(table) (((table)->size + DH_TASK_CHUNKS - 1) / DH_TASK_CHUNKS)
-
-/* For each position of a chunk: the longest token that ends there, and the fewest tokens
- * before and after it. A zeroed struct is ready for use. */
-typedef struct {
-    dh_u32s memory;
-    uint32_t *longest, *before, *after;
-} dh_lattice;
-
-dh_status dh_lattice_fill(dh_lattice *lattice, const dh_automaton *automaton, dh_bytes chunk);
+/* Counts the text of each two tokens that stand side by side on a chunk's best path. */
+dh_status dh_count_token_pairs(dh_counter *counter, const dh_segmenter *segmenter,
+                               const dh_table *table, const dh_run *run);
 
 #endif

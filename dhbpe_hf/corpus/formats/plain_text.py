@@ -1,16 +1,23 @@
 """Plain text: a document for each file, or for each line."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from ... import _core
-from ...chunking import cut_out
+from ...chunking import chunking_number, cut_out, has_spans
 from ...util import arrow
 from ..corpus import BATCH_BYTES, Batch, batched, too_large
 from ..opened import OpenFile
 from ..streams import bad_bytes
+
+
+def _last_cut(block: bytes, chunkings: Sequence[str], literals: Any) -> int:
+    """Where a chunking with spans may be cut, the others may be too."""
+    strictest = max(chunkings, key=has_spans)
+    return _core.last_cut(block, chunking_number(strictest), literals)
 
 
 def read_text(file: OpenFile) -> Iterator[Batch]:
@@ -22,7 +29,7 @@ def read_text(file: OpenFile) -> Iterator[Batch]:
     while True:
         block = reader.read(BATCH_BYTES)
         last = len(block) < BATCH_BYTES
-        cut = len(block) if last else _core.last_cut(block, literals)
+        cut = len(block) if last else _last_cut(block, file.reading.chunkings, literals)
         if cut or last:
             piece = b"".join([*pending, block[:cut]])
             yield Batch(_checked(file, piece, offset), unfinished=not last)
