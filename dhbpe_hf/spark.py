@@ -7,9 +7,12 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from . import _core
+from .chunking import has_spans
 from .corpus.corpus import Corpus, Source, Totals, no_such_column
 from .corpus.objects import arrow_batches
-from .counts.chunk_counts import ChunkCounts, from_tables, tables_of, totals_of
+from .counts import span_sample
+from .counts.chunk_counts import ChunkCounts, from_tables, saved_form
 from .counts.counting import count_corpus
 from .counts.table import SCHEMA, Table
 from .util import arrow
@@ -23,7 +26,8 @@ __all__ = ["count", "encode"]
 
 _TASK_BUDGET = 10**9
 _ROWS = 1 << 16
-# Rows without a chunk carry these totals. An accumulator would count a retried task twice.
+# Rows without a chunk carry these totals, or name a sample's level by a number beyond them. An
+# accumulator would count a retried task twice.
 _TOTALS = ("documents", "bytes", "empty")
 _ROW_TYPE = "chunk string, total int, count long"
 
@@ -58,19 +62,34 @@ def _rows(chunks: Any, totals: Any, counts: Any) -> pa.RecordBatch:
 
 
 def _count_partition(
-    chunking: str, special: tuple[str, ...], batches: Iterable[Any]
+    chunking: str, special: tuple[str, ...], budget: int, batches: Iterable[Any]
 ) -> Iterator[Any]:
     columns = (batch.column(0) for batch in batches)
     corpus = Corpus([Source(lambda _: arrow_batches(columns, "text", "The data"))])
     with _task_threads():
-        counts = count_corpus(corpus, chunking, special, _TASK_BUDGET, progress=False)
-    for part in tables_of(counts):
+        counts = count_corpus(corpus, chunking, special, budget, progress=False)
+    header, parts = saved_form(counts)
+    for part in parts:
+        seen = part.counts >> (header.level or 0)  # the partitions' samples differ in level
         for start in range(0, len(part), _ROWS):
             chunks = part.chunks[start : start + _ROWS].cast(pa.string())
-            yield _rows(
-                chunks, pa.nulls(len(chunks), pa.int32()), part.counts[start : start + _ROWS]
-            )
-    yield _rows([None] * 3, range(3), [getattr(totals_of(counts), name) for name in _TOTALS])
+            yield _rows(chunks, pa.nulls(len(chunks), pa.int32()), seen[start : start + _ROWS])
+    yield _rows([None] * 3, range(3), [getattr(header.totals, name) for name in _TOTALS])
+    if header.level:
+        yield _rows([None], [len(_TOTALS) + header.level], [0])
+
+
+def _sampled(sums: Any, budget: int) -> tuple[Any, int]:
+    """The rows of the level that the whole text would have, so that no more reach the driver."""
+    from pyspark.sql import functions as sql
+
+    tier = sql.ascii("chunk") - _core.FIRST_TIER
+    cost = sql.sum(sql.octet_length("chunk") + span_sample.BYTES_PER_ROW)
+    rows = sums.groupBy(tier).agg(cost, sql.max("total")).collect()
+    costs = {row[0]: row[1] for row in rows}
+    least = max([0, *(row[2] - len(_TOTALS) for row in rows if row[0] is None)])
+    level = span_sample.fitting_level([costs.get(t, 0) for t in range(_core.TIERS)], least, budget)
+    return sums.filter((tier >= level) | (sql.col("total") < len(_TOTALS))), level
 
 
 def _pack(batches: Iterable[Any]) -> Iterator[Any]:
@@ -91,20 +110,28 @@ def count(frame: Any, trainer: "DHBPETrainer", column: str = "text") -> ChunkCou
 
     _check_column(frame, column)
     recipe, totals = recipe_of(trainer), Totals()
-    counter = functools.partial(_count_partition, recipe.chunking, recipe.special_tokens)
+    spans = has_spans(recipe.chunking)
+    budget = recipe.budget if spans else _TASK_BUDGET  # a task must not sample more thinly
+    counter = functools.partial(_count_partition, recipe.chunking, recipe.special_tokens, budget)
     texts = _numbered(frame).select(str(frame.columns.index(column)))
     sums = texts.mapInArrow(counter, _ROW_TYPE).groupBy("chunk", "total").sum("count")
 
-    def tables() -> Iterator[Table]:
-        for row in sums.mapInArrow(_pack, "batch binary").toLocalIterator():
+    def tables(wanted: Any, level: int | None) -> Iterator[Table]:
+        for row in wanted.mapInArrow(_pack, "batch binary").toLocalIterator():
             rows = (
                 pa.ipc.open_stream(row.batch).read_all().rename_columns(["chunk", "total", "count"])
             )
             for total in rows.filter(rows["total"].is_valid()).to_pylist():
                 setattr(totals, _TOTALS[total["total"]], total["count"])
-            yield Table.from_arrow(rows.select(SCHEMA.names).drop_null())
+            table = Table.from_arrow(rows.select(SCHEMA.names).drop_null())
+            yield Table(table.chunks, table.counts << (level or 0))
 
-    return from_tables(tables(), recipe.chunking, recipe.special_tokens, totals, recipe.budget)
+    try:
+        wanted, level = _sampled(sums.persist(), budget) if spans else (sums, None)
+        facts = recipe.chunking, recipe.special_tokens, totals
+        return from_tables(tables(wanted, level), *facts, recipe.budget, level)
+    finally:
+        sums.unpersist()
 
 
 def encode(

@@ -126,3 +126,27 @@ def test_a_frozen_pickle_of_a_result_gives_its_word_ids():
     result = unpickled("result")
     assert result.encodings[0].ids == result["input_ids"][0] == CHANGED_IDS["changed"]
     assert result.word_ids(0) == CHANGED_IDS["result"]
+
+
+PHRASES = json.loads((FROZEN / "phrases-ids.json").read_bytes())
+
+
+def test_a_frozen_phrase_tokenizer_gives_its_ids_in_the_core():
+    tokenizer = AutoTokenizer.from_pretrained(FROZEN / "phrases")
+    assert tokenizer._engine.compiled() and tokenizer.encode(IDS["text"]) == PHRASES["ids"]
+    assert tokenizer.training["settings"]["chunking"] == "phrases"
+
+
+def test_a_frozen_sample_of_spans_is_the_one_that_counting_draws(monkeypatch):
+    frozen = ChunkCounts.load(FROZEN / "sample.parquet")
+    assert sum(len(span.encode()) * n for span, n in frozen.items()) == PHRASES["bytes"]
+    monkeypatch.setattr("dhbpe_hf.counts.span_sample._LARGEST", 2500)
+    trainer = DHBPETrainer(340, chunking="phrases", progress=False)
+    assert dict(trainer.count(samples.corpus(40, seed=1)).items()) == dict(frozen.items())
+
+
+def test_a_frozen_checkpoint_of_spans_resumes(tmp_path):
+    folder = shutil.copytree(FROZEN / "checkpoint-phrases", tmp_path / "copy")
+    trainer = DHBPETrainer(300, chunking="phrases", progress=False)
+    counts = trainer.count(["a b\nc", "a b\n", "12", "c"], checkpoint=folder)
+    assert dict(counts.items()) == {"a b\n": 2, "c": 2, "12": 1}

@@ -5,6 +5,7 @@ import pytest
 import samples
 
 from dhbpe_hf import DHBPETrainer, spark
+from dhbpe_hf.counts.parquet import read_header
 
 if not os.environ.get("DHBPE_TEST_SPARK"):  # CI sets it, so that this cannot be skipped there
     pytest.importorskip("pyspark")
@@ -48,6 +49,19 @@ def test_two_executors_count_to_the_same_tokenizer(session, frame, saved, same_t
     tokenizer = trainer.train(counts)
     assert same_tokenizer(tokenizer, saved())
     assert counts.documents == 300 and "Skipped 2 rows" in tokenizer.training["notes"][0]
+
+
+@pytest.mark.parametrize("documents", [300, 60_000])
+def test_spans_are_sampled_as_on_one_machine(session, documents, tmp_path):
+    # The larger text is too much for the sample, in one partition and in the sum.
+    texts = samples.corpus(documents, seed=4)
+    trainer = DHBPETrainer(700, chunking="phrases", memory_budget="64MB", progress=False)
+    parts = [texts[: documents // 2], texts[documents // 2 : -9], texts[-9:]]
+    rows = session.sparkContext.parallelize(parts, 3).flatMap(zip)
+    spark.count(session.createDataFrame(rows, "text string"), trainer).save(tmp_path / "cluster")
+    trainer.count(texts).save(tmp_path / "local")
+    assert (tmp_path / "cluster").read_bytes() == (tmp_path / "local").read_bytes()
+    assert read_header(tmp_path / "local").level == (2 if documents > 300 else 0)
 
 
 def test_a_column_is_encoded(frame, tokenizer, corpus):

@@ -44,7 +44,7 @@ def _counting(parser: ArgumentParser, resumable: bool = True) -> None:
     add(
         "--chunking",
         choices=CHUNKINGS,
-        help=f"o200k gives fewer tokens (default: {DEFAULT_CHUNKING}, or that of the counts)",
+        help=f"phrases gives the fewest tokens (default: {DEFAULT_CHUNKING}, or the counts')",
     )
     add(
         "--special-token",

@@ -4,7 +4,7 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from ..counts.chunk_counts import totals_of
+from ..counts.chunk_counts import sampling_note, totals_of
 from .folders import check_output
 from .inputs import Inputs
 
@@ -13,7 +13,7 @@ def run(args: Namespace) -> None:
     check_output(args, Path(args.output))
     counts = Inputs(args).counts()
     counts.save(args.output)
-    lines = totals_of(counts).omissions()
+    lines = totals_of(counts).omissions() + sampling_note(counts)
     if not args.quiet:
         lines.append(
             f"Saved {len(counts):,} distinct chunks of {counts.documents:,} documents "

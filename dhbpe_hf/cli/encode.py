@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..chunking import CHUNKINGS
 from ..corpus.corpus import Batch, Corpus, Reading, batched
 from ..hf.backed import engine_of
 from ..hf.tokenizer import DHBPETokenizer
@@ -21,8 +22,11 @@ def _pieces(
 ) -> Iterator[id_files.Piece]:
     # A token that takes the spaces beside it counts as holding them, so no cut comes between.
     added = tokenizer.added_tokens_decoder.values()
-    reading = Reading([t.content + " \n" * (t.lstrip or t.rstrip) for t in added], corpus.max_bytes)
-    batches, compiled = reading.all_batches(corpus), engine_of(tokenizer).compiled()
+    uncut = [token.content + " \n" * (token.lstrip or token.rstrip) for token in added]
+    compiled = engine_of(tokenizer).compiled()
+    chunkings = [compiled.splitting.chunking] if compiled else CHUNKINGS
+    reading = Reading(uncut, corpus.max_bytes, chunkings)
+    batches = reading.all_batches(corpus)
     # A long document comes in pieces, which only our own stages are sure to encode alike.
     frame = compiled and not compiled.splitting.prefix_space and compiled.frame
     before, after = (list(frame.before), list(frame.after)) if frame else ([], [])

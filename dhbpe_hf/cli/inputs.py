@@ -58,8 +58,10 @@ class Inputs:
             raise ValueError(f"--weight names {strays[0]}, which is not an input. Add it to them.")
 
         header = parquet.read_header(self._counted[0]) if self._counted else None
-        self.chunking = args.chunking or (header[0] if header else DEFAULT_CHUNKING)
-        given = args.special_token or (header[1] if header else DEFAULT_SPECIAL_TOKENS.values())
+        self.chunking = args.chunking or (header.chunking if header else DEFAULT_CHUNKING)
+        given = args.special_token or (
+            header.special_tokens if header else DEFAULT_SPECIAL_TOKENS.values()
+        )
         self.roles: dict[str, Any] = {}
         self.special_tokens: list[str] = []
         for item in given:

@@ -44,16 +44,26 @@ def _priorities(table: Table, draw: int) -> NDArray[np.float64]:
     return np.floor(table.counts / luck)
 
 
-def _raise_floor(table: Table, capacity: float, draw: int) -> tuple[Table, int]:
+def _raise_floor(
+    table: Table, costs: NDArray[np.int64], capacity: float, draw: int
+) -> tuple[Table, int]:
     priorities = _priorities(table, draw)
     order = np.argsort(-priorities)
-    fitting = int(np.searchsorted(np.cumsum(_costs(table)[order]), capacity, "right"))
+    fitting = int(np.searchsorted(np.cumsum(costs[order]), capacity, "right"))
     first_out = priorities[order[fitting]]
     return table.take(np.flatnonzero(priorities > first_out)), int(first_out) + 1
 
 
 def _capacity(budget: int) -> float:
     return min(budget, _LARGEST) * _TRAINING_SHARE
+
+
+def thinned(table: Table, size: int, draw: int = 0) -> Table:
+    """A sample of at most `size` bytes that stands for the table. See `fit` for `draw`."""
+    if table.sizes().sum() <= size:
+        return table
+    sample, floor = _raise_floor(table, table.sizes(), size, draw)
+    return Table(sample.chunks, np.maximum(sample.counts, floor))
 
 
 def fits(table: Table, budget: int) -> bool:
@@ -74,11 +84,12 @@ def fit(parts: Iterable[Table], budget: int, draw: int = 0) -> tuple[Table, int]
         )
         cost += int(_costs(kept[-1]).sum())
         if cost > 1.5 * capacity:
-            table, floor = _raise_floor(Table.concat(kept), capacity, draw)
+            table = Table.concat(kept)
+            table, floor = _raise_floor(table, _costs(table), capacity, draw)
             kept, cost = [table], int(_costs(table).sum())
     table = Table.concat(kept)
     if cost > capacity:
-        table, floor = _raise_floor(table, capacity, draw)
+        table, floor = _raise_floor(table, _costs(table), capacity, draw)
     return Table(
         table.chunks, np.maximum(table.counts, floor) if floor > 1 else table.counts
     ), floor

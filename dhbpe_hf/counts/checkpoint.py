@@ -17,7 +17,7 @@ import pyarrow as pa
 from ..corpus.corpus import Corpus, Reading, Source, Totals
 from ..util import arrow
 from ..util.atomic import PathLike, new_file
-from .tally import Tally
+from .chunk_counts import AnyTally
 
 VERSION = 1
 SECONDS_BETWEEN_SAVES = 120.0
@@ -87,7 +87,7 @@ class Checkpoint:
     def due(self) -> bool:
         return time.monotonic() - self._saved_at >= SECONDS_BETWEEN_SAVES
 
-    def save(self, tally: Tally) -> None:
+    def save(self, tally: AnyTally) -> None:
         if self._texts < self._counted:  # still catching up
             return
         tally.spill()
@@ -103,7 +103,7 @@ class Checkpoint:
             path.write_text(json.dumps(state))
         self._saved_at = time.monotonic()
 
-    def finish(self, tally: Tally) -> None:
+    def finish(self, tally: AnyTally) -> None:
         if self._texts < self._counted:
             raise self._mismatch()
         self.save(tally)

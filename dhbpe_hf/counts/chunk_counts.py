@@ -8,19 +8,23 @@ import operator
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..chunking import DEFAULT_CHUNKING
+from ..chunking import DEFAULT_CHUNKING, has_spans
 from ..corpus.corpus import Totals
 from ..util.atomic import PathLike
 from . import parquet
 from .budget import DEFAULT_BUDGET, parse_budget
+from .span_sample import SpanSample, align
 from .table import Table
 from .tally import Tally
+
+AnyTally: TypeAlias = Tally | SpanSample
 
 _PICKLE_VERSION = 1
 _MAX_TEXT_BYTES = 2.0**62  # so that no sum over the text overflows
@@ -29,13 +33,14 @@ _MAX_TEXT_BYTES = 2.0**62  # so that no sum over the text overflows
 class ChunkCounts:
     """How often each distinct chunk occurs in a corpus, which is all that training needs.
 
-    The counts are always exact. What does not fit the memory budget stays in temporary files.
+    The counts are exact, and what does not fit the memory budget stays in temporary files. Only
+    with the chunking "phrases" are those of a large corpus estimates, from a sample of its spans.
     """
 
     chunking: str
     special_tokens: tuple[str, ...]  # those that were cut out of the text
     _totals: Totals
-    _tally: Tally
+    _tally: AnyTally
 
     def __init__(self, counts: Mapping[str, int], chunking: str = DEFAULT_CHUNKING) -> None:
         """Counts made elsewhere, as a mapping from the chunks that `split_chunks` gives."""
@@ -47,12 +52,10 @@ class ChunkCounts:
 
     @classmethod
     def load(cls, path: PathLike, *, memory_budget: int | str = DEFAULT_BUDGET) -> "ChunkCounts":
-        chunking, special, totals = parquet.read_header(path)
-        tally = _sum(parquet.read_rows(path), chunking, parse_budget(memory_budget))
-        return _fill(cls.__new__(cls), tally, chunking, special, totals)
+        return _read(cls.__new__(cls), path, parse_budget(memory_budget))
 
     def save(self, path: PathLike) -> None:
-        parquet.write(path, tables_of(self), self.chunking, self.special_tokens, self._totals)
+        parquet.write(path, *saved_form(self))
 
     @classmethod
     def merge(
@@ -76,13 +79,13 @@ class ChunkCounts:
         special = [
             t for t in counts[0].special_tokens if all(t in c.special_tokens for c in counts)
         ]
-        tables = (
-            _weighted(part, Fraction(str(weight)))
-            for each, weight in zip(counts, weights)
-            for part in tables_of(each)
-        )
+        exact = [Fraction(str(weight)) for weight in weights]
+        samples = [each._tally for each in counts if isinstance(each._tally, SpanSample)]
+        level, aligned = align(samples, exact) if samples else (None, ())
+        parts = ([table] for table in aligned) if samples else map(tables_of, counts)
+        tables = (_weighted(part, weight) for each, weight in zip(parts, exact) for part in each)
         totals = sum(map(totals_of, counts), Totals())
-        tally = _sum(tables, chunkings[0], parse_budget(memory_budget))
+        tally = _sum(tables, chunkings[0], parse_budget(memory_budget), level)
         return _fill(cls.__new__(cls), tally, chunkings[0], special, totals)
 
     @property
@@ -107,7 +110,7 @@ class ChunkCounts:
 
     def __getstate__(self) -> dict[str, Any]:
         """The counts file, whole: a pickle outlives temporary files and changes to our classes."""
-        file = parquet.to_bytes(tables_of(self), self.chunking, self.special_tokens, self._totals)
+        file = parquet.to_bytes(*saved_form(self))
         return {"version": _PICKLE_VERSION, "parquet": file, "memory_budget": self._tally.budget}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -116,10 +119,7 @@ class ChunkCounts:
                 f"These counts were pickled in format {version!r}, and this release reads format "
                 f"{_PICKLE_VERSION}. Upgrade dhbpe-hf."
             )
-        file = pa.py_buffer(state["parquet"])
-        chunking, special, totals = parquet.read_header(file)
-        tally = _sum(parquet.read_rows(file), chunking, state["memory_budget"])
-        _fill(self, tally, chunking, special, totals)
+        _read(self, pa.py_buffer(state["parquet"]), state["memory_budget"])
 
     def __copy__(self) -> "ChunkCounts":
         """Counts never change, so a shallow copy shares them and skips the way through Parquet."""
@@ -128,16 +128,36 @@ class ChunkCounts:
         return copy
 
 
-def from_tally(tally: Tally, chunking: str, special: Iterable[str], totals: Totals) -> ChunkCounts:
+def new_tally(
+    budget: int,
+    chunking: str,
+    special: Sequence[str] = (),
+    folder: Path | None = None,
+    runs: int = 0,
+) -> AnyTally:
+    return (SpanSample if has_spans(chunking) else Tally)(budget, chunking, special, folder, runs)
+
+
+def from_tally(
+    tally: AnyTally, chunking: str, special: Iterable[str], totals: Totals
+) -> ChunkCounts:
     """Finishes the tally and takes it over."""
     return _fill(ChunkCounts.__new__(ChunkCounts), tally, chunking, special, totals)
 
 
 def from_tables(
-    tables: Iterable[Table], chunking: str, special: Iterable[str], totals: Totals, budget: int
+    tables: Iterable[Table],
+    chunking: str,
+    special: Iterable[str],
+    totals: Totals,
+    budget: int,
+    level: int | None = None,
 ) -> ChunkCounts:
-    """The sum of the tables. `totals` is kept, so it may be filled in while they are read."""
-    return from_tally(_sum(tables, chunking, budget), chunking, special, totals)
+    """The sum of the tables, which with a `level` are the tiered ones of a sample.
+
+    `totals` is kept, so it may be filled in while they are read.
+    """
+    return from_tally(_sum(tables, chunking, budget, level), chunking, special, totals)
 
 
 def totals_of(counts: ChunkCounts) -> Totals:
@@ -147,6 +167,20 @@ def totals_of(counts: ChunkCounts) -> Totals:
 def tables_of(counts: ChunkCounts) -> Iterator[Table]:
     """One or more tables that share no chunk, each within the memory budget."""
     return counts._tally.parts()
+
+
+def saved_form(counts: ChunkCounts) -> tuple[parquet.Header, Iterable[Table]]:
+    tally = counts._tally
+    header = parquet.Header(counts.chunking, counts.special_tokens, counts._totals)
+    if isinstance(tally, SpanSample):
+        return header._replace(level=tally.level), [tally.tiered()]
+    return header, tally.parts()
+
+
+def sampling_note(counts: ChunkCounts) -> list[str]:
+    if level := saved_form(counts)[0].level:
+        return [f"Approximate: counting kept one span in {2**level:,}. The figures are estimates."]
+    return []
 
 
 def without_tokens(counts: ChunkCounts, special: Sequence[str], budget: int) -> ChunkCounts:
@@ -169,7 +203,7 @@ def without_tokens(counts: ChunkCounts, special: Sequence[str], budget: int) -> 
 
 
 def _fill(
-    counts: ChunkCounts, tally: Tally, chunking: str, special: Iterable[str], totals: Totals
+    counts: ChunkCounts, tally: AnyTally, chunking: str, special: Iterable[str], totals: Totals
 ) -> ChunkCounts:
     tally.finish()
     counts.chunking, counts.special_tokens = chunking, tuple(special)
@@ -177,11 +211,20 @@ def _fill(
     return counts
 
 
-def _sum(tables: Iterable[Table], chunking: str, budget: int) -> Tally:
-    tally, size = Tally(budget, chunking), 0.0
+def _read(counts: ChunkCounts, source: parquet.Source, budget: int) -> ChunkCounts:
+    chunking, special, totals, level = parquet.read_header(source)
+    tally = _sum(parquet.read_rows(source, level), chunking, budget, level)
+    return _fill(counts, tally, chunking, special, totals)
+
+
+def _sum(tables: Iterable[Table], chunking: str, budget: int, level: int | None = None) -> AnyTally:
+    tally, size = new_tally(budget, chunking), 0.0
     for table in tables:
         _check_size(size := size + table.text_bytes())
-        tally.add_table(table)
+        if level is not None and isinstance(tally, SpanSample):
+            tally.add_tiered(table, level)
+        else:
+            tally.add_table(table)
     return tally
 
 

@@ -8,8 +8,7 @@ from ..corpus.corpus import Corpus, Reading
 from ..util.atomic import PathLike
 from ..util.progress import progress_bar
 from .checkpoint import Checkpoint
-from .chunk_counts import ChunkCounts, from_tally
-from .tally import Tally
+from .chunk_counts import AnyTally, ChunkCounts, from_tally, new_tally
 
 
 def count_corpus(
@@ -22,9 +21,9 @@ def count_corpus(
 ) -> ChunkCounts:
     if checkpoint is None:
         return count_chunkings(corpus, [chunking], special_tokens, budget, progress)[chunking]
-    reading = Reading(special_tokens, corpus.max_bytes)
+    reading = Reading(special_tokens, corpus.max_bytes, [chunking])
     saved = Checkpoint(checkpoint, corpus, reading, chunking)
-    tally = Tally(budget, chunking, special_tokens, saved.folder, saved.runs)
+    tally = new_tally(budget, chunking, special_tokens, saved.folder, saved.runs)
     stream = _checkpointed(corpus, reading, saved, tally)
     return _count(stream, reading, {chunking: tally}, progress)[chunking]
 
@@ -41,8 +40,10 @@ def count_chunkings(
 
     For the same reason, `observe` is shown each batch of texts.
     """
-    reading = Reading(special_tokens, corpus.max_bytes)
-    tallies = {each: Tally(budget // len(chunkings), each, special_tokens) for each in chunkings}
+    reading = Reading(special_tokens, corpus.max_bytes, chunkings)
+    tallies = {
+        each: new_tally(budget // len(chunkings), each, special_tokens) for each in chunkings
+    }
     stream = (batch.texts for batch in reading.all_batches(corpus))
     return _count(stream, reading, tallies, progress, observe)
 
@@ -50,14 +51,14 @@ def count_chunkings(
 def _count(
     stream: Iterator[pa.LargeStringArray],
     reading: Reading,
-    tallies: dict[str, Tally],
+    tallies: dict[str, AnyTally],
     progress: bool,
     observe: Callable[[pa.LargeStringArray], None] | None = None,
 ) -> dict[str, ChunkCounts]:
     with progress_bar("Counting", progress, unit="B") as bar:
         for texts in stream:
             for tally in tallies.values():
-                tally.add_texts(texts)
+                tally.add_texts(texts, reading.offset)
             if observe:
                 observe(texts)
             bar.update(reading.totals.bytes - bar.n)
@@ -68,7 +69,7 @@ def _count(
 
 
 def _checkpointed(
-    corpus: Corpus, reading: Reading, checkpoint: Checkpoint, tally: Tally
+    corpus: Corpus, reading: Reading, checkpoint: Checkpoint, tally: AnyTally
 ) -> Iterator[pa.LargeStringArray]:
     """The texts still to count. When it resumes after a yield, the tally has them all."""
     for source in corpus.sources[checkpoint.sources_done :]:

@@ -2,56 +2,65 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..chunking import chunking_number
+from .. import _core
+from ..chunking import has_spans
 from ..corpus.corpus import Totals
 from ..util.atomic import PathLike, new_file
+from .span_sample import tiers_of, untiered, with_tiers
 from .table import SCHEMA, Table
 
 VERSION = 1
+SAMPLE_VERSION = 2  # a sample of spans, which has a level and a column of tiers
 _KEY = b"dhbpe_counts"
 _ROWS = 1 << 16
-_Source: TypeAlias = "PathLike | pa.Buffer"
+Source: TypeAlias = "PathLike | pa.Buffer"
 
 
-def write(
-    path: PathLike, parts: Iterable[Table], chunking: str, special: Iterable[str], totals: Totals
-) -> None:
+class Header(NamedTuple):
+    chunking: str
+    special_tokens: Sequence[str]
+    totals: Totals
+    level: int | None = None  # of a sample, whose tables are then tiered
+
+
+def write(path: PathLike, header: Header, parts: Iterable[Table]) -> None:
     with new_file(path) as partial:
-        _write(str(partial), parts, chunking, special, totals)
+        _write(str(partial), header, parts)
 
 
-def to_bytes(
-    parts: Iterable[Table], chunking: str, special: Iterable[str], totals: Totals
-) -> bytes:
+def to_bytes(header: Header, parts: Iterable[Table]) -> bytes:
     """The file's content. The readers below take it as a `pa.Buffer` in place of a path."""
     sink = pa.BufferOutputStream()
-    _write(sink, parts, chunking, special, totals)
+    _write(sink, header, parts)
     return sink.getvalue().to_pybytes()
 
 
-def _write(
-    sink: str | pa.NativeFile,
-    parts: Iterable[Table],
-    chunking: str,
-    special: Iterable[str],
-    totals: Totals,
-) -> None:
-    header = {"version": VERSION, "chunking": chunking, "special_tokens": list(special)}
-    schema = SCHEMA.with_metadata({_KEY: json.dumps(header | {"totals": asdict(totals)})})
+def _write(sink: str | pa.NativeFile, header: Header, parts: Iterable[Table]) -> None:
+    chunking, special, totals, level = header
+    fields = {"version": VERSION, "chunking": chunking, "special_tokens": list(special)}
+    fields["totals"], schema = asdict(totals), SCHEMA
+    if level is not None:
+        fields |= {"version": SAMPLE_VERSION, "level": level}
+        schema = schema.append(pa.field("tier", pa.int8()))
+    order = [("count", "descending"), *((n, "ascending") for n in schema.names if n != "count")]
     options = {"compression": "zstd", "write_page_checksum": True, "use_dictionary": ["count"]}
-    with pq.ParquetWriter(sink, schema, **options) as writer:
+    with pq.ParquetWriter(
+        sink, schema.with_metadata({_KEY: json.dumps(fields)}), **options
+    ) as writer:
         for part in filter(len, parts):
-            writer.write_batch(
-                part.to_arrow().sort_by([("count", "descending"), ("chunk", "ascending")])
-            )
+            rows = (part if level is None else untiered(part)).to_arrow()
+            if level is not None:
+                rows = rows.append_column("tier", pa.array(tiers_of(part), pa.int8()))
+            writer.write_batch(rows.sort_by(order))
 
 
 def is_counts_file(path: str) -> bool:
@@ -61,12 +70,12 @@ def is_counts_file(path: str) -> bool:
         return False
 
 
-def _name(source: _Source) -> str:
+def _name(source: Source) -> str:
     return "The pickled data" if isinstance(source, pa.Buffer) else str(source)
 
 
 @contextmanager
-def _reading(source: _Source) -> Iterator[pq.ParquetFile]:
+def _reading(source: Source) -> Iterator[pq.ParquetFile]:
     with pa.BufferReader(source) if isinstance(source, pa.Buffer) else open(source, "rb") as file:
         try:
             yield pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False)
@@ -84,27 +93,31 @@ def _reading(source: _Source) -> Iterator[pq.ParquetFile]:
             ) from None
 
 
-def read_header(source: _Source) -> tuple[str, list[str], Totals]:
+def read_header(source: Source) -> Header:
     with _reading(source) as file:
         header = json.loads((file.schema_arrow.metadata or {})[_KEY])
-        if (version := header["version"]) == VERSION:
-            chunking_number(header["chunking"])
+        if (version := header["version"]) in (VERSION, SAMPLE_VERSION):
+            level = header["level"] if version == SAMPLE_VERSION else None
+            if has_spans(header["chunking"]) != (type(level) is int and 0 <= level <= _core.TIERS):
+                raise ValueError("its level does not suit its chunking")
             special, totals = header["special_tokens"], Totals(**header["totals"])
             if not isinstance(special, list) or not all(str.encode(token) for token in special):
                 raise ValueError("its special tokens are not a list of strings")
             if not all(type(total) is int and total >= 0 for total in asdict(totals).values()):
                 raise ValueError("its totals are not whole numbers")
-            return header["chunking"], special, totals
+            return Header(header["chunking"], special, totals, level)
     raise ValueError(
-        f"{_name(source)} has counts format {version!r}, and this release reads format {VERSION}. "
-        "Upgrade dhbpe-hf."
+        f"{_name(source)} has counts format {version!r}, and this release reads formats up to "
+        f"{SAMPLE_VERSION}. Upgrade dhbpe-hf."
     )
 
 
-def read_rows(source: _Source) -> Iterator[Table]:
+def read_rows(source: Source, level: int | None) -> Iterator[Table]:
     with _reading(source) as file:
         rows = 0
-        for batch in file.iter_batches(_ROWS, columns=SCHEMA.names):
+        for batch in file.iter_batches(
+            _ROWS, columns=SCHEMA.names + ["tier"] * (level is not None)
+        ):
             batch.validate(full=True)
             if any(column.null_count for column in batch.columns):
                 raise ValueError("a chunk or a count is missing")
@@ -113,6 +126,11 @@ def read_rows(source: _Source) -> Iterator[Table]:
             table = Table.from_arrow(batch)
             if (table.counts < 1).any():
                 raise ValueError("a count is below 1")
+            if level is not None:
+                tiers = np.array(batch["tier"].cast(pa.int64()))
+                if (tiers < level).any():
+                    raise ValueError("a tier is below the level")
+                table = with_tiers(table, tiers)
             rows += len(table)
             yield table
         if rows != file.metadata.num_rows:

@@ -45,7 +45,8 @@ class Tally:
         self._counter = _core.Counter(self._chunking, cut_out(special_tokens))
         self._table: Table | None = None
 
-    def add_texts(self, texts: pa.LargeStringArray) -> None:
+    def add_texts(self, texts: pa.LargeStringArray, offset: int = 0) -> None:
+        """Only a `SpanSample` has a use for `offset`."""
         self._counter.add_texts(arrow.buffers(texts), thread_count())
         self._spill_if_full()
 

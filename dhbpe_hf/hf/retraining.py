@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import pyarrow as pa
 
-from ..chunking import DEFAULT_CHUNKING
+from ..chunking import DEFAULT_CHUNKING, has_spans
 from ..corpus.corpus import Batch, Corpus, Reading, Source
 from ..corpus.objects import as_corpus
 from ..counts.chunk_counts import ChunkCounts, from_tables
@@ -48,9 +48,11 @@ def retrain(
 
     source = engine_of(old).document()
     normalizers, pre_tokenizers = spelling.mended(*spelling.stages_of(source))
-    settings = dict(old.training["settings"]) if old.training and "method" not in keywords else {}
     chunkings = filter(None, map(spelling.chunking_of, pre_tokenizers))
-    settings |= {"ties": engine_of(old).ties, "chunking": next(chunkings, DEFAULT_CHUNKING)}
+    chunking = keywords.get("chunking", next(chunkings, DEFAULT_CHUNKING))
+    same_method = "method" not in keywords and not has_spans(chunking)
+    settings = dict(old.training["settings"]) if old.training and same_method else {}
+    settings |= {"ties": engine_of(old).ties, "chunking": chunking}
     recipe = Recipe(vocab_size, special_tokens=list(map(str, reserved)), **settings | keywords)
     pre_tokenizers = spelling.with_chunking(pre_tokenizers, recipe.chunking)
     vocabulary, record = recipe.learn(_count(recipe, texts, normalizers, pre_tokenizers))
@@ -125,7 +127,7 @@ def _mapped(source: Source, change: Callable[[str], str]) -> Source:
 def _count_in_python(
     recipe: Recipe, corpus: Corpus, chunks: Callable[[str], Iterator[str]]
 ) -> ChunkCounts:
-    reading = Reading(recipe.special_tokens, corpus.max_bytes)
+    reading = Reading(recipe.special_tokens, corpus.max_bytes, [recipe.chunking])
 
     def tables() -> Iterator[Table]:
         with progress_bar("Counting", recipe.progress, unit="B") as bar:

@@ -27,7 +27,8 @@ class DHBPETrainer:
         ratio: The exposure threshold, as a share of the last required merge's count.
         protect_spaces: Whether DH-BPE keeps every candidate that begins with two spaces.
         refine: Whether to improve the vocabulary by exchanging tokens. It takes longer.
-        chunking: "paper" or "o200k". The second gives fewer tokens.
+        chunking: "paper", "o200k" or "phrases", each with fewer tokens than the one before. With
+            "phrases" tokens span words, and a method of its own takes the place of the above.
         ties: "likeliest" gives the same ids in any runtime; "longest" needs this package.
         add_bos_token, add_eos_token: Whether encoding puts those tokens around each text.
         memory_budget: For counting and training. Beyond it, rare chunks are sampled.

@@ -6,15 +6,15 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from ..chunking import DEFAULT_CHUNKING
+from ..chunking import DEFAULT_CHUNKING, has_spans, words_chunking
 from ..corpus.corpus import Corpus
 from ..corpus.objects import as_corpus
 from ..counts.budget import DEFAULT_BUDGET, parse_budget
-from ..counts.chunk_counts import ChunkCounts, tables_of
+from ..counts.chunk_counts import ChunkCounts
 from ..training.methods import METHODS
 from ..training.methods.merges import Merges
 from ..training.recipe import DEFAULT_SPECIAL_TOKENS, Recipe
-from ..training.vocabulary import BYTES, Vocabulary, bonus, exposure, measure
+from ..training.vocabulary import BYTES, Vocabulary, bonus, measure
 from ..util.progress import progress_bar
 from . import variants
 from .comparison import Comparison
@@ -49,7 +49,8 @@ def compare(
         methods: Names, each with optional settings: "dh-bpe:overshoot=1.07,1.1:refine".
         evaluate: Further data to measure on, by name.
         references: Hugging Face tokenizers, or their names or folders, to show alongside.
-        chunking: That of plain BPE, the yardstick, and of methods that name no other.
+        chunking: That of plain BPE, the yardstick, and of methods that name no other. With
+            "phrases", all but the default method use "o200k".
         sample: The text that the report colours. By default, the start of the data.
     """
     chosen = variants.parse(
@@ -87,10 +88,16 @@ def compare(
     with progress_bar("Training", progress, len(recipes), " vocabularies") as bar:
         for own_chunking in chunkings:
             keys = [key for key in recipes if key[1].chunking == own_chunking]
-            merges, more = recipes[keys[0]].prepare(sets["train"].counts[own_chunking])
-            notes += more
+            merges = None
             for size, variant in keys:
-                row = _train(recipes[size, variant], merges, variant.label(chunking))
+                if not merges or has_spans(own_chunking):  # whose sample depends on the size
+                    merges, more = recipes[size, variant].prepare(
+                        sets["train"].counts[own_chunking]
+                    )
+                    notes += [line for line in more if line not in notes]
+                row = _train(
+                    recipes[size, variant], merges, variant.label(words_chunking(chunking))
+                )
                 tokens = dict(_measure(row, sets, own_chunking))
                 yardstick = rows.get((size, chosen[0])) or replace(
                     row, scores=scores(tokens, set_bytes, None)
@@ -126,7 +133,7 @@ def _train(recipe: Recipe, merges: Merges, label: str) -> Row:
     merges.furthest, start = 0, time.perf_counter() - merges.seconds_for(len(merges.counts))
     selection, learned = recipe.choose(merges)
     own = time.perf_counter() - start - merges.seconds_for(len(merges.counts))
-    bonuses = tuple(map(bonus, exposure(learned, merges.table).tolist()))
+    bonuses = tuple(map(bonus, recipe.uses(merges, learned).tolist()))
     return Row(
         label,
         recipe.vocab_size,
@@ -142,5 +149,5 @@ def _measure(row: Row, sets: Mapping[str, TextSet], chunking: str) -> Iterator[t
     assert row.vocabulary
     segmenter = row.vocabulary.segmenter()
     for name, each in sets.items():
-        parts = tables_of(each.counts[chunking])
+        parts = each.tables(chunking)
         yield name, sum(int(measure(segmenter, part).sum()) for part in parts)

@@ -1,15 +1,19 @@
 """One pass over a text that gathers all that a comparison needs of it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
+from ..chunking import has_spans, words_chunking
 from ..corpus.corpus import Corpus
-from ..counts.chunk_counts import ChunkCounts, tables_of, totals_of
+from ..counts.chunk_counts import ChunkCounts, from_tables, sampling_note, tables_of, totals_of
 from ..counts.counting import count_chunkings
+from ..counts.span_sample import words_of
+from ..counts.table import Table
+from ..counts.tally import Tally
 
 if TYPE_CHECKING:
     from transformers import PreTrainedTokenizerBase
@@ -23,10 +27,17 @@ class TextSet:
     reference_tokens: dict[str, int] = field(default_factory=dict)
     sample: str = ""
     omissions: Sequence[str] = ()
+    # Counts of spans are a sample, which will do for training but not for measuring.
+    all_spans: dict[str, Tally] = field(default_factory=dict)
 
     @property
     def size(self) -> float:
-        return sum(part.text_bytes() for part in tables_of(next(iter(self.counts.values()))))
+        return sum(part.text_bytes() for part in self.tables(next(iter(self.counts))))
+
+    def tables(self, chunking: str) -> Iterator[Table]:
+        if chunking in self.all_spans:
+            return self.all_spans[chunking].parts()
+        return tables_of(self.counts[chunking])
 
     @classmethod
     def read(
@@ -40,15 +51,25 @@ class TextSet:
         progress: bool,
     ) -> "TextSet":
         if isinstance(source, ChunkCounts):
-            if references or chunkings != [source.chunking]:
+            words = words_chunking(source.chunking)
+            if references or not set(chunkings) <= {source.chunking, words}:
                 raise ValueError(
                     f"{name} is counts with the chunking {source.chunking!r}. A reference "
                     "tokenizer or another chunking needs the text itself."
                 )
-            return cls({source.chunking: source})
+            self = cls({source.chunking: source}, omissions=sampling_note(source))
+            if words != source.chunking:
+                within = (words_of(spans, words) for spans in tables_of(source))
+                facts = source.special_tokens, totals_of(source)
+                self.counts[words] = from_tables(within, words, *facts, budget)
+            return self
         self = cls({}, dict.fromkeys(references, 0))
+        for chunking in filter(has_spans, chunkings):
+            self.all_spans[chunking] = Tally(budget // 2, chunking, special_tokens)
         observe = partial(self._observe, references)
         self.counts = count_chunkings(source, chunkings, special_tokens, budget, progress, observe)
+        for tally in self.all_spans.values():
+            tally.finish()
         totals = totals_of(self.counts[chunkings[0]])
         if not totals.bytes:
             raise ValueError(f"{name} has no text. Check its files and the column.")
@@ -60,6 +81,8 @@ class TextSet:
     ) -> None:
         if not len(texts):  # a stock tokenizer fails on an empty batch
             return
+        for tally in self.all_spans.values():
+            tally.add_texts(texts)
         for label, tokenizer in references.items():
             encoded = tokenizer(texts.to_pylist(), add_special_tokens=False, verbose=False)
             self.reference_tokens[label] += sum(map(len, encoded["input_ids"]))

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ..chunking import chunking_number
+from ..chunking import has_spans, words_chunking
 from ..training.methods import METHODS, resolve_settings
 from ..training.methods.selection import Settings
 
@@ -25,7 +25,8 @@ class Variant:
     def label(self, usual_chunking: str) -> str:
         """Its own specification, with only what differs from the defaults."""
         method = self.settings.method
-        usual = Variant(resolve_settings(method), usual_chunking).options()
+        defaults = resolve_settings(method, spans=has_spans(self.chunking))
+        usual = Variant(defaults, usual_chunking).options()
         changed = {key: value for key, value in self.options().items() if value != usual[key]}
         return ":".join([method, *(_spelled(key, value) for key, value in changed.items())])
 
@@ -41,15 +42,19 @@ def _spelled(key: str, value: Any) -> str:
 
 
 def parse(specifications: Iterable[str], chunking: str) -> list[Variant]:
-    """Every combination of each specification's values, without repeats."""
+    """Every combination of each specification's values, without repeats.
+
+    Only the default method runs on spans, so under such a `chunking` the others get its words.
+    """
     variants = []
     for specification in specifications:
         method, *parts = specification.split(":")
         choices = dict(map(_choice, parts))
         for values in itertools.product(*choices.values()):
-            options = {"chunking": chunking} | dict(zip(choices, values))
-            chunking_number(own_chunking := options.pop("chunking"))
-            variants.append(Variant(resolve_settings(method, **options), own_chunking))  # type: ignore[arg-type]
+            options = dict(zip(choices, values))
+            is_default = method == "dh-bpe" and options.keys() <= {"refine"}
+            own = options.pop("chunking", chunking if is_default else words_chunking(chunking))
+            variants.append(Variant(resolve_settings(method, **options, spans=has_spans(own)), own))
     return list(dict.fromkeys(variants))
 
 

@@ -7,15 +7,20 @@ from collections.abc import Sequence
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .. import _core
-from ..chunking import DEFAULT_CHUNKING, chunking_number
+from ..chunking import DEFAULT_CHUNKING, has_spans, words_chunking
 from ..corpus.objects import as_corpus
-from ..counts.budget import DEFAULT_BUDGET, fit, parse_budget
-from ..counts.chunk_counts import ChunkCounts, tables_of, totals_of, without_tokens
+from ..counts.budget import DEFAULT_BUDGET, fit, parse_budget, thinned
+from ..counts.chunk_counts import ChunkCounts, sampling_note, tables_of, totals_of, without_tokens
 from ..counts.counting import count_corpus
+from ..counts.span_sample import words_of
+from ..counts.table import Table
 from ..util.atomic import PathLike
 from . import record
-from .methods import METHODS, resolve_settings
+from .methods import METHODS, phrases, resolve_settings
 from .methods.merges import Merges
 from .methods.refine import caveats, refine
 from .methods.selection import Selection
@@ -38,8 +43,7 @@ class Recipe:
         progress: bool = True,
         **method_settings: Any,
     ) -> None:
-        self.settings = resolve_settings(**method_settings)
-        chunking_number(chunking)
+        self.settings = resolve_settings(**method_settings, spans=has_spans(chunking))
         if ties not in TIE_RULES:
             raise ValueError(f"There is no tie rule {ties!r}. Choose from: {', '.join(TIE_RULES)}.")
         for token in special_tokens:
@@ -81,10 +85,14 @@ class Recipe:
 
     def prepare(self, counts: ChunkCounts) -> tuple[Merges, list[str]]:
         """The BPE run on what fits the budget, and what the user should know about its input."""
-        notes = []
+        notes = sampling_note(counts)
         if uncut := [token for token in self.special_tokens if token not in counts.special_tokens]:
             counts = without_tokens(counts, uncut, self.budget)
             notes.append(f"The counts were made without cutting out {', '.join(uncut)}.")
+        if has_spans(self.chunking):
+            (spans,) = tables_of(counts)
+            within = words_of(self._sample_of(spans), words_chunking(self.chunking))
+            return Merges(fit([within], self.budget)[0], self.progress, spans), notes
         table, floor = fit(tables_of(counts), self.budget)
         if floor > 1:
             notes.append(
@@ -94,16 +102,37 @@ class Recipe:
             )
         return Merges(table, self.progress), notes
 
+    def _sample_of(self, spans: Table) -> Table:
+        return thinned(spans, phrases.text_limit(self.required, self.budget))
+
+    def uses(self, merges: Merges, learned: Sequence[bytes]) -> NDArray[np.int64]:
+        """How often each token is used in the training text."""
+        return exposure(learned, self._text(merges))
+
+    def _text(self, merges: Merges) -> Table:
+        return merges.table if merges.spans is None else self._sample_of(merges.spans)
+
+    def _check_size(self, merges: Merges, available: int) -> None:
+        if available >= self.required:
+            return
+        if not len(merges.table):
+            raise ValueError("The corpus has no text. Check its files and the column.")
+        raise ValueError(
+            f"The corpus has too little repeated text for a vocabulary of {self.vocab_size}. "
+            f"The largest size that works is {self._fixed + available}. Choose that or less, "
+            "or add text. The counts can be used again (in Python, `trainer.counts`)."
+        )
+
     def choose(self, merges: Merges, last_use: bool = False) -> tuple[Selection, list[bytes]]:
         """The method's selection, and the learned tokens after any refinement."""
-        if (available := merges.extend(self.required)) < self.required:
-            if not len(merges.table):
-                raise ValueError("The corpus has no text. Check its files and the column.")
-            raise ValueError(
-                f"The corpus has too little repeated text for a vocabulary of {self.vocab_size}. "
-                f"The largest size that works is {self._fixed + available}. Choose that or less, "
-                "or add text. The counts can be used again (in Python, `trainer.counts`)."
-            )
+        available = merges.extend(self.required)
+        if merges.spans is not None:
+            if last_use:
+                merges.release()
+            learned = phrases.learn(merges, self._text(merges), self.required, self.budget)
+            self._check_size(merges, len(learned))
+            return METHODS["bpe"].select(merges, available, self.settings), learned
+        self._check_size(merges, available)
         method = METHODS[self.settings.method if self.required else "bpe"]
         selection = method.select(merges, self.required, self.settings)
         if last_use:
@@ -117,14 +146,17 @@ class Recipe:
         merges, notes = self.prepare(counts)
         notes = totals_of(counts).omissions() + notes
         selection, learned = self.choose(merges, last_use=True)
-        if self.settings.refine:
+        text = self._text(merges)
+        if merges.spans is not None and text is not merges.spans:
+            notes.append("Approximate: training read a sample of the spans, to bound its time.")
+        elif merges.spans is None and self.settings.refine:
             notes += caveats(merges.table, self.budget)
         if selection.below_threshold:
             notes.append(
                 f"Too few candidates reached the threshold, so the most used of the others fill "
                 f"{selection.below_threshold:,} places."
             )
-        uses = exposure(learned, merges.table)
+        uses = exposure(learned, text)
         tokens, fates = int(uses.sum()), _fates(merges, selection, learned)
         summary = {
             "vocab_size": self.vocab_size,
@@ -140,9 +172,11 @@ class Recipe:
             "exchanged": fates.count("x"),
             "tokens": tokens,
             "bpe_tokens": int(exposure(merges.learned(self.required), merges.table).sum()),
-            "bytes_per_token": round(merges.table.text_bytes() / max(tokens, 1), 6),
+            "bytes_per_token": round(text.text_bytes() / max(tokens, 1), 6),
             "notes": notes,
         }
+        if merges.spans is not None:
+            summary["phrases"] = sum(len(token.split()) > 1 for token in learned)
         candidates = {
             "left": [left for left, _ in merges.children[: len(fates)]],
             "right": [right for _, right in merges.children[: len(fates)]],
@@ -151,9 +185,17 @@ class Recipe:
             "fate": fates,
         }
         if self.progress:
-            print("\n".join(record.describe(summary)), file=sys.stderr)
+            print(*record.describe(summary), *self._advice(), sep="\n", file=sys.stderr)
         vocabulary = Vocabulary((*BYTES, *learned), tuple(map(bonus, uses.tolist())), self.ties)
         return vocabulary, record.dump(summary, candidates)
+
+    def _advice(self) -> list[str]:
+        if has_spans(self.chunking):
+            return []
+        line = 'For fewer tokens, train with chunking="phrases" (--chunking phrases)'
+        if self.chunking == "o200k" and self.settings.refine:
+            return [f"{line}."]
+        return [f'{line}, or within words with refine=True, chunking="o200k".']
 
 
 def _fates(merges: Merges, selection: Selection, learned: Sequence[bytes]) -> str:

@@ -75,6 +75,8 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
         selection.insert(0, f"Overshoot used: {summary['overshoot']:.4g}")
     if settings["refine"]:
         selection.append(f"Tokens exchanged: {summary['exchanged']:,}")
+    if "phrases" in summary:
+        selection = [f"Tokens of two or more words: {summary['phrases']:,}", selection[-1]]
     return [
         f"Vocabulary size: {summary['vocab_size']:,} ({settings['method']}"
         f"{', refined' if settings['refine'] else ''}; chunking {settings['chunking']}; "

@@ -104,7 +104,7 @@ def test_a_text_file_is_one_document_with_its_line_ends(file, encoding):
     assert read(path, format="lines") == ["one\r\n", "two é\n", "\n", "three"]
 
 
-@pytest.mark.parametrize("chunking", ["paper", "o200k"])
+@pytest.mark.parametrize("chunking", ["paper", "o200k", "phrases"])
 def test_a_long_text_file_is_counted_as_if_whole(file, corpus, monkeypatch, chunking):
     monkeypatch.setattr(text_format, "BATCH_BYTES", 97)
     text = "<end of text>".join(corpus)

@@ -24,7 +24,7 @@ def as_dict(counts):
 
 
 @pytest.mark.filterwarnings("ignore:Skipped")
-@pytest.mark.parametrize("chunking", ["paper", "o200k"])
+@pytest.mark.parametrize("chunking", ["paper", "o200k", "phrases"])
 @given(texts=st.lists(samples.texts, max_size=8))
 def test_counts_are_those_of_plain_counting(chunking, texts):
     assert as_dict(trainer(chunking=chunking).count(texts)) == plain.count(texts, chunking)
@@ -85,7 +85,7 @@ def rewrite(path, rows=lambda rows: rows, **header):
             lambda path: path.write_bytes(path.read_bytes()[:90] + b"?" + path.read_bytes()[91:]),
             "not a whole",
         ),
-        (lambda path: rewrite(path, version=2), "format 2.*Upgrade"),
+        (lambda path: rewrite(path, version=3), "format 3.*Upgrade"),
         (lambda path: rewrite(path, chunking="new"), "no chunking 'new'"),
         (
             lambda path: rewrite(path, lambda rows: rows[:1].set_column(1, "count", [[-1]])),

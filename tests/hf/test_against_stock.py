@@ -76,6 +76,7 @@ def outcome(tokenizer, *args, **options):
         {},
         {"chunking": "o200k", "add_bos_token": True, "add_eos_token": True},
         {"add_eos_token": True, "added": True},
+        {"chunking": "phrases", "added": True},
     ],
     ids=str,
 )

@@ -385,6 +385,7 @@ def test_no_sequence_of_changes_gives_a_wrong_id(saved):
     Changes.folders = [
         saved(),
         saved(ties="longest"),
+        saved(chunking="phrases"),
         saved(chunking="o200k", add_bos_token=True, add_eos_token=True),
     ]
     size = settings(max_examples=25, stateful_step_count=20)

@@ -33,7 +33,7 @@ def test_awkward_text_round_trips(tokenizer, text):
     assert tokenizer.decode(ids) == tokenizer.batch_decode([ids])[0] == text
 
 
-@pytest.mark.parametrize("chunking", ["paper", "o200k"])
+@pytest.mark.parametrize("chunking", ["paper", "o200k", "phrases"])
 @pytest.mark.parametrize("alphabet", ["a", " ", "=", "ACGT", "中文的一是不了"])
 def test_one_huge_chunk_round_trips(saved, chunking, alphabet):
     tokenizer = DHBPETokenizer.from_pretrained(saved(chunking=chunking))
@@ -169,7 +169,7 @@ for _ in range(200):
     assert (max(pages[60:]) - max(pages[:60])) * 4096 < 20e6
 
 
-@pytest.mark.parametrize("chunking", ["paper", "o200k"])
+@pytest.mark.parametrize("chunking", ["paper", "o200k", "phrases"])
 def test_the_pre_tokenizer_works_in_any_pipeline(corpus, chunking):
     stage, text = (
         pre_tokenizers.PreTokenizer.custom(DHBPEPreTokenizer(chunking)),

@@ -53,8 +53,12 @@ def runtime(variable):
 
 
 @pytest.fixture(
-    params=[{}, {"chunking": "o200k", "refine": True, "add_eos_token": True}],
-    ids=["paper", "o200k"],
+    params=[
+        {},
+        {"chunking": "o200k", "refine": True, "add_eos_token": True},
+        {"chunking": "phrases"},
+    ],
+    ids=["paper", "o200k", "phrases"],
 )
 def folder(request, saved):
     return saved(**request.param)

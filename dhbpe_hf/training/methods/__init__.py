@@ -38,10 +38,21 @@ def resolve_settings(
     ratio: float | str | None = None,
     protect_spaces: bool = True,
     refine: bool = False,
+    spans: bool = False,
 ) -> Settings:
-    """Check what the user gave, and fill in the method's defaults."""
+    """Check what the user gave, and fill in the method's defaults. `spans` is for "phrases"."""
     if method not in METHODS:
         raise ValueError(f"There is no method {method!r}. Choose from: {', '.join(METHODS)}.")
+    if spans:
+        given = {"method": method != "dh-bpe", "protect_spaces": not protect_spaces}
+        given |= {"overshoot": overshoot is not None, "ratio": ratio is not None}
+        if clashes := [name for name in given if given[name]]:
+            raise ValueError(
+                f'The chunking "phrases" cannot take that {clashes[0]}: it has a method of its '
+                "own, since the others choose among the merges of BPE within words. "
+                "Leave it out."
+            )
+        return Settings(method, Fraction(0), Fraction(0), protect_spaces, refine=True)
     return Settings(
         method,
         _number(method, "overshoot", overshoot, "1", "100"),

@@ -31,6 +31,11 @@ def _within_one_character(token: bytes) -> bool:
 
 
 def fallbacks(merges: Merges, required: int) -> Table:
+    counts = fallback_counts(merges, required)
+    return Table.of(list(counts), list(counts.values()))
+
+
+def fallback_counts(merges: Merges, required: int) -> dict[bytes, int]:
     tokens, price = merges.learned(required), merges.counts[required - 1]
     characters = list(filter(_within_one_character, tokens))
     doubled = exposure([character * 2 for character in characters], merges.table)[256:]
@@ -42,4 +47,4 @@ def fallbacks(merges: Merges, required: int) -> Table:
             counts[token] = _RUN_PIECE * price
         elif _within_one_character(token):
             counts[token] = max(1, int(min(_UNSEEN_SHARE * count, _CHARACTER_AT_MOST * price)))
-    return Table.of(list(counts), list(counts.values()))
+    return counts

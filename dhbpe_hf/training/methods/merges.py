@@ -16,8 +16,9 @@ _STEP = 1000
 class Merges:
     """Standard BPE on a table, run as far as anyone has asked. Merge `i` makes token `256 + i`."""
 
-    def __init__(self, table: Table, progress: bool = False) -> None:
-        self.table = table
+    def __init__(self, table: Table, progress: bool = False, spans: Table | None = None) -> None:
+        """With `spans`, the table has the words within them."""
+        self.table, self.spans = table, spans
         self.progress = progress
         self.tokens = list(BYTES)
         self.children: list[tuple[int, int]] = []
