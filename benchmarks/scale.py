@@ -40,11 +40,21 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpus", type=Path, help="a folder with train/ and test/")
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--chunking", default="paper")
     args = parser.parse_args()
 
     train, test = ("\n".join(documents(files_of(args.corpus, name))) for name in ("train", "test"))
     table = [
-        ["Text", "Budget", "Distinct chunks", "Exact", "Time", "Peak memory", "Tokens on test"]
+        [
+            "Text",
+            "Budget",
+            "Distinct chunks",
+            "Exact",
+            "Counting",
+            "The rest",
+            "Peak memory",
+            "Tokens on test",
+        ]
     ]
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
@@ -55,7 +65,15 @@ def main() -> None:
         for size, budget in [*runs] * args.repeats:
             options = {"source": folder / f"{size}.txt", "save": folder / f"{size}-{budget}"}
             runs[size, budget].append(
-                run_task("train", 2, who="ours", size=SIZE, memory_budget=budget, **options)
+                run_task(
+                    "train",
+                    2,
+                    who="ours",
+                    size=SIZE,
+                    memory_budget=budget,
+                    chunking=args.chunking,
+                    **options,
+                )
             )
         for (size, budget), results in runs.items():
             tokenizer = DHBPETokenizer.from_pretrained(folder / f"{size}-{budget}")
@@ -68,7 +86,8 @@ def main() -> None:
                 f"{budget / 1e9:g} GB",
                 f"{summary['corpus']['distinct_chunks']:,}",
                 "no" if any(note.startswith("Approximate") for note in summary["notes"]) else "yes",
-                f"{median(each['seconds'] for each in results):.1f} s",
+                f"{median(each['counting'] for each in results):.1f} s",
+                f"{median(each['seconds'] - each['counting'] for each in results):.1f} s",
                 f"{max(each['peak'] for each in results):,.0f} MB",
                 f"{len(ids):,}",
             ])  # fmt: skip

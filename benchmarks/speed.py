@@ -63,10 +63,14 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
     def megabytes(files: list[str]) -> float:
         return sum(len(text.encode()) for text in documents(files)) / 1e6
 
-    def flat(label: str, files: list[str], cpus: int, target: float) -> Race:
+    def flat(label: str, files: list[str], cpus: int, target: float, spans: bool = False) -> Race:
+        # Spans have no cache, so a second pass is like the first.
+        kinds, keys = (
+            (["phrases"], ["first"]) if spans else (["paper", "o200k"], ["first", "second"])
+        )
         return Race(
-            [(f"encode_flat, {label}, {key} pass", key, target) for key in ("first", "second")],
-            [entrant(kind, "flat", files, cpus, kind) for kind in ("paper", "o200k")],
+            [(f"encode_flat, {label}, {key} pass", key, target) for key in keys],
+            [entrant(kind, "flat", files, cpus, kind) for kind in kinds],
             [
                 entrant("gigatoken", "flat", files, cpus),
                 entrant("tokenizers 1.0", "flat", files, cpus, python=tokenizers_1),
@@ -95,12 +99,13 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
         )
 
     def training(name: str, who: str, kind: str) -> Entrant:
-        return Entrant(
-            name, partial(run_task, "train", 2, who=who, source=shop.sources[kind], size=SIZE), SIZE
-        )
+        options = {"who": who, "source": shop.sources[kind], "size": SIZE}
+        options |= {"chunking": name} if name == "phrases" else {}
+        return Entrant(name, partial(run_task, "train", 2, **options), SIZE)
 
     yield flat("1 thread", shop.train, 1, 1.5)
     yield flat("2 threads", shop.train, 2, 1.5)
+    yield flat("phrases, 1 thread", shop.train, 1, 1, spans=True)
     for group in dict.fromkeys(Path(name).name.split(".")[0].split("_")[0] for name in shop.train):
         yield flat(group, [name for name in shop.train if Path(name).name.startswith(group)], 1, 1)
     yield against_stock(
@@ -127,6 +132,12 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
             ("paper", "ours", "jsonl.gz"),
             ("BpeTrainer", "stock", "jsonl.gz"),
             5,
+        ),
+        (
+            "training phrases, against BpeTrainer",
+            ("phrases", "ours", "jsonl.gz"),
+            ("BpeTrainer", "stock", "jsonl.gz"),
+            1,
         ),
         (
             "training from a Parquet stream",

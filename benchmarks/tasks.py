@@ -116,11 +116,16 @@ def habit(who: str, folder: str, files: list[str], name: str) -> Result:
 
 def train(who: str, source: str, size: int, save: str | None = None, **options: Any) -> Result:
     """The `check` is the size reached; `added` is the peak memory beyond that of the imports."""
+    parts: Result = {}
     if who == "ours":
         from dhbpe_hf import DHBPETrainer, read_corpus
 
         trainer = DHBPETrainer(size, special_tokens=SPECIAL, progress=False, **options)
-        work = lambda: trainer.train(read_corpus(source))
+
+        def work() -> Any:
+            parts["counting"], counts = timed(trainer.count, read_corpus(source))
+            return trainer.train(counts)
+
         if source.endswith(".parquet"):
             from datasets import load_dataset
 
@@ -139,7 +144,7 @@ def train(who: str, source: str, size: int, save: str | None = None, **options: 
     peak = peak_megabytes()
     if save:
         result.save_pretrained(save)
-    return {"seconds": seconds, "peak": peak, "added": peak - before, "check": len(result)}
+    return parts | {"seconds": seconds, "peak": peak, "added": peak - before, "check": len(result)}
 
 
 def _stock_training(source: str, size: int) -> Any:

@@ -13,6 +13,12 @@ from harness import documents, files_of, run_task
 from tasks import digest, flatten, sentences
 from tokenizers import Tokenizer
 
+KINDS: dict[str, dict[str, Any]] = {
+    "stock": {"who": "stock"},  # a BPE from `tokenizers`
+    "refined o200k": {"chunking": "o200k", "refine": True},
+    "o200k BPE": {"chunking": "o200k", "method": "bpe"},
+}
+
 
 class Workshop:
     def __init__(self, corpus: Path, folder: Path) -> None:
@@ -34,10 +40,10 @@ class Workshop:
         return paths
 
     def tokenizer(self, kind: str, size: int) -> Path:
-        """`kind` is "stock", for a BPE from `tokenizers`, or one of our chunkings."""
+        """`kind` is one of `KINDS`, or one of our chunkings."""
         folder = self.folder / f"{kind}-{size}"
         if not folder.exists():
-            options = {"who": "stock"} if kind == "stock" else {"who": "ours", "chunking": kind}
+            options = {"who": "ours"} | KINDS.get(kind, {"chunking": kind})
             run_task("train", 2, source=self.sources["jsonl.gz"], size=size, save=folder, **options)
         return folder
 
