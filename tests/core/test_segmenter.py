@@ -81,7 +81,9 @@ def test_batches_and_caches_agree_with_the_plain_segmenter(simd, ties, data, see
 
 @pytest.mark.parametrize("ties", ["likeliest", "longest"])
 @settings(max_examples=40)
-@given(data=st.data(), seed=st.integers(0, 1000), longest=st.sampled_from([2, 15, 16, 64, 255, 256]))
+@given(
+    data=st.data(), seed=st.integers(0, 1000), longest=st.sampled_from([2, 15, 16, 64, 255, 256])
+)
 def test_spans_agree_with_the_plain_segmenter(simd, ties, data, seed, longest):
     """With spans that lanes begin inside, spans that are cut at seams, and runs that have none."""
     rng, drawn = random.Random(seed), data.draw(vocabularies(ties))
