@@ -61,7 +61,7 @@ def test_spans_are_sampled_as_on_one_machine(session, documents, tmp_path):
     spark.count(session.createDataFrame(rows, "text string"), trainer).save(tmp_path / "cluster")
     trainer.count(texts).save(tmp_path / "local")
     assert (tmp_path / "cluster").read_bytes() == (tmp_path / "local").read_bytes()
-    assert read_header(tmp_path / "local").level == (2 if documents > 300 else 0)
+    assert read_header(tmp_path / "local").level == (3 if documents > 300 else 0)
 
 
 def test_a_column_is_encoded(frame, tokenizer, corpus):

@@ -180,7 +180,7 @@ def test_the_pre_tokenizer_works_in_any_pipeline(corpus, chunking):
     assert all(text[start:stop] == piece for piece, (start, stop) in pieces)
     pipeline = Tokenizer(models.WordLevel({"?": 0, " b": 1}, "?"))
     pipeline.normalizer, pipeline.pre_tokenizer = normalizers.Lowercase(), stage
-    assert pipeline.encode("é B").ids == [0, 1]
+    assert pipeline.encode("٣ B").ids == [0, 1]
 
 
 def test_tokens_are_spelled_in_the_byte_level_alphabet(tokenizer):

@@ -124,7 +124,7 @@ def test_the_largest_size_in_the_error_works(texts):
 
 def test_a_character_seen_only_inside_phrases_keeps_its_token():
     tokenizer = train([text.replace("\n", " │ and\n", 1) for text in TEXTS])
-    assert len(tokenizer.encode(" │ and")) == len(tokenizer.encode("│")) == 1
+    assert len(tokenizer.encode(" │ and\n")) == len(tokenizer.encode("│")) == 1
 
 
 def test_rules_of_unseen_widths_cost_no_more_than_under_bpe(phrases):
