@@ -1,7 +1,9 @@
 """Counting and encoding on a Spark cluster. The executors need this package too."""
 
 import functools
+import re
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
@@ -9,8 +11,11 @@ import pyarrow.compute as pc
 
 from . import _core
 from .chunking import has_spans
-from .corpus.corpus import Corpus, Source, Totals, no_such_column
-from .corpus.objects import arrow_batches
+from .corpus.account import Account
+from .corpus.corpus import Corpus, Source, Totals
+from .corpus.fields import BadText, NotText, Picker
+from .corpus.request import Column, Request, columns_of
+from .corpus.tables import TableReader
 from .counts import span_sample
 from .counts.chunk_counts import ChunkCounts, from_tables, saved_form
 from .counts.counting import count_corpus
@@ -28,17 +33,34 @@ _TASK_BUDGET = 10**9
 _ROWS = 1 << 16
 # Rows without a chunk carry these totals, or name a sample's level by a number beyond them. An
 # accumulator would count a retried task twice.
-_TOTALS = ("documents", "bytes", "empty")
+_TOTALS = ("documents", "bytes", "empty", "skipped")
 _ROW_TYPE = "chunk string, total int, count long"
 
 
-def _check_column(frame: Any, column: str) -> None:
-    if column not in frame.columns:
-        raise ValueError(f"The DataFrame: {no_such_column(column, frame.columns)}.")
-    if (kind := dict(frame.dtypes)[column]) != "string":
-        raise TypeError(
-            f"The column {column!r} holds {kind}, not strings. Choose a column of text."
-        )
+def _reader(request: Request, totals: Totals, account: Account | None = None) -> TableReader:
+    return TableReader(Picker(request, account or Account(), "The DataFrame"), totals)
+
+
+def _keys(frame: Any, request: Request, account: Account) -> list[str]:
+    """The columns to read. It refuses those without text before any job runs."""
+    from pyspark.sql.pandas.types import to_arrow_schema
+    from pyspark.sql.types import StructType
+
+    wanted = Picker(request, account, "The DataFrame").keys(frame.columns)
+    fields = [field for field in frame.schema.fields if field.name in wanted]
+    return _reader(request, Totals(), account).keys(to_arrow_schema(StructType(fields)))
+
+
+@contextmanager
+def _own_errors() -> Iterator[None]:
+    """Raise what the executors found in the text as it would be raised without Spark."""
+    try:
+        yield
+    except Exception as error:  # its class depends on how the job was started
+        found = re.search(r"\.(BadText|NotText): (.*)", str(error))
+        if not found:
+            raise
+        raise (BadText if found[1] == "BadText" else NotText)(found[2]) from error
 
 
 def _numbered(frame: Any) -> Any:
@@ -62,10 +84,15 @@ def _rows(chunks: Any, totals: Any, counts: Any) -> pa.RecordBatch:
 
 
 def _count_partition(
-    chunking: str, special: tuple[str, ...], budget: int, batches: Iterable[Any]
+    request: Request,
+    keys: list[str],
+    chunking: str,
+    special: tuple[str, ...],
+    budget: int,
+    batches: Iterable[Any],
 ) -> Iterator[Any]:
-    columns = (batch.column(0) for batch in batches)
-    corpus = Corpus([Source(lambda _: arrow_batches(columns, "text", "The data"))])
+    tables = (batch.rename_columns(keys) for batch in batches)
+    corpus = Corpus([Source(lambda reading: _reader(request, reading.totals).batches(tables))])
     with _task_threads():
         counts = count_corpus(corpus, chunking, special, budget, progress=False)
     header, parts = saved_form(counts)
@@ -74,7 +101,8 @@ def _count_partition(
         for start in range(0, len(part), _ROWS):
             chunks = part.chunks[start : start + _ROWS].cast(pa.string())
             yield _rows(chunks, pa.nulls(len(chunks), pa.int32()), seen[start : start + _ROWS])
-    yield _rows([None] * 3, range(3), [getattr(header.totals, name) for name in _TOTALS])
+    totals = [getattr(header.totals, name) for name in _TOTALS]
+    yield _rows([None] * len(totals), range(len(totals)), totals)
     if header.level:
         yield _rows([None], [len(_TOTALS) + header.level], [0])
 
@@ -101,19 +129,24 @@ def _pack(batches: Iterable[Any]) -> Iterator[Any]:
         yield pa.record_batch([pa.array([sink.getvalue().to_pybytes()])], names=["batch"])
 
 
-def count(frame: Any, trainer: "DHBPETrainer", column: str = "text") -> ChunkCounts:
+def count(
+    frame: Any, trainer: "DHBPETrainer", column: Column = "text", *, skip_bad_records: bool = False
+) -> ChunkCounts:
     """Count a DataFrame's text on the executors, with the trainer's chunking and special tokens.
 
     The sums reach the driver a partition at a time. Pass them to `trainer.train`, or save them.
     """
     from .hf.trainer import recipe_of  # here, so that executors count without `transformers`
 
-    _check_column(frame, column)
+    request, account = Request(columns_of(column), skip_bad_records=skip_bad_records), Account()
+    keys = _keys(frame, request, account)
     recipe, totals = recipe_of(trainer), Totals()
     spans = has_spans(recipe.chunking)
     budget = recipe.budget if spans else _TASK_BUDGET  # a task must not sample more thinly
-    counter = functools.partial(_count_partition, recipe.chunking, recipe.special_tokens, budget)
-    texts = _numbered(frame).select(str(frame.columns.index(column)))
+    counter = functools.partial(
+        _count_partition, request, keys, recipe.chunking, recipe.special_tokens, budget
+    )
+    texts = _numbered(frame).select(*(str(frame.columns.index(key)) for key in keys))
     sums = texts.mapInArrow(counter, _ROW_TYPE).groupBy("chunk", "total").sum("count")
 
     def tables(wanted: Any, level: int | None) -> Iterator[Table]:
@@ -127,36 +160,46 @@ def count(frame: Any, trainer: "DHBPETrainer", column: str = "text") -> ChunkCou
             yield Table(table.chunks, table.counts << (level or 0))
 
     try:
-        wanted, level = _sampled(sums.persist(), budget) if spans else (sums, None)
-        facts = recipe.chunking, recipe.special_tokens, totals
-        return from_tables(tables(wanted, level), *facts, recipe.budget, level)
+        with _own_errors():
+            wanted, level = _sampled(sums.persist(), budget) if spans else (sums, None)
+            facts = recipe.chunking, recipe.special_tokens, totals
+            counts = from_tables(tables(wanted, level), *facts, recipe.budget, level)
     finally:
         sums.unpersist()
+    account.tell(recipe.progress)
+    return counts
 
 
 def encode(
     frame: Any,
     tokenizer: "DHBPETokenizer",
-    column: str = "text",
+    column: Column = "text",
     *,
     add_special_tokens: bool = True,
+    skip_bad_records: bool = False,
 ) -> Any:
-    """The DataFrame with a column `input_ids`, which is null where the text is null."""
+    """The DataFrame with a column `input_ids`, which is null where the text is null.
+
+    A row with several documents, such as the turns of a chat, is repeated for each.
+    """
     from pyspark.sql.types import ArrayType, IntegerType, StructType
 
-    _check_column(frame, column)
+    request = Request(columns_of(column), skip_bad_records=skip_bad_records)
     frame = frame.drop("input_ids")
-    numbered, place = _numbered(frame), frame.columns.index(column)
+    _keys(frame, request, Account())
+    numbered, names = _numbered(frame), frame.columns
 
     def encode_partition(batches: Iterable[Any]) -> Iterator[Any]:
+        reader = _reader(request, Totals())
         for batch in batches:
-            texts = batch.column(place)
+            texts, rows = reader.documents(batch.rename_columns(names))
             with _task_threads():
                 flat = tokenizer.encode_flat(
                     texts.fill_null(""), add_special_tokens=add_special_tokens
                 )
             lists = pc.if_else(texts.is_valid(), arrow.id_lists(*flat), None)
+            batch = batch if rows is None else batch.take(pa.array(rows, pa.int64()))
             yield batch.append_column("input_ids", lists)
 
     schema = StructType(list(numbered.schema.fields)).add("input_ids", ArrayType(IntegerType()))
-    return numbered.mapInArrow(encode_partition, schema).toDF(*frame.columns, "input_ids")
+    return numbered.mapInArrow(encode_partition, schema).toDF(*names, "input_ids")

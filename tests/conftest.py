@@ -62,6 +62,18 @@ def simd(request):
 
 
 @pytest.fixture
+def file(tmp_path):
+    """Writes a file in the test's folder."""
+
+    def write(name, content):
+        (tmp_path / name).parent.mkdir(exist_ok=True, parents=True)
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
 def python():
     """Runs code in a new process and returns its output."""
 

@@ -1,5 +1,6 @@
 """Text for the tests: a seeded corpus, and Hypothesis strategies."""
 
+import json
 import random
 from pathlib import Path
 
@@ -50,3 +51,7 @@ small_counts = st.dictionaries(
     min_size=1,
     max_size=25,
 )
+
+
+def jsonl(records):
+    return "".join(json.dumps(record) + "\n" for record in records)

@@ -3,6 +3,7 @@ import sys
 
 import pytest
 import samples
+from reading import CHATS, TURNS, read
 
 from dhbpe_hf import DHBPETrainer, spark
 from dhbpe_hf.counts.parquet import read_header
@@ -72,5 +73,52 @@ def test_a_column_is_encoded(frame, tokenizer, corpus):
 def test_a_wrong_column_is_refused_before_any_job(frame):
     with pytest.raises(ValueError, match=r"'id', 'a\.text'"):
         spark.count(frame, DHBPETrainer(700))
-    with pytest.raises(TypeError, match="bigint"):
+    with pytest.raises(TypeError, match="int64"):
         spark.count(frame, DHBPETrainer(700), "id")
+
+
+def counts_of(data, *column, **options):
+    trainer = DHBPETrainer(300, progress=False)
+    if isinstance(data, list):
+        return dict(trainer.count(data).items())
+    return dict(spark.count(data, trainer, *column, **options).items())
+
+
+def test_chats_and_nested_columns_are_read_as_from_files(session, tokenizer, file):
+    frame = session.read.json(str(file("chat.jsonl", samples.jsonl(CHATS["openai"]))))
+    assert counts_of(frame) == counts_of(TURNS)
+    rows = spark.encode(frame, tokenizer).collect()
+    assert [row.input_ids for row in rows] == tokenizer(TURNS)["input_ids"]
+    assert [len(row.messages) for row in rows] == [2, 2, 1]
+    frame = session.createDataFrame(
+        [(("a b", "c"), ["d", "e"])], "t struct<en: string, de: string>, l array<string>"
+    )
+    assert counts_of(frame, ["t.en", "l"]) == counts_of(["a b", "d", "e"])
+
+
+def test_bad_utf8_is_an_error_or_is_skipped(session, tokenizer, file):
+    frame = session.read.text(str(file("a.txt", b"good\ncaf\xe9\nend\n")))
+    with pytest.raises(ValueError, match=r"not UTF-8.*skip_bad_records"):
+        counts_of(frame, "value")
+    with pytest.raises(Exception, match="not UTF-8"):
+        spark.encode(frame, tokenizer, "value").collect()
+    counts = spark.count(frame, DHBPETrainer(300), "value", skip_bad_records=True)
+    assert dict(counts.items()) == {"good": 1, "end": 1} and counts._totals.skipped == 1
+    assert spark.encode(frame, tokenizer, "value", skip_bad_records=True).count() == 2
+
+
+def test_what_spark_writes_is_read(session, tmp_path):
+    texts = [None, 'say "hi", twice', "C:\\dir, x\\", "a\\\\b", '5"', "two\nlines", 'x\\"y']
+    rows = session.sparkContext.parallelize([("key", text) for text in texts], len(texts))
+    frame = session.createDataFrame(rows, "id string, text string")
+    frame.write.json(str(tmp_path / "json"))
+    frame.write.parquet(str(tmp_path / "parquet"))
+    frame.write.csv(str(tmp_path / "csv"), header=True)
+    expected = ["", *texts[1:]]
+    assert read(tmp_path / "json") == read(tmp_path / "parquet") == expected
+    assert read(tmp_path / "csv", format="spark-csv") == expected
+    with pytest.raises(ValueError, match="no column 'body'"):
+        read(tmp_path / "json", column="body")
+    for number in (1, 2, 4, 6):
+        with pytest.raises(ValueError, match="spark-csv"):
+            read(f"{tmp_path}/csv/part-0000{number}*", skip_bad_records=True)

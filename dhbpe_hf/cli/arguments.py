@@ -1,7 +1,10 @@
 """Every subcommand and flag. This imports nothing slow, so that --help answers at once."""
 
-from argparse import ArgumentParser
+import re
+import sys
+from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Iterable
+from fractions import Fraction
 from typing import Any
 
 from .. import __version__
@@ -9,7 +12,7 @@ from ..chunking import CHUNKINGS, DEFAULT_CHUNKING
 from ..corpus.formats import FORMATS
 from ..training.methods import METHODS
 
-_INPUTS = "files, folders, globs, saved datasets, or - for standard input"
+_INPUTS = "files, folders, globs, archives, or - for standard input"
 
 
 def _one_of(names: Iterable[str]) -> str:
@@ -17,23 +20,37 @@ def _one_of(names: Iterable[str]) -> str:
     return f"{', '.join(others)} or {last}"
 
 
+def _vocab_size(text: str) -> int:
+    match = re.fullmatch(r"(\d+(?:\.\d+)?)([km])", text.lower())
+    if match and (size := Fraction(match[1]) * (1000 if match[2] == "k" else 10**6)) % 1 == 0:
+        print(f"--vocab-size {text} is taken as {int(size):,}.", file=sys.stderr)
+        return int(size)
+    try:
+        return int(re.sub(r",(?=\d{3}\b)", "", text))
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is no whole number, such as 32000 or 32k") from None
+
+
 def _reading(parser: ArgumentParser, what: str) -> None:
     parser.add_argument("inputs", nargs="*", metavar="FILE", help=what)
     add = parser.add_argument_group("reading").add_argument
     add("--dataset", metavar="NAME", help="a dataset on the Hub, or a folder, to stream")
     add("--config", metavar="NAME", help="the dataset's configuration")
-    add("--split", metavar="NAME", help="the dataset's split (default: train)")
+    add("--split", metavar="NAME", help="of a dataset, folder or archive (default: train)")
     add(
         "--column",
-        default="text",
+        action="append",
         metavar="NAME",
-        help="the field that holds the text (default: text)",
+        help="a field that holds text, or a path such as translation.en; repeat for each "
+        "(default: text, or the turns of a chat)",
     )
     formats = (f"{name} ({each.hint})" if each.hint else name for name, each in FORMATS.items())
     add("--format", help=f"{_one_of(formats)} (default: by name and content)")
     add("--encoding", help="for files that are not UTF-8 or UTF-16, such as cp1252")
     add("--skip-bad-records", action="store_true", help="count bad records and go on")
-    add("--max-bytes", metavar="SIZE", help="stop after this much text, such as 10GB")
+    add(
+        "--max-bytes", metavar="SIZE", help="stop after this much text of each weight, such as 10GB"
+    )
     parser.add_argument("--threads", type=int, metavar="N", help="default: the CPUs available")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress or summary")
 
@@ -68,10 +85,15 @@ def _counting(parser: ArgumentParser, resumable: bool = True) -> None:
     )
     if resumable:
         add("--checkpoint", metavar="DIR", help="save counting progress here, and resume from it")
+        parser.add_argument(
+            "--dry-run",
+            action="store_true",
+            help="only show what would be read, with the first documents",
+        )
 
 
-def _output(parser: ArgumentParser, metavar: str, what: str, required: bool) -> None:
-    parser.add_argument("-o", "--output", required=required, metavar=metavar, help=what)
+def _output(parser: ArgumentParser, metavar: str, what: str) -> None:
+    parser.add_argument("-o", "--output", metavar=metavar, help=what)
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier result")
 
 
@@ -83,15 +105,14 @@ def _pushing(parser: ArgumentParser) -> None:
 
 
 def _train(parser: ArgumentParser) -> None:
-    _output(parser, "DIR", "the folder to save the tokenizer in", required=True)
+    _output(parser, "DIR", "the folder to save the tokenizer in")
     _pushing(parser)
     add = parser.add_argument_group("vocabulary").add_argument
     add(
         "--vocab-size",
-        type=int,
-        required=True,
+        type=_vocab_size,
         metavar="N",
-        help="including the 256 bytes and the special tokens",
+        help="such as 32000 or 32k, including the 256 bytes and the special tokens",
     )
     add("--method", default="dh-bpe", help=f"{_one_of(METHODS)} (default: dh-bpe)")
     add("--refine", action="store_true", help="exchange tokens afterwards: slower, fewer tokens")
@@ -119,7 +140,7 @@ def _train(parser: ArgumentParser) -> None:
 
 
 def _count(parser: ArgumentParser) -> None:
-    _output(parser, "FILE", "the Parquet file to write", required=True)
+    _output(parser, "FILE", "the Parquet file to write")
     _counting(parser)
 
 
@@ -129,7 +150,6 @@ def _encode(parser: ArgumentParser) -> None:
         "FILE",
         "FILE.parquet, or FILE.bin for flat ids with FILE.offsets beside it (default: JSON "
         "arrays on standard output)",
-        required=False,
     )
     parser.add_argument(
         "--dtype",
@@ -145,7 +165,8 @@ def _decode(parser: ArgumentParser) -> None:
         "inputs",
         nargs="*",
         metavar="FILE",
-        help="a JSON array of ids on each line (default: standard input)",
+        help="what `encode` wrote: .parquet, .bin, or a JSON array of ids on each line (default: "
+        "standard input)",
     )
     parser.add_argument(
         "--jsonl",
@@ -159,7 +180,7 @@ def _compare(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "--vocab-size",
-        type=int,
+        type=_vocab_size,
         action="append",
         required=True,
         metavar="N",
@@ -199,7 +220,7 @@ def _inspect(parser: ArgumentParser) -> None:
 
 
 def _export(parser: ArgumentParser) -> None:
-    _output(parser, "OUT", "the folder to write", required=False)
+    _output(parser, "OUT", "the folder to write")
     parser.add_argument(
         "--compat",
         action="store_true",
@@ -223,7 +244,7 @@ _COMMANDS: dict[str, Any] = {
 
 
 class _Command(ArgumentParser):
-    """Lets files and flags come in any order."""
+    """Lets files and flags come in any order, and a dry run do without the flags for a result."""
 
     _busy = False
 
@@ -232,9 +253,14 @@ class _Command(ArgumentParser):
             return super().parse_known_args(args, namespace)
         self._busy = True
         try:
-            return self.parse_known_intermixed_args(args, namespace)
+            namespace, rest = self.parse_known_intermixed_args(args, namespace)
         finally:
             self._busy = False
+        if not getattr(namespace, "dry_run", True):
+            for name, flag in ("output", "-o/--output"), ("vocab_size", "--vocab-size"):
+                if getattr(namespace, name, "") is None:
+                    self.error(f"the following arguments are required: {flag}")
+        return namespace, rest
 
 
 def build_parser() -> ArgumentParser:

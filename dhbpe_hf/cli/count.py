@@ -5,19 +5,27 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..counts.chunk_counts import sampling_note, totals_of
+from ..util.wording import counted
+from . import dry_run
 from .folders import check_output
 from .inputs import Inputs
 
 
 def run(args: Namespace) -> None:
-    check_output(args, Path(args.output))
-    counts = Inputs(args).counts()
+    if args.output:
+        check_output(args, Path(args.output))
+    inputs = Inputs(args, [args.output, args.checkpoint])
+    inputs.request.check_expected()
+    if args.dry_run:
+        return dry_run.show(inputs)
+    counts = inputs.counts()
     counts.save(args.output)
     lines = totals_of(counts).omissions() + sampling_note(counts)
     if not args.quiet:
         lines.append(
-            f"Saved {len(counts):,} distinct chunks of {counts.documents:,} documents "
-            f"({counts.bytes:,} bytes) in {args.output}"
+            f"Saved {counted(len(counts), 'distinct chunk')} of "
+            f"{counted(counts.documents, 'document')} ({counted(counts.bytes, 'byte')}) "
+            f"in {args.output}"
         )
     for line in lines:
         print(line, file=sys.stderr)

@@ -1,42 +1,43 @@
 """`dhbpe encode`."""
 
+import io
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..chunking import CHUNKINGS
-from ..corpus.corpus import Batch, Corpus, Reading, batched
-from ..hf.backed import engine_of
-from ..hf.tokenizer import DHBPETokenizer
+from ..corpus.account import Account
+from ..corpus.corpus import Batch, Corpus, Reading, Source, batched
+from ..corpus.entries import Entry
+from ..corpus.files import file_sources
+from ..corpus.request import Request, cannot_apply
 from ..util.progress import progress_bar
+from ..util.wording import counted
 from . import id_files
-from .folders import check_output, load_tokenizer
-from .inputs import corpus_of
+from .coders import Coder, load_coder
+from .folders import check_output
+from .reading import corpus_of, max_bytes, request_of
 
 
-def _pieces(
-    tokenizer: DHBPETokenizer, corpus: Corpus, eos: bool, shown: bool
-) -> Iterator[id_files.Piece]:
-    # A token that takes the spaces beside it counts as holding them, so no cut comes between.
-    added = tokenizer.added_tokens_decoder.values()
-    uncut = [token.content + " \n" * (token.lstrip or token.rstrip) for token in added]
-    compiled = engine_of(tokenizer).compiled()
+def _pieces(coder: Coder, corpus: Corpus, eos: bool, shown: bool) -> Iterator[id_files.Piece]:
+    compiled = coder.compiled
     chunkings = [compiled.splitting.chunking] if compiled else CHUNKINGS
-    reading = Reading(uncut, corpus.max_bytes, chunkings)
+    reading = Reading(coder.uncut, corpus.max_bytes, chunkings)
     batches = reading.all_batches(corpus)
     # A long document comes in pieces, which only our own stages are sure to encode alike.
     frame = compiled and not compiled.splitting.prefix_space and compiled.frame
     before, after = (list(frame.before), list(frame.after)) if frame else ([], [])
-    last_id = (after if frame else tokenizer.encode("a"))[-1:]
-    if eos and last_id != [tokenizer.eos_token_id]:
-        after.append(tokenizer.eos_token_id)
+    usual = after if frame else coder.encode(next(batched(iter("a"))).texts, True)[0].tolist()
+    if eos and coder.eos_token_id is not None and usual[-1:] != [coder.eos_token_id]:
+        after.append(coder.eos_token_id)
     begun = False
     with progress_bar("Encoding", shown, unit="B") as bar:
         for texts, unfinished in batches if frame else _whole_documents(batches):
-            ids, offsets = tokenizer.encode_flat(texts, add_special_tokens=not frame)
+            ids, offsets = coder.encode(texts, not frame)
             head, tail = [] if begun else before, [] if unfinished else after
             if head or tail:
                 places = np.repeat(
@@ -48,7 +49,7 @@ def _pieces(
             begun = unfinished
             bar.update(reading.totals.bytes - bar.n)
     if skipped := reading.totals.skipped:
-        print(f"Skipped {skipped:,} bad records.", file=sys.stderr)
+        print(f"Skipped {counted(skipped, 'bad record')}.", file=sys.stderr)
 
 
 def _whole_documents(batches: Iterator[Batch]) -> Iterator[Batch]:
@@ -63,29 +64,54 @@ def _whole_documents(batches: Iterator[Batch]) -> Iterator[Batch]:
             pieces = []
 
 
-def run(args: Namespace) -> None:
-    output = args.output and Path(args.output)
-    if output and output.suffix not in (".parquet", ".bin", ".jsonl"):
+def _typed_lines(request: Request, reading: Reading) -> Iterator[Batch]:
+    """At a terminal each line is a file of its own, so that it is answered at once."""
+    request.format = request.format or ("jsonl" if request.column else "text")
+    for line in iter(sys.stdin.buffer.readline, b""):
+        entry = Entry("standard input", None, partial(io.BytesIO, line), named=True)
+        for source in file_sources([entry], request, Account()):
+            yield from source.read(reading)
+
+
+def _output(args: Namespace) -> Path | None:
+    output = Path(args.output) if args.output else None
+    if args.dtype and not (output and output.suffix == ".bin"):
+        raise cannot_apply("--dtype", "only -o FILE.bin has one")
+    if not output:
+        if args.overwrite:
+            raise ValueError("--overwrite needs -o FILE.")
+        return None
+    if output.suffix not in (".parquet", ".bin", ".jsonl"):
         raise ValueError(
             f"Cannot tell the format of {output}. End its name in .parquet, .bin or .jsonl."
         )
-    if output:
-        check_output(args, output)
-    corpus = corpus_of(args, args.inputs or ([] if args.dataset else ["-"]), args.dataset)
-    tokenizer = load_tokenizer(args.tokenizer)
-    if args.eos and tokenizer.eos_token is None:
-        raise ValueError("This tokenizer has no eos token. Leave out --eos.")
-    dtype = args.dtype or ("uint16" if len(tokenizer) <= 1 << 16 else "uint32")
-    if len(tokenizer) - 1 > np.iinfo(dtype).max:
-        raise ValueError(f"{len(tokenizer):,} ids do not fit {dtype}. Use --dtype uint32.")
+    check_output(args, output)
+    return output
 
-    pieces = _pieces(tokenizer, corpus, args.eos, bool(output) and not args.quiet)
-    if not output:
-        id_files.write_json(pieces, sys.stdout.buffer)
+
+def run(args: Namespace) -> None:
+    output, paths = _output(args), args.inputs or ([] if args.dataset else ["-"])
+    request = request_of(args, [str(path) for path in id_files.paths_of(output)] if output else [])
+    if paths == ["-"] and not args.dataset and id_files.is_typed("-"):
+        corpus = Corpus([Source(partial(_typed_lines, request))], max_bytes(args))
     else:
-        count = id_files.save(pieces, output, dtype)
-        if not args.quiet:
-            print(
-                f"Saved {count:,} ids in {output}" + f" as {dtype}" * (output.suffix == ".bin"),
-                file=sys.stderr,
-            )
+        corpus = corpus_of(args, paths, request, args.dataset)
+        request.check_expected()
+    coder = load_coder(args.tokenizer)
+    if args.eos and coder.eos_token_id is None:
+        raise ValueError("This tokenizer has no eos token. Leave out --eos.")
+    dtype = args.dtype or ("uint16" if coder.size <= 1 << 16 else "uint32")
+    if coder.size - 1 > np.iinfo(dtype).max:
+        raise ValueError(f"{coder.size:,} ids do not fit {dtype}. Use --dtype uint32.")
+
+    pieces = _pieces(coder, corpus, args.eos, bool(output) and not args.quiet)
+    count = (
+        id_files.save(pieces, output, dtype)
+        if output
+        else id_files.write_json(pieces, sys.stdout.buffer)
+    )
+    if corpus.account.files != {"standard input": "text"}:  # which needs no telling
+        corpus.account.tell(not args.quiet)
+    if output and not args.quiet:
+        kind = f" as {dtype}" * (output.suffix == ".bin")
+        print(f"Saved {counted(count, 'id')} in {output}{kind}", file=sys.stderr)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..hf import saving
 from ..hf.hub import Push
-from .folders import check_output, load_tokenizer
+from .folders import check_output_folder, load_tokenizer
 
 _PUSH_OPTIONS = ("private", "revision", "create_pr", "commit_message")
 
@@ -14,10 +14,12 @@ def run(args: Namespace) -> None:
     if not args.output and not args.push_to_hub:
         raise ValueError("Say where to export to: -o OUT, or --push-to-hub NAME.")
     options = {name: getattr(args, name) for name in _PUSH_OPTIONS if getattr(args, name)}
-    if not args.push_to_hub and (flags := options.keys() - {"private"}):
-        raise ValueError(f"--{min(flags).replace('_', '-')} needs --push-to-hub NAME.")
+    if not args.push_to_hub and options:
+        raise ValueError(f"--{min(options).replace('_', '-')} needs --push-to-hub NAME.")
     if args.output:
-        check_output(args, Path(args.output, "tokenizer.json"))
+        check_output_folder(args)
+    elif args.overwrite:
+        raise ValueError("--overwrite needs -o OUT.")
     tokenizer, push = load_tokenizer(args.tokenizer), Push(args.push_to_hub, **options)
     if not args.output:
         saving.save_and_upload(tokenizer, push, args.compat)

@@ -9,8 +9,14 @@ if TYPE_CHECKING:
     from ..hf.tokenizer import DHBPETokenizer
 
 
+def tokenizer_folder(name: str) -> str:
+    """A folder's tokenizer.json stands for the folder."""
+    path = Path(name)
+    return str(path.parent) if path.name == "tokenizer.json" and path.is_file() else name
+
+
 def load_tokenizer(name: str) -> "DHBPETokenizer":
-    folder = Path(name)
+    folder = Path(name := tokenizer_folder(name))
     if folder.exists() and not (folder / "tokenizer.json").is_file():
         raise FileNotFoundError(
             f"{name} has no tokenizer.json. Name a folder that `dhbpe train` made."
@@ -25,6 +31,16 @@ def load_tokenizer(name: str) -> "DHBPETokenizer":
         raise OSError(
             f"{name} is not a folder here, and loading it from the Hub failed: {error}"
         ) from None
+
+
+def check_output_folder(args: Namespace) -> None:
+    path = Path(args.output)
+    if path.suffix == ".json" and not path.is_dir():
+        raise ValueError(
+            f"-o {path} names a file, and a tokenizer is a folder of several. Pass the folder, "
+            f"such as -o {path.parent if path.parent.name else path.stem}."
+        )
+    check_output(args, path / "tokenizer.json")
 
 
 def check_output(args: Namespace, path: Path) -> None:

@@ -1,15 +1,21 @@
-"""Writing a stream of ids as JSON Lines, Parquet or a flat array."""
+"""Writing and reading a stream of ids as JSON Lines, Parquet or a flat array."""
 
-from collections.abc import Iterable
+import json
+import sys
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from ..corpus.corpus import too_large
+from ..corpus.account import Account
+from ..corpus.corpus import Reading, too_large
+from ..corpus.entries import Entry
+from ..corpus.files import blaming, file_sources
+from ..corpus.listing import list_files
+from ..corpus.request import Request
 from ..util import arrow
 from ..util.atomic import new_file
 
@@ -22,12 +28,20 @@ class Piece(NamedTuple):
     ends: NDArray[np.int64]  # of the documents that end in it: none, or up to its last id
 
 
+def paths_of(path: Path) -> list[Path]:
+    return [path, path.with_suffix(".offsets")] if path.suffix == ".bin" else [path]
+
+
+def is_typed(name: str) -> bool:
+    return name == "-" and sys.stdin.isatty()
+
+
 def save(pieces: Iterable[Piece], path: Path, dtype: str) -> int:
     """Returns the number of ids."""
     if path.suffix == ".bin":
         with (
             new_file(path) as partial,
-            new_file(path.with_suffix(".offsets")) as offsets,
+            new_file(paths_of(path)[1]) as offsets,
             open(partial, "wb") as id_file,
             open(offsets, "wb") as offset_file,
         ):
@@ -40,12 +54,11 @@ def write_json(pieces: Iterable[Piece], file: IO[bytes]) -> int:
     count, lead = 0, b"["
     for ids, ends in pieces:
         for row in np.split(ids, ends[:-1]) if len(ids) or len(ends) else ():
-            if len(row):
-                file.write(lead + str(row.tolist())[1:-1].encode())
-                lead = b", "
-            if len(ends):
-                file.write(b"[]\n" if lead == b"[" else b"]\n")
-                lead = b"["
+            text = lead + str(row.tolist())[1:-1].encode() if len(row) or lead == b"[" else b""
+            if len(ends) or len(row):
+                file.write(text + b"]\n" * bool(len(ends)))
+                lead = b"[" if len(ends) else b", "
+        file.flush()
         count += len(ids)
     return count
 
@@ -63,6 +76,8 @@ def _write_flat(
 
 
 def _write_parquet(pieces: Iterable[Piece], file: IO[bytes]) -> int:
+    import pyarrow.parquet as pq
+
     schema, count = pa.schema([("input_ids", pa.list_(pa.int32()))]), 0
     pending: list[NDArray[np.uint32]] = []
     offsets = [0]
@@ -85,3 +100,68 @@ def _write_parquet(pieces: Iterable[Piece], file: IO[bytes]) -> int:
         if pending:
             flush()
     return count
+
+
+_Rows = Iterator[tuple[str, list[int]]]  # each with its place, for errors
+
+
+def read(name: str) -> _Rows:
+    if is_typed(name):
+        yield from _read_json("standard input", sys.stdin)
+        return
+    request, account = Request(format="lines"), Account()
+    entries = list_files([name], request, account)
+    for entry in entries:
+        if entry.name.endswith(".offsets") and len(entries) > 1:
+            continue  # read with its ids
+        if entry.name.endswith(".bin"):
+            yield from _read_flat(Path(entry.name))
+        elif entry.size and entry.start(4) == b"PAR1":
+            yield from _read_parquet(entry)
+        else:
+            (source,) = file_sources([entry], request, account)
+            lines = (line for texts, _ in Reading().batches(source) for line in texts.to_pylist())
+            yield from _read_json("standard input" if name == "-" else entry.name, lines)
+
+
+def _read_json(name: str, lines: Iterable[str]) -> _Rows:
+    for number, line in enumerate(lines, 1):
+        if not line.strip():
+            continue
+        try:
+            ids = json.loads(line)
+        except (ValueError, RecursionError):
+            ids = None
+        if not isinstance(ids, list) or not set(map(type, ids)) <= {int}:
+            raise ValueError(
+                f"{name}, line {number}: each line must be a JSON array of ids, such as [72, 105]."
+            )
+        yield f"{name}, line {number}", ids
+
+
+def _read_parquet(entry: Entry) -> _Rows:
+    import pyarrow.parquet as pq
+
+    with blaming(entry.name):
+        file = pq.ParquetFile(entry.name, page_checksum_verification=True)
+        kinds = dict(zip(file.schema_arrow.names, file.schema_arrow.types))
+        if not pa.types.is_integer(getattr(kinds.get("input_ids"), "value_type", pa.null())):
+            raise ValueError(f"{entry.name} has no column input_ids with lists of ids.")
+        batches = file.iter_batches(256, columns=["input_ids"])
+        for number, ids in enumerate(row for batch in batches for row in batch[0].to_pylist()):
+            yield f"{entry.name}, row {number}", ids or []
+
+
+def _read_flat(path: Path) -> _Rows:
+    offsets_path = paths_of(path)[1]
+    if not offsets_path.is_file():
+        raise FileNotFoundError(f"{path} needs {offsets_path}, which `encode` wrote beside it.")
+    offsets, size = np.fromfile(offsets_path, np.int64), path.stat().st_size
+    sound = len(offsets) and offsets[0] == 0 and (np.diff(offsets) >= 0).all()
+    dtype = sound and {4 * int(offsets[-1]): "uint32", 2 * int(offsets[-1]): "uint16"}.get(size)
+    if not dtype:
+        raise ValueError(f"{path} and {offsets_path} do not fit together. Encode the text again.")
+    with open(path, "rb") as file:
+        for number, count in enumerate(np.diff(offsets)):
+            ids = np.frombuffer(file.read(count * np.dtype(dtype).itemsize), dtype)
+            yield f"{path}, document {number}", ids.tolist()

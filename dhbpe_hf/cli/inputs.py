@@ -1,35 +1,34 @@
 """From the reading and counting flags to corpora and counts."""
 
+import glob
 import os
 import re
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ..chunking import DEFAULT_CHUNKING
+from ..corpus.account import Account
 from ..corpus.corpus import Corpus
-from ..corpus.files import expand, read_corpus
-from ..corpus.named import open_dataset
-from ..corpus.objects import object_source
+from ..corpus.entries import Entry
+from ..corpus.kinds import format_by_name, is_code_name
+from ..corpus.listing import list_files
+from ..corpus.request import cannot_apply
 from ..counts import parquet
 from ..counts.budget import SMALLEST_BUDGET, parse_budget
 from ..counts.chunk_counts import ChunkCounts
 from ..counts.counting import count_corpus
 from ..training.recipe import DEFAULT_SPECIAL_TOKENS
+from .reading import max_bytes, request_of, sources_of
+
+_SEVERAL_TOKENS = re.compile(r"[>\]]['\"]?(\s*[,;]\s*|\s+)['\"]?(\w+_token=)?[<\[]")
 
 
-def corpus_of(args: Namespace, paths: Sequence[str], dataset: str | None = None) -> Corpus:
-    options = ("column", "format", "encoding", "split", "skip_bad_records", "max_bytes")
-    files = read_corpus(paths, **{name: getattr(args, name) for name in options})
-    if not dataset:
-        return files
-    stream = object_source(open_dataset(dataset, args.config, args.split), args.column)
-    return Corpus([*files.sources, stream], files.max_bytes)
-
-
-def _weights(args: Namespace) -> dict[str, float]:
+def _weights(args: Namespace, inputs: Iterable[str]) -> dict[str, float]:
     """The weight of each file, and of the dataset."""
+    known = set(map(os.path.abspath, inputs))
     weights: dict[str, float] = {}
     for item in args.weight:
         name, _, number = item.rpartition("=")
@@ -37,60 +36,84 @@ def _weights(args: Namespace) -> dict[str, float]:
             raise ValueError(
                 f"--weight {item}: write a file and a number above 0, like small.txt=5."
             )
-        names = [name] if name == args.dataset else expand([name])
-        weights |= {os.path.abspath(each): float(number) for each in names}
+        literal = os.path.exists(name) or name in ("-", args.dataset)
+        matches = [name] if literal else glob.glob(os.path.expanduser(name), recursive=True)
+        paths = set(map(os.path.abspath, matches))
+        folders = tuple(os.path.join(path, "") for path in paths if os.path.isdir(path))
+        if not (within := [each for each in known if each in paths or each.startswith(folders)]):
+            raise ValueError(f"--weight names {name}, which is not an input. Add it to them.")
+        weights |= dict.fromkeys(within, float(number))
     return weights
 
 
-class Inputs:
-    """The inputs of `train`, `count` and `compare`: text, counts, or both."""
+def _special_tokens(given: Iterable[str]) -> tuple[dict[str, Any], list[str]]:
+    """Those with a role, and all of them."""
+    roles: dict[str, Any] = {}
+    tokens = []
+    for item in given:
+        role, token = re.fullmatch(r"(?s)(?:(\w+_token)=)?(.*)", item).groups()  # type: ignore[union-attr]
+        roles |= {role: token} if role else {}
+        tokens.append(token)
+    return roles, list(dict.fromkeys(tokens))
 
-    def __init__(self, args: Namespace) -> None:
+
+def _is_counts(entry: Entry) -> bool:
+    return bool(entry.size) and parquet.is_counts_file(entry.name)
+
+
+class Inputs:
+    """The inputs of `train`, `count` and `compare`: text, counts, or both.
+
+    Once `request` has any further inputs of the command, call its `check_expected`.
+    """
+
+    def __init__(self, args: Namespace, outputs: Sequence[str] = ()) -> None:
         if not args.inputs and not args.dataset and sys.stdin.isatty():
             raise ValueError("There is no input. Name files, pass --dataset NAME, or pipe text in.")
-        self._args = args
-        names = expand(args.inputs or ([] if args.dataset else ["-"]))
-        self._counted = [name for name in names if parquet.is_counts_file(name)]
-        self._texts = [name for name in names if name not in self._counted]
-        self._weights = _weights(args)
-        known = {os.path.abspath(name) for name in [*names, args.dataset or ""]}
-        if strays := sorted(self._weights.keys() - known):
-            raise ValueError(f"--weight names {strays[0]}, which is not an input. Add it to them.")
+        for item in filter(_SEVERAL_TOKENS.search, args.special_token or ()):
+            raise ValueError(
+                f"--special-token {item} looks like several tokens. Repeat the flag for each."
+            )
+        self._args, self.request, self.account = args, request_of(args, outputs), Account()
+        paths = args.inputs or ([] if args.dataset else ["-"])
+        entries = list_files(paths, self.request, self.account)
+        # Opening every file of a large folder would keep a dry run waiting.
+        counted = {e.name for e in entries if (e.named or _may_be_counts(e.name)) and _is_counts(e)}
+        self._counted = [entry.name for entry in entries if entry.name in counted]
+        self.account.files |= dict.fromkeys(self._counted, "counts")
+        texts = [entry for entry in entries if entry.name not in counted]
+        self.sources = sources_of(args, texts, self.request, self.account, args.dataset)
+        self._weights = _weights(args, [*(e.name for e in entries), *filter(None, [args.dataset])])
+        for flag in ("max_bytes", "checkpoint") if not self.sources else ():
+            if getattr(args, flag, None):
+                raise cannot_apply(f"--{flag.replace('_', '-')}", "all inputs are counted already")
 
         header = parquet.read_header(self._counted[0]) if self._counted else None
         self.chunking = args.chunking or (header.chunking if header else DEFAULT_CHUNKING)
-        given = args.special_token or (
-            header.special_tokens if header else DEFAULT_SPECIAL_TOKENS.values()
+        self.roles, self.special_tokens = _special_tokens(
+            args.special_token
+            or (header.special_tokens if header else DEFAULT_SPECIAL_TOKENS.values())
         )
-        self.roles: dict[str, Any] = {}
-        self.special_tokens: list[str] = []
-        for item in given:
-            role, token = re.fullmatch(r"(?s)(?:(\w+_token)=)?(.*)", item).groups()  # type: ignore[union-attr]
-            self.roles |= {role: token} if role else {}
-            self.special_tokens += [token] * (token not in self.special_tokens)
 
-    @property
-    def only_counts(self) -> bool:
-        return not self._texts and not self._args.dataset
+    def _weight(self, name: str) -> float:
+        return self._weights.get(os.path.abspath(name), 1.0) if self._weights else 1.0
 
-    def _weight(self, name: str | None) -> float | None:
-        return self._weights.get(os.path.abspath(name), 1.0) if name else None
-
-    def _corpus(self, weight: float) -> Corpus:
-        paths = [name for name in self._texts if self._weight(name) == weight]
-        dataset = self._args.dataset
-        return corpus_of(self._args, paths, dataset if self._weight(dataset) == weight else None)
+    def _corpora(self) -> dict[float, Corpus]:
+        """The text, by its weight."""
+        groups: dict[float, list[Any]] = {}
+        for entry, source in self.sources:
+            weight = self._weight(entry.name if entry else self._args.dataset)
+            groups.setdefault(weight, []).append(source)
+        whole = Corpus([], max_bytes(self._args), self.account)
+        return {weight: replace(whole, sources=groups[weight]) for weight in sorted(groups)}
 
     def data(self) -> Corpus | ChunkCounts:
         """The text itself where possible, and otherwise counts."""
-        return self.counts() if self._counted or self._weights else self._corpus(1.0)
+        return self.counts() if self._counted or self._weights else self._corpora()[1.0]
 
     def counts(self) -> ChunkCounts:
-        args, budget = self._args, parse_budget(self._args.memory_budget)
-        text_weights = sorted(
-            {w for name in [*self._texts, args.dataset] if (w := self._weight(name))}
-        )
-        share = max(budget // (len(self._counted) + len(text_weights)), SMALLEST_BUDGET)
+        args, budget, corpora = self._args, parse_budget(self._args.memory_budget), self._corpora()
+        share = max(budget // (len(self._counted) + len(corpora)), SMALLEST_BUDGET)
         parts = [ChunkCounts.load(name, memory_budget=share) for name in self._counted]
         for name, part in zip(self._counted, parts):
             if part.chunking != self.chunking:
@@ -98,16 +121,20 @@ class Inputs:
                     f"{name} was counted with the chunking {part.chunking}, not {self.chunking}. "
                     "Use one chunking throughout."
                 )
-        for weight in text_weights:
+        for weight, corpus in corpora.items():
             checkpoint = getattr(args, "checkpoint", None)
             checkpoint = checkpoint and os.path.join(checkpoint, f"weight-{weight}")
-            corpus = self._corpus(weight)
             parts.append(
                 count_corpus(
                     corpus, self.chunking, self.special_tokens, share, not args.quiet, checkpoint
                 )
             )
-        weights = [self._weight(name) or 1.0 for name in self._counted] + text_weights
+        self.account.tell(not args.quiet)
+        weights = [*map(self._weight, self._counted), *corpora]
         return (
             parts[0] if weights == [1] else ChunkCounts.merge(parts, weights, memory_budget=budget)
         )
+
+
+def _may_be_counts(name: str) -> bool:
+    return format_by_name(name) in (None, "parquet") and not is_code_name(name)

@@ -6,8 +6,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..counts.chunk_counts import ChunkCounts
-from ..hf.trainer import DHBPETrainer
-from .folders import check_output
+from . import dry_run
+from .folders import check_output_folder
 from .inputs import Inputs
 
 _SAME_NAMES = (
@@ -16,9 +16,17 @@ _SAME_NAMES = (
 
 
 def run(args: Namespace) -> None:
+    if args.private and not args.push_to_hub:
+        raise ValueError("--private needs --push-to-hub NAME.")
+    if args.output:
+        check_output_folder(args)
+    inputs = Inputs(args, [args.output, args.checkpoint])
+    inputs.request.check_expected()
+    if args.dry_run:
+        return dry_run.show(inputs)
+    from ..hf.trainer import DHBPETrainer  # late, so that a dry run need not wait for it
+
     output = Path(args.output)
-    check_output(args, output / "tokenizer.json")
-    inputs = Inputs(args)
     trainer = DHBPETrainer(
         args.vocab_size,
         special_tokens={"extra_special_tokens": inputs.special_tokens, **inputs.roles},
@@ -30,7 +38,7 @@ def run(args: Namespace) -> None:
     try:
         tokenizer = trainer.train(counts)
     except (ValueError, MemoryError) as error:
-        if inputs.only_counts or not counts.bytes:
+        if not inputs.sources or not counts.bytes:
             raise
         cause = str(error) or "Out of memory. Try a smaller --memory-budget."
         raise ValueError(

@@ -10,6 +10,9 @@ import pyarrow as pa
 from .. import _core
 from ..chunking import CHUNKINGS
 from ..util import arrow
+from ..util.wording import counted
+from .account import Account
+from .fields import surrogate_problem
 
 BATCH_BYTES = 4 << 20
 BATCH_ROWS = 1 << 16
@@ -31,8 +34,9 @@ class Totals:
         return Totals(*(a + b for a, b in zip(astuple(self), astuple(other))))
 
     def omissions(self) -> list[str]:
-        kinds = {"rows that were None or empty": self.empty, "bad records": self.skipped}
-        return [f"Skipped {count:,} {kind}." for kind, count in kinds.items() if count]
+        empty = counted(self.empty, "row that was", "rows that were") + " None or empty"
+        kinds = {empty: self.empty, counted(self.skipped, "bad record"): self.skipped}
+        return [f"Skipped {kind}." for kind, count in kinds.items() if count]
 
 
 @dataclass
@@ -51,6 +55,7 @@ class Reading:
         """The batches of each source in turn."""
         for source in corpus.sources:
             yield from self.batches(source)
+        corpus.account.capped |= self.capped
 
     def batches(self, source: "Source") -> Iterator[Batch]:
         """The source's batches in sizes that suit the core, up to the cap. None becomes ""."""
@@ -101,6 +106,8 @@ class Corpus:
 
     sources: Sequence[Source]
     max_bytes: int | None = None
+    account: Account = field(default_factory=Account)  # filled in as it is read
+    column: tuple[str, ...] = ()  # what `read_corpus` was given
 
 
 def too_large(what: str) -> ValueError:
@@ -129,18 +136,3 @@ def _to_batch(texts: list[str | None], first_index: int) -> Batch:
     except UnicodeEncodeError as error:
         index = first_index + texts.index(error.object)
         raise ValueError(f"The text at index {index} has {surrogate_problem(error)}.") from None
-
-
-def surrogate_problem(error: UnicodeEncodeError) -> str:
-    return (
-        f"a lone surrogate (\\u{ord(error.object[error.start]):x}) at position {error.start}, "
-        "which "
-        "UTF-8 cannot hold. Remove it, or decode the text again with the right encoding"
-    )
-
-
-def no_such_column(column: str, columns: Sequence[object]) -> str:
-    names = ", ".join(map(repr, list(columns)[:50])) or "none"
-    return (
-        f"there is no column {column!r}. The columns are: {names}. Name one with --column (column=)"
-    )

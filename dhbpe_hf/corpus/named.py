@@ -1,33 +1,43 @@
-"""Datasets by name: on the Hub, or saved with `save_to_disk`."""
+"""What `--dataset` names: a dataset on the Hub or in a folder, which `datasets` opens."""
 
 import os
 from typing import Any
 
+from .account import Account
+from .corpus import Source
+from .objects import object_source
+from .request import Request, cannot_apply
+from .splits import chosen_split
 
-def is_saved_dataset(path: str) -> bool:
+
+def _is_saved_dataset(path: str) -> bool:
     def has(name: str) -> bool:
         return os.path.isfile(os.path.join(path, name))
 
     return has("dataset_dict.json") or (has("state.json") and has("dataset_info.json"))
 
 
-def open_dataset(name: str, config: str | None, split: str | None) -> Any:
-    """One split of the dataset: the one named, or "train", or the only one."""
+def dataset_source(name: str, config: str | None, request: Request, account: Account) -> Source:
+    splits = _splits(name, config)
+    split = chosen_split(name, splits.keys() - {""}, request.split)
+    request.applied.add("split")
+    account.datasets.add(name)
+    account.splits.update([split] * bool(split))
+    return object_source(splits[split], request, account)
+
+
+def _splits(name: str, config: str | None) -> dict[str, Any]:
     import datasets
 
-    if not is_saved_dataset(name):
-        try:
-            splits = datasets.load_dataset(name, config, streaming=True)
-        except Exception as error:  # the kinds depend on the HTTP client and the file format
-            raise ValueError(
-                f"Cannot open the dataset {name!r}: {error}\nCheck the name and --config, and for "
-                "a private dataset log in with `hf auth login`."
-            ) from error
-    elif not isinstance(splits := datasets.load_from_disk(name), dict):
-        return splits
-    split = split or (next(iter(splits)) if len(splits) == 1 else "train")
-    if split not in splits:
+    if _is_saved_dataset(name):
+        if config:
+            raise cannot_apply("--config", f"{name} is a saved dataset, which has none")
+        saved = datasets.load_from_disk(name)
+        return saved if isinstance(saved, dict) else {str(saved.split or ""): saved}
+    try:
+        return datasets.load_dataset(name, config, streaming=True)
+    except Exception as error:  # the kinds depend on the HTTP client and the file format
         raise ValueError(
-            f"{name} has no split {split!r}. Choose one with --split: {', '.join(splits)}."
-        )
-    return splits[split]
+            f"Cannot open the dataset {name!r}: {error}\nCheck the name and --config, and for "
+            "a private dataset log in with `hf auth login`."
+        ) from error

@@ -1,20 +1,23 @@
 """A file that is being read, with what the readers of all formats share."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import IO
 
 from .. import _core
 from .corpus import Reading, too_large
+from .fields import Picker
 from .streams import Stream, bad_bytes
+from .tables import SKIP_HINT
 
 
 @dataclass
 class OpenFile:
     name: str
     stream: Stream
-    column: str
-    skip_bad_records: bool
+    seekable: Callable[[], IO[bytes]]  # opens the same bytes again
+    picker: Picker
     reading: Reading
     line: int = 0  # the number of the last line given out
     _undecodable: int | None = None
@@ -43,8 +46,8 @@ class OpenFile:
 
     def reject(self, cause: str, line: int | None = None, skippable: bool = True) -> None:
         """Count a bad record, or stop at it."""
-        if skippable and self.skip_bad_records:
+        if skippable and self.picker.request.skip_bad_records:
             self.reading.totals.skipped += 1
             return
-        way_on = " To go on without such records, pass --skip-bad-records." if skippable else ""
+        way_on = SKIP_HINT * skippable
         raise ValueError(f"{self.name}, line {line or self.line}: {cause}.{way_on}") from None

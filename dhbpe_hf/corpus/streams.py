@@ -6,20 +6,24 @@ import gzip
 import io
 import lzma
 import re
+import sys
+import warnings
+import zlib
 from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 import pyarrow as pa
 
-_BLOCK = 1 << 20
-_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
-    rb"\xfd7zXZ\x00": lzma.open,
-    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": lambda file: pa.CompressedInputStream(
-        file, "zstd"
-    ),
-}
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+BLOCK = 1 << 20
+DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zstd.ZstdError, pa.ArrowException)
+# As `zstd --long=31` needs, and Arrow's own reader refuses.
+_ZSTD_LONG: dict[int, int] = {zstd.DecompressionParameter.window_log_max: 31}
+_LAYERS = 4  # of compression. A file can be made that unpacks to itself.
 _MARKS = {  # the UTF-32 mark begins like the UTF-16 one
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -53,16 +57,55 @@ class Stream(io.RawIOBase):
         return size
 
 
-def _blocks(file: Any) -> Iterator[bytes]:
-    return iter(lambda: file.read(_BLOCK), b"")
+def blocks_of(file: Any, size: int = BLOCK) -> Iterator[bytes]:
+    return iter(lambda: file.read(size), b"")
 
 
-def decompressed(file: IO[bytes]) -> Stream:
+def _frames(new_decompressor: Callable[[], Any], file: IO[bytes]) -> Any:
+    """The standard library's own files stop in silence at a later frame that is damaged."""
+
+    def blocks() -> Iterator[bytes]:
+        data = b""
+        while data := data or file.read(1 << 16):
+            if not (data := data.lstrip(b"\0")):  # padding
+                continue
+            decompressor = new_decompressor()
+            while not decompressor.eof:
+                if decompressor.needs_input and not (data := data or file.read(1 << 16)):
+                    raise EOFError("the compressed data ends too early")
+                yield decompressor.decompress(data, BLOCK)
+                data = b""
+            data = decompressor.unused_data
+
+    return Stream(blocks()).buffered()
+
+
+_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": lambda file: _frames(bz2.BZ2Decompressor, file),
+    rb"\xfd7zXZ\x00": lambda file: _frames(lzma.LZMADecompressor, file),
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": lambda file: _frames(
+        lambda: zstd.ZstdDecompressor(options=_ZSTD_LONG), file
+    ),
+    rb"\x04\x22\x4d\x18": lambda file: pa.CompressedInputStream(file, "lz4"),
+}
+
+
+def _decompressor(head: bytes) -> Callable[[Any], Any] | None:
+    return next((each for magic, each in _DECOMPRESSORS.items() if re.match(magic, head)), None)
+
+
+def is_compressed(head: bytes) -> bool:
+    return _decompressor(head) is not None
+
+
+def decompressed(file: IO[bytes], block: int = BLOCK) -> Stream:
     """Compression is recognised by content, whatever the file's name."""
-    stream = Stream(_blocks(file))
-    for magic, decompressor in _DECOMPRESSORS.items():
-        if re.match(magic, stream.head):
-            return decompressed(decompressor(stream.buffered()))
+    stream = Stream(blocks_of(file, block))
+    for _ in range(_LAYERS):
+        if not (decompressor := _decompressor(stream.head)):
+            break
+        stream = Stream(blocks_of(decompressor(stream.buffered()), block))
     return stream
 
 
@@ -81,20 +124,29 @@ def _unmarked_wide_encoding(head: bytes) -> str | None:
     return next((name for name, sign in signs.items() if sign and len(head) % 2 == 0), None)
 
 
-def as_utf8(stream: Stream, name: str, encoding: str | None) -> Stream:
+def encoding_of(head: bytes, named: str | None) -> tuple[str, bytes]:
+    """The encoding, and the byte order mark if there is one."""
+    mark = next((mark for mark in _MARKS if head.startswith(mark)), b"")
+    return _MARKS.get(mark) or named or _unmarked_wide_encoding(head) or "utf-8", mark
+
+
+def as_utf8(stream: Stream, name: str, named: str | None) -> Stream:
     """The stream without its byte order mark, in UTF-8. What was UTF-8 is not checked here."""
-    mark = next((mark for mark in _MARKS if stream.head.startswith(mark)), b"")
-    encoding = _MARKS.get(mark) or encoding or _unmarked_wide_encoding(stream.head) or "utf-8"
+    encoding, mark = encoding_of(stream.head, named)
+    if named and mark and not encoding.startswith(codecs.lookup(named).name.removesuffix("-sig")):
+        warnings.warn(
+            f"{name} is marked as {encoding}, so it is not read as {named}.", stacklevel=1
+        )
     stream.read(len(mark))
     if codecs.lookup(encoding).name in ("utf-8", "utf-8-sig"):
-        return Stream(_blocks(stream), len(mark))
+        return Stream(blocks_of(stream), len(mark))
     return Stream(_transcoded(stream, name, encoding, len(mark)))
 
 
 def _transcoded(stream: Stream, name: str, encoding: str, offset: int) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder(encoding)()
     while True:
-        block = stream.read(_BLOCK) or b""
+        block = stream.read(BLOCK) or b""
         offset += len(block)
         try:
             yield decoder.decode(block, final=not block).encode()

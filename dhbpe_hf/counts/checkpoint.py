@@ -5,6 +5,7 @@ resumed run does not open, and how many texts followed them. Those are read agai
 and their checksum proves that they are the same texts.
 """
 
+import ast
 import json
 import time
 import zlib
@@ -46,9 +47,12 @@ class Checkpoint:
             self._files, self._totals = state["files"], Totals(**state["totals"])
             self._counted, self._expected = int(state["texts"]), state["checksums"]
             self.runs = int(state["runs"])
+            # An empty file that is left out now, such as _SUCCESS, added nothing to the counts.
+            present = {source.stamp for source in sources}
+            self._files = [s for s in self._files if s in present or ast.literal_eval(s)[1]]
             stamps = [source.stamp for source in sources[: len(self._files)]]
             same = state["settings"] == self._settings and stamps == self._files
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, LookupError, TypeError, SyntaxError):
             same = False
         if not same:
             raise self._mismatch()

@@ -86,4 +86,5 @@ def _checkpointed(
             if checkpoint.due():
                 checkpoint.save(tally)
         checkpoint.source_ended(source)
+    corpus.account.capped |= reading.capped
     checkpoint.finish(tally)

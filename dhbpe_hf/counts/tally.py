@@ -39,7 +39,7 @@ class Tally:
     ) -> None:
         """With `folder`, the runs are kept there, and the first `runs` of them exist already."""
         self.budget, self.runs = budget, runs
-        self._folder = folder
+        self._folder, self._borrowed = folder, folder is not None
         self._limit = budget * _COUNTER_SHARE
         self._chunking = chunking_number(chunking)
         self._counter = _core.Counter(self._chunking, cut_out(special_tokens))
@@ -78,8 +78,21 @@ class Tally:
     def finish(self) -> None:
         if self.runs:
             self.spill()
+            self._keep_runs()
         else:
             self._table = Table.from_raw(self._counter.take())
+
+    def _keep_runs(self) -> None:
+        """A checkpoint's folder may be deleted while the counts are still in use."""
+        if not self._borrowed:
+            return
+        paths = [self._run_path(number) for number in range(self.runs)]
+        self._folder, self._borrowed = None, False
+        for number, path in enumerate(paths):
+            try:
+                os.link(path, self._run_path(number))
+            except OSError:  # another file system
+                shutil.copyfile(path, self._run_path(number))
 
     def parts(self) -> Iterator[Table]:
         """After `finish`: the sums, as one or more tables that share no chunk."""

@@ -2,26 +2,17 @@
 
 import operator
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from tokenizers import Tokenizer
 
 from ..saved.alphabet import spell
+from ..saved.ids import check_ids
 from . import stages
 from .engine import Engine
 from .errors import explained
 
 _ID_LIMIT = 2**32  # what the backend takes for an id
-
-
-def check_ids(ids: Sequence[int], size: int, limit: int | None = None) -> None:
-    """Raise `ValueError` for an id that is negative, or not below `limit`, by default `size`."""
-    for position, number in enumerate(ids):
-        if not 0 <= operator.index(number) < (limit or size):
-            raise ValueError(
-                f"Cannot decode the id {number} at position {position}: this tokenizer's ids "
-                f"are 0 to {size - 1}. Remove such ids first (labels use -100 for padding)."
-            )
 
 
 def decode(engine: Engine, ids: list[int], skip_special: bool) -> str:

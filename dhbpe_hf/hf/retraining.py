@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -10,6 +11,7 @@ import pyarrow as pa
 from ..chunking import DEFAULT_CHUNKING, has_spans
 from ..corpus.corpus import Batch, Corpus, Reading, Source
 from ..corpus.objects import as_corpus
+from ..corpus.request import Request
 from ..counts.chunk_counts import ChunkCounts, from_tables
 from ..counts.table import Table
 from ..saved import framing, spelling, tokenizer_json
@@ -97,7 +99,7 @@ def _count(recipe: Recipe, data: Any, normalizers: Stages, pre_tokenizers: Stage
     normalizer, pre_tokenizer = (stages.from_document(slot, wholes[slot]) for slot in wholes)
     special = sorted(recipe.special_tokens, key=len, reverse=True)
     split = re.compile(f"({'|'.join(map(re.escape, special)) or '(?!)'})").split
-    corpus = as_corpus(data, "text")
+    corpus = as_corpus(data, Request())
 
     def normalized(text: str) -> str:
         parts = split(text)
@@ -111,7 +113,7 @@ def _count(recipe: Recipe, data: Any, normalizers: Stages, pre_tokenizers: Stage
 
     if in_core:
         sources = [_mapped(source, normalized) for source in corpus.sources]
-        return recipe.count(Corpus(sources, corpus.max_bytes))
+        return recipe.count(replace(corpus, sources=sources))
     return _count_in_python(recipe, corpus, chunks)
 
 
@@ -135,6 +137,7 @@ def _count_in_python(
                 counts = Counter(chunk for text in texts.to_pylist() for chunk in chunks(text))
                 yield Table.of(list(map(unspell, counts)), list(counts.values()))
                 bar.update(reading.totals.bytes - bar.n)
+        corpus.account.tell(recipe.progress)
 
     return from_tables(
         tables(), recipe.chunking, recipe.special_tokens, reading.totals, recipe.budget

@@ -9,6 +9,7 @@ from typing import Any
 from transformers import PreTrainedTokenizerFast
 
 from ..saved.alphabet import unspell
+from ..saved.ids import check_ids
 from ..util.atomic import PathLike
 from . import decoding, fast_call, flat, saving
 from .errors import blaming
@@ -81,7 +82,7 @@ class DHBPETokenizer(LoadableTokenizer):
 
     def token_bytes(self, token_id: int) -> bytes:
         """The bytes that an id stands for, which need not be whole characters."""
-        decoding.check_ids([token_id], len(self))
+        check_ids([token_id], len(self))
         if token_id >= self.vocab_size:
             return self.added_tokens_decoder[token_id].content.encode()
         return unspell(self._convert_id_to_token(token_id) or "")

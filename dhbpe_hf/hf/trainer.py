@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from ..corpus.request import Column
 from ..counts.budget import DEFAULT_BUDGET
 from ..counts.chunk_counts import ChunkCounts
 from ..saved.compiled import CoreModel
@@ -80,15 +81,16 @@ class DHBPETrainer:
         return self._options[role] if wanted else None
 
     def count(
-        self, data: Any, column: str = "text", *, checkpoint: PathLike | None = None
+        self, data: Any, column: Column = "text", *, checkpoint: PathLike | None = None
     ) -> ChunkCounts:
         """Read `data` once and count its chunks. With a `checkpoint` folder, a run can resume."""
         return self._recipe.count(data, column, checkpoint)
 
     def train(
-        self, data: Any, column: str = "text", *, checkpoint: PathLike | None = None
+        self, data: Any, column: Column = "text", *, checkpoint: PathLike | None = None
     ) -> DHBPETokenizer:
-        """Train on a dataset, an iterable of texts or of batches, `read_corpus(...)` or counts."""
+        """Train on a dataset, a data frame, an iterable of texts, records, batches or `Path`s,
+        `read_corpus(...)` or counts. `column` is a field, a dotted path, or a list of them."""
         self.counts = self.count(data, column, checkpoint=checkpoint)
         vocabulary, record = self._recipe.learn(self.counts)
         document = build(vocabulary, Splitting(self._recipe.chunking))

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from ..chunking import DEFAULT_CHUNKING, has_spans, words_chunking
 from ..corpus.corpus import Corpus
-from ..corpus.objects import as_corpus
+from ..corpus.objects import as_corpus, check_column
+from ..corpus.request import Column, Request, columns_of
 from ..counts.budget import DEFAULT_BUDGET, parse_budget
 from ..counts.chunk_counts import ChunkCounts
 from ..training.methods import METHODS
@@ -33,7 +34,7 @@ def compare(
     vocab_sizes: int | Iterable[int],
     methods: str | Iterable[str] = tuple(METHODS),
     *,
-    column: str = "text",
+    column: Column = "text",
     evaluate: Mapping[str, Any] | None = None,
     references: Iterable[_Reference] = (),
     chunking: str = DEFAULT_CHUNKING,
@@ -72,10 +73,12 @@ def compare(
     chunkings = list(dict.fromkeys(each.chunking for each in chosen))
     others = dict(map(_reference, [references] if isinstance(references, str) else references))
 
+    request = Request(columns_of(column))
     sources: dict[str, Corpus | ChunkCounts] = {
-        name: source if isinstance(source, ChunkCounts) else as_corpus(source, column)
+        name: source if isinstance(source, ChunkCounts) else as_corpus(source, request)
         for name, source in {"train": data, **(evaluate or {})}.items()
     }
+    check_column(request)
     budget = parse_budget(memory_budget)
     sets = {
         name: TextSet.read(name, source, chunkings, special_tokens, others, budget, progress)

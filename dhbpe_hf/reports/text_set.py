@@ -68,6 +68,7 @@ class TextSet:
             self.all_spans[chunking] = Tally(budget // 2, chunking, special_tokens)
         observe = partial(self._observe, references)
         self.counts = count_chunkings(source, chunkings, special_tokens, budget, progress, observe)
+        source.account.tell(progress)
         for tally in self.all_spans.values():
             tally.finish()
         totals = totals_of(self.counts[chunkings[0]])

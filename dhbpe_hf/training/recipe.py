@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from .. import _core
 from ..chunking import DEFAULT_CHUNKING, has_spans, words_chunking
-from ..corpus.objects import as_corpus
+from ..corpus.objects import as_corpus, check_column
+from ..corpus.request import Column, Request, cannot_apply, columns_of
 from ..counts.budget import DEFAULT_BUDGET, fit, parse_budget, thinned
 from ..counts.chunk_counts import ChunkCounts, sampling_note, tables_of, totals_of, without_tokens
 from ..counts.counting import count_corpus
@@ -65,17 +66,22 @@ class Recipe:
             self.required = _core.MAX_TOKENS  # so that the error can give the corpus's own limit
 
     def count(
-        self, data: Any, column: str = "text", checkpoint: PathLike | None = None
+        self, data: Any, column: Column = "text", checkpoint: PathLike | None = None
     ) -> ChunkCounts:
-        if not isinstance(data, ChunkCounts):
-            corpus = as_corpus(data, column)
+        request = Request(columns_of(column))
+        corpus = None if isinstance(data, ChunkCounts) else as_corpus(data, request)
+        check_column(request)
+        if corpus:
             counts = count_corpus(
                 corpus, self.chunking, self.special_tokens, self.budget, self.progress, checkpoint
             )
+            corpus.account.tell(self.progress)
             if not self.progress:
                 for line in totals_of(counts).omissions():
                     warnings.warn(line, stacklevel=3)
             return counts
+        if checkpoint is not None:
+            raise cannot_apply("checkpoint=", "the data is counted already")
         if data.chunking != self.chunking:
             raise ValueError(
                 f"The counts were made with the chunking {data.chunking!r}, not {self.chunking!r}. "

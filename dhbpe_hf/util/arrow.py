@@ -6,12 +6,23 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+STRINGS = (pa.string(), pa.large_string(), pa.string_view(), pa.null())
 
-def as_strings(column: Any, name: str = "The Arrow array") -> pa.LargeStringArray:
+
+def as_strings(column: Any) -> pa.LargeStringArray:
     """Any kind of Arrow string column as one `large_string` array."""
     kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
-    if kind not in (pa.string(), pa.large_string(), pa.string_view(), pa.null()):
-        raise TypeError(f"{name} holds {column.type}, not strings. Choose a column of text.")
+    if kind not in STRINGS:
+        raise TypeError(
+            f"The Arrow array holds {column.type}, not strings. Choose a column of text."
+        )
+    return as_large_strings(column)
+
+
+def as_large_strings(column: Any) -> pa.LargeStringArray:
+    """As `as_strings`, for bytes too."""
+    if pa.types.is_dictionary(column.type):  # Arrow cannot look up values that are views
+        column = column.cast(pa.dictionary(column.type.index_type, pa.large_string()))
     column = column.cast(pa.large_string())
     if isinstance(column, pa.ChunkedArray):
         return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()

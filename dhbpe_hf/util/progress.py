@@ -1,6 +1,7 @@
 """Progress bars on a terminal or in a notebook, and plain lines in a log."""
 
 import sys
+from contextlib import AbstractContextManager
 from typing import Any
 
 
@@ -12,7 +13,21 @@ class _Log:
             print(text.strip(), file=sys.stderr, flush=True)
 
 
+class _NoBar(AbstractContextManager["_NoBar"]):
+    """Importing tqdm would take a short command longer than its work."""
+
+    n = 0
+
+    def update(self, steps: int = 1) -> None:
+        self.n += steps
+
+    def __exit__(self, *error: object) -> None:
+        pass
+
+
 def progress_bar(label: str, shown: bool, total: int | None = None, unit: str = "") -> Any:
+    if not shown:
+        return _NoBar()
     from tqdm.auto import tqdm
 
     options: dict[str, Any] = {"leave": False}
@@ -20,6 +35,4 @@ def progress_bar(label: str, shown: bool, total: int | None = None, unit: str = 
         amount = "{n_fmt}{unit}" if total is None else "{n_fmt} of {total_fmt}{unit}"
         layout = "{desc}: " + amount + " [{elapsed}]"
         options = {"file": _Log(), "bar_format": layout, "mininterval": 10, "miniters": 1}
-    return tqdm(
-        desc=label, total=total, unit=unit, unit_scale=unit == "B", disable=not shown, **options
-    )
+    return tqdm(desc=label, total=total, unit=unit, unit_scale=unit == "B", **options)

@@ -152,6 +152,17 @@ def test_a_failed_encoding_leaves_the_earlier_file(dhbpe, saved):
         (["export", "DIR", "-o", "out", "--create-pr"], b"", "--create-pr needs --push-to-hub"),
         (["decode", "DIR"], b"1 2", "JSON array"),
         (["export", "DIR"], b"", "-o OUT"),
+        (["export", "DIR", "-o", "out/tokenizer.json"], b"", "such as -o out"),
+        ([*TRAIN, "a.jsonl", "-o", "out/tokenizer.json"], b"", "such as -o out"),
+        ([*TRAIN, "a.jsonl", "--special-token", "<a>,<b>"], b"", "Repeat the flag"),
+        ([*TRAIN, "a.jsonl", "--special-token", "[A] [B]"], b"", "Repeat the flag"),
+        ([*TRAIN, "a.jsonl", "--private"], b"", "--private needs"),
+        ([*TRAIN, "a.jsonl", "--config", "en"], b"", "--config cannot apply"),
+        ([*TRAIN, "a.jsonl", "--split", "train"], b"", "--split 'train' (split=) cannot apply"),
+        ([*TRAIN, "--column", "body"], b"plain words", "--column 'body' (column=) cannot apply"),
+        (["encode", "DIR", "--dtype", "uint32"], b"", "--dtype cannot apply"),
+        (["encode", "DIR", "--overwrite"], b"", "--overwrite needs"),
+        (["compare", "a.jsonl", "--vocab-size", 300, "--sample", "x"], b"", "--sample needs"),
     ],
 )
 def test_a_mistake_gets_one_clear_error(dhbpe, saved, args, stdin, message):

@@ -9,34 +9,13 @@ import datasets
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from reading import read
 
 from dhbpe_hf import DHBPETrainer, read_corpus
-from dhbpe_hf.corpus.corpus import Reading
 from dhbpe_hf.corpus.formats import plain_text as text_format
 
 TEXTS = ['say "é", then;\ttab', "two\nlines\u2028中文", "007", "NA", " 🦊 "]
 TABLE = pa.table({"id": range(len(TEXTS)), "text": TEXTS})
-
-
-def read(paths, **options):
-    corpus, documents, pending = read_corpus(paths, **options), [], ""
-    reading = Reading(max_bytes=corpus.max_bytes)
-    for texts, unfinished in reading.all_batches(corpus):
-        for text in texts.to_pylist():
-            pending += text
-            if not unfinished:
-                documents, pending = [*documents, pending], ""
-    return documents
-
-
-@pytest.fixture
-def file(tmp_path):
-    def write(name, content):
-        (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return write
 
 
 def as_csv(**options):
@@ -79,6 +58,7 @@ COMPRESSORS = {
     ".bz2": bz2.compress,
     ".xz": lzma.compress,
     ".zst": lambda data: pa.compress(data, "zstd", asbytes=True),
+    ".lz4": lambda data: pa.compress(data, "lz4", asbytes=True),
 }
 
 
@@ -128,7 +108,6 @@ def test_bad_bytes_give_the_file_the_offset_and_the_flag(file, name, start):
     [
         ("a.jsonl", "{oops", "not valid JSON"),
         ("a.jsonl", '{"text": 5}', "must be a string"),
-        ("a.jsonl", '{"body": "x"}', "no column 'text'"),
         ("a.jsonl", '{"text": "\\ud83d"}', "lone surrogate"),
         ("a.csv", "1,too,many", "3 fields"),
         ("a.csv", '1,"quote"d', "quote is out of place"),
@@ -139,7 +118,7 @@ def test_a_bad_record_gives_its_line_or_is_skipped_and_counted(file, name, bad, 
     path = file(name, "\n".join(lines))
     with pytest.raises(ValueError, match=f"{name}, line 3: .*{cause}.*--skip-bad-records"):
         read(path)
-    with pytest.warns(UserWarning, match="Skipped 1 bad records"):
+    with pytest.warns(UserWarning, match="Skipped 1 bad record"):
         counts = DHBPETrainer(300, progress=False).count(read_corpus(path, skip_bad_records=True))
     assert dict(counts.items()) == {"a": 1, "b": 1}
 

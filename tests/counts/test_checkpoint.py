@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 
@@ -49,3 +50,11 @@ def test_finished_files_are_not_read_again(train, corpus, saved, same_tokenizer,
     files = read_corpus([first, second])
     first.unlink()
     assert same_tokenizer(train(files), saved())
+
+
+@pytest.mark.parametrize("chunking", ["paper", "phrases"])
+def test_counts_outlive_their_checkpoint(corpus, tmp_path, chunking):
+    trainer = DHBPETrainer(700, chunking=chunking, progress=False)
+    counts = trainer.count(corpus, checkpoint=tmp_path / "checkpoint")
+    shutil.rmtree(tmp_path / "checkpoint")
+    assert dict(counts.items()) == dict(trainer.count(corpus).items())

@@ -1,19 +1,31 @@
 """A damaged file gets a ValueError, or else loads and agrees with the stock runtime.
 
-The input is a recipe for damaging one frozen file, by its JSON structure or by its bytes.
+The input is a recipe for damaging one frozen file or one file of a corpus, by its JSON structure or
+by its bytes.
 """
 
+import bz2
+import gzip
+import io
 import json
+import lzma
 import shutil
 import sys
+import tarfile
 import tempfile
+import warnings
+import zipfile
 from pathlib import Path
 
 import atheris
+import pyarrow as pa
+import pyarrow.parquet as pq
 from tokenizers import Tokenizer
 
 with atheris.instrument_imports(include=["dhbpe_hf"]):
-    from dhbpe_hf import ChunkCounts, DHBPETokenizer, DHBPETrainer
+    from dhbpe_hf import ChunkCounts, DHBPETokenizer, DHBPETrainer, read_corpus
+    from dhbpe_hf.cli.coders import load_coder
+    from dhbpe_hf.corpus.corpus import Reading
     from dhbpe_hf.reports.inspecting import Inspector
 
 FROZEN = Path(__file__).parent.parent / "frozen"
@@ -82,7 +94,11 @@ def check_tokenizer(folder, changed):
     if changed != "tokenizer_config.json":  # there, a user may add tokens
         stock.no_truncation(), stock.no_padding()
         assert ids == stock.encode(TEXT).ids
-    tokenizer.decode(ids)
+    texts, coder = pa.array([TEXT], pa.large_string()), load_coder(str(folder))
+    assert coder.encode(texts, False)[0].tolist() == tokenizer.encode_flat([TEXT])[0].tolist()
+    assert coder.decode(ids, True) == tokenizer.decode(
+        ids, True, clean_up_tokenization_spaces=False
+    )
 
 
 def check_counts(path, original):
@@ -94,8 +110,64 @@ def check_counts(path, original):
     DHBPETrainer(260, special_tokens=[], chunking=counts.chunking, progress=False).train(counts)
 
 
+def corpus_files():
+    turns = [{"role": "user", "content": [{"type": "text", "text": TEXT}]}]
+    records = [{"text": TEXT, "messages": None}, {"text": None, "messages": turns}]
+    files = {
+        "a.json": json.dumps(records),
+        "columns.json": json.dumps({"text": {"0": "a", "1": None}, "id": {"0": 1, "1": 2}}),
+        "split.json": json.dumps({"columns": ["text"], "data": [["a"]]}),
+        "a.jsonl": "".join(json.dumps(record) + "\n" for record in records),
+        "a.csv": 'id,text\n1,"a ""b""\nc"\n2,d\n',
+        "a.tsv": 'id\ttext\n1\t"a\nb"\n',
+        "README.md": "---\nconfigs:\n- data_files: [{split: train, path: a.*}]\n---\n",
+    }
+    files = {name: content.encode() for name, content in files.items()}
+    table = pa.Table.from_pylist(records)
+    writers = {"a.parquet": pq.ParquetWriter, "a.arrow": pa.ipc.new_file, "b": pa.ipc.new_stream}
+    for name, open_writer in writers.items():
+        with open_writer(sink := io.BytesIO(), table.schema) as writer:
+            writer.write_table(table)
+        files[name] = sink.getvalue()
+    zipped, tarred = io.BytesIO(), io.BytesIO()
+    with zipfile.ZipFile(zipped, "w") as as_zip, tarfile.open(None, "w", tarred) as as_tar:
+        for name, content in files.items():
+            as_zip.writestr(name, content)
+            (info := tarfile.TarInfo(name)).size = len(content)
+            as_tar.addfile(info, io.BytesIO(content))
+    files |= {"a.zip": zipped.getvalue(), "a.tar": tarred.getvalue(), "c": files["a.jsonl"]}
+    files |= {"a.tgz": gzip.compress(files["a.tar"]), "a.bz2": bz2.compress(files["a.json"])}
+    files |= {
+        f"a.{codec}": pa.compress(files["c"], codec, asbytes=True) for codec in ("zstd", "lz4")
+    }
+    return files | {"a.xz": lzma.compress(files["a.parquet"], preset=0)}
+
+
+CORPUS = corpus_files()
+
+
+def check_corpus(source):
+    """Damaged text may be other text. But it is text, or else gets a clear error."""
+    name = source.PickValueInList(list(CORPUS))
+    options = {
+        "column": source.PickValueInList(["text", "text", "messages.content", ["text", "id"]]),
+        "format": source.PickValueInList([None] * 9 + ["spark-csv", "json", "raw-tsv"]),
+        "skip_bad_records": source.ConsumeBool(),
+    }
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        Path(folder, name).write_bytes(damage(CORPUS[name], source, name.endswith(".json")))
+        try:
+            for texts, _ in Reading().all_batches(read_corpus(folder, **options)):
+                assert all(isinstance(text, str) for text in texts.to_pylist())
+        except (ValueError, TypeError, FileNotFoundError) as error:
+            assert folder in str(error) or "cannot apply" in str(error), error
+
+
 def one_input(data):
     source = atheris.FuzzedDataProvider(data)
+    if source.ConsumeBool():
+        return check_corpus(source)
     file = source.PickValueInList(FILES)
     with tempfile.TemporaryDirectory() as temporary:
         folder = shutil.copytree(file.parent, Path(temporary, file.parent.name))

@@ -17,6 +17,19 @@ class Format:
     options: Mapping[str, object] = field(default_factory=dict)  # for the reader
     binary: bool = False  # so it has no text encoding
     hint: str = ""  # for --help
+    records: bool = True  # of which some may be skipped
+    fields: bool = True
+
+    @property
+    def takes(self) -> list[str]:
+        """The options of a `Request` that apply to it."""
+        applies = {
+            "format": True,
+            "encoding": not self.binary,
+            "column": self.fields,
+            "skip_bad_records": self.records,
+        }
+        return [name for name in applies if applies[name]]
 
     def read(self, file: "OpenFile") -> Iterator["Batch"]:
         module, function = self.reader.split(".")
@@ -26,13 +39,16 @@ class Format:
 
 
 FORMATS = {
-    "text": Format("plain_text.read_text", ("txt",), hint="a document per file"),
-    "lines": Format("plain_text.read_lines", ()),
+    "text": Format(
+        "plain_text.read_text", ("txt",), hint="a document per file", records=False, fields=False
+    ),
+    "lines": Format("plain_text.read_lines", (), fields=False),
     "jsonl": Format("json_records.read_json_lines", ("jsonl", "ndjson")),
     "json": Format("json_records.read_json", ("json",)),
     "csv": Format("delimited.read_csv", ("csv",)),
     "tsv": Format("delimited.read_csv", ("tsv", "tab"), {"delimiter": "\t"}),
     "raw-tsv": Format("delimited.read_csv", (), {"delimiter": "\t", "quoted": False}),
-    "parquet": Format("columnar.read_columnar", ("parquet",), binary=True),
-    "arrow": Format("columnar.read_columnar", ("arrow", "feather"), binary=True),
+    "spark-csv": Format("delimited.read_spark_csv", ()),
+    "parquet": Format("columnar.read_columnar", ("parquet", "pq"), binary=True),
+    "arrow": Format("columnar.read_columnar", ("arrow", "arrows", "feather", "ipc"), binary=True),
 }

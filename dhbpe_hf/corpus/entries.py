@@ -1,0 +1,118 @@
+"""A file on disk, in an archive or in a pipe, as something that can be opened again."""
+
+import io
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import IO, Any
+
+from .streams import BLOCK, decompressed, is_compressed
+
+Opener = Callable[[], IO[bytes]]
+_CURSORS = 8
+
+
+def open_bytes(path: str) -> IO[bytes]:
+    return open(path, "rb")
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str  # its path, with that of its archive in front
+    size: int | None  # None for a pipe, which can be read only once
+    open: Opener
+    named: bool = False  # by the user, so that it is never left out
+    in_source_tree: bool = False  # where JSON and CSV need not be records
+    split: str | None = None
+    depth: int = 0  # in archives
+
+    def start(self, size: int) -> bytes:
+        with self.open() as file:
+            return file.read(size)
+
+    def seekable(self) -> IO[bytes]:
+        """Its content without compression."""
+        if not is_compressed(self.start(16)):
+            return self.open()
+
+        def reopen() -> IO[bytes]:
+            return _Closing(decompressed(file := self.open()), file)
+
+        return rewindable(reopen, None)
+
+
+class _Closing(io.BufferedReader):
+    def __init__(self, raw: Any, under: IO[bytes]) -> None:
+        super().__init__(raw)
+        self._under = under
+
+    def close(self) -> None:
+        super().close()
+        self._under.close()
+
+
+@dataclass(eq=False)
+class _Cursor:
+    file: IO[bytes]
+    start: int = 0
+    block: bytes = b""  # the last that was read, so that a small step back costs nothing
+
+
+class _Rewinding(io.RawIOBase):
+    """Random access to a stream that only runs forward, without a copy on disk.
+
+    A read takes the nearest cursor behind it. A reader that keeps turning back, as for the footer
+    and then the rows of each Parquet file in a tar, so costs one more pass, not one per turn.
+    """
+
+    def __init__(self, reopen: Opener, size: int | None) -> None:
+        self._reopen, self._size = reopen, size
+        self._cursors: list[_Cursor] = []  # the last used comes last
+        self._position = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        if whence == io.SEEK_END and self._size is None:
+            self._size = self._cursor_at(2**63).start
+        position = offset + (0, self._position, self._size or 0)[whence]
+        if position < 0:
+            raise OSError("a position before the start of the file")
+        self._position = position
+        return position
+
+    def readinto(self, target: Any) -> int:
+        if self._size is not None and self._position >= self._size:
+            return 0
+        cursor = self._cursor_at(self._position)
+        data = memoryview(cursor.block)[self._position - cursor.start :][: len(target)]
+        memoryview(target).cast("B")[: len(data)] = data
+        self._position += len(data)
+        return len(data)
+
+    def _cursor_at(self, position: int) -> _Cursor:
+        if behind := [cursor for cursor in self._cursors if cursor.start <= position]:
+            self._cursors.remove(cursor := max(behind, key=lambda cursor: cursor.start))
+        else:
+            cursor = _Cursor(self._reopen())
+            if len(self._cursors) == _CURSORS:
+                self._cursors.pop(0).file.close()
+        self._cursors.append(cursor)
+        while position >= cursor.start + len(cursor.block):
+            block = cursor.file.read(BLOCK)
+            cursor.start, cursor.block = cursor.start + len(cursor.block), block
+            if not block:
+                break
+        return cursor
+
+    def close(self) -> None:
+        while self._cursors:
+            self._cursors.pop().file.close()
+        super().close()
+
+
+def rewindable(reopen: Opener, size: int | None) -> IO[bytes]:
+    return io.BufferedReader(_Rewinding(reopen, size))

@@ -1,0 +1,227 @@
+"""Where the text is in a record: the one rule for all files, Python objects and Spark."""
+
+import sys
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+from typing import Any
+
+from .account import Account
+from .request import DEFAULT_COLUMN, Request
+
+CHATS = ("messages", "conversations", "conversation")
+# Where the turns of a chat, and their parts, keep their text.
+TURN_KEYS = ("role", "from", "type")
+TEXT_KEYS = ("content", "value", "text", "parts", "refusal")
+_PATIENCE = 50_000  # records without a field, after which its name must be wrong. Under a batch.
+
+
+class NotText(TypeError):
+    """A value that no text can be taken from."""
+
+
+class BadText(ValueError):
+    """Bytes or code points that are not Unicode text."""
+
+
+def no_such_column(column: str, columns: Iterable[object]) -> str:
+    names = ", ".join(map(repr, list(columns)[:50])) or "none"
+    return (
+        f"there is no column {column!r}. The columns are: {names}. Name one with --column (column=)"
+    )
+
+
+def key_of(path: str, keys: Any) -> str | None:
+    """The longest key that the dotted path starts with, since a key may hold a dot itself."""
+    while path not in keys:
+        path, dot, _ = path.rpartition(".")
+        if not dot:
+            return None
+    return path
+
+
+def is_missing(value: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    nan = isinstance(value, float) and value != value
+    return (
+        value is None or nan or (pandas is not None and (value is pandas.NA or value is pandas.NaT))
+    )
+
+
+def plain(value: Any) -> Any:
+    """What numpy, pandas, polars and Arrow hold, as Python values."""
+    for method in () if isinstance(value, str | list | dict) else ("tolist", "to_list", "as_py"):
+        if hasattr(value, method):
+            return getattr(value, method)()
+    return value
+
+
+def is_record(value: Any) -> bool:
+    return hasattr(value, "keys")
+
+
+class Picker:
+    """Takes the documents from the records of one file or object. None is an empty row."""
+
+    def __init__(self, request: Request, account: Account, name: str, hint: str = "") -> None:
+        """`name` and `hint` go before and after the error for a field that no record has."""
+        self.request, self.name = request, name
+        self.columns = request.column or (DEFAULT_COLUMN,)
+        self._account, self._hint = account, hint
+        self._unmet = dict.fromkeys(self.columns)
+        self._others: dict[str, None] = {}  # the fields that were there instead
+        self._holds_text = False  # whether any of those does
+        self._misses = 0
+
+    def wanted(self, available: Collection[str]) -> list[str]:
+        """Those of these top-level fields that may hold the text."""
+        keys = (key_of(path, available) for path in self.request.column or (DEFAULT_COLUMN, *CHATS))
+        return list(dict.fromkeys(filter(None, keys)))
+
+    def keys(self, available: Collection[str]) -> list[str]:
+        """As `wanted`, for a table, where a field that is absent cannot turn up later."""
+        keys = self.wanted(available)
+        for column in self.columns:
+            if not keys or (self.request.column and key_of(column, available) is None):
+                raise ValueError(self.lacking(column, available))
+        return keys
+
+    def lacking(self, column: str, available: Iterable[object]) -> str:
+        return f"{self.name}: {no_such_column(column, available)}{self._hint}."
+
+    def meet(self, column: str, name: str = "") -> None:
+        """Note that the field exists, perhaps under another `name`."""
+        self._unmet.pop(column, None)
+        self._account.fields[name or column] = None
+        self.request.found.add(column)
+        self.request.applied.add("column")
+
+    def finds(self, record: Any) -> bool:
+        """Whether the record has text, or an empty row, in any of the fields. It notes nothing."""
+        trial = Picker(Request(self.request.column), Account(), "")
+        with suppress(NotText, BadText):
+            trial.documents(record)
+            return bool(trial.request.found)
+        return False
+
+    def documents(self, record: Any) -> list[str | None]:
+        if self.request.column:
+            texts = [text for column in self.columns for text in self._at(record, column, column)]
+        else:
+            texts = self._by_default(record)
+        if self._unmet:
+            self._note_miss(record)
+        return texts
+
+    def _by_default(self, record: Any) -> list[str | None]:
+        keys = record.keys()
+        if DEFAULT_COLUMN not in keys or is_missing(record[DEFAULT_COLUMN]):
+            for chat in CHATS:
+                if chat in keys and isinstance(turns := plain(record[chat]), list | tuple):
+                    self.meet(DEFAULT_COLUMN, chat)
+                    return list(_texts(turns, chat))
+            for mark, key in ("role", "content"), ("from", "value"):
+                if mark in keys and key in keys:  # a turn on its own
+                    self.meet(DEFAULT_COLUMN, key)
+                    return list(_texts(record, key))
+        return list(self._at(record, DEFAULT_COLUMN, DEFAULT_COLUMN))
+
+    def _at(self, value: Any, path: str, column: str) -> Iterator[str | None]:
+        if not is_record(value) and isinstance(value := plain(value), list | tuple):
+            for item in value:
+                yield from self._at(item, path, column)
+        elif not is_record(value) or (key := key_of(path, value.keys())) is None:
+            yield None  # JSON writers such as Spark's leave a null field out
+        elif key == path:
+            self.meet(column)
+            yield from _texts(value[key], column)
+        else:
+            yield from self._at(value[key], path[len(key) + 1 :], column)
+
+    def _note_miss(self, record: Any) -> None:
+        self.request.applied.add("column")
+        self._misses += 1
+        if self._misses <= 100:
+            for path, value in _paths(record):
+                self._others[path] = None
+                self._holds_text |= isinstance(value, str | list)
+        if self._misses == _PATIENCE and not self.request.skip_bad_records:
+            for column in self._unmet.keys() - self.request.found:
+                raise ValueError(
+                    f"{self.lacking(column, self._others)} If it only comes after the first "
+                    f"{_PATIENCE:,} records, pass --skip-bad-records."
+                )
+
+    def finish(self, partition: bool = False) -> None:
+        """Refuse a field that no record had. In one `partition` of a table, or in records with no
+        other text, it may just be null throughout, so then the other inputs decide."""
+        for column in self._unmet if self._misses else ():
+            error = self.lacking(column, self._others)
+            if self._holds_text and not partition:
+                raise ValueError(error)
+            self.request.unfound.setdefault(column, error)
+
+
+def _paths(record: Any, depth: int = 2) -> Iterator[tuple[str, Any]]:
+    for key in list(record.keys())[:50]:
+        if depth > 1 and isinstance(value := record[key], dict) and 0 < len(value) < 10:
+            yield from ((f"{key}.{path}", inner) for path, inner in _paths(value, depth - 1))
+        else:
+            yield key, record[key]
+
+
+def _texts(value: Any, column: str, in_turn: bool = False) -> Iterator[str | None]:
+    """The documents in a field's value."""
+    value = plain(value)
+    if isinstance(value, str):
+        yield checked(value)
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _texts(item, column, in_turn)
+    elif isinstance(value, bytes):
+        yield decoded(value)
+    elif is_missing(value):
+        yield None
+    elif not is_record(value):
+        raise NotText(f"{column!r} must be a string or a list of strings, not {value!r:.40}")
+    elif in_turn or any(key in value for key in TURN_KEYS):
+        held = (value[key] for key in TEXT_KEYS if not is_missing(value.get(key)))
+        texts = [text for text in _texts(next(held, ()), column, True) if text is not None]
+        # An image adds nothing to its turn, but a turn with no text keeps its row.
+        yield from texts if texts or not ("role" in value or "from" in value) else (None,)
+    else:
+        raise NotText(inner_fields(column, value.keys()))
+
+
+def inner_fields(column: str, keys: Iterable[object]) -> str:
+    paths = ", ".join(f"{column}.{key}" for key in list(keys)[:10]) or "none"
+    return f"{column!r} holds fields, not strings. Name one with --column (column=): {paths}"
+
+
+def checked(text: str) -> str:
+    try:
+        if not text.isascii():
+            text.encode()
+    except UnicodeEncodeError as error:
+        raise BadText(f"the text has {surrogate_problem(error)}") from None
+    return text
+
+
+def decoded(data: bytes) -> str:
+    try:
+        return data.decode()
+    except UnicodeDecodeError as error:
+        raise bad_utf8(error) from None
+
+
+def bad_utf8(error: UnicodeDecodeError) -> BadText:
+    return BadText(
+        f"not valid text: the bytes at offset {error.start} of the value are not UTF-8. Decode "
+        "the column with its own encoding first"
+    )
+
+
+def surrogate_problem(error: UnicodeEncodeError) -> str:
+    return (
+        f"a lone surrogate (\\u{ord(error.object[error.start]):x}) at position {error.start}, "
+        "which UTF-8 cannot hold. Remove it, or decode the text again with the right encoding"
+    )

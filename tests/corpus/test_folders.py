@@ -1,0 +1,260 @@
+"""Which files count: the same in a folder and in each kind of archive."""
+
+import gzip
+import io
+import json
+import random
+import shutil
+import tarfile
+import tempfile
+import zipfile
+from pathlib import Path
+
+import datasets
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from reading import documents_of, read
+from samples import jsonl
+
+from dhbpe_hf import DHBPETrainer, read_corpus
+from dhbpe_hf.corpus import entries
+from dhbpe_hf.corpus.splits import place_by_name
+
+PNG = b"\x89PNG\r\n\x1a\n" + bytes(range(256))
+
+
+def rows(*texts):
+    return jsonl({"text": text} for text in texts)
+
+
+def parquet(*texts):
+    sink = pa.BufferOutputStream()
+    pq.write_table(pa.table({"text": texts}), sink)
+    return sink.getvalue().to_pybytes()
+
+
+def zipped(files):
+    with zipfile.ZipFile(sink := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return sink.getvalue()
+
+
+def tarred(files):
+    with tarfile.open(fileobj=(sink := io.BytesIO()), mode="w") as archive:
+        for name, content in files.items():
+            info, content = (
+                tarfile.TarInfo(name),
+                content.encode() if isinstance(content, str) else content,
+            )
+            info.size = len(content)
+            archive.addfile(info, io.BytesIO(content))
+    return sink.getvalue()
+
+
+@pytest.fixture(params=["folder", "zip", "gztar", "xztar", "glob"])
+def packed(request, file, tmp_path, monkeypatch):
+    """Gives a path that holds these files, and whatever else is in the folder `in`."""
+
+    def pack(files):
+        for name, content in files.items():
+            file(f"in/{name}", content)
+        if request.param in ("folder", "glob"):
+            return tmp_path / "in" / ("*" if request.param == "glob" else "")
+        path = shutil.make_archive(tmp_path / "packed", request.param, tmp_path, "in")
+        monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "nowhere"))  # nothing is unpacked
+        return path
+
+    return pack
+
+
+CLONE = {
+    "README.md": "---\nlicense: mit\n---\n# A card",
+    ".gitattributes": "*.parquet filter=lfs",
+    "data/train-00000-of-00002.parquet": parquet("a"),
+    "data/train-00001-of-00002.parquet": parquet("b"),
+    "data/test-00000-of-00001.parquet": parquet("held out"),
+}
+
+
+def test_a_cloned_dataset_gives_one_split_and_says_so(packed):
+    path = packed(CLONE)
+    corpus = read_corpus(path)
+    assert sorted(documents_of(corpus)) == sorted(read(path, split="train")) == ["a", "b"]
+    said, left_out = corpus.account.lines()
+    assert "2 files as parquet" in said and "split train" in said and "field text" in said
+    assert "README.md" in left_out and "1 of the split test" in left_out
+    assert read(path, split="test") == ["held out"]
+    with pytest.raises(ValueError, match=r"no split 'dev'.*test, train"):
+        read(path, split="dev")
+
+
+def test_a_card_declares_splits(packed):
+    files = "[{split: train, path: a/*}, {split: held, path: [b/*.jsonl]}]"
+    card = f"---\nconfigs:\n- config_name: default\n  data_files: {files}\n---\n"
+    path = packed({"README.md": card, "a/x.jsonl": rows("a"), "b/x.jsonl": rows("b")})
+    assert (read(path), read(path, split="held")) == (["a"], ["b"])
+
+
+LAYOUTS = [
+    ["train.jsonl", "test.jsonl", "dev.jsonl"],
+    ["my_training_1.jsonl", "c4-validation.00.jsonl", "x.eval.jsonl", "contest.jsonl"],
+    ["train/a.jsonl", "train/b/c.jsonl", "val-1/a.jsonl", "en/my_test/a.jsonl"],
+    ["data/train_sft-00000-of-00001.jsonl", "data/extra-00000-of-00001-abc.jsonl"],
+]
+
+
+@pytest.mark.parametrize("names", LAYOUTS)
+def test_splits_are_those_of_datasets(file, tmp_path, names):
+    for name in names:
+        file(f"in/{name}", rows(name))
+    patterns = datasets.data_files.get_data_patterns(str(tmp_path / "in"))
+    splits = datasets.data_files.DataFilesDict.from_patterns(patterns, str(tmp_path / "in"))
+    assert set(map(str, splits)) == {place.split for place in map(place_by_name, names) if place}
+    for split, paths in splits.items():
+        expected = [Path(path).relative_to(tmp_path / "in").as_posix() for path in paths]
+        assert sorted(read(tmp_path / "in", split=str(split))) == sorted(expected)
+
+
+def test_chance_words_and_other_corpora_are_no_splits(file, tmp_path):
+    books = {"training-day.txt": "a", "the-test.txt": "b", "other.txt": "a longer book"}
+    for name, text in books.items():
+        file(f"all/books/{name}", text)
+    with pytest.warns(UserWarning, match="the-test.txt is named like held-out"):
+        assert sorted(read(tmp_path / "all/books")) == sorted(books.values())
+    file("two/set/train.jsonl", rows("a")), file("two/set/test.jsonl", rows("b"))
+    file("two/books/c.txt", "c")
+    assert read(tmp_path / "two") == ["c", "a"]
+
+
+def test_saved_datasets(packed, tmp_path):
+    splits = {name: datasets.Dataset.from_dict({"text": [name] * 2}) for name in ("train", "other")}
+    datasets.DatasetDict(splits).save_to_disk(tmp_path / "in", num_shards={"train": 2, "other": 1})
+    datasets.load_from_disk(tmp_path / "in").map(lambda _: {"text": "cached"})
+    path = packed({})
+    assert read(path) + read(path, split="other") == ["train", "train", "other", "other"]
+
+
+def test_a_saved_dataset_that_lacks_a_split_or_a_shard(tmp_path):
+    datasets.Dataset.from_dict({"text": ["a", "b"]}).save_to_disk(tmp_path, num_shards=2)
+    with pytest.raises(ValueError, match="split 'test'"):
+        read(tmp_path, split="test")
+    next(tmp_path.glob("data-00001*")).unlink()
+    with pytest.raises(ValueError, match=r"data-00001.* is missing"):
+        read(tmp_path)
+
+
+def test_a_source_tree(packed):
+    code = {
+        "README.md": "# Read me",
+        "Makefile": "all:\n\techo",
+        "package.json": '{"name": "x"}',
+        "pkg/__init__.py": "import os" * 30,
+        "pkg/_util.py": "x = 1",
+        "pkg/train.py": "y = 2",
+        "test/test_it.py": "assert 1",
+        "test/case.json": '{"a": [1]}',
+        "wide.md": "wide".encode("utf-16"),
+    }
+    binaries = {
+        "logo.png": PNG,
+        "ids.bin": np.random.default_rng(0).zipf(1.2, 2000).astype(np.uint16).tobytes(),
+        "x.whl": zipped({"a.py": "no"}),
+    }
+    corpus = read_corpus(packed({**code, **binaries, "pkg/__pycache__/a.pyc": b"\xa7\r\r\n\0"}))
+    assert sorted(documents_of(corpus)) == sorted((code | {"wide.md": "wide"}).values())
+    assert "3 binary" in corpus.account.lines()[1]
+    with pytest.warns(UserWarning, match="Left out: .*3 binary"):
+        DHBPETrainer(300, progress=False).count(corpus)
+
+
+def test_bookkeeping_is_left_out(packed):
+    names = "dataset_infos.json _SUCCESS _committed_1 _started_1 _metadata _common_metadata"
+    names += " .part-0.crc _temporary/0/part-9.jsonl tok/tokenizer.json tok/README.md"
+    assert read(packed({"part-0.jsonl": rows("a"), **dict.fromkeys(names.split(), "no")})) == ["a"]
+
+
+def test_text_in_another_encoding_is_not_taken_for_a_binary(packed):
+    with pytest.raises(ValueError, match="--encoding"):
+        read(packed({"notes.md": "café".encode("cp1252"), "a.txt": "a"}))
+
+
+def test_a_named_file_is_never_skipped(file):
+    paths = [
+        file(name, "a") for name in ("_SUCCESS", ".hidden", "README.md", "train.txt", "test.txt")
+    ]
+    with pytest.warns(UserWarning, match="named"):
+        assert read(paths) == ["a"] * 5
+    with pytest.raises(ValueError, match="not valid UTF-8"):
+        read(file("logo.png", PNG))
+
+
+def test_a_link_that_leads_back_up_is_not_followed(file, tmp_path):
+    file("in/a.txt", "a")
+    (tmp_path / "in/loop").symlink_to(tmp_path / "in")
+    assert read(tmp_path / "in") == ["a"]
+
+
+def test_archives_within_archives_stop_at_three(file):
+    inner = {
+        "a.txt": "a",
+        "b.jsonl.gz": gzip.compress(rows("b").encode()),
+        "c.parquet": parquet("c"),
+    }
+    three = zipped({"two.tar.gz": gzip.compress(tarred({"one.zip": zipped(inner)}))})
+    assert read(file("three.zip", three)) == ["a", "b", "c"]
+    with pytest.raises(ValueError, match="within 3 other archives"):
+        read(file("four.tar", tarred({"three.zip": three})))
+
+
+def test_joined_and_damaged_archives(file):
+    first, second = tarred({"a.txt": "a" * 600, "b.txt": "b"}), tarred({"c.txt": "c"})
+    assert read(file("joined.tar", first + second)) == ["a" * 600, "b", "c"]
+    damaged = {
+        "cut-in-a-file.tar": first[:700],
+        "cut-between.tar": first[:1536],
+        "header.tar": first[:1540] + b"x" + first[1541:],
+        "cut.zip": zipped({"a.txt": "a"})[:-10],
+        "joined.zip": zipped({"a.txt": "a"}) + zipped({"b.txt": "b"}),
+    }
+    for name, content in damaged.items():
+        with pytest.raises(ValueError, match=f"{name}.* damaged"):
+            read(file(name, content))
+    with pytest.raises(ValueError, match="workbook"):
+        read(file("a.xlsx", zipped({"[Content_Types].xml": "<x/>"})))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_rewindable_stream_reads_as_a_file(seed, monkeypatch):
+    source = random.Random(seed)
+    monkeypatch.setattr(entries, "BLOCK", source.randint(1, 5000))
+    data = source.randbytes(100_000)
+    plain, ours = io.BytesIO(data), entries.rewindable(lambda: io.BytesIO(data), None)
+    for _ in range(200):
+        move = source.choice([(source.randrange(110_000), 0), (-source.randrange(99_000), 2)])
+        size = source.randrange(20_000)
+        assert (ours.seek(*move), ours.read(size)) == (plain.seek(*move), plain.read(size))
+
+
+def test_parquet_files_in_a_compressed_tar_take_few_passes(file, monkeypatch):
+    monkeypatch.setattr(entries, "BLOCK", 4096)
+    texts = [random.Random(number).randbytes(30_000).hex() for number in range(40)]
+    path = file(
+        "a.tgz", gzip.compress(tarred({f"{n}.parquet": parquet(t) for n, t in enumerate(texts)}))
+    )
+    passes, stock = [], entries.decompressed
+    monkeypatch.setattr(entries, "decompressed", lambda file: passes.append(1) or stock(file))
+    assert read(path) == texts and len(passes) < 8
+
+
+def test_a_checkpoint_that_lists_an_empty_marker_resumes(file, tmp_path):
+    marker, shard = file("in/_SUCCESS", ""), file("in/part-0.jsonl", rows("a"))
+    trainer, folder = DHBPETrainer(300, progress=False), tmp_path / "checkpoint"
+    with pytest.warns(UserWarning):
+        trainer.count(read_corpus([marker, shard]), checkpoint=folder)
+        counts = trainer.count(read_corpus(tmp_path / "in"), checkpoint=folder)
+    assert dict(counts.items()) == {"a": 1}
+    stamp = json.loads((folder / "checkpoint.json").read_text())["files"][-1]
+    assert stamp.endswith("('text', None, None, False))")

@@ -1,0 +1,159 @@
+"""Files that are easily taken for something else, or read in part."""
+
+import bz2
+import json
+import lzma
+import random
+import shutil
+import subprocess
+
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from reading import read
+from samples import jsonl
+
+from dhbpe_hf.corpus.formats import json_records
+
+TEXTS = ['say "é"', "two\nlines\tand a tab", "C:\\dir\\", 'a \\"b\\" c']
+FRAME = pd.DataFrame({"id": range(5), "text": [*TEXTS, None]})
+
+
+@pytest.mark.parametrize("name", ["a.json", "no extension"])
+@pytest.mark.parametrize("orient", ["columns", "index", "records", "split", "table"])
+def test_each_orient_of_pandas(file, orient, name):
+    path = file(name, FRAME.to_json(orient=orient))
+    assert read(path) == [*TEXTS, ""]
+    with pytest.raises(ValueError, match="no column 'body'"):
+        read(path, column="body")
+
+
+@pytest.mark.parametrize("columns", [["text"], ["id", "text"]])
+@pytest.mark.parametrize(("name", "separator"), [("a.csv", ","), ("a.tsv", "\t")])
+def test_tables_from_pandas_and_polars(file, name, separator, columns):
+    assert read(file(name, FRAME[columns].to_csv(sep=separator, index=False))) == [*TEXTS, ""]
+    written = pl.DataFrame({"id": range(5), "text": [*TEXTS, None]})[columns]
+    assert read(file(name, written.write_csv(separator=separator))) == [*TEXTS, ""]
+
+
+def test_several_columns_of_a_table(file):
+    assert read(file("a.csv", "q,id,a\nx,1,y\nz,2,\n"), column=["a", "q"]) == ["y", "x", "", "z"]
+
+
+@pytest.mark.parametrize("content", ['id\ttext\n1\t"open\n2\tb\n3\t12"\n', 'text\n"open\nb\n12"\n'])
+def test_stray_quotes_in_a_tsv_are_not_guessed_at(file, content):
+    path = file("a.tsv", content)
+    with pytest.raises(ValueError, match=r"line 2: .*line 4.*raw-tsv"):
+        read(path, skip_bad_records=True)
+    assert read(path, format="raw-tsv") == ['"open', "b", '12"']
+    assert len(read(path, format="csv")) == 1
+
+
+def test_code_with_tabs_in_a_quoted_cell_is_no_stray_quote(file):
+    assert read(file("a.tsv", 'id\ttext\n1\t"f():\n\treturn"\n')) == ["f():\n\treturn"]
+
+
+def test_backslashes_before_quotes_are_not_guessed_at(file):
+    path = file("a.csv", 'id,text\n1,"say \\"hi\\""\n')
+    with pytest.raises(ValueError, match="--format spark-csv"):
+        read(path, skip_bad_records=True)
+    assert read(path, format="spark-csv") == ['say "hi"']
+
+
+def test_records_without_a_name_that_says_so(file):
+    path = file("shard", content := jsonl([{"content": "a"}, {"content": "b"}]))
+    with pytest.raises(ValueError, match=r"'content'.*--column.*--format text"):
+        read(path)
+    assert read(path, column="content") == ["a", "b"] and read(path, format="text") == [content]
+    texts = ["x" * 3_000_000, "b"]
+    assert read(file("long", jsonl({"text": text} for text in texts))) == texts
+    with pytest.raises(ValueError, match="--format csv"):
+        read(path := file("table", "id,text\n1,a\n"))
+    assert read(path, column=["text"]) == ["a"]
+    for text in '{"a": 1} is an object', "{curly}", "text, and more":
+        assert read(file("prose", text)) == [text]
+    with pytest.warns(UserWarning, match="--format jsonl"):
+        read(file("a.txt", jsonl([{"text": "a"}])))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_json_in_small_blocks_is_read_as_if_whole(file, seed, monkeypatch):
+    source = random.Random(seed)
+    monkeypatch.setattr(json_records, "BLOCK", source.randint(1, 40))
+    texts = ["".join(source.choices('a"\\\n]🦊é,', k=source.randrange(30))) for _ in range(20)]
+    rows = [source.choice([text, {"n": -1.5e-30, "text": text, "b": False}]) for text in texts]
+    content = json.dumps(rows, indent=source.choice([None, 1]), ensure_ascii=bool(seed % 2))
+    assert read(file("a.json", content)) == texts
+    cut = content[: source.randrange(1, len(content))]
+    with pytest.raises(ValueError, match=f"line {cut.count(chr(10)) + 1}: not valid JSON"):
+        read(file("a.json", cut))
+
+
+def written(open_writer, texts):
+    sink, table = pa.BufferOutputStream(), pa.table({"text": texts})
+    with open_writer(sink, table.schema) as writer:
+        writer.write_table(table)
+    return sink.getvalue().to_pybytes()
+
+
+@pytest.mark.parametrize("second", [["b"], ["b" * 5000, "c"]])
+def test_joined_files_are_read_whole_or_refused(file, second):
+    def joined(open_writer):
+        return file("joined", written(open_writer, ["a"]) + written(open_writer, second))
+
+    assert read(joined(pa.ipc.new_stream)) == ["a", *second]
+    for open_writer in pa.ipc.new_file, pq.ParquetWriter:
+        with pytest.raises(ValueError, match=r"joined"):
+            read(joined(open_writer))
+
+
+def test_a_page_that_fails_its_checksum_is_refused(file):
+    def writer(sink, schema):
+        return pq.ParquetWriter(sink, schema, compression="none", write_page_checksum=True)
+
+    with pytest.raises(ValueError, match="damaged"):
+        read(file("a.parquet", written(writer, ["sound"]).replace(b"sound", b"wound", 1)))
+
+
+@pytest.mark.parametrize("compress", [bz2.compress, lzma.compress])
+def test_a_damaged_later_frame_is_not_taken_for_the_end(file, compress):
+    with pytest.raises(ValueError, match="damaged"):
+        read(file("a.txt", compress(b"a") + b"?" + compress(b"b")[1:]))
+
+
+@pytest.mark.skipif(not shutil.which("zstd"), reason="needs the zstd command")
+def test_zstd_with_a_long_window(file):
+    packed = subprocess.check_output(["zstd", "--long=31"], input=b"some text")
+    assert read(file("a.txt.zst", packed)) == ["some text"]
+
+
+def test_a_pointer_names_git_lfs(file, tmp_path):
+    pointer = "version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 5\n"
+    for name in "a.parquet", "a.txt", "a.tar.gz":
+        with pytest.raises(ValueError, match="Git LFS"):
+            read(file(f"{name}-folder/{name}", pointer).parent)
+
+
+def test_a_mark_beats_a_named_encoding_but_not_in_silence(file):
+    with pytest.warns(UserWarning, match="marked as utf-8"):
+        assert read(file("a.txt", "é".encode("utf-8-sig")), encoding="cp1252") == ["é"]
+
+
+@pytest.mark.parametrize(
+    ("name", "option"),
+    [
+        ("a.txt", {"column": "body"}),
+        ("a.md", {"column": "body"}),
+        ("a.txt", {"skip_bad_records": True}),
+        ("a.txt", {"split": "train"}),
+        ("a.parquet", {"encoding": "cp1252"}),
+    ],
+)
+def test_an_option_must_apply_to_some_file(file, name, option):
+    path = file(name, written(pq.ParquetWriter, ["a"]) if "parquet" in name else "a")
+    with pytest.raises(ValueError, match=f"{next(iter(option))}=\\) cannot apply"):
+        read(path, **option)
+    other = file("other/train.jsonl", jsonl([{"text": "b", "body": "b"}])).parent
+    assert read([path, other], **option) == ["a", "b"]
