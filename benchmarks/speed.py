@@ -115,6 +115,12 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
     yield against_stock("sentence", test, ("tokenizer(sentence)", "seconds", 3))
     yield against_stock("mapping", shop.train, ("datasets.map", "seconds", 25))
     yield against_stock("load", test, ("loading and a first call", "seconds", 1))
+    command = partial(run_task, "command", 2, folder=shop.tokenizer("paper", SIZE), files=[])
+    yield Race(
+        [("echo hi | dhbpe encode", "seconds", 2)],
+        [Entrant("paper", partial(command, who="ours"), "hi\n")],
+        [Entrant("importing the stock class", partial(command, who="stock"), "")],
+    )
     yield habit("adding_tokens", ("add a token and encode, in a loop", "seconds", 0.5))
     yield habit(
         "holding_the_backend",

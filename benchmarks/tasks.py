@@ -7,6 +7,7 @@ import importlib
 import itertools
 import json
 import re
+import subprocess
 import sys
 import tempfile
 import zlib
@@ -105,6 +106,26 @@ def load(who: str, folder: str, files: list[str]) -> Result:
     first_call, _ = timed(tokenizer, "a")
     ids = tokenizer(sentences(documents(files)))["input_ids"]
     return {"seconds": loading + first_call, "check": digest(flatten(ids))}
+
+
+def command(who: str, folder: str, files: list[str]) -> Result:
+    """`dhbpe encode` from start to end, or else only the import of the stock tokenizer class."""
+    ours = ["-m", "dhbpe_hf", "encode", folder]
+    call = ours if who == "ours" else ["-c", "from transformers import PreTrainedTokenizerFast"]
+    seconds, output = timed(subprocess.check_output, [sys.executable, *call], input=b"hi\n")
+    if who == "ours":
+        return {"seconds": seconds, "check": _tokenizer(who, folder)[1].decode(json.loads(output))}
+    return {"seconds": seconds, "check": ""}
+
+
+def reading(source: str) -> Result:
+    """Counting alone. The `check` is the number of documents and of bytes."""
+    from dhbpe_hf import DHBPETrainer, read_corpus
+
+    trainer, before = DHBPETrainer(300, progress=False), peak_megabytes()
+    seconds, counts = timed(lambda: trainer.count(read_corpus(source)))
+    check = [counts.documents, counts.bytes]
+    return {"seconds": seconds, "added": peak_megabytes() - before, "check": check}
 
 
 def habit(who: str, folder: str, files: list[str], name: str) -> Result:

@@ -70,6 +70,8 @@ def members(stage: Document | None) -> Stages:
     if stage is None or stage["type"] != "Sequence":
         return [stage] if stage else []
     (inner,) = (value for value in stage.values() if isinstance(value, list))
+    if not all(inner):
+        raise ValueError("a sequence of stages has an empty one")
     return [member for each in inner for member in members(each)]
 
 

@@ -54,6 +54,8 @@ TEXT = "The pro 中文's  é\n    🦊<eos> <pad>"
 
 
 def mutate(node, source):
+    if not node:
+        return
     key = source.PickValueInList(list(node) if isinstance(node, dict) else [*range(len(node))])
     action = source.ConsumeIntInRange(0, 11)
     if action > 2 and node[key] and isinstance(node[key], dict | list):

@@ -148,8 +148,9 @@ def test_a_notebook_gets_a_bar(corpus, capsys, monkeypatch):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_stops_the_core_in_the_middle_of_a_call():
     code = """
-import random
+import random, signal
 from dhbpe_hf import _core
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 text = random.Random(0).randbytes(60_000_000).translate(b"ACGT" * 64).decode()
 counter = _core.Counter(0, ())
 counter.add_texts([text], 1)
@@ -159,8 +160,10 @@ try:
     run = _core.BPE(table, 60_000)
     run.merge(60_000)
 except KeyboardInterrupt:
-    # An interrupt that waited for the call to end would leave no merges to make below 1,000.
-    print("run" not in dir() or run.merge(1)[0][2] > 1000)
+    try:  # after an interrupt that waited for the call to end, the run could go on
+        run.merge(1)
+    except (NameError, RuntimeError):
+        print(True)
 """
     with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True) as child:
         child.stdout.readline()
