@@ -12,7 +12,7 @@ from .entries import Entry, rewindable
 from .streams import blocks_of
 
 MAX_DEPTH = 3
-DAMAGE = (tarfile.TarError, zipfile.BadZipFile)
+DAMAGE = (tarfile.TarError, zipfile.BadZipFile, NotImplementedError)  # for a version that is none
 Members = dict[str, Entry | None]  # by path within the archive; None for a link or a device
 
 

@@ -92,7 +92,7 @@ def blaming(name: str) -> Iterator[None]:
         yield
     except (FileNotFoundError, PermissionError):
         raise
-    except (*streams.DAMAGE, *archives.DAMAGE) as error:
+    except (*streams.DAMAGE, *archives.DAMAGE, UnicodeDecodeError) as error:
         raise ValueError(
             f"{name} cannot be read. It may be damaged or cut short: {error}"
         ) from None

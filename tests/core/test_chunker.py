@@ -2,6 +2,7 @@ import hashlib
 import itertools
 import random
 import unicodedata
+from array import array
 
 import plain
 import pytest
@@ -123,3 +124,10 @@ def test_no_cut_falls_inside_a_special_token():
 def test_an_unknown_chunking_lists_the_known():
     with pytest.raises(ValueError, match="paper, o200k"):
         split_chunks("a", "gpt2")
+
+
+@pytest.mark.parametrize("chunking", range(3))
+def test_every_overlong_spelling_of_ascii_is_passed(chunking):
+    data = b"".join(bytes([0xE0, 0x80 | code >> 6, 0x80 | code & 63]) for code in range(128))
+    offsets = array("q", range(0, len(data) + 1, 3))
+    assert 128 <= _core.count_chunks((data, offsets), chunking) <= len(data)

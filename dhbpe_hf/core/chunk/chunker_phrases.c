@@ -37,9 +37,8 @@ static const uint8_t *chunk_end(const uint8_t *p, const uint8_t *end) {
         p += match(p, 1 << DH_NUMBER);
         return p + match(p, 1 << DH_NUMBER);
     }
-    p = skip_text(p, end);
-    while (p < end && (*p == '\r' || *p == '\n')) p++;
-    return p;
+    /* By class and not by byte: bad UTF-8 can spell a line end in three, and must be passed too. */
+    return dh_skip(skip_text(p, end), end, 1 << DH_NEWLINE, 4);
 }
 
 const dh_chunking dh_phrases = {chunk_end, {NULL}, dh_cut_at_line, true};
