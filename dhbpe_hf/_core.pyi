@@ -7,7 +7,11 @@ _Buffer: TypeAlias = Any  # anything with the buffer protocol
 _Texts: TypeAlias = list[str] | tuple[_Buffer, _Buffer]  # or UTF-8 data and int64 offsets
 _Table: TypeAlias = tuple[_Buffer, _Buffer, _Buffer]  # data, int64 offsets, uint64 counts
 _Literals: TypeAlias = tuple[tuple[bytes, int, bool], ...]  # content, id, found in the second pass
-_Mask: TypeAlias = tuple[int, int, int] | None  # for padding, special tokens and text; or the ids
+# What one key of a result shows: a uint32 for each token (None for its id), or with the flag two;
+# the value for padding; then the uint32 before the first text, that text's value (-1 for each
+# token's own), those between the texts, the second text's value, and those after.
+# 2**32 - 1 stands for None.
+_Field: TypeAlias = tuple[_Buffer | None, bool, int, bytes, int, bytes, int, bytes]
 
 MAX_TEXT: int
 MAX_TOKEN: int
@@ -78,33 +82,49 @@ class Encoder:
         cls, segmenter: Segmenter, chunking: int, literals: _Literals, when_split: _Literals, /
     ) -> Encoder: ...
     def encode(self, texts: _Texts, threads: int, split_special: bool, /) -> Rows: ...
+    def locate(
+        self, texts: _Texts, rows: Rows, uint16_token_sizes: _Buffer, split_special: bool, /
+    ) -> tuple[_Buffer, _Buffer, _Buffer] | None:
+        """See core/encode/locate.h: spans and chunks, and then the rows' offsets."""
 
 class Rows:
     def __new__(cls, uint32_ids: _Buffer, int64_offsets: _Buffer, /) -> Rows: ...
     def has_foreign(self) -> bool: ...
     def distinct(self, limit: int, /) -> _Buffer:
-        """The uint32 ids below `limit` that occur, whatever the layout."""
+        """The uint32 ids below `limit` that occur."""
 
-    def arrange(
-        self,
-        before: bytes,  # uint32 ids
-        after: bytes,
-        limit: int,  # on the ids of the text itself; -1 for none
-        truncate_left: bool,
-        width: int,  # -1 for the longest row
-        multiple: int,
-        pad_left: bool,
-        pad_id: int,
-        /,
-    ) -> int:
-        """Set the layout, and return the length of the longest row."""
-
-    def lists(self, mask: _Mask, numbers: Sequence[int], /) -> list[list[int]]: ...
-    def flat(self, mask: _Mask, /) -> tuple[_Buffer, _Buffer]:
-        """The uint32 values and their int64 offsets."""
+    def joined(self, int64_ends: _Buffer, /) -> Rows:
+        """With the rows between each two of these as one."""
 
     def take(self) -> tuple[_Buffer, _Buffer]:
-        """As `flat(None)` before any layout, with no copy. It leaves no rows."""
+        """The uint32 ids and their int64 offsets, with no copy. It leaves no rows."""
+
+class Layout:
+    def __new__(  # type: ignore[misc]
+        cls,
+        rows: Rows,
+        paired: bool,  # the first half of the rows with the second
+        edge_ids: int,
+        truncation: tuple[
+            int, int, int, bool, bool
+        ],  # limit or -1, stride, strategy, left, overflow
+        padding: tuple[int, int, bool],  # width or -1 for the longest row, multiple, left
+        /,
+    ) -> Layout | None:
+        """None if a text would lose all its tokens, or keep no more than the stride."""
+
+    def size(self) -> tuple[int, int]:
+        """The number of rows, and the length of the longest."""
+
+    def window(self, row: int, /) -> tuple[int, tuple[int, int], tuple[int, int], int]:
+        """Its sample, where its texts start among the ids, their sizes, and any width to which it
+        is padded on the left."""
+
+    def lists(
+        self, field: _Field, numbers: Sequence[int], first: int = 0, stop: int = ..., /
+    ) -> list[list[Any]]: ...
+    def flat(self, field: _Field, /) -> tuple[_Buffer, _Buffer]:
+        """The uint32 values, and the int64 offsets of the rows."""
 
 class Decoder:
     def __new__(cls, tokens: tuple[bytes, ...], special_flags: bytes, /) -> Decoder: ...

@@ -6,7 +6,9 @@ from pathlib import Path
 
 from hypothesis import strategies as st
 
+from dhbpe_hf import _core
 from dhbpe_hf.counts.table import Table
+from dhbpe_hf.saved.framing import Frame
 
 FOLDER = Path(__file__).parent
 SPECIAL = {"eos_token": "<eos>", "pad_token": "<pad>", "bos_token": "<bos>"}
@@ -55,3 +57,9 @@ small_counts = st.dictionaries(
 
 def jsonl(records):
     return "".join(json.dumps(record) + "\n" for record in records)
+
+
+def id_lists(rows):
+    """Of the core's `Rows`."""
+    layout = _core.Layout(rows, False, 0, (-1, 0, 0, False, False), (0, 0, False))
+    return layout.lists(Frame().id_field(0), ())

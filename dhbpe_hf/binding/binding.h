@@ -8,7 +8,7 @@
 #include "../core/encode/encoder.h"
 
 extern PyTypeObject BufferType, CounterType, BPEType, SegmenterType, SubstringsType, EncoderType,
-    RowsType, DecoderType;
+    RowsType, LayoutType, DecoderType;
 
 /* The members of a type that can be built from Python, by the names that its file must define. */
 #define TYPE_SLOTS(Name, prefix)                                                                   \
@@ -25,6 +25,11 @@ typedef struct {
     dh_worker *idle[DH_MAX_THREADS];
     size_t idle_count;
 } Segmenter;
+
+typedef struct {
+    PyObject_HEAD
+    dh_encoded encoded;
+} Rows;
 
 /* A sequence of str as a list, or a tuple of UTF-8 data and int64 offsets. */
 typedef struct {

@@ -1,5 +1,7 @@
 #include "binding.h"
 
+#include "../core/encode/locate.h"
+
 /* For less text than this, releasing the GIL costs more than it gives. */
 #define SHORT_TEXT 2048
 
@@ -67,6 +69,40 @@ static PyObject *encoder_encode(Encoder *self, PyObject *args) {
     return rows;
 }
 
-static PyMethodDef encoder_methods[] = {METHOD(encoder, encode), {0}};
+static PyObject *locate(const dh_scanner *scanner, const Texts *texts, const dh_encoded *encoded,
+                        const Py_buffer *sizes) {
+    if (texts->count != encoded->count || !encoded->offsets) Py_RETURN_NONE;
+    size_t count = encoded->ids.size, offset_bytes = (encoded->count + 1) * sizeof(int64_t);
+    uint32_t *spans = dh_alloc(count, 2 * sizeof *spans), *chunks = dh_alloc(count, sizeof *chunks);
+    PyObject *result = Py_BuildValue("NNy#", buffer_own(spans, count * 2 * sizeof *spans),
+                                     buffer_own(chunks, count * sizeof *chunks), encoded->offsets,
+                                     (Py_ssize_t)offset_bytes);
+    if (!result) return NULL;
+    Detached work;
+    bool found;
+    dh_status status = dh_locate(spans, chunks, &found, encoded, sizes->buf, (size_t)sizes->len / 2,
+                                 scanner, texts->items, detach(&work, 1));
+    attach(&work);
+    if (!succeeded(status, texts)) Py_CLEAR(result);
+    else if (!found) Py_SETREF(result, Py_NewRef(Py_None));
+    return result;
+}
+
+static PyObject *encoder_locate(Encoder *self, PyObject *args) {
+    PyObject *object, *result = NULL;
+    Rows *rows;
+    Py_buffer sizes;
+    int split_special;
+    Texts texts = {0};
+    if (!PyArg_ParseTuple(args, "OO!y*p", &object, &RowsType, &rows, &sizes, &split_special))
+        return NULL;
+    if (texts_borrow(&texts, object))
+        result = locate(&self->scanners[split_special], &texts, &rows->encoded, &sizes);
+    texts_release(&texts);
+    PyBuffer_Release(&sizes);
+    return result;
+}
+
+static PyMethodDef encoder_methods[] = {METHOD(encoder, encode), METHOD(encoder, locate), {0}};
 PyTypeObject EncoderType = {PyVarObject_HEAD_INIT(NULL, 0) TYPE_SLOTS(Encoder, encoder),
                             .tp_new = encoder_new};

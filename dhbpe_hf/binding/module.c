@@ -112,8 +112,9 @@ static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "dhbpe_hf._cor
 
 PyMODINIT_FUNC PyInit__core(void) {
     dh_unicode_init();
-    PyTypeObject *types[] = {&BufferType,     &CounterType, &BPEType,  &SegmenterType,
-                             &SubstringsType, &EncoderType, &RowsType, &DecoderType};
+    PyTypeObject *types[] = {&BufferType,    &CounterType,    &BPEType,
+                             &SegmenterType, &SubstringsType, &EncoderType,
+                             &RowsType,      &LayoutType,     &DecoderType};
     const struct {
         const char *name;
         size_t value;

@@ -111,7 +111,8 @@ class EditableTokenizer(BackedTokenizer):
     def _edge_tokens(self, *contents: str | None) -> tuple[Token | None, Token | None]:
         """BOS and EOS, or these in their place, as far as the post-processor adds them."""
         bos, eos = map(self._token, contents or (self.bos_token, self.eos_token))
-        before, after, _ = framing.frame_of(self._processor()) or framing.Frame()
+        frame = framing.frame_of(self._processor()) or framing.Frame()
+        before, after = frame.before, frame.after
         return (
             bos if bos and before[:1] == bos[1:] else None,
             eos if eos and after[-1:] == eos[1:] else None,

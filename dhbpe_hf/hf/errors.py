@@ -8,8 +8,8 @@ from .. import _core
 
 _REGEX_LIMIT = (
     "A text has a run of like characters, such as spaces, that is too long for the regex engine of "
-    "`tokenizers`, which this call needs. Cut the run short, or call the tokenizer without "
-    "offsets, word ids, pairs or overflow, so that the C core does the work."
+    "`tokenizers`, which this call needs. Cut the run short, or use neither `encodings` nor "
+    "`tokens()` of the result, and no stages of your own, so that the C core does the work."
 )
 
 

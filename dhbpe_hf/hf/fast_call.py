@@ -1,4 +1,4 @@
-"""The common calls in C: single texts or a batch, with special tokens, truncation and padding."""
+"""`__call__` in C: texts, pairs or words, with truncation, overflow, padding, masks and offsets."""
 
 from typing import Any
 
@@ -6,30 +6,35 @@ import numpy as np
 from transformers import BatchEncoding, PreTrainedTokenizerFast
 
 from .. import _core
-from ..util.machine import thread_count
+from ..saved.compiled import Compiled
+from .arranged import Arranged, Settings
 from .engine import Engine
+from .inputs import Inputs, inputs_of
 from .lazy_encoding import Call, LazyEncoding
-from .rows import encode_rows
 
 _HANDLED = {
     "add_special_tokens",
+    "is_split_into_words",
     "max_length",
     "pad_to_multiple_of",
     "padding",
     "padding_side",
     "return_attention_mask",
     "return_length",
+    "return_offsets_mapping",
+    "return_overflowing_tokens",
     "return_special_tokens_mask",
     "return_tensors",
     "return_token_type_ids",
     "split_special_tokens",
+    "stride",
+    "text_pair",
     "truncation",
     "verbose",
 }
 _LAYOUT = {"max_length", "pad_to_multiple_of", "padding", "truncation"}
 _ARRAYS = ("np", "pt")
-_ONE_THREAD = 50_000  # characters
-_KEEPS_ROWS = 1_000_000
+_KEEPS_ROWS = 1_000_000  # characters
 
 
 def _layout(tokenizer: PreTrainedTokenizerFast, options: dict[str, Any]) -> tuple[Any, Any]:
@@ -40,6 +45,7 @@ def _layout(tokenizer: PreTrainedTokenizerFast, options: dict[str, Any]) -> tupl
     )
     cut = {
         "max_length": length,
+        "stride": options.get("stride", 0),
         "strategy": truncation.value,
         "direction": tokenizer.truncation_side,
     }
@@ -58,9 +64,8 @@ def _layout(tokenizer: PreTrainedTokenizerFast, options: dict[str, Any]) -> tupl
 def _is_ordinary(cut: Any, pad: Any, edge_ids: int) -> bool:
     """Anything odd goes to the stock class, for its result or its error."""
     if cut and not (
-        type(cut["max_length"]) is int
-        and edge_ids < cut["max_length"] < 2**62
-        and cut["strategy"] != "only_second"
+        type(cut["max_length"]) is type(cut["stride"]) is int
+        and 0 <= cut["stride"] < cut["max_length"] - edge_ids < 2**62
         and cut["direction"] in ("left", "right")
     ):
         return False
@@ -73,39 +78,62 @@ def _is_ordinary(cut: Any, pad: Any, edge_ids: int) -> bool:
     )
 
 
-def _fields(
-    tokenizer: PreTrainedTokenizerFast, options: dict[str, Any], pad: Any
-) -> dict[str, Any]:
-    """The fields to return, each with its values for padding, special tokens and text."""
-    fields: dict[str, Any] = {"input_ids": None}
+def _keys(tokenizer: PreTrainedTokenizerFast, options: dict[str, Any]) -> list[str]:
+    """Those of the result that have a value for each token, in the stock order."""
+    keys = ["input_ids"]
     types, attention = options.get("return_token_type_ids"), options.get("return_attention_mask")
     if "token_type_ids" in tokenizer.model_input_names if types is None else types:
-        fields["token_type_ids"] = (pad["pad_type_id"] if pad else 0, 0, 0)
+        keys.append("token_type_ids")
     if "attention_mask" in tokenizer.model_input_names if attention is None else attention:
-        fields["attention_mask"] = (0, 1, 1)
+        keys.append("attention_mask")
     if options.get("return_special_tokens_mask"):
-        fields["special_tokens_mask"] = (1, 1, 0)
-    return fields
+        keys.append("special_tokens_mask")
+    if options.get("return_offsets_mapping"):
+        keys.append("offset_mapping")
+    return keys
 
 
-def _matrix(rows: _core.Rows, mask: Any, numbers: tuple[int, ...]) -> Any:
-    values, offsets = rows.flat(mask)
+def _field(key: str, arranged: Arranged) -> Any:
+    frame, pad = arranged.frame, arranged.settings.padding
+    if key == "input_ids":
+        return frame.id_field(pad["pad_id"] if pad else 0)
+    if key == "token_type_ids":
+        return frame.type_field(pad["pad_type_id"] if pad else 0)
+    if key == "offset_mapping":
+        assert arranged.places
+        return frame.field_of(arranged.places.spans)
+    return frame.attention_field if key == "attention_mask" else frame.special_field
+
+
+def _matrix(layout: _core.Layout, field: Any, numbers: tuple[int, ...]) -> Any:
+    values, offsets = layout.flat(field)
     lengths = np.diff(np.frombuffer(offsets, np.int64))
-    if not len(lengths) or (lengths != lengths[0]).any():
-        return rows.lists(mask, numbers)
-    return np.frombuffer(values, np.uint32).astype(np.int64).reshape(len(lengths), lengths[0])
+    if not len(lengths) or not lengths[0] or (lengths != lengths[0]).any():
+        return layout.lists(field, numbers)
+    shape = (len(lengths), lengths[0], 2)[: 2 + field[1]]
+    return np.frombuffer(values, np.uint32).astype(np.int64).reshape(shape)
+
+
+def _can_arrange(compiled: Compiled, inputs: Inputs, settings: Settings, keys: list[str]) -> bool:
+    if not compiled.frame or not (
+        frame := compiled.pair_frame if inputs.paired else compiled.frame
+    ):
+        return False
+    # The backend gives the template's type ids only to a text's first window.
+    if settings.overflow and frame.text_types != (0, 1) and "token_type_ids" in keys:
+        return False
+    if "offset_mapping" in keys and not compiled.keeps_places:
+        return False
+    cut, pad = settings.truncation, settings.padding
+    return not (cut or pad) or _is_ordinary(cut, pad, max(frame.size, compiled.frame.size))
 
 
 def encode(
     tokenizer: PreTrainedTokenizerFast, engine: Engine, text: Any, options: dict[str, Any]
 ) -> Any:
     """What the stock `__call__` would return, or None if it has to do the work itself."""
-    single = isinstance(text, str)
-    if single:
-        texts, work = [text], len(text)
-    elif isinstance(text, list | tuple) and all(isinstance(item, str) for item in text):
-        texts, work = list(text), sum(map(len, text))
-    else:
+    inputs = inputs_of(text, options.get("text_pair"), bool(options.get("is_split_into_words")))
+    if not inputs:
         return None
     cut = pad = None
     if options:
@@ -113,61 +141,55 @@ def encode(
             return None
         if not _LAYOUT.isdisjoint(options):
             cut, pad = _layout(tokenizer, options)
-    compiled = engine.compiled(work)
-    if not compiled or not (frame := compiled.frame):
-        return None
-    tensors, fields = options.get("return_tensors"), _fields(tokenizer, options, pad)
-    if frame.typed and "token_type_ids" in fields:
-        return None
-    edge_ids = len(frame.before) + len(frame.after)
-    if (cut or pad) and not _is_ordinary(cut, pad, edge_ids):
-        return None
-
     split = options.get("split_special_tokens")
-    split = tokenizer.split_special_tokens if split is None else split
-    rows = encode_rows(engine, compiled, texts, thread_count() if work > _ONE_THREAD else 1, split)
-    add_special = options.get("add_special_tokens", True)
-    longest = rows.arrange(
-        *(compiled.packed_frame if add_special else (b"", b"")),
-        cut["max_length"] - edge_ids * bool(add_special) if cut else -1,
-        bool(cut and cut["direction"] == "left"),
-        (-1 if pad["length"] is None else pad["length"]) if pad else 0,
-        (pad["pad_to_multiple_of"] or 0) if pad else 0,
-        bool(pad and pad["direction"] == "left"),
-        pad["pad_id"] if pad else 0,
+    settings = Settings(
+        options.get("add_special_tokens", True),
+        cut,
+        pad,
+        tokenizer.split_special_tokens if split is None else split,
+        bool(options.get("return_overflowing_tokens")),
     )
+    keys, work = _keys(tokenizer, options), sum(map(len, inputs.texts))
+    compiled = engine.compiled(work)
+    if not compiled or not _can_arrange(compiled, inputs, settings, keys):
+        return None
+    try:
+        arranged = Arranged(engine, compiled, inputs, settings, work)
+    except ValueError:
+        if inputs.paired or inputs.word_ends:
+            return None  # so that the error gives the text's place as the caller sees it
+        raise
+    if not (layout := arranged.layout) or ("offset_mapping" in keys and not arranged.places):
+        return None
+    count, longest = layout.size()
     if longest > tokenizer.model_max_length and not cut:
         tokenizer._eventual_warn_about_too_long_sequence(  # noqa: SLF001
             range(longest), options.get("max_length"), options.get("verbose", True)
         )
 
-    numbers = compiled.model.numbers
-    bare = single and tensors is None
+    tensors, numbers = options.get("return_tensors"), compiled.model.numbers
+    bare = inputs.single and tensors is None and not settings.overflow
     data: dict[str, Any] = {}
-    for key, mask in fields.items():
-        value = _matrix(rows, mask, numbers) if tensors in _ARRAYS else rows.lists(mask, numbers)
-        data[key] = value[0] if bare else value
+    for key in keys:
+        field = _field(key, arranged)
+        rows = (
+            _matrix(layout, field, numbers) if tensors in _ARRAYS else layout.lists(field, numbers)
+        )
+        data[key] = rows[0] if bare else rows
     if options.get("return_length"):
         data["length"] = [len(data["input_ids"])] if bare else list(map(len, data["input_ids"]))
+    if settings.overflow:
+        data["overflow_to_sample_mapping"] = [layout.window(row)[0] for row in range(count)]
 
-    if work > _KEEPS_ROWS:  # the result only needs to know which ids they hold
-        used = np.frombuffer(rows.distinct(len(numbers)), np.uint32)
-        rows = _core.Rows(used, np.array([0, len(used)], np.int64))
-    result = LazyEncoding.of(
-        data, Call(engine, compiled, rows, texts, (add_special, cut, pad, split))
-    )
+    # A large result that is unlikely to be asked for places keeps no second copy of its ids.
+    kept = work <= _KEEPS_ROWS or inputs.paired or inputs.word_ends
+    call = Call(engine, compiled, inputs, settings, work, arranged if kept else None)
+    result = LazyEncoding.of(data, call, 1 + inputs.paired)
     return result if tensors is None else result.convert_to_tensors(tensors)
 
 
 def empty(tokenizer: PreTrainedTokenizerFast, options: dict[str, Any]) -> Any:
     """The result for a batch of no texts, on which the stock class fails."""
-    extras = {
-        "return_offsets_mapping": "offset_mapping",
-        "return_length": "length",
-        "return_overflowing_tokens": "overflow_to_sample_mapping",
-    }
-    names = [
-        *_fields(tokenizer, options, None),
-        *(extras[key] for key in extras if options.get(key)),
-    ]
+    extras = {"return_length": "length", "return_overflowing_tokens": "overflow_to_sample_mapping"}
+    names = [*_keys(tokenizer, options), *(extras[key] for key in extras if options.get(key))]
     return BatchEncoding({name: [] for name in names}, [], options.get("return_tensors"))

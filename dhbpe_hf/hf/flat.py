@@ -4,6 +4,7 @@ from typing import Any
 
 from transformers import PreTrainedTokenizerFast
 
+from .. import _core
 from ..util.machine import thread_count
 from .engine import Engine
 from .errors import blaming
@@ -48,10 +49,13 @@ def encode_flat(
         rows = encode_rows(engine, compiled, texts, thread_count(), split)
         if not (edge_ids or max_length):
             return as_arrays(*rows.take())
-        edges = compiled.packed_frame if add_special else (b"", b"")
+        frame = compiled.frame if add_special else compiled.frame.bare
         limit = max_length - edge_ids if max_length else -1
-        rows.arrange(*edges, limit, side == "left", 0, 0, False, 0)
-        return as_arrays(*rows.flat(None))
+        layout = _core.Layout(
+            rows, False, edge_ids, (limit, 0, 0, side == "left", False), (0, 0, False)
+        )
+        assert layout
+        return as_arrays(*layout.flat(frame.id_field(0)))
 
     texts = texts if isinstance(texts, list) else texts.to_pylist()
     with blaming(texts), engine.stock_call() as backend:

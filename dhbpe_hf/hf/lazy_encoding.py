@@ -1,17 +1,23 @@
-"""The result of a call that ran in the core. Offsets and word ids are made on first use."""
+"""The result of a call that ran in the core. The backend's encodings are made on first use."""
 
+import functools
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any, NamedTuple
 
+import numpy as np
 from transformers import BatchEncoding
 
-from .. import _core
 from ..saved.alphabet import unspell
 from ..saved.compiled import AddedTokens, Compiled, CoreModel
 from ..saved.spelling import Document, Splitting
 from ..training.vocabulary import BYTES, Vocabulary
+from .arranged import Arranged, Settings
 from .engine import Engine
+from .inputs import Inputs
+from .positions import NeedsBackend, Positions
 from .stages import configure
 
 _NEVER_IN_TEXT = b"\xff"
@@ -19,21 +25,32 @@ _NEVER_IN_TEXT = b"\xff"
 
 @dataclass(slots=True)
 class Call:
-    """All that the backend needs to repeat a call."""
+    """All that the core or the backend needs to repeat a call."""
 
     engine: Engine
     compiled: Compiled
-    rows: _core.Rows
-    texts: list[str]
-    options: tuple[bool, Any, Any, bool]  # `add_special_tokens`, then as for `configure`
+    inputs: Inputs
+    settings: Settings
+    work: int
+    arranged: Arranged | None
+
+    def _arranged(self) -> Arranged:
+        return self.arranged or Arranged(
+            self.engine, self.compiled, self.inputs, self.settings, self.work
+        )
+
+    def positions(self) -> Positions | None:
+        arranged = self.arranged = self._arranged()
+        return Positions(arranged, arranged.places) if arranged.places else None
 
     def encodings(self) -> Any:
+        in_words = bool(self.inputs.word_ends)
         with self.engine.stock_call_as(self.compiled) as backend:
-            return _encode(backend, self.texts, *self.options)
+            return _encode(backend, self.inputs.for_backend(), self.settings, in_words)
 
     def packed(self) -> "PackedCall":
         compiled, vocabulary = self.compiled, self.compiled.model.vocabulary
-        ids = memoryview(self.rows.distinct(len(vocabulary.tokens))).cast("B")
+        ids = memoryview(self._arranged().rows.distinct(len(vocabulary.tokens))).cast("B")
         pick = itemgetter(0, 0, *ids.cast("I"))  # it gives a tuple only for several
         return PackedCall(
             vocabulary.ties,
@@ -44,8 +61,9 @@ class Call:
             tuple(compiled.splitting),
             compiled.added.entries,
             compiled.post_processor,
-            self.texts,
-            self.options,
+            self.inputs.for_backend(),
+            tuple(self.settings),
+            bool(self.inputs.word_ends),
         )
 
 
@@ -61,8 +79,12 @@ class PackedCall(NamedTuple):
     splitting: tuple[Any, ...]
     added_tokens: tuple[Document, ...]
     post_processor: Document | None
-    texts: list[str]
-    options: tuple[bool, Any, Any, bool]
+    texts: list[Any]
+    options: tuple[Any, ...]  # of `Settings`
+    in_words: bool = False
+
+    def positions(self) -> None:
+        return None
 
     def encodings(self) -> Any:
         tokens = [*BYTES, *(_NEVER_IN_TEXT + b"%d" % n for n in range(256, self.size))]
@@ -77,25 +99,57 @@ class PackedCall(NamedTuple):
         splitting, listed = Splitting(*self.splitting), AddedTokens(self.added_tokens)
         compiled = Compiled(model, splitting, listed, self.post_processor, decodes=False)
         with Engine.of(compiled.document(), self.ties, model).stock_call() as backend:
-            return _encode(backend, self.texts, *self.options)
+            return _encode(backend, self.texts, Settings(*self.options), self.in_words)
 
     def packed(self) -> "PackedCall":
         return self
 
 
-def _encode(backend: Any, texts: list[str], add_special: bool, *settings: Any) -> Any:
-    configure(backend, *settings)
-    return backend.encode_batch(texts, add_special_tokens=add_special)
+def _encode(backend: Any, texts: list[Any], settings: Settings, in_words: bool) -> Any:
+    configure(backend, settings.truncation, settings.padding, settings.split_special)
+    firsts = backend.encode_batch(
+        texts, is_pretokenized=in_words, add_special_tokens=settings.add_special
+    )
+    if settings.overflow:
+        return [window for first in firsts for window in (first, *first.overflowing)]
+    return firsts
+
+
+def _from_core(stock: Callable[..., Any]) -> Any:
+    """The stock look-up method, reading the core's positions where it can."""
+
+    @functools.wraps(stock)
+    def method(self: "LazyEncoding", *args: Any, **kwargs: Any) -> Any:
+        numbers = (*args, *kwargs.values())
+        if all(isinstance(n, int | np.integer) and 0 <= n < 2**31 for n in numbers):
+            call = self._call
+            with suppress(NeedsBackend):
+                if positions := call and call.positions():
+                    plain = {key: int(value) for key, value in kwargs.items()}
+                    return stock(positions, *map(int, args), **plain)
+        return stock(self, *args, **kwargs)
+
+    return method
 
 
 class LazyEncoding(BatchEncoding):
     _call: Call | PackedCall | None = None
     _made: Any = None
 
+    word_ids = _from_core(BatchEncoding.word_ids)
+    sequence_ids = _from_core(BatchEncoding.sequence_ids)
+    token_to_sequence = _from_core(BatchEncoding.token_to_sequence)
+    token_to_word = _from_core(BatchEncoding.token_to_word)
+    token_to_chars = _from_core(BatchEncoding.token_to_chars)
+    word_to_tokens = _from_core(BatchEncoding.word_to_tokens)
+    word_to_chars = _from_core(BatchEncoding.word_to_chars)
+    char_to_token = _from_core(BatchEncoding.char_to_token)
+    char_to_word = _from_core(BatchEncoding.char_to_word)
+
     @classmethod
-    def of(cls, data: dict[str, Any], call: Call | PackedCall) -> "LazyEncoding":
+    def of(cls, data: dict[str, Any], call: Call | PackedCall, sequences: int) -> "LazyEncoding":
         self = cls.__new__(cls)  # `__init__` would take as long as encoding a sentence
-        self.data, self._n_sequences, self._call = data, 1, call
+        self.data, self._n_sequences, self._call = data, sequences, call
         return self
 
     @property
@@ -119,4 +173,6 @@ class LazyEncoding(BatchEncoding):
 
 
 def unpickle(data: dict[str, Any], *call: Any) -> LazyEncoding:
-    return LazyEncoding.of(data, PackedCall(*call))
+    packed = PackedCall(*call)
+    paired = bool(packed.texts) and isinstance(packed.texts[0], tuple)
+    return LazyEncoding.of(data, packed, 1 + paired)

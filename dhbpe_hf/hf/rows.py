@@ -24,6 +24,10 @@ def flattened(lists: list[list[int]]) -> Flat:
     return np.fromiter(chain.from_iterable(lists), np.uint32, offsets[-1]), offsets
 
 
+def with_prefix_space(texts: list[str]) -> list[str]:
+    return [text if text[:1] in " " else " " + text for text in texts]
+
+
 def encode_rows(
     engine: Engine, compiled: Compiled, texts: Any, threads: int, split_special: bool
 ) -> _core.Rows:
@@ -31,8 +35,7 @@ def encode_rows(
     if compiled.splitting.prefix_space:
         texts = texts if isinstance(texts, list) else texts.to_pylist()
         with blaming(texts):  # so that a position does not count the space
-            spaced = [text if text[:1] in " " else " " + text for text in texts]
-            rows = compiled.encoder.encode(spaced, threads, split_special)
+            rows = compiled.encoder.encode(with_prefix_space(texts), threads, split_special)
     elif isinstance(texts, list):
         rows = compiled.encoder.encode(texts, threads, split_special)
     else:

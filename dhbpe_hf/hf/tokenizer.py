@@ -25,6 +25,8 @@ class DHBPETokenizer(LoadableTokenizer):
 
     @functools.wraps(_Stock.__call__)
     def __call__(self, text: Any = None, *args: Any, **kwargs: Any) -> Any:
+        if len(args) == 1 and "text_pair" not in kwargs:
+            kwargs["text_pair"], args = args[0], args[1:]
         if not args and (result := fast_call.encode(self, self._engine, text, kwargs)) is not None:
             return result
         if isinstance(text, list | tuple) and not text and not kwargs.get("is_split_into_words"):
@@ -82,8 +84,8 @@ class DHBPETokenizer(LoadableTokenizer):
 
     def token_bytes(self, token_id: int) -> bytes:
         """The bytes that an id stands for, which need not be whole characters."""
-        check_ids([token_id], len(self))
-        if token_id >= self.vocab_size:
+        if not 0 <= token_id < self.vocab_size:  # `len` copies the vocabulary on tokenizers 0.22
+            check_ids([token_id], len(self))
             return self.added_tokens_decoder[token_id].content.encode()
         return unspell(self._convert_id_to_token(token_id) or "")
 

@@ -26,7 +26,10 @@ class Inspector:
 
     @cached_property
     def _tokens(self) -> list[bytes]:
-        return [self._tokenizer.token_bytes(number) for number in range(len(self._tokenizer))]
+        tokenizer = self._tokenizer
+        learned = [tokenizer.token_bytes(number) for number in range(tokenizer.vocab_size)]
+        added = sorted(tokenizer.added_tokens_decoder.items())
+        return learned + [token.content.encode() for n, token in added if n >= len(learned)]
 
     def summary(self) -> str:
         if self._record:

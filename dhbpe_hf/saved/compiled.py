@@ -10,7 +10,7 @@ from .. import _core
 from ..chunking import chunking_number
 from ..training.vocabulary import Vocabulary
 from . import tokenizer_json
-from .framing import Frame, frame_of
+from .framing import Frame, frame_of, keeps_places
 from .spelling import Document, Splitting
 
 _Literal = tuple[bytes, int, bool]
@@ -25,6 +25,11 @@ class CoreModel:
     @cached_property
     def segmenter(self) -> _core.Segmenter:
         return self.vocabulary.segmenter()
+
+    @cached_property
+    def sizes(self) -> bytes:
+        """Of each token, as uint16."""
+        return array("H", map(len, self.vocabulary.tokens)).tobytes()
 
     @cached_property
     def numbers(self) -> tuple[int, ...]:
@@ -73,10 +78,12 @@ class Compiled:
         return frame_of(self.post_processor)
 
     @cached_property
-    def packed_frame(self) -> tuple[bytes, bytes]:
-        """As `Rows.arrange` takes it."""
-        before, after, _ = self.frame or Frame()
-        return array("I", before).tobytes(), array("I", after).tobytes()
+    def pair_frame(self) -> Frame | None:
+        return frame_of(self.post_processor, pair=True)
+
+    @cached_property
+    def keeps_places(self) -> bool:
+        return keeps_places(self.post_processor)
 
     @cached_property
     def encoder(self) -> _core.Encoder:

@@ -10,13 +10,16 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from samples import id_lists
 
 from dhbpe_hf import _core
+from dhbpe_hf.saved.framing import Frame
 from dhbpe_hf.training.vocabulary import BYTES
 
 TEXTS = ["some words, some more words <e> 中文中文中文中文中文 " * 30, "x" * 600, "é"]
 TOKENS = (*BYTES, b"so", b"me", b" words")
 LITERALS = ((b"<e>", 259, False),)
+FRAME = Frame((1,), edge_types=((0,), (), ()))
 NUMBERS = tuple(range(260))
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's accounting")
 sanitized = hasattr(_core, "fail_allocation")
@@ -32,14 +35,19 @@ def use_everything(texts=TEXTS):
     spans = _core.Counter(2, LITERALS)
     spans.sample_texts(_short_table()[:2], 1, 5, 2)
     spans.add_token_pairs(table, segmenter, 2)
-    rows = _core.Encoder(segmenter, 1, LITERALS, ()).encode(texts, 2, False)
-    rows.arrange(bytes(4), b"", 500, False, -1, 8, True, 0)
-    ids = rows.lists(None, NUMBERS)
+    encoder = _core.Encoder(segmenter, 1, LITERALS, ())
+    rows = encoder.encode(texts, 2, False)
+    places = encoder.locate(texts, rows, np.array(list(map(len, TOKENS)), np.uint16), False)
+    joined = rows.joined(np.array([0, 1, 3]))
+    layout = _core.Layout(joined, True, 1, (500, 3, 0, False, True), (-1, 8, True))
+    ids = layout.lists(FRAME.id_field(0), NUMBERS)
+    offsets = FRAME.field_of(np.frombuffer(places[0], np.uint32).reshape(-1, 2))
     buffers = [
         segmenter.exposure(table, 2),
         segmenter.deletion_loss(table, 2),
         substrings.savings(segmenter, 2),
-        *rows.flat(None),
+        *layout.flat(offsets),
+        *places,
         *rows.take(),
     ]
     return (
@@ -47,11 +55,13 @@ def use_everything(texts=TEXTS):
         sorted(np.frombuffer(_core.hashes(table), np.uint64).tolist()),
         _core.BPE(table, 5).merge(30),
         substrings.toggle(substrings.number(b"some"), 0),
+        layout.lists(offsets, NUMBERS, 1, 2),
+        layout.window(1),
         segmenter.segment(b"some"),
         _core.Decoder((*TOKENS, b"<e>"), bytes(260)).decode(ids[0], False),
         _core.split(texts, 0),
         _core.last_cut(b"a b", 0, LITERALS),
-        _core.Encoder(segmenter, 2, LITERALS, ()).encode(texts, 2, False).lists(None, ()),
+        id_lists(_core.Encoder(segmenter, 2, LITERALS, ()).encode(texts, 2, False)),
         sorted(np.frombuffer(_core.hashes(spans.take()), np.uint64).tolist()),
     )
 
@@ -148,6 +158,6 @@ resource.setrlimit(resource.RLIMIT_AS, (500 * 10**6,) * 2)
 try:
     encoder.encode(texts, 2, False)
 except MemoryError:
-    print(encoder.encode(["ab"], 1, False).lists(None, ()))
+    print([list(memoryview(encoder.encode(["ab"], 1, False).take()[0]).cast("B").cast("I"))])
 """
     assert python(code).stdout == "[[97, 98]]\n"

@@ -10,6 +10,7 @@ import samples
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from plain import BYTES
+from samples import id_lists
 
 from dhbpe_hf import _core, split_chunks
 from dhbpe_hf.counts.table import Table
@@ -76,7 +77,7 @@ def test_batches_and_caches_agree_with_the_plain_segmenter(simd, ties, data, see
     ]
     encoder = _core.Encoder(segmenter, 0, (), ())
     for _ in range(2):
-        assert encoder.encode(texts, threads, False).lists(None, ()) == expected
+        assert id_lists(encoder.encode(texts, threads, False)) == expected
 
 
 @pytest.mark.parametrize("ties", ["likeliest", "longest"])
@@ -111,7 +112,7 @@ def test_spans_agree_with_the_plain_segmenter(simd, ties, data, seed, longest):
 
     added = tuple((text.encode(), number, False) for text, number in literals.items())
     rows = _core.Encoder(segmenter, 2, added, ()).encode(texts, 2, False)
-    assert rows.lists(None, ()) == [list(plain_ids(text)) for text in texts]
+    assert id_lists(rows) == [list(plain_ids(text)) for text in texts]
 
 
 @given(vocabularies(), st.dictionaries(words(1, 60), st.integers(1, 2**40), max_size=20))
@@ -170,7 +171,7 @@ def test_offsets_outside_the_data_are_refused(offsets):
 def test_long_tokens_in_a_batch(length):
     segmenter = Vocabulary((*BYTES, b"a" * length, b"a" * 100)).segmenter()
     texts = ["a" * size for size in range(700)]
-    rows = _core.Encoder(segmenter, 0, (), ()).encode(texts, 1, False).lists(None, ())
+    rows = id_lists(_core.Encoder(segmenter, 0, (), ()).encode(texts, 1, False))
     assert rows == [segmenter.segment(text.encode()) for text in texts]
 
 

@@ -27,7 +27,7 @@ def forbid(monkeypatch):
 
 def in_core(tokenizer, forbid):
     options = {"padding": True, "truncation": True, "max_length": 9, "return_tensors": "np"}
-    expected = tokenizer([TEXT, "a"], return_offsets_mapping=True, **options).input_ids.tolist()
+    expected = [each.ids for each in tokenizer([TEXT, "a"], **options).encodings]
     forbid(Engine, "stock_call")
     forbid(decoding, "_joined")
     assert tokenizer([TEXT, "a"], **options).input_ids.tolist() == expected
@@ -50,7 +50,7 @@ def there_and_back(tokenizer):
 TEMPLATE = processors.TemplateProcessing("<bos> $A", "<bos> $A <bos>:1 $B:1", [BOS])
 HABITS = {
     "nothing": lambda tokenizer: None,
-    "stock calls": lambda tokenizer: (tokenizer("a", "b"), tokenizer("a").word_ids()),
+    "stock calls": lambda tokenizer: (tokenizer(text_target="a"), tokenizer("a").tokens()),
     "added tokens": lambda tokenizer: tokenizer.add_tokens(["new", AddedToken("<m>", lstrip=True)]),
     "roles": lambda tokenizer: tokenizer.add_special_tokens({"pad_token": "<p>"}),
     "pad id 0": lambda tokenizer: setattr(tokenizer, "pad_token_id", 0),
@@ -78,6 +78,21 @@ def test_the_core_does_the_work(tokenizer, forbid, habit, saved_again, tmp_path)
     in_core(tokenizer, forbid)
 
 
+@pytest.mark.parametrize("habit", ["nothing", "eos", "prefix space", "added tokens"])
+def test_the_core_does_pairs_words_windows_and_offsets(tokenizer, forbid, habit):
+    HABITS[habit](tokenizer)
+    forbid(Engine, "stock_call")
+    options = {"truncation": True, "max_length": 9, "padding": True, "return_offsets_mapping": True}
+    results = [
+        tokenizer([TEXT], [TEXT[:9]], stride=1, return_overflowing_tokens=True, **options),
+        tokenizer([(TEXT, "b")], return_tensors="np", **options),
+        tokenizer([["the", "pro"]], is_split_into_words=True, **options),
+    ]
+    for result in results:
+        assert result.word_ids()[0] == result.sequence_ids()[0] == result.char_to_token(0) == 0
+        assert result.token_to_chars(0).start == result.word_to_tokens(0).start == 0
+
+
 def test_ordinary_use_hands_out_no_backend(tokenizer, forbid, tmp_path):
     (
         len(tokenizer),
@@ -86,7 +101,7 @@ def test_ordinary_use_hands_out_no_backend(tokenizer, forbid, tmp_path):
         repr(tokenizer),
         tokenizer.all_special_ids,
     )
-    tokenizer.convert_tokens_to_string(tokenizer.tokenize("a")), tokenizer("a", "b")
+    tokenizer.convert_tokens_to_string(tokenizer.tokenize("a")), tokenizer(text_target="a")
     tokenizer.convert_ids_to_tokens([97]), tokenizer.pad(tokenizer(["a", "b c"]))
     tokenizer.add_tokens(["new"]), tokenizer.save_pretrained(tmp_path), pickle.dumps(tokenizer)
     tokenizer.pad_token, tokenizer.add_bos_token = tokenizer.eos_token, True

@@ -1,0 +1,100 @@
+"""A call's texts in the core: encoded, laid out in rows, and on demand located."""
+
+import operator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from ..saved.compiled import Compiled
+from ..saved.framing import Frame
+from ..util.machine import thread_count
+from .engine import Engine
+from .inputs import Inputs
+from .rows import as_arrays, encode_rows, with_prefix_space
+
+STRATEGIES = ("longest_first", "only_first", "only_second")  # as the core numbers them
+_ONE_THREAD = 50_000  # characters
+_WHOLE, _UNPADDED = (-1, 0, 0, False, False), (0, 0, False)
+
+
+class Settings(NamedTuple):
+    add_special: bool
+    truncation: Any  # these two in the backend's terms
+    padding: Any
+    split_special: bool
+    overflow: bool = False
+
+
+class Places(NamedTuple):
+    """For each token of the texts."""
+
+    spans: NDArray[np.uint32]  # its first character, and the one after its last
+    words: NDArray[np.uint32]
+
+
+class Arranged:
+    """`layout` is None where the stock class must truncate: it then fails, or empties a text."""
+
+    def __init__(
+        self, engine: Engine, compiled: Compiled, inputs: Inputs, settings: Settings, work: int
+    ) -> None:
+        self.compiled, self.inputs, self.settings = compiled, inputs, settings
+        frame = compiled.pair_frame if inputs.paired else compiled.frame
+        assert frame
+        self.frame: Frame = frame if settings.add_special else frame.bare
+        threads = thread_count() if work > _ONE_THREAD else 1
+        self.rows = rows = encode_rows(
+            engine, compiled, inputs.texts, threads, settings.split_special
+        )
+        if inputs.word_ends:
+            rows = rows.joined(np.array(inputs.word_ends, np.int64))
+        cut, pad, edge_ids = settings.truncation, settings.padding, self.frame.size
+        self.layout: _core.Layout | None = _core.Layout(
+            rows,
+            inputs.paired,
+            edge_ids,
+            (
+                cut["max_length"] - edge_ids,
+                cut.get("stride", 0),
+                STRATEGIES.index(cut["strategy"]),
+                cut["direction"] == "left",
+                settings.overflow,
+            )
+            if cut
+            else _WHOLE,
+            (
+                -1 if pad["length"] is None else pad["length"],
+                pad["pad_to_multiple_of"] or 0,
+                pad["direction"] == "left",
+            )
+            if pad
+            else _UNPADDED,
+        )
+
+    @cached_property
+    def places(self) -> Places | None:
+        """None if only the backend can tell, as for a token that strips the spaces beside it."""
+        compiled, texts, word_ends = self.compiled, self.inputs.texts, self.inputs.word_ends
+        if not compiled.keeps_places:
+            return None
+        encoded = with_prefix_space(texts) if compiled.splitting.prefix_space else texts
+        sizes, split = compiled.model.sizes, self.settings.split_special
+        if not (found := compiled.encoder.locate(encoded, self.rows, sizes, split)):
+            return None
+        spans, (words, offsets) = (
+            np.frombuffer(found[0], np.uint32).reshape(-1, 2),
+            as_arrays(*found[1:]),
+        )
+        if encoded is not texts:  # the space counts as part of the first character
+            added = np.fromiter(map(operator.is_not, encoded, texts), bool, len(texts))
+            moved = np.repeat(added, np.diff(offsets))[:, None] & (
+                spans > np.array([0, 1], np.uint32)
+            )
+            spans = spans - moved
+        if word_ends:
+            numbers = np.arange(len(texts)) - np.repeat(word_ends[:-1], np.diff(word_ends))
+            words = np.repeat(numbers.astype(np.uint32), np.diff(offsets))
+        return Places(spans, words)

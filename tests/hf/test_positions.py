@@ -1,0 +1,161 @@
+"""Pairs, words, windows and every look-up from the core, beside the stock class."""
+
+import pickle
+
+import numpy as np
+import pytest
+import samples
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from tokenizers import AddedToken, processors
+from transformers import PreTrainedTokenizerFast
+
+from dhbpe_hf import DHBPETokenizer
+
+EOS, BOS = ("<eos>", 697), ("<bos>", 699)
+PROCESSORS = {
+    "typed": processors.TemplateProcessing("<bos>:2 $A:1", "$A:1 <eos>:3 <bos> $B:0", [BOS, EOS]),
+    "swapped": processors.TemplateProcessing("$A", "$B <eos> $A", [EOS]),
+    "llama 3": processors.Sequence(
+        [
+            processors.ByteLevel(trim_offsets=False),
+            processors.TemplateProcessing("<bos> $A", "<bos> $A <bos>:1 $B:1", [BOS]),
+        ]
+    ),
+    "gpt-2": processors.ByteLevel(),
+    "bert": processors.BertProcessing(EOS, BOS),
+    "roberta": processors.RobertaProcessing(EOS, BOS),
+}
+VARIANTS = [
+    {},
+    {"chunking": "o200k", "add_bos_token": True, "add_eos_token": True, "side": "left"},
+    {"chunking": "phrases", "add_eos_token": True, "added": True},
+    {"prefix": True, "added": True},
+    *({"processor": name} for name in PROCESSORS),
+]
+
+texts = st.one_of(
+    samples.texts,
+    st.sampled_from([text[:80] for text in samples.corpus(30, seed=2)]),
+    samples.joined(
+        ["<eos>", "my token", "[L]", "ing", " ", "\n", " the", "é", "🐍", "龘", "1"], 12
+    ),
+)
+options = st.fixed_dictionaries(
+    {},
+    optional={
+        "padding": st.sampled_from([True, "max_length"]),
+        "pad_to_multiple_of": st.just(4),
+        "return_tensors": st.just("np"),
+        **dict.fromkeys(
+            "add_special_tokens return_token_type_ids return_special_tokens_mask return_length "
+            "return_offsets_mapping split_special_tokens".split(),
+            st.booleans(),
+        ),
+    },
+)
+truncations = st.just({"max_length": 32}) | st.fixed_dictionaries(
+    {
+        "truncation": st.sampled_from([True, True, "only_first", "only_second"]),
+        "max_length": st.sampled_from([4, 8, 12, 13, 16, 20, 21, 32]),
+        "stride": st.sampled_from([0, 0, 1, 3]),
+        "return_overflowing_tokens": st.booleans(),
+    }
+)
+
+
+@st.composite
+def calls(draw):
+    in_words, count = draw(st.booleans()), draw(st.integers(0, 3))
+    one = st.lists(texts.map(lambda text: text[:12]), max_size=5) if in_words else texts
+    side = st.lists(one, min_size=count, max_size=count) if count else one
+    args = [draw(side) for _ in range(draw(st.integers(1, 2)))]
+    if count and len(args) == 2 and draw(st.booleans()):
+        args = [list(zip(*args))]
+    return args, draw(options) | draw(truncations) | {"is_split_into_words": in_words}
+
+
+@pytest.fixture(scope="module", params=VARIANTS, ids=str)
+def twins(request, saved, tmp_path_factory):
+    wanted, folder = dict(request.param), tmp_path_factory.mktemp("twins")
+    side, added, prefix, name = (
+        wanted.pop(k, None) for k in ("side", "added", "prefix", "processor")
+    )
+    ours = DHBPETokenizer.from_pretrained(saved(**wanted), add_prefix_space=prefix)
+    if added:
+        ours.add_tokens(["my token", "ing", AddedToken("[L]", lstrip=True, normalized=False)])
+    if name:
+        ours.backend_tokenizer.post_processor = PROCESSORS[name]
+    ours.save_pretrained(folder)
+    pair = DHBPETokenizer.from_pretrained(folder), PreTrainedTokenizerFast.from_pretrained(folder)
+    for each in pair:
+        each.truncation_side = each.padding_side = side or "right"
+    return pair
+
+
+def attempt(function, *args, **options):
+    try:
+        return function(*args, **options)
+    except BaseException:  # a Rust panic is no Exception
+        return "refused"
+
+
+def lists(value):
+    return list(map(lists, value)) if isinstance(value, np.ndarray) else value
+
+
+def look_ups(result, rows):
+    """Those that only the backend answers come last, since it then answers all."""
+    found = [result.n_sequences]
+    for row in rows:
+        found += [result.word_ids(row), result.sequence_ids(batch_index=row)]
+        for number in range(24):
+            for name in "token_to_sequence", "token_to_word", "token_to_chars":
+                found.append(getattr(result, name)(row, number))
+            for name in "word_to_tokens", "word_to_chars", "char_to_token", "char_to_word":
+                for sequence in range(result.n_sequences):
+                    found.append(attempt(getattr(result, name), row, number, sequence))
+    return [
+        *found,
+        attempt(result.word_ids, 9999),
+        result.char_to_token(0, 0, 1),
+        result.word_ids(-1),
+    ]
+
+
+@pytest.mark.filterwarnings("ignore:`max_length` is ignored")
+@settings(max_examples=300)
+@given(call=calls())
+def test_every_field_and_look_up_equals_the_stock_classes(twins, call):
+    ours, stock = (attempt(each, *call[0], **call[1]) for each in twins)
+    assert (ours == "refused") == (stock == "refused")
+    if stock == "refused":
+        return
+    assert [(key, lists(value)) for key, value in ours.items()] == [
+        (key, lists(value)) for key, value in stock.items()
+    ]
+    assert [getattr(v, "dtype", 0) for v in ours.values()] == [
+        getattr(v, "dtype", 0) for v in stock.values()
+    ]
+    rows = sorted({0, len(stock.encodings) // 2, len(stock.encodings) - 1})
+    assert look_ups(ours, rows) == look_ups(stock, rows)
+    assert [each.ids for each in ours.encodings] == [each.ids for each in stock.encodings]
+
+
+@pytest.mark.parametrize("chunking", ["paper", "o200k", "phrases"])
+def test_positions_in_texts_longer_than_a_task(saved, corpus, chunking):
+    tokenizer = DHBPETokenizer.from_pretrained(saved(chunking=chunking))
+    result = tokenizer(["a", "<eos>🐍".join(corpus) * 25, "", "é"], return_offsets_mapping=True)
+    words = [result.word_ids(row) for row in range(4)]
+    assert result._made is None
+    assert result["offset_mapping"] == [each.offsets for each in result.encodings]
+    assert words == [each.word_ids for each in result.encodings]
+
+
+def test_a_pickled_result_keeps_its_pairs_words_and_windows(tokenizer, corpus):
+    words = [text.split() for text in corpus[:4]]
+    options = {"truncation": True, "max_length": 30, "return_overflowing_tokens": True}
+    result = tokenizer(words[:2], words[2:], is_split_into_words=True, **options)
+    twin, rows = pickle.loads(pickle.dumps(result)), range(len(result["input_ids"]))
+    assert twin == result and look_ups(twin, rows[:9]) == look_ups(result, rows[:9])
+    assert len(twin.encodings) == len(rows) > 2
