@@ -58,6 +58,8 @@ static inline dh_bytes dh_table_chunk(const dh_table *table, size_t i) {
 void *dh_alloc(size_t count, size_t size);
 void *dh_alloc_zeroed(size_t count, size_t size);
 void *dh_resize(void *memory, size_t count, size_t size);
+/* A hint. The kernel hands out new pages faster in one call than in a fault for each. */
+void dh_will_write(void *memory, size_t bytes);
 void dh_free(void *memory);
 
 /* A growable array. DH_RESERVE makes room for `extra` more items. */

@@ -1,8 +1,12 @@
 /* No huge pages are asked for. A virtual machine that returns free memory to its host must fetch
  * each one back, which made encoding two to three times slower and training no faster. */
+#define _DEFAULT_SOURCE
 #include "common.h"
 
 #include <stdlib.h>
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
 
 #ifdef DH_FAULTS
 static int64_t until_failure = -1;
@@ -32,6 +36,15 @@ void *dh_alloc_zeroed(size_t count, size_t size) {
 }
 
 void dh_free(void *memory) { free(memory); }
+
+void dh_will_write(void *memory, size_t bytes) {
+#ifdef MADV_POPULATE_WRITE
+    uintptr_t page = 4096, start = ((uintptr_t)memory + page - 1) & ~(page - 1);
+    if (bytes >= 16 * page) madvise((void *)start, bytes - page, MADV_POPULATE_WRITE);
+#else
+    (void)memory, (void)bytes;
+#endif
+}
 
 dh_status dh_grow(void *items_address, size_t *capacity, size_t needed, size_t item_size) {
     void *items;

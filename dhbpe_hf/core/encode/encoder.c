@@ -130,10 +130,8 @@ static void emit(dh_worker *w, size_t count) {
             ids = value->words[1];
             for (size_t n = 0; n < ids; n += 4) memcpy(out + size + n, from + n, 16);
         } else {
-            uint64_t halves[2];
-            memcpy(halves, value->words, sizeof halves);
-            halves[1] &= UINT64_MAX >> 8;
-            memcpy(out + size, halves, sizeof halves);
+            memcpy(out + size, value, sizeof *value);
+            ((uint8_t *)(out + size))[sizeof *value - 1] = 0; /* where the count was */
         }
         size += ids;
     }
@@ -185,6 +183,7 @@ static dh_status append_task(void *context, size_t task, size_t worker) {
     dh_encoded *result = job->result;
     const dh_worker *w = job->workers[worker];
     DH_TRY(DH_RESERVE(result->ids, w->ids.size));
+    dh_will_write(result->ids.items + result->ids.size, w->ids.size * sizeof(uint32_t));
     memcpy(result->ids.items + result->ids.size, w->ids.items, w->ids.size * sizeof(uint32_t));
     for (size_t i = job->plan.cuts.items[task].text; i < job->plan.cuts.items[task + 1].text; i++)
         result->offsets[i + 1] += (int64_t)result->ids.size;

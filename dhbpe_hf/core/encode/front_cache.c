@@ -23,6 +23,58 @@ static const uint8_t counting[32] = {0,  1,  2,  3,  4,  5,  6,  7,  8,  9,  10,
                                      11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21,
                                      22, 23, 24, 25, 26, 27, 28, 29, 30, 31};
 
+/* dh_front_key, from a table in which each size has the mask for its bytes and then its mark. */
+#define MASK_AND_MARK(n) {DH_MASK((n) % (DH_KEY_BYTES + 1)), {0, (uint64_t)(n) << 56}}
+#define FOUR(n) MASK_AND_MARK(n), MASK_AND_MARK(n + 1), MASK_AND_MARK(n + 2), MASK_AND_MARK(n + 3)
+static const dh_key key_parts[DH_KEY_BYTES + 2][2] = {FOUR(0), FOUR(4), FOUR(8), FOUR(12),
+                                                      MASK_AND_MARK(16)};
+
+DH_TARGET_AVX2 DH_INLINE __m128i one_key(const uint8_t *text, const uint32_t *bounds) {
+    const dh_key *parts = key_parts[DH_MIN(bounds[1] - bounds[0], DH_KEY_BYTES + 1)];
+    return (LOAD(text + bounds[0]) & LOAD(parts)) | LOAD(parts + 1);
+}
+
+/* The keys are made first, so that the second loop is short and many of its loads overlap. */
+DH_TARGET_AVX2 static size_t look_up_avx2(const dh_front_slot *front, dh_chunked chunked,
+                                          size_t first, size_t count, dh_cached *values,
+                                          uint16_t *misses) {
+    enum { GROUP = 64 };
+    __m128i keys[GROUP];
+    uint32_t offsets[GROUP];
+    const __m256i factors = _mm256_broadcastsi128_si256(LOAD(dh_front_factors));
+    size_t missed = 0;
+    for (size_t done = 0; done < count; done += GROUP) {
+        const uint32_t *bounds = chunked.bounds.items + first + done;
+        size_t size = DH_MIN(GROUP, count - done);
+        for (size_t i = 0; i < size; i += 4) {
+            __m128i four[4];
+            for (size_t k = 0; k < 4; k++)
+                keys[i + k] = four[k] = one_key(chunked.bytes.items, bounds + i + k);
+            __m256i even = _mm256_mullo_epi32(_mm256_set_m128i(four[2], four[0]), factors);
+            __m256i odd = _mm256_mullo_epi32(_mm256_set_m128i(four[3], four[1]), factors);
+            __m256i halves = _mm256_hadd_epi32(even, odd);
+            __m128i sums =
+                _mm_hadd_epi32(_mm256_castsi256_si128(halves), _mm256_extracti128_si256(halves, 1));
+            _mm_storeu_si128((void *)(offsets + i),
+                             _mm_slli_epi32(_mm_srli_epi32(sums, 32 - DH_FRONT_BITS), 5));
+        }
+        uint64_t differ = 0;
+        for (size_t i = size; i--;) {
+            const dh_front_slot *slot = (const void *)((const char *)front + offsets[i]);
+            values[done + i] = slot->value;
+            __m128i same = _mm_cmpeq_epi8(LOAD(&slot->key), keys[i]);
+            differ += differ + ((unsigned)_mm_movemask_epi8(same) < 0xFFFF);
+        }
+        uint16_t *next = misses + missed;
+        missed += (size_t)_mm_popcnt_u64(differ);
+        do { /* eight at a time, needed or not */
+            for (int k = 0; k < 8; k++, differ &= differ - 1)
+                *next++ = (uint16_t)(done + _tzcnt_u64(differ));
+        } while (differ);
+    }
+    return missed;
+}
+
 /* dh_front_key of the four chunks between five bounds. */
 DH_TARGET_AVX512 DH_INLINE __m512i four_keys(const uint8_t *text, const uint32_t *bounds) {
     __m128i four = _mm_sub_epi32(LOAD(bounds + 1), LOAD(bounds));
@@ -87,6 +139,7 @@ size_t dh_front_look_up(const dh_front_slot *front, const dh_chunked *chunked, s
                         size_t count, dh_cached *values, uint16_t *misses) {
 #ifdef DH_X86
     if (dh_simd == DH_AVX512) return look_up_avx512(front, *chunked, first, count, values, misses);
+    if (dh_simd == DH_AVX2) return look_up_avx2(front, *chunked, first, count, values, misses);
 #endif
     return look_up_portable(front, *chunked, first, count, values, misses);
 }

@@ -1,12 +1,12 @@
 /* The chunk cache's first level: recent short chunks with few ids, in a table that is small
- * enough to stay in the CPU's cache. Nine chunks in ten end here. */
+ * enough to stay in the CPU's caches. Nine chunks in ten end here. */
 #ifndef DH_FRONT_CACHE_H
 #define DH_FRONT_CACHE_H
 
 #include "../base/hash.h"
 #include "../chunk/scanner.h"
 
-#define DH_FRONT_BITS 14
+#define DH_FRONT_BITS 16
 #define DH_INLINE_IDS 4
 
 /* Up to four ids, with their number in the top byte of the last. Where that byte is 0, the other
