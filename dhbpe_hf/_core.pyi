@@ -64,7 +64,13 @@ class Substrings:
     """A table's frequent substrings, of which some, at first those in `learned`, are tokens."""
 
     def __new__(
-        cls, table: _Table, learned: tuple[bytes, ...], min_count: int, max_size: int, /
+        cls,
+        table: _Table,
+        learned: tuple[bytes, ...],
+        min_count: int,
+        max_size: int,
+        threads: int,
+        /,
     ) -> Substrings: ...
     def number(self, substring: bytes, /) -> int:
         """0 if it is not among them."""
@@ -75,7 +81,13 @@ class Substrings:
         The change is made if it is at most `limit`.
         """
     def get(self, index: int, /) -> bytes: ...
-    def savings(self, segmenter: Segmenter, threads: int, /) -> _Buffer: ...
+    def choose(self, moves: _Buffer, wanted: int, dearest: int, slack: float, /) -> _Buffer:
+        """See core/train/exchange.h. A move is three int64: its substring, cost and bias."""
+
+    def pieces(self, segmenter: Segmenter, int64_numbers: _Buffer, /) -> _Buffer:
+        """Into how many tokens each of these substrings falls, as uint8."""
+
+    def savings(self, threads: int, /) -> _Buffer: ...
 
 class Encoder:
     def __new__(

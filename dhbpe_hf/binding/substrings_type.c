@@ -1,6 +1,6 @@
 #include "binding.h"
 
-#include "../core/train/exchange.h"
+#include "../core/train/savings.h"
 
 typedef struct {
     PyObject_HEAD
@@ -13,14 +13,16 @@ static PyObject *substrings_new(PyTypeObject *type, PyObject *args, PyObject *Py
     PyObject *object, *tuple;
     unsigned long long min_count;
     unsigned max_size;
-    if (!PyArg_ParseTuple(args, "OO!KI", &object, &PyTuple_Type, &tuple, &min_count, &max_size))
+    Py_ssize_t threads;
+    if (!PyArg_ParseTuple(args, "OO!KIn", &object, &PyTuple_Type, &tuple, &min_count, &max_size,
+                          &threads))
         return NULL;
     dh_bytes *tokens = bytes_borrow(tuple);
     Substrings *self = tokens ? (Substrings *)type->tp_alloc(type, 0) : NULL;
     bool ok = self && table_borrow(&self->table, object);
     if (ok) {
         Detached work;
-        const dh_run *run = detach(&work, 1);
+        const dh_run *run = detach(&work, threads);
         dh_status status =
             dh_substrings_find(&self->substrings, &self->table.table, min_count, max_size, run);
         if (status == DH_OK)
@@ -41,16 +43,80 @@ static void substrings_dealloc(Substrings *self) {
     Py_TYPE(self)->tp_free(self);
 }
 
+static dh_bytes text_of(const dh_substrings *substrings, uint32_t number) {
+    dh_substring node = substrings->nodes.items[number];
+    size_t at = node.length ? substrings->places[node.first].at : 0;
+    return (dh_bytes){substrings->table.data + substrings->table.offsets[0] + at, node.length};
+}
+
 static PyObject *substrings_get(Substrings *self, PyObject *args) {
     Py_ssize_t index;
     if (!PyArg_ParseTuple(args, "n", &index)) return NULL;
     if ((size_t)index >= self->substrings.nodes.size)
         return PyErr_Format(PyExc_IndexError, "there is no substring %zd", index);
-    dh_substring node = self->substrings.nodes.items[index];
-    const dh_table *table = &self->table.table;
-    size_t at = node.length ? self->substrings.places[node.first].at : 0;
-    return PyBytes_FromStringAndSize((const char *)table->data + table->offsets[0] + at,
-                                     node.length);
+    dh_bytes text = text_of(&self->substrings, (uint32_t)index);
+    return PyBytes_FromStringAndSize((const char *)text.data, (Py_ssize_t)text.size);
+}
+
+/* Whether all are substrings that can be tokens, or 0. */
+static bool check_numbers(const Substrings *self, const int64_t *numbers, size_t count,
+                          size_t step) {
+    for (size_t i = 0; i < count; i++) {
+        size_t number = (size_t)numbers[i * step];
+        if (number < self->substrings.nodes.size &&
+            self->substrings.nodes.items[number].length != 1)
+            continue;
+        PyErr_Format(PyExc_IndexError, "substring %zu cannot be a learned token", number);
+        return false;
+    }
+    return true;
+}
+
+static PyObject *substrings_pieces(Substrings *self, PyObject *args) {
+    Segmenter *model;
+    Py_buffer view;
+    if (!PyArg_ParseTuple(args, "O!y*", &SegmenterType, &model, &view)) return NULL;
+    const int64_t *numbers = view.buf;
+    size_t count = (size_t)view.len / sizeof *numbers;
+    uint8_t *pieces = dh_alloc(count, 1);
+    PyObject *result = buffer_own(pieces, count);
+    if (result && !check_numbers(self, numbers, count, 1)) Py_CLEAR(result);
+    dh_u32s ids = {0};
+    for (size_t i = 0; result && i < count; i++, ids.size = 0) {
+        dh_bytes text = text_of(&self->substrings, (uint32_t)numbers[i]);
+        if (succeeded(dh_segment(&model->segmenter, text, &ids), NULL))
+            pieces[i] = (uint8_t)ids.size;
+        else Py_CLEAR(result);
+    }
+    dh_free(ids.items);
+    PyBuffer_Release(&view);
+    return result;
+}
+
+static PyObject *substrings_choose(Substrings *self, PyObject *args) {
+    Py_buffer view;
+    Py_ssize_t wanted;
+    long long dearest;
+    double slack;
+    if (!PyArg_ParseTuple(args, "y*nLd", &view, &wanted, &dearest, &slack)) return NULL;
+    const int64_t *rows = view.buf;
+    size_t count = (size_t)view.len / (3 * sizeof *rows);
+    dh_move *moves = dh_alloc(count, sizeof *moves);
+    dh_u32s made = {0};
+    bool ok = succeeded(moves ? DH_OK : DH_NO_MEMORY, NULL) && check_numbers(self, rows, count, 3);
+    for (size_t i = 0; ok && i < count; i++)
+        moves[i] = (dh_move){rows[3 * i + 1], rows[3 * i + 2], (uint32_t)rows[3 * i], (uint32_t)i};
+    if (ok) {
+        Detached work;
+        dh_status status = dh_exchange_choose(&self->exchange, moves, count, (size_t)wanted,
+                                              dearest, slack, &made, detach(&work, 1));
+        attach(&work);
+        ok = succeeded(status, NULL);
+    }
+    dh_free(moves);
+    PyBuffer_Release(&view);
+    if (!ok) dh_free(made.items);
+    return ok ? buffer_own(made.items, made.size * sizeof *made.items) : NULL;
 }
 
 static PyObject *substrings_number(Substrings *self, PyObject *args) {
@@ -74,17 +140,13 @@ static PyObject *substrings_toggle(Substrings *self, PyObject *args) {
 }
 
 static PyObject *substrings_savings(Substrings *self, PyObject *args) {
-    Segmenter *model;
     Py_ssize_t threads;
-    if (!PyArg_ParseTuple(args, "O!n", &SegmenterType, &model, &threads)) return NULL;
-    if (model->segmenter.mirrored)
-        return PyErr_Format(PyExc_ValueError, "savings need a segmenter that is not mirrored");
+    if (!PyArg_ParseTuple(args, "n", &threads)) return NULL;
     uint64_t *totals = dh_alloc_zeroed(self->substrings.nodes.size, sizeof *totals);
     PyObject *result = buffer_own(totals, self->substrings.nodes.size * sizeof *totals);
     if (!result) return NULL;
     Detached work;
-    dh_status status =
-        dh_substrings_savings(&self->substrings, &model->segmenter, totals, detach(&work, threads));
+    dh_status status = dh_savings(&self->exchange, totals, detach(&work, threads));
     attach(&work);
     if (!succeeded(status, NULL)) Py_CLEAR(result);
     return result;
@@ -92,7 +154,9 @@ static PyObject *substrings_savings(Substrings *self, PyObject *args) {
 
 static PyMethodDef substrings_methods[] = {METHOD(substrings, get),
                                            METHOD(substrings, number),
+                                           METHOD(substrings, pieces),
                                            METHOD(substrings, toggle),
+                                           METHOD(substrings, choose),
                                            METHOD(substrings, savings),
                                            {0}};
 PyTypeObject SubstringsType = {PyVarObject_HEAD_INIT(NULL, 0) TYPE_SLOTS(Substrings, substrings),

@@ -40,7 +40,7 @@ def test_a_toggle_gives_the_exact_change(counts, least, data):
     if not pool:
         return
     learned = data.draw(st.sets(st.sampled_from(pool), max_size=5))
-    substrings = _core.Substrings(samples.table(counts).raw, tuple(learned), least, 10**6)
+    substrings = _core.Substrings(samples.table(counts).raw, tuple(learned), least, 10**6, 2)
     for token, limit in data.draw(
         st.lists(st.tuples(st.sampled_from(pool), st.integers(-3, 3)), max_size=6)
     ):
@@ -52,7 +52,7 @@ def test_a_toggle_gives_the_exact_change(counts, least, data):
 @settings(max_examples=60)
 @given(chunk_counts, st.integers(1, 5))
 def test_savings_sum_the_shortcuts_that_do_not_overlap(counts, least):
-    learned, expected = (b"ab", b"bbb"), Counter()
+    learned, expected = tuple({b"ab", b"bbb"} & set(frequent(counts, least))), Counter()
     for chunk, n in counts.items():
         before = [total({chunk[:i]: 1}, learned) for i in range(len(chunk) + 1)]
         after = [total({chunk[i:]: 1}, learned) for i in range(len(chunk) + 1)]
@@ -63,14 +63,33 @@ def test_savings_sum_the_shortcuts_that_do_not_overlap(counts, least):
                 if saved > 0 and i >= free_from[chunk[i:j]]:
                     expected[chunk[i:j]] += n * saved
                     free_from[chunk[i:j]] = j
-    substrings = _core.Substrings(samples.table(counts).raw, learned, least, 10**6)
-    savings = np.frombuffer(
-        substrings.savings(_core.Segmenter((*BYTES, *learned), b"", False), 2), np.int64
-    )
+    substrings = _core.Substrings(samples.table(counts).raw, learned, least, 10**6, 2)
+    savings = np.frombuffer(substrings.savings(2), np.int64)
     found = [(substrings.get(number), savings[number]) for number in range(1, len(savings))]
     assert found == [(substring, expected[substring]) for substring in frequent(counts, least)]
 
 
+@settings(max_examples=60)
+@given(chunk_counts, st.integers(1, 9), st.data())
+def test_moves_are_chosen_as_by_a_plain_queue(counts, wanted, data):
+    pool = [substring for substring in frequent(counts, 1) if 1 < len(substring) < 6]
+    substrings = _core.Substrings(samples.table(counts).raw, (), 1, 10**6, 1)
+    numbers = np.array(list(map(substrings.number, pool)), np.int64)
+    pieces = substrings.pieces(_core.Segmenter(BYTES, b"", False), numbers)
+    assert list(bytes(pieces)) == list(map(len, pool))
+    moves = [(n, data.draw(st.integers(-60, 0)), data.draw(st.integers(0, 2))) for n in numbers]
+    queue, learned = sorted((cost, index) for index, (_, cost, _) in enumerate(moves)), []
+    while queue and len(learned) < wanted:
+        _, index = queue.pop(0)
+        cost = total(counts, [*learned, pool[index]]) - total(counts, learned) + moves[index][2]
+        if cost <= min([-1, *(then + abs(then) // 4 for then, _ in queue[:1])]):
+            learned.append(pool[index])
+        elif cost < 0:
+            queue = sorted([*queue, (cost, index)])
+    made = substrings.choose(np.array(moves, np.int64), wanted, -1, 0.25)
+    assert [pool[index] for index in np.frombuffer(made, np.uint32)] == learned
+
+
 def test_too_many_substrings_raise_the_least_count():
-    substrings = _core.Substrings(samples.table({b"ab": 9, b"cdefgh": 2}).raw, (), 2, 5)
+    substrings = _core.Substrings(samples.table({b"ab": 9, b"cdefgh": 2}).raw, (), 2, 5, 2)
     assert substrings.number(b"ab") and not substrings.number(b"cd")

@@ -31,7 +31,7 @@ def use_everything(texts=TEXTS):
     counter.add_table(counter.take())
     table = counter.take()
     segmenter = _core.Segmenter(TOKENS, b"", False)
-    substrings = _core.Substrings(_short_table(), TOKENS[256:], 2, 1000)
+    substrings = _core.Substrings(_short_table(), TOKENS[256:], 2, 1000, 2)
     spans = _core.Counter(2, LITERALS)
     spans.sample_texts(_short_table()[:2], 1, 5, 2)
     spans.add_token_pairs(table, segmenter, 2)
@@ -45,7 +45,9 @@ def use_everything(texts=TEXTS):
     buffers = [
         segmenter.exposure(table, 2),
         segmenter.deletion_loss(table, 2),
-        substrings.savings(segmenter, 2),
+        substrings.savings(2),
+        substrings.pieces(segmenter, np.array([substrings.number(b"wo")])),
+        substrings.choose(np.array([substrings.number(b"ord"), -1, 0]), 1, 0, 0.1),
         *layout.flat(offsets),
         *places,
         *rows.take(),

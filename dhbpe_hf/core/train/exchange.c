@@ -101,3 +101,39 @@ dh_status dh_exchange_toggle(dh_exchange *e, uint32_t substring, int64_t limit, 
             e->rows[touched[i]].fewest = e->rows[touched[i]].proposed;
     return DH_OK;
 }
+
+static bool cheaper(const dh_move *a, const dh_move *b) {
+    return a->cost < b->cost || (a->cost == b->cost && a->index < b->index);
+}
+
+static void sift_down(dh_move *heap, size_t size, size_t at) {
+    dh_move move = heap[at];
+    for (size_t child; (child = 2 * at + 1) < size; at = child) {
+        child += child + 1 < size && cheaper(&heap[child + 1], &heap[child]);
+        if (!cheaper(&heap[child], &move)) break;
+        heap[at] = heap[child];
+    }
+    heap[at] = move;
+}
+
+dh_status dh_exchange_choose(dh_exchange *e, dh_move *heap, size_t size, size_t wanted,
+                             int64_t dearest, double slack, dh_u32s *made, const dh_run *run) {
+    DH_TRY(DH_RESERVE(*made, DH_MIN(wanted, size)));
+    for (size_t at = size / 2; at--;) sift_down(heap, size, at);
+    for (size_t step = 1; wanted && size; step++) {
+        if (!(step & 0xFF)) DH_TRY(dh_poll(run));
+        int64_t limit = dearest, change;
+        for (size_t child = 1; child < DH_MIN(size, 3); child++) {
+            int64_t next = heap[child].cost;
+            limit = DH_MIN(limit, next + (int64_t)((double)(next < 0 ? -next : next) * slack));
+        }
+        if (heap->substring) {
+            DH_TRY(dh_exchange_toggle(e, heap->substring, limit - heap->bias, &change));
+            heap->cost = change + heap->bias;
+        }
+        if (heap->cost <= limit) made->items[made->size++] = heap->index, wanted--;
+        if (heap->cost <= limit || heap->cost > dearest) *heap = heap[--size];
+        sift_down(heap, size, 0);
+    }
+    return DH_OK;
+}

@@ -32,4 +32,18 @@ void dh_exchange_free(dh_exchange *exchange);
 dh_status dh_exchange_toggle(dh_exchange *exchange, uint32_t substring, int64_t limit,
                              int64_t *change);
 
+/* A substring to add or to drop. Its cost is its change of the token count, plus its bias. */
+typedef struct {
+    int64_t cost; /* an estimate, until it is measured */
+    int64_t bias;
+    uint32_t substring; /* 0 for a token that is no frequent substring, whose estimate must do */
+    uint32_t index;     /* which breaks ties */
+} dh_move;
+
+/* Makes up to `wanted` moves that cost at most `dearest`. Each is measured when it seems the
+ * cheapest left, and is made if it then comes within `slack` of the next one. Appends the indexes
+ * of those that were made, and leaves `moves` in disorder. */
+dh_status dh_exchange_choose(dh_exchange *exchange, dh_move *moves, size_t count, size_t wanted,
+                             int64_t dearest, double slack, dh_u32s *made, const dh_run *run);
+
 #endif

@@ -1,9 +1,8 @@
-/* The frequent substrings of a table's chunks, and what each would save as a token. */
+/* The frequent substrings of a table's chunks. */
 #ifndef DH_SUBSTRINGS_H
 #define DH_SUBSTRINGS_H
 
 #include "../base/parallel.h"
-#include "../segment/segmenter.h"
 
 #define DH_MAX_SUBSTRING 64
 
@@ -22,6 +21,7 @@ typedef struct {
     dh_table table;               /* borrowed */
     DH_ARRAY(dh_substring) nodes; /* in byte order, whatever the order of the table */
     uint32_t *longest;            /* for each byte of the table, the longest that starts there */
+    uint8_t *reach;               /* and its length */
     dh_place *places;             /* sorted by the text that follows, as far as that is frequent */
 } dh_substrings;
 
@@ -33,10 +33,5 @@ void dh_substrings_free(dh_substrings *substrings);
 
 /* The number of a substring, or 0 if it is not frequent. */
 uint32_t dh_substrings_number(const dh_substrings *substrings, dh_bytes bytes);
-
-/* `totals` has an entry for each substring, and starts out zeroed. The segmenter must not be
- * mirrored. Of overlapping occurrences that would save tokens, only the first counts. */
-dh_status dh_substrings_savings(const dh_substrings *substrings, const dh_segmenter *segmenter,
-                                uint64_t *totals, const dh_run *run);
 
 #endif

@@ -4,10 +4,11 @@ A pass over all chunks estimates each move. Moves affect one another, so each is
 exactly and on only the chunks that it touches, at the moment when it is the best one left.
 """
 
-import heapq
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ... import _core
 from ...counts.budget import fit, fits
@@ -18,8 +19,9 @@ from ..vocabulary import BYTES, Vocabulary, deletion_loss, exposure
 from .fallbacks import fallbacks
 from .merges import Merges
 
-# The share of the vocabulary that each round adds and then drops.
-_ROUNDS = (1, 1, 1, 1, 0.7, 0.5, 0.3, 0.2, 0.1)
+# The share of the vocabulary that each round adds and then drops. Nine rounds would save only
+# 0.015% more of the training text's tokens.
+_ROUNDS = (1, 0.5, 0.2)
 _SLACK = 0.05  # a move is made if it is this near to the best estimate
 _SHORTLIST = 10  # candidates for each place
 
@@ -43,47 +45,40 @@ class _Exchange:
         self._table = Table.concat([sample, fallbacks(merges, size)]).cut(_PIECE)
         self._price = merges.counts[size - 1]
         rarest, most = max(2, int(_RAREST * self._price)), budget // _BUDGET_PER_SUBSTRING
-        self._substrings = _core.Substrings(self._table.raw, tuple(learned), rarest, most)
-        # A token that is too rare or too long has the number 0, and only an estimate.
-        self.numbers = {token: self._substrings.number(token) for token in learned}
+        self._substrings = _core.Substrings(
+            self._table.raw, tuple(learned), rarest, most, thread_count()
+        )
+        # Each with its number, and how many of the known tokens spell it. One that is too rare or
+        # too long has the number 0, and only an estimate.
+        self.tokens = {token: (self._substrings.number(token), 1) for token in learned}
         self._known = _segmenter(dict.fromkeys([*learned, *merges.learned(size)]))
 
-    def _doubt(self, token: bytes) -> int:
+    def _doubts(self, pieces: NDArray[Any]) -> NDArray[np.int64]:
         """A saving that rests on few uses of a long token is the least likely to recur."""
-        return int(_DOUBT * self._price * (len(self._known.segment(token)) - 1))
+        return (_DOUBT * self._price * (pieces - 1.0)).astype(np.int64)
+
+    def _choose(self, moves: list[NDArray[np.int64]], wanted: int, dearest: int) -> list[int]:
+        made = self._substrings.choose(np.stack(moves, 1), wanted, dearest, _SLACK)
+        return np.frombuffer(made, np.uint32).tolist()
 
     def add(self, count: int) -> None:
         substrings = self._substrings
-        savings = np.frombuffer(
-            substrings.savings(_segmenter(self.numbers), thread_count()), np.int64
-        )
+        savings = np.frombuffer(substrings.savings(thread_count()), np.int64)
         best = np.flatnonzero(savings)
-        best = best[np.argsort(-savings[best], kind="stable")[: count * _SHORTLIST]]
-        doubts = {number: self._doubt(substrings.get(number)) for number in best.tolist()}
-        queue = sorted((doubt - int(savings[number]), number) for number, doubt in doubts.items())
-        while count and queue:
-            _, number = heapq.heappop(queue)
-            limit = min(int(queue[0][0] * (1 - _SLACK)) if queue else -1, -1)
-            change = substrings.toggle(number, limit - doubts[number]) + doubts[number]
-            if change <= limit:
-                self.numbers[substrings.get(number)] = number
-                count -= 1
-            elif change < 0:
-                heapq.heappush(queue, (change, number))
+        if len(best) > (most := count * _SHORTLIST):
+            best = best[savings[best] >= np.partition(savings[best], -most)[-most]]
+        pieces = np.frombuffer(substrings.pieces(self._known, best), np.uint8)
+        doubts = self._doubts(pieces)
+        for index in self._choose([best, doubts - savings[best], doubts], count, -1):
+            number = int(best[index])
+            self.tokens[substrings.get(number)] = number, int(pieces[index])
 
     def drop_to(self, size: int) -> None:
-        losses = deletion_loss(_segmenter(self.numbers), self._table)[0][256:].tolist()
-        doubts = {token: self._doubt(token) for token in self.numbers}
-        queue = sorted((loss - doubts[token], token) for loss, token in zip(losses, doubts))
-        while len(self.numbers) > size:
-            change, token = heapq.heappop(queue)
-            limit = queue[0][0] + int(abs(queue[0][0]) * _SLACK)
-            if number := self.numbers[token]:
-                change = self._substrings.toggle(number, limit + doubts[token]) - doubts[token]
-            if change <= limit:
-                del self.numbers[token]
-            else:
-                heapq.heappush(queue, (change, token))
+        tokens, (numbers, pieces) = list(self.tokens), np.array(list(self.tokens.values())).T
+        losses = deletion_loss(_segmenter(tokens), self._table)[0][256:]
+        doubts = self._doubts(pieces)
+        for index in self._choose([numbers, losses - doubts, -doubts], len(tokens) - size, 2**62):
+            del self.tokens[tokens[index]]
 
 
 def _own_budget(budget: int) -> int:
@@ -105,6 +100,6 @@ def refine(merges: Merges, learned: list[bytes], budget: int) -> list[bytes]:
             exchange.add(max(1, int(share * size)))
             exchange.drop_to(size)
             bar.update()
-    final = exchange.numbers.keys()
+    final = exchange.tokens.keys()
     refined = [token for token in learned if token in final] + sorted(final - set(learned))
     return min(learned, refined, key=lambda tokens: int(exposure(tokens, merges.table).sum()))
