@@ -40,14 +40,16 @@ def peak_megabytes() -> float:
     return int(kilobytes) * 1024 / 1e6
 
 
-def run_task(name: str, threads: int, /, python: str = sys.executable, **options: Any) -> Any:
+def run_task(
+    name: str, threads: int, /, python: str = sys.executable, simd: str = "", **options: Any
+) -> Any:
     """Run a function of tasks.py in a new process that may use `threads` CPUs."""
     cpus = sorted(os.sched_getaffinity(0))[:threads]
     limits = dict.fromkeys(["DHBPE_THREADS", "RAYON_NUM_THREADS"], str(threads))
     quiet = {"HF_DATASETS_DISABLE_PROGRESS_BARS": "1", "TRANSFORMERS_VERBOSITY": "error"}
     output = subprocess.check_output(
         [python, Path(__file__).with_name("tasks.py"), name, json.dumps(options, default=str)],
-        env=os.environ | limits | quiet,
+        env=os.environ | limits | quiet | ({"DHBPE_SIMD": simd} if simd else {}),
         preexec_fn=lambda: os.sched_setaffinity(0, cpus),
     )
     return json.loads(output.splitlines()[-1])

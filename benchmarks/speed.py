@@ -14,23 +14,29 @@ from typing import Any
 
 from charts import speed_chart
 from harness import documents, files_of, hardware, markdown, require, run_task
-from workshop import Workshop
+from workshop import KINDS, Workshop
+
+from dhbpe_hf.util.machine import select_simd
 
 SIZE = 32_000
 PATIENCE = 100  # seconds; a race that has taken longer stops after three rounds
 
 
-@dataclass
+@dataclass(eq=False)
 class Entrant:
     name: str
     run: Callable[[], Any]
-    expected: Any
+    expected: Any  # or a function for it; None where the entrant is the reference itself
+    target: float | None = None  # in place of its race's
+    wrong: bool = False  # a peer whose ids differ, and which so has no time
     results: list[Any] = field(default_factory=list)
 
     def values(self, key: str) -> list[float]:
         return [result[key] for result in self.results]
 
     def cell(self, key: str, megabytes: float | None) -> str:
+        if self.wrong:
+            return "other ids than `tokenizers`"
         values = [megabytes / each if megabytes else each for each in self.values(key)]
         unit, digits = ("MB/s", ".0f" if min(values) > 20 else ".1f") if megabytes else ("s", ".3g")
         spread = f"{min(values):{digits}}–{max(values):{digits}}"
@@ -48,6 +54,7 @@ class Race:
     ours: list[Entrant]
     peers: list[Entrant]
     megabytes: float | None = None
+    with_avx2: list[Entrant] = field(default_factory=list)  # ours again, where the CPU has more
 
 
 def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
@@ -63,19 +70,37 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
     def megabytes(files: list[str]) -> float:
         return sum(len(text.encode()) for text in documents(files)) / 1e6
 
-    def flat(label: str, files: list[str], cpus: int, target: float, spans: bool = False) -> Race:
-        # Spans have no cache, so a second pass is like the first.
-        kinds, keys = (
-            (["phrases"], ["first"]) if spans else (["paper", "o200k"], ["first", "second"])
-        )
+    def flat(label: str, files: list[str], cpus: int, **targets: float) -> Race:
+        kinds = ["phrases"] if "phrases" in label else ["paper", "o200k"]
+        limited = kinds if select_simd() == "avx512" else []
         return Race(
-            [(f"encode_flat, {label}, {key} pass", key, target) for key in keys],
+            [(f"encode_flat, {label}, {key} pass", key, targets[key]) for key in targets],
             [entrant(kind, "flat", files, cpus, kind) for kind in kinds],
             [
-                entrant("gigatoken", "flat", files, cpus),
+                *(
+                    entrant(name, "flat", files, cpus)
+                    for name in ("gigatoken", "snaptokens", "tokie")
+                ),
                 entrant("tokenizers 1.0", "flat", files, cpus, python=tokenizers_1),
             ],
             megabytes(files),
+            [entrant(f"{kind}, AVX2", "flat", files, cpus, kind, simd="avx2") for kind in limited],
+        )
+
+    def call(label: str, name: str) -> Race:
+        ours, stock = (shop.tokenizer(kind, SIZE) for kind in ("paper", "stock"))
+        run = partial(run_task, "call", 2, files=shop.train, name=name)
+        return Race(
+            [(label, "seconds", 8)],
+            [
+                Entrant(
+                    "paper",
+                    partial(run, who="ours", folder=ours),
+                    partial(shop.expected_of_call, ours, name),
+                )
+            ],
+            [Entrant("stock BPE", partial(run, who="stock", folder=stock), None)],
+            megabytes(shop.train),
         )
 
     def against_stock(task: str, files: list[str], *rows: tuple[str, str, float]) -> Race:
@@ -98,16 +123,21 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
             list(rows), [doing("paper", "paper", name)], [peer or doing("stock BPE", "stock", name)]
         )
 
-    def training(name: str, who: str, kind: str) -> Entrant:
+    def training(name: str, who: str, kind: str, target: float | None = None) -> Entrant:
         options = {"who": who, "source": shop.sources[kind], "size": SIZE}
-        options |= {"chunking": name} if name == "phrases" else {}
-        return Entrant(name, partial(run_task, "train", 2, **options), SIZE)
+        options |= KINDS.get(name, {"chunking": name} if name == "phrases" else {})
+        return Entrant(name, partial(run_task, "train", 2, **options), SIZE, target)
 
-    yield flat("1 thread", shop.train, 1, 1.5)
-    yield flat("2 threads", shop.train, 2, 1.5)
-    yield flat("phrases, 1 thread", shop.train, 1, 1, spans=True)
+    yield flat("1 thread", shop.train, 1, first=2.5, second=1.5)
+    yield flat("2 threads", shop.train, 2, first=2.5, second=1.5)
+    yield flat("phrases, 1 thread", shop.train, 1, first=1.5)  # spans have no cache
     for group in dict.fromkeys(Path(name).name.split(".")[0].split("_")[0] for name in shop.train):
-        yield flat(group, [name for name in shop.train if Path(name).name.startswith(group)], 1, 1)
+        files = [name for name in shop.train if Path(name).name.startswith(group)]
+        yield flat(group, files, 1, first=1.25, second=1.25)
+    yield call("offsets", "offsets")
+    yield call("pairs, truncated and padded", "pairs")
+    yield call("words, with word_ids", "words")
+    yield call("windows with a stride", "windows")
     yield against_stock(
         "batch", shop.train, ("tokenizer(batch)", "seconds", 20), ("batch_decode", "decoding", 5)
     )
@@ -117,7 +147,7 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
     yield against_stock("load", test, ("loading and a first call", "seconds", 1))
     command = partial(run_task, "command", 2, folder=shop.tokenizer("paper", SIZE), files=[])
     yield Race(
-        [("echo hi | dhbpe encode", "seconds", 2)],
+        [("dhbpe encode of one word", "seconds", 2)],
         [Entrant("paper", partial(command, who="ours"), "hi\n")],
         [Entrant("importing the stock class", partial(command, who="stock"), "")],
     )
@@ -131,28 +161,47 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
     yield habit(
         "one_stripping_token", ("one lstrip token in a batch", "seconds", 0.8), plain="no such text"
     )
-    for label, ours, peer, target in [
-        ("training, against gigabpe", ("paper", "ours", "txt"), ("gigabpe", "gigabpe", "txt"), 1.5),
-        (
-            "training, against BpeTrainer",
-            ("paper", "ours", "jsonl.gz"),
-            ("BpeTrainer", "stock", "jsonl.gz"),
-            5,
-        ),
-        (
-            "training phrases, against BpeTrainer",
-            ("phrases", "ours", "jsonl.gz"),
-            ("BpeTrainer", "stock", "jsonl.gz"),
-            1,
-        ),
-        (
-            "training from a Parquet stream",
-            ("paper", "ours", "parquet"),
-            ("ours from a text file", "ours", "txt"),
-            1 / 1.3,
-        ),
-    ]:
-        yield Race([(label, "seconds", target)], [training(*ours)], [training(*peer)])
+    yield Race(
+        [("training, against BpeTrainer", "seconds", 5)],
+        [
+            training("paper", "ours", "jsonl.gz"),
+            training("refined o200k", "ours", "jsonl.gz"),
+            training("phrases", "ours", "jsonl.gz", target=1),
+        ],
+        [training("BpeTrainer", "stock", "jsonl.gz")],
+    )
+    yield Race(
+        [("training, against gigabpe", "seconds", 1.5)],
+        [training("paper", "ours", "txt")],
+        [training("gigabpe", "gigabpe", "txt")],
+    )
+    yield Race(
+        [("training from a Parquet stream", "seconds", 1 / 1.3)],
+        [training("paper", "ours", "parquet")],
+        [training("ours from a text file", "ours", "txt")],
+    )
+
+
+def run_race(race: Race, repeats: int) -> None:
+    entrants, start = race.ours + race.with_avx2 + race.peers, time.monotonic()
+    expected = [each.expected() if callable(each.expected) else each.expected for each in entrants]
+    for number in range(repeats):
+        if number == 3 and time.monotonic() - start > PATIENCE:
+            break
+        for each, check in zip(entrants, expected):
+            if not each.wrong:
+                each.results.append(each.run())
+                each.wrong = check is not None and each.results[-1]["check"] != check
+            require(not each.wrong or each in race.peers, f"{each.name}, {race.rows[0][0]}")
+    require(not all(each.wrong for each in race.peers), f"every peer, {race.rows[0][0]}")
+
+
+def ratio_rows(race: Race, label: str, key: str, target: float) -> Iterator[list[str]]:
+    times = {each.name: median(each.values(key)) for each in race.peers if not each.wrong}
+    fastest = min(times, key=times.__getitem__)
+    for ours, limited in zip(race.ours, race.with_avx2 or race.ours):
+        ratios = (f"{times[fastest] / median(each.values(key)):.2f}" for each in (ours, limited))
+        yield [label, ours.name, fastest, *ratios, f"{ours.target or target:.3g}"]
 
 
 def main() -> None:
@@ -172,40 +221,31 @@ def main() -> None:
     parser.add_argument("--plot", type=Path, metavar="FILE.svg")
     args = parser.parse_args()
 
-    table, ratios = [["Work", "Ours", "Peers", "Ratio", "Target"]], {}
+    ratios = [["Work", "Ours", "Fastest peer", "Ratio", "With AVX2", "Target"]]
+    details = [["Work", "Entrant", "Median (range; peak memory)"]]
     with tempfile.TemporaryDirectory() as temporary:
         shop = Workshop(args.corpus, args.work or Path(temporary))
         for race in races(shop, args.tokenizers_1):
             if not any(re.search(args.only, label) for label, _, _ in race.rows):
                 continue
-            start = time.monotonic()
-            for number, each in enumerate((entrants := race.ours + race.peers) * args.repeats):
-                if number == 3 * len(entrants) and time.monotonic() - start > PATIENCE:
-                    break
-                each.results.append(each.run())
-                require(
-                    each.results[-1]["check"] == each.expected, f"{each.name}, {race.rows[0][0]}"
-                )
+            run_race(race, args.repeats)
             for label, key, target in race.rows:
-                peer = min(median(each.values(key)) for each in race.peers)
-                own = [peer / median(each.values(key)) for each in race.ours]
-                cells = [
-                    "<br>".join(f"{e.name}: {e.cell(key, race.megabytes)}" for e in side)
-                    for side in (race.ours, race.peers)
-                ]
-                table.append(
-                    [label, *cells, "<br>".join(f"{ratio:.2f}" for ratio in own), f"{target:.2g}"]
-                )
-                ratios[label] = min(own)
-                print(*table[-1], sep=" | ", file=sys.stderr)
+                for row in ratio_rows(race, label, key, target):
+                    ratios.append(row)
+                    print(*row, sep=" | ", file=sys.stderr)
+                for each in race.ours + race.with_avx2 + race.peers:
+                    details.append([label, each.name, each.cell(key, race.megabytes)])
         runs = [run_task("limits", 1, files=shop.train) for _ in range(args.repeats)]
     require(all(run["check"] for run in runs), "the vector levels give different chunks")
     speeds = [
         [name, f"{median(run['speeds'][name] for run in runs):,.0f}"] for name in runs[0]["speeds"]
     ]
-    print(hardware(), markdown(table), markdown([["Chunker alone", "MB/s"], *speeds]), sep="\n\n")
+    if select_simd() != "avx512":  # the two columns are then one
+        ratios = [row[:4] + row[5:] for row in ratios]
+    tables = map(markdown, [ratios, details, [["Chunker alone", "MB/s"], *speeds]])
+    print(hardware(), *tables, sep="\n\n")
     if args.plot:
-        speed_chart(ratios, args.plot)
+        speed_chart({f"{row[0]} ({row[1]})": float(row[3]) for row in ratios[1:]}, args.plot)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ import zlib
 from collections.abc import Iterable
 from typing import Any
 
+import calls
 import habits
 import numpy as np
 from harness import SPECIAL, documents, peak_megabytes, timed
@@ -54,6 +55,15 @@ def flat(who: str, folder: str, files: list[str], threads: int) -> Result:
         peer = gigatoken.Tokenizer(path)
         encode = lambda texts: peer.encode_batch(texts, parallel=threads > 1)
         ids = lambda result: awkward.flatten(result).to_numpy()
+    elif who == "snaptokens":
+        import snaptokens
+
+        encode = snaptokens.Tokenizer.from_file(path).encode_batch_flat
+        ids = lambda result: np.frombuffer(result[0], np.uint32)
+    elif who == "tokie":
+        import tokie
+
+        encode, ids = tokie.Tokenizer.from_json(path).encode_batch_flat, lambda result: result[0]
     else:
         import tokenizers
 
@@ -106,6 +116,17 @@ def load(who: str, folder: str, files: list[str]) -> Result:
     first_call, _ = timed(tokenizer, "a")
     ids = tokenizer(sentences(documents(files)))["input_ids"]
     return {"seconds": loading + first_call, "check": digest(flatten(ids))}
+
+
+def call(who: str, folder: str, files: list[str], name: str) -> Result:
+    """The calls of calls.py. The `check` covers every value that they return."""
+    tokenizer = _tokenizer(who, folder)[1]
+    tokenizer.pad_token = SPECIAL[1]
+    work, seconds, check = getattr(calls, name), 0.0, 0
+    for batch in calls.batches(documents(files), name):
+        taken, result = timed(work, tokenizer, *batch)
+        seconds, check = seconds + taken, zlib.crc32(calls.as_bytes(result), check)
+    return {"seconds": seconds, "check": check}
 
 
 def command(who: str, folder: str, files: list[str]) -> Result:

@@ -53,6 +53,14 @@ class Workshop:
             return digest(_stock_ids(folder, sentences(documents(files))))
         return digest(np.concatenate([self.stock_ids(folder, Path(name)) for name in files]))
 
+    def expected_of_call(self, folder: Path, name: str) -> int:
+        """The digest of what the stock class returns for one of calls.py."""
+        version = zlib.crc32((folder / "tokenizer.json").read_bytes())
+        if not (path := self.folder / f"{version}-{name}.txt").exists():
+            result = run_task("call", 2, who="stock", folder=folder, files=self.train, name=name)
+            path.write_text(str(result["check"]))
+        return int(path.read_text())
+
     def stock_ids(self, folder: Path, file: Path) -> Any:
         version = zlib.crc32((folder / "tokenizer.json").read_bytes())
         path = self.folder / f"{version}-{file.parent.name}-{file.name}.npy"

@@ -96,8 +96,8 @@ class Encoder:
     def encode(self, texts: _Texts, threads: int, split_special: bool, /) -> Rows: ...
     def locate(
         self, texts: _Texts, rows: Rows, uint16_token_sizes: _Buffer, split_special: bool, /
-    ) -> tuple[_Buffer, _Buffer, _Buffer] | None:
-        """See core/encode/locate.h: spans and chunks, and then the rows' offsets."""
+    ) -> tuple[_Buffer, _Buffer] | None:
+        """See core/encode/locate.h: spans and chunks."""
 
 class Rows:
     def __new__(cls, uint32_ids: _Buffer, int64_offsets: _Buffer, /) -> Rows: ...
@@ -105,6 +105,7 @@ class Rows:
     def distinct(self, limit: int, /) -> _Buffer:
         """The uint32 ids below `limit` that occur."""
 
+    def offsets(self) -> bytes: ...
     def joined(self, int64_ends: _Buffer, /) -> Rows:
         """With the rows between each two of these as one."""
 

@@ -72,11 +72,10 @@ static PyObject *encoder_encode(Encoder *self, PyObject *args) {
 static PyObject *locate(const dh_scanner *scanner, const Texts *texts, const dh_encoded *encoded,
                         const Py_buffer *sizes) {
     if (texts->count != encoded->count || !encoded->offsets) Py_RETURN_NONE;
-    size_t count = encoded->ids.size, offset_bytes = (encoded->count + 1) * sizeof(int64_t);
+    size_t count = encoded->ids.size;
     uint32_t *spans = dh_alloc(count, 2 * sizeof *spans), *chunks = dh_alloc(count, sizeof *chunks);
-    PyObject *result = Py_BuildValue("NNy#", buffer_own(spans, count * 2 * sizeof *spans),
-                                     buffer_own(chunks, count * sizeof *chunks), encoded->offsets,
-                                     (Py_ssize_t)offset_bytes);
+    PyObject *result = Py_BuildValue("NN", buffer_own(spans, count * 2 * sizeof *spans),
+                                     buffer_own(chunks, count * sizeof *chunks));
     if (!result) return NULL;
     Detached work;
     bool found;

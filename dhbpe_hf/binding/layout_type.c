@@ -149,6 +149,9 @@ static PyObject *make_list(const Layout *self, size_t row, const field *f, const
             return NULL;
         }
     }
+    /* The collector would walk each list several times, which takes as long as making it. The
+     * price: a cycle that someone builds through such a list is never freed. */
+    PyObject_GC_UnTrack(list);
     return list;
 }
 
@@ -168,8 +171,7 @@ static PyObject *layout_lists(Layout *self, PyObject *args) {
         shared.spans = dh_alloc_zeroed(shared.span_mask + 1, sizeof *shared.spans);
         ready = succeeded(shared.spans ? DH_OK : DH_NO_MEMORY, NULL);
     }
-    /* Lists of ints hold no cycles, yet the collector would walk them again and again. */
-    int collecting = PyGC_Disable();
+    int collecting = PyGC_Disable(); /* each new list counts towards a collection */
     if (ready) lists = PyList_New(stop - first);
     for (Py_ssize_t row = first; lists && row < stop; row++) {
         PyObject *list = make_list(self, (size_t)row, &f, &shared);

@@ -65,6 +65,12 @@ static PyObject *rows_take(Rows *self, PyObject *Py_UNUSED(args)) {
         buffer_own(taken.offsets, (taken.count + 1) * sizeof *taken.offsets));
 }
 
+static PyObject *rows_offsets(Rows *self, PyObject *Py_UNUSED(args)) {
+    size_t count = self->encoded.offsets ? self->encoded.count + 1 : 0;
+    return PyBytes_FromStringAndSize((const char *)self->encoded.offsets,
+                                     (Py_ssize_t)(count * sizeof(int64_t)));
+}
+
 static PyObject *rows_has_foreign(Rows *self, PyObject *Py_UNUSED(args)) {
     return PyBool_FromLong(self->encoded.foreign);
 }
@@ -88,9 +94,7 @@ static PyObject *rows_distinct(Rows *self, PyObject *args) {
     return result;
 }
 
-static PyMethodDef rows_methods[] = {METHOD(rows, has_foreign),
-                                     METHOD(rows, distinct),
-                                     METHOD(rows, joined),
-                                     METHOD(rows, take),
-                                     {0}};
+static PyMethodDef rows_methods[] = {METHOD(rows, has_foreign), METHOD(rows, distinct),
+                                     METHOD(rows, joined),      METHOD(rows, offsets),
+                                     METHOD(rows, take),        {0}};
 PyTypeObject RowsType = {PyVarObject_HEAD_INIT(NULL, 0) TYPE_SLOTS(Rows, rows), .tp_new = rows_new};

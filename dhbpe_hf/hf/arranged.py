@@ -13,7 +13,7 @@ from ..saved.framing import Frame
 from ..util.machine import thread_count
 from .engine import Engine
 from .inputs import Inputs
-from .rows import as_arrays, encode_rows, with_prefix_space
+from .rows import encode_rows, with_prefix_space
 
 STRATEGIES = ("longest_first", "only_first", "only_second")  # as the core numbers them
 _ONE_THREAD = 50_000  # characters
@@ -28,11 +28,8 @@ class Settings(NamedTuple):
     overflow: bool = False
 
 
-class Places(NamedTuple):
-    """For each token of the texts."""
-
-    spans: NDArray[np.uint32]  # its first character, and the one after its last
-    words: NDArray[np.uint32]
+class NeedsBackend(Exception):
+    """Only the backend can tell, as for the place of a token that strips the spaces beside it."""
 
 
 class Arranged:
@@ -74,27 +71,32 @@ class Arranged:
             else _UNPADDED,
         )
 
+    def _token_counts(self) -> NDArray[np.int64]:
+        return np.diff(np.frombuffer(self.rows.offsets(), np.int64))
+
     @cached_property
-    def places(self) -> Places | None:
-        """None if only the backend can tell, as for a token that strips the spaces beside it."""
-        compiled, texts, word_ends = self.compiled, self.inputs.texts, self.inputs.word_ends
-        if not compiled.keeps_places:
-            return None
+    def _located(self) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
+        compiled, texts = self.compiled, self.inputs.texts
         encoded = with_prefix_space(texts) if compiled.splitting.prefix_space else texts
         sizes, split = compiled.model.sizes, self.settings.split_special
         if not (found := compiled.encoder.locate(encoded, self.rows, sizes, split)):
-            return None
-        spans, (words, offsets) = (
-            np.frombuffer(found[0], np.uint32).reshape(-1, 2),
-            as_arrays(*found[1:]),
-        )
+            raise NeedsBackend
+        spans = np.frombuffer(found[0], np.uint32).reshape(-1, 2)
         if encoded is not texts:  # the space counts as part of the first character
             added = np.fromiter(map(operator.is_not, encoded, texts), bool, len(texts))
-            moved = np.repeat(added, np.diff(offsets))[:, None] & (
-                spans > np.array([0, 1], np.uint32)
-            )
-            spans = spans - moved
-        if word_ends:
-            numbers = np.arange(len(texts)) - np.repeat(word_ends[:-1], np.diff(word_ends))
-            words = np.repeat(numbers.astype(np.uint32), np.diff(offsets))
-        return Places(spans, words)
+            past_it = spans > np.array([0, 1], np.uint32)
+            spans = spans - (past_it & np.repeat(added, self._token_counts())[:, None])
+        return spans, np.frombuffer(found[1], np.uint32)
+
+    @property
+    def spans(self) -> NDArray[np.uint32]:
+        """For each token of the texts: its first character, and the one after its last."""
+        return self._located[0]
+
+    @cached_property
+    def words(self) -> NDArray[np.uint32]:
+        """For each token of the texts: the number of its chunk, or of the word that was given."""
+        if not (ends := self.inputs.word_ends):
+            return self._located[1]
+        numbers = np.arange(ends[-1]) - np.repeat(ends[:-1], np.diff(ends))
+        return np.repeat(numbers.astype(np.uint32), self._token_counts())

@@ -7,7 +7,7 @@ from transformers import BatchEncoding, PreTrainedTokenizerFast
 
 from .. import _core
 from ..saved.compiled import Compiled
-from .arranged import Arranged, Settings
+from .arranged import Arranged, NeedsBackend, Settings
 from .engine import Engine
 from .inputs import Inputs, inputs_of
 from .lazy_encoding import Call, LazyEncoding
@@ -100,8 +100,7 @@ def _field(key: str, arranged: Arranged) -> Any:
     if key == "token_type_ids":
         return frame.type_field(pad["pad_type_id"] if pad else 0)
     if key == "offset_mapping":
-        assert arranged.places
-        return frame.field_of(arranged.places.spans)
+        return frame.field_of(arranged.spans)
     return frame.attention_field if key == "attention_mask" else frame.special_field
 
 
@@ -155,11 +154,14 @@ def encode(
         return None
     try:
         arranged = Arranged(engine, compiled, inputs, settings, work)
+        fields = [_field(key, arranged) for key in keys]
+    except NeedsBackend:
+        return None
     except ValueError:
         if inputs.paired or inputs.word_ends:
             return None  # so that the error gives the text's place as the caller sees it
         raise
-    if not (layout := arranged.layout) or ("offset_mapping" in keys and not arranged.places):
+    if not (layout := arranged.layout):
         return None
     count, longest = layout.size()
     if longest > tokenizer.model_max_length and not cut:
@@ -170,8 +172,7 @@ def encode(
     tensors, numbers = options.get("return_tensors"), compiled.model.numbers
     bare = inputs.single and tensors is None and not settings.overflow
     data: dict[str, Any] = {}
-    for key in keys:
-        field = _field(key, arranged)
+    for key, field in zip(keys, fields):
         rows = (
             _matrix(layout, field, numbers) if tensors in _ARRAYS else layout.lists(field, numbers)
         )

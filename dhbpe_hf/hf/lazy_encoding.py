@@ -14,10 +14,10 @@ from ..saved.alphabet import unspell
 from ..saved.compiled import AddedTokens, Compiled, CoreModel
 from ..saved.spelling import Document, Splitting
 from ..training.vocabulary import BYTES, Vocabulary
-from .arranged import Arranged, Settings
+from .arranged import Arranged, NeedsBackend, Settings
 from .engine import Engine
 from .inputs import Inputs
-from .positions import NeedsBackend, Positions
+from .positions import Positions
 from .stages import configure
 
 _NEVER_IN_TEXT = b"\xff"
@@ -40,8 +40,10 @@ class Call:
         )
 
     def positions(self) -> Positions | None:
-        arranged = self.arranged = self._arranged()
-        return Positions(arranged, arranged.places) if arranged.places else None
+        if not self.compiled.keeps_places:
+            return None
+        self.arranged = self._arranged()
+        return Positions(self.arranged)
 
     def encodings(self) -> Any:
         in_words = bool(self.inputs.word_ends)

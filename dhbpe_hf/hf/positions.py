@@ -4,19 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from .arranged import Arranged, Places
-
-
-class NeedsBackend(Exception):
-    """For a second text that is not there, the backend has an answer of its own."""
+from .arranged import Arranged, NeedsBackend
 
 
 class Row:
     """Its methods are those of `tokenizers.Encoding`, for arguments that are not negative."""
 
-    def __init__(self, arranged: Arranged, places: Places, number: int) -> None:
+    def __init__(self, arranged: Arranged, number: int) -> None:
         assert arranged.layout
-        self._arranged, self._places, self._number = arranged, places, number
+        self._arranged, self._number = arranged, number
         frame = arranged.frame
         _, self._starts, self._sizes, left_width = arranged.layout.window(number)
         first = max(0, left_width - frame.size - sum(self._sizes)) + len(frame.before)
@@ -29,14 +25,14 @@ class Row:
 
     @property
     def word_ids(self) -> list[int | None]:
-        return self._values(self._arranged.frame.field_of(self._places.words))
+        return self._values(self._arranged.frame.field_of(self._arranged.words))
 
     @property
     def sequence_ids(self) -> list[int | None]:
         return self._values(self._arranged.frame.sequence_field)
 
     def _of_sequence(self, values: Any, sequence: int) -> Any:
-        if sequence > self._arranged.inputs.paired:
+        if sequence > self._arranged.inputs.paired:  # the backend then searches the whole row
             raise NeedsBackend
         return values[self._starts[sequence] : self._starts[sequence] + self._sizes[sequence]]
 
@@ -50,24 +46,26 @@ class Row:
         return next(within, None)
 
     def token_to_word(self, token: int) -> int | None:
-        return self._at(self._places.words, token)
+        return self._at(self._arranged.words, token)
 
     def token_to_chars(self, token: int) -> list[int] | None:
-        return self._at(self._places.spans, token)
+        return self._at(self._arranged.spans, token)
 
     def word_to_tokens(self, word: int, sequence: int) -> tuple[int, int] | None:
-        start, stop = self._of_sequence(self._places.words, sequence).searchsorted([word, word + 1])
+        start, stop = self._of_sequence(self._arranged.words, sequence).searchsorted(
+            [word, word + 1]
+        )
         column = self._columns[sequence]
         return (column + int(start), column + int(stop)) if start < stop else None
 
     def word_to_chars(self, word: int, sequence: int) -> tuple[int, int] | None:
         if not (tokens := self.word_to_tokens(word, sequence)):
             return None
-        spans = self._places.spans
+        spans = self._arranged.spans
         return self._at(spans, tokens[0])[0], self._at(spans, tokens[1] - 1)[1]
 
     def char_to_token(self, character: int, sequence: int) -> int | None:
-        spans = self._of_sequence(self._places.spans, sequence)
+        spans = self._of_sequence(self._arranged.spans, sequence)
         holding = np.flatnonzero((spans[:, 0] <= character) & (character < spans[:, 1]))
         return self._columns[sequence] + int(holding[0]) if len(holding) else None
 
@@ -79,9 +77,12 @@ class Row:
 class Positions:
     """Stands in for a `BatchEncoding`, whose look-up methods read only `_encodings`."""
 
-    def __init__(self, arranged: Arranged, places: Places) -> None:
-        self._arranged, self._places = arranged, places
-        self._encodings = self
+    def __init__(self, arranged: Arranged) -> None:
+        self._arranged = arranged
+
+    @property
+    def _encodings(self) -> "Positions":
+        return self
 
     def __getitem__(self, number: int) -> Row:
-        return Row(self._arranged, self._places, number)
+        return Row(self._arranged, number)

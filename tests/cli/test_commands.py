@@ -170,6 +170,14 @@ def test_a_mistake_gets_one_clear_error(dhbpe, saved, args, stdin, message):
     assert message in dhbpe(*args, stdin=stdin, status=1).err
 
 
+def test_inspect_does_not_size_the_vocabulary_for_each_token(dhbpe, saved, monkeypatch):
+    # On tokenizers 0.22 that copies the vocabulary.
+    folder, calls, stock = saved(), [], DHBPETokenizer.__len__
+    monkeypatch.setattr(DHBPETokenizer, "__len__", lambda self: calls.append(1) or stock(self))
+    assert "Id: 697" in dhbpe("inspect", folder, "--token", "<eos>", "--text", "a<eos>").out
+    assert len(calls) < 10
+
+
 def test_inspect_shows_the_summary_a_text_and_each_fate(dhbpe, saved):
     summary = dhbpe("inspect", saved(refine=True, chunking="o200k")).out
     assert "refined; chunking o200k" in summary and "Tokens exchanged: " in summary

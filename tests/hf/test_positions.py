@@ -108,7 +108,7 @@ def look_ups(result, rows):
     """Those that only the backend answers come last, since it then answers all."""
     found = [result.n_sequences]
     for row in rows:
-        found += [result.word_ids(row), result.sequence_ids(batch_index=row)]
+        found += [result.sequence_ids(batch_index=row), result.word_ids(row)]
         for number in range(24):
             for name in "token_to_sequence", "token_to_word", "token_to_chars":
                 found.append(getattr(result, name)(row, number))
