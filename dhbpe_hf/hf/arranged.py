@@ -72,7 +72,8 @@ class Arranged:
         )
 
     def _token_counts(self) -> NDArray[np.int64]:
-        return np.diff(np.frombuffer(self.rows.offsets(), np.int64))
+        offsets = np.frombuffer(self.rows.offsets(), np.int64)
+        return offsets[1:] - offsets[:-1]
 
     @cached_property
     def _located(self) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:

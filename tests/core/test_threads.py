@@ -36,11 +36,10 @@ def test_counts_do_not_depend_on_threads():
 
 def test_token_totals_do_not_depend_on_threads(segmenter):
     table = counted(1).raw
-    substrings = _core.Substrings(table, (), 5, 10**6)
     for totals in (
         segmenter.exposure,
         segmenter.deletion_loss,
-        lambda _, n: substrings.savings(segmenter, n),
+        lambda _, n: _core.Substrings(table, (), 5, 10**6, n).savings(n),
     ):
         assert bytes(totals(table, 1)) == bytes(totals(table, 5))
 

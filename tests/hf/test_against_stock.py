@@ -127,7 +127,7 @@ def test_the_longest_rule_holds_on_every_path(tokenizer, text):
         ids[token] for chunk in plain.chunks(text) for token in plain.longest(chunk.encode(), ids)
     ]
     fast = tokenizer(text, split_special_tokens=True)
-    slow = tokenizer(text, split_special_tokens=True, return_offsets_mapping=True)
+    slow = tokenizer(text_target=text, split_special_tokens=True, return_offsets_mapping=True)
     assert fast["input_ids"] == fast.encodings[0].ids == slow["input_ids"] == expected
     owners = [i for i, char in enumerate(text) for _ in char.encode()]
     for number, span in zip(expected, slow["offset_mapping"]):

@@ -362,7 +362,9 @@ class Changes(RuleBasedStateMachine):
         options |= {"return_special_tokens_mask": True, "return_token_type_ids": True}
         for each in ({}, options):
             fast = self.ours(TEXTS, **each)
-            slow = self.ours(TEXTS, return_offsets_mapping=True, **each)
+            slow = self.ours(text_target=TEXTS, return_offsets_mapping=True, **each)  # the backend
+            assert self.ours(TEXTS, return_offsets_mapping=True, **each) == slow
+            assert fast.word_ids(1) == slow.word_ids(1)
             offsets = slow.pop("offset_mapping")
             assert fast == slow
         late = pickle.loads(pickle.dumps(fast)).encodings

@@ -241,15 +241,15 @@ def test_settings_that_would_do_nothing_are_refused(tokenizer):
     assert tokenizer.encode("a") == [97]
 
 
-@pytest.mark.parametrize("options", [{}, {"return_offsets_mapping": True}])
+@pytest.mark.parametrize("key", ["text", "text_target"], ids=["core", "backend"])
 @pytest.mark.parametrize("held", [False, True])
-def test_tokens_added_while_another_thread_encodes(tokenizer, corpus, copies, options, held):
+def test_tokens_added_while_another_thread_encodes(tokenizer, corpus, copies, key, held):
     _held, done, failures = held and tokenizer.backend_tokenizer, threading.Event(), []
     expected = tokenizer(corpus[:40]).input_ids
 
     def keep_encoding():
         while not done.is_set():
-            failures.append(tokenizer(corpus[:40], **options).input_ids != expected)
+            failures.append(tokenizer(**{key: corpus[:40]}).input_ids != expected)
 
     thread = threading.Thread(target=keep_encoding)
     thread.start()
@@ -270,10 +270,11 @@ def test_a_run_beyond_the_regex_engine_gives_the_ids_or_a_clear_error(saved):
     tokenizer, text = DHBPETokenizer.from_pretrained(saved(chunking="o200k")), " " * 20_000_000
     result = tokenizer(text)
     assert tokenizer.decode(result.input_ids) == text
-    for call in (lambda: tokenizer(text, return_offsets_mapping=True), result.word_ids):
+    assert result.token_to_chars(len(result.input_ids) - 1).end == len(text)
+    for call in (lambda: tokenizer(text_target=text), result.tokens):
         with pytest.raises(ValueError, match="too long for the regex engine"):
             call()
-    assert tokenizer("a", return_offsets_mapping=True).input_ids == [97]
+    assert tokenizer(text_target="a").input_ids == [97]
 
 
 def test_a_template_edited_in_place_truncates_as_its_copy_does(saved, copies):
@@ -282,8 +283,8 @@ def test_a_template_edited_in_place_truncates_as_its_copy_does(saved, copies):
     assert tokenizer.encode("a") == [BOS, 97, EOS]
     held.single = "$A <eos>"
     for each in copies(tokenizer):
-        for options in ({}, {"return_offsets_mapping": True}):
-            assert each("\1\2\3", truncation=True, max_length=3, **options).input_ids == [1, 2, EOS]
+        for key in "text", "text_target":
+            assert each(**{key: "\1\2\3"}, truncation=True, max_length=3).input_ids == [1, 2, EOS]
 
 
 def test_a_template_that_would_panic_is_refused(tokenizer):

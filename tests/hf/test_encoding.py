@@ -15,6 +15,7 @@ from dhbpe_hf.saved.alphabet import spell
 CALLS = {
     "call": lambda tokenizer, texts: tokenizer(texts),
     "offsets": lambda tokenizer, texts: tokenizer(texts, return_offsets_mapping=True),
+    "backend": lambda tokenizer, texts: tokenizer(text_target=texts),
     "pair": lambda tokenizer, texts: tokenizer(["a"] * len(texts), texts),
     "flat": lambda tokenizer, texts: tokenizer.encode_flat(texts),
 }
@@ -81,8 +82,8 @@ def test_a_special_token_is_one_id_unless_it_is_split(special):
     trainer = DHBPETrainer(262, special_tokens={"eos_token": special}, progress=False)
     tokenizer = trainer.train([text, special] * 50)
     assert tokenizer.encode(text).count(261) == 1
-    for options in ({}, {"return_offsets_mapping": True}):
-        for ids in tokenizer([text, special], split_special_tokens=True, **options)["input_ids"]:
+    for key in "text", "text_target":  # the core, and the backend
+        for ids in tokenizer(**{key: [text, special]}, split_special_tokens=True)["input_ids"]:
             assert 261 not in ids and special in tokenizer.decode(ids)
 
 

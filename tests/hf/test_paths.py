@@ -138,7 +138,7 @@ def test_only_the_texts_with_a_stripping_token_go_to_the_backend(saved, corpus, 
     tokenizer.add_tokens([AddedToken("<m>", lstrip=True)])
     odd = ["<m>", "a <m> b <m>", "c  <m>"]
     texts, seen = [odd[0], *corpus, "", odd[1], "", *corpus, odd[2]], []
-    expected = tokenizer(texts, return_offsets_mapping=True).input_ids
+    expected = tokenizer(text_target=texts).input_ids
     backend = tokenizer._engine.backend
     stock = backend.encode_batch_fast
     backend.encode_batch_fast = lambda texts, **options: (

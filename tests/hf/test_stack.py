@@ -30,9 +30,9 @@ def test_forking_after_use_neither_hangs_nor_warns(saved, python):
     code = """
 import multiprocessing, sys, dhbpe_hf, tokenizers
 tokenizer, texts = dhbpe_hf.DHBPETokenizer.from_pretrained(sys.argv[1]), ["the pro 中文"] * 20_000
-offsets = tokenizers.__version__ >= "0.23"  # before it, the stock backend itself warns
+key = "text_target" if tokenizers.__version__ >= "0.23" else "text"  # 0.22 itself warns
 def work(_=None):
-    return dict(tokenizer(texts)), dict(tokenizer(texts[:99], return_offsets_mapping=offsets))
+    return dict(tokenizer(texts)), dict(tokenizer(**{key: texts[:99]}))
 expected = work()
 with multiprocessing.get_context("fork").Pool(2) as pool:
     print(pool.map(work, range(2)) == [expected] * 2)
@@ -43,8 +43,9 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
 
 def test_threads_with_different_options_get_their_own_results(tokenizer, corpus):
     def call(n):
-        options = {"max_length": 3 + n, "truncation": True, "return_offsets_mapping": n % 2 == 1}
-        result = tokenizer(corpus[:60], padding="max_length" if n % 3 else False, **options)
+        options = {"max_length": 3 + n, "truncation": True, "return_offsets_mapping": True}
+        options["text_target" if n % 2 else "text"] = corpus[:60]  # targets go to the backend
+        result = tokenizer(padding="max_length" if n % 3 else False, **options)
         return dict(result), result.word_ids(7)
 
     with ThreadPoolExecutor(8) as pool:
