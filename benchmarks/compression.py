@@ -1,22 +1,19 @@
-"""Tokens on held-out text against a stock `tokenizers` BPE, and what refining costs."""
+"""Tokens on held-out text against a stock `tokenizers` BPE."""
 
 import argparse
 import tempfile
 from pathlib import Path
 
 from charts import compression_chart
-from harness import documents, files_of, hardware, markdown, require, run_task
-from tasks import digest
+from harness import files_of, markdown
 from workshop import Workshop
-
-from dhbpe_hf import DHBPETokenizer
 
 SIZES = [12_000, 16_000, 32_000]
 SETTINGS = {
-    "DH-BPE": {},
-    "refined": {"refine": True},
-    "DH-BPE, o200k": {"chunking": "o200k"},
-    "refined, o200k": {"refine": True, "chunking": "o200k"},
+    "DH-BPE": "paper",
+    "refined": "refined paper",
+    "DH-BPE, o200k": "o200k",
+    "refined, o200k": "refined o200k",
 }
 
 
@@ -27,52 +24,22 @@ def main() -> None:
     parser.add_argument("--plot", type=Path, metavar="FILE.svg")
     args = parser.parse_args()
 
-    splits = {name: files_of(args.corpus, name) for name in ("test", "shifted")}
-    table = [
-        [
-            "Size",
-            "Tokenizer",
-            "Tokens on test",
-            "Saved",
-            "Saved on shifted",
-            "Training",
-            "Peak memory",
-        ]
-    ]
+    splits = [files_of(args.corpus, name) for name in ("test", "shifted")]
+    table = [["Size", "Tokenizer", "Tokens on test", "Saved", "Saved on shifted"]]
     gains: dict[str, list[float]] = {label: [] for label in SETTINGS}
     with tempfile.TemporaryDirectory() as temporary:
         shop = Workshop(args.corpus, args.work or Path(temporary))
         for size in SIZES:
-            stock: dict[str, int] = {}
-            for label, options in {"stock BPE": {}, **SETTINGS}.items():
-                folder, who = shop.folder / f"{label} {size}", "ours" if stock else "stock"
-                run = run_task(
-                    "train",
-                    2,
-                    who=who,
-                    source=shop.sources["jsonl.gz"],
-                    size=size,
-                    save=folder,
-                    **options,
-                )
-                require(run["check"] == size, f"the size of {label}")
-                tokens = {name: _tokens(shop, folder, files, who) for name, files in splits.items()}
-                stock = stock or tokens
-                saved = [100 * (1 - tokens[name] / stock[name]) for name in splits]
-                gains.get(label, []).append(saved[0])
-                figures = [f"{each:+.2f}%" if who == "ours" else "" for each in saved]
-                costs = [f"{run['seconds']:.1f} s", f"{run['peak']:,.0f} MB"]
-                table.append([f"{size:,}", label, f"{tokens['test']:,}", *figures, *costs])
-    print(hardware(), markdown(table), sep="\n\n")
+            stock = [shop.tokens("stock", size, files) for files in splits]
+            table.append([f"{size:,}", "stock BPE", f"{stock[0]:,}", "", ""])
+            for label, kind in SETTINGS.items():
+                ours = [shop.tokens(kind, size, files) for files in splits]
+                saved = [100 * (1 - each / base) for each, base in zip(ours, stock)]
+                gains[label].append(saved[0])
+                table.append([f"{size:,}", label, f"{ours[0]:,}", *(f"{s:+.2f}%" for s in saved)])
+    print(markdown(table))
     if args.plot:
         compression_chart(SIZES, gains, args.plot)
-
-
-def _tokens(shop: Workshop, folder: Path, files: list[str], who: str) -> int:
-    if who == "ours":
-        ids, _ = DHBPETokenizer.from_pretrained(folder).encode_flat(documents(files))
-        require(digest(ids) == shop.expected(folder, files), f"the ids of {folder.name}")
-    return sum(len(shop.stock_ids(folder, Path(name))) for name in files)
 
 
 if __name__ == "__main__":

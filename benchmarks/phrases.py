@@ -7,24 +7,13 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from harness import documents, files_of, markdown, require
-from tasks import digest, sentences
+from harness import documents, files_of, markdown
+from tasks import sentences
 from workshop import Workshop
-
-from dhbpe_hf import DHBPETokenizer
 
 SIZES, MAIN_SIZE = [12_000, 16_000, 32_000, 64_000], 32_000
 RUN_CHARACTERS = "-=_*#~.+ \t─━═—"
 Table = list[list[str]]
-
-
-def tokens(shop: Workshop, kind: str, size: int, files: list[str]) -> int:
-    """By the stock backend. Our own ids must be the same."""
-    folder = shop.tokenizer(kind, size)
-    if kind != "stock":
-        ids, _ = DHBPETokenizer.from_pretrained(folder).encode_flat(documents(files))
-        require(digest(ids) == shop.expected(folder, files), f"the ids of {folder.name}")
-    return sum(len(shop.stock_ids(folder, Path(name))) for name in files)
 
 
 def saved(ours: int, stock: int) -> str:
@@ -36,7 +25,7 @@ def by_size(shop: Workshop, splits: dict[str, list[str]]) -> Table:
     for size in SIZES:
         table.append([f"{size:,}"])
         for files in splits.values():
-            stock, ours = (tokens(shop, kind, size, files) for kind in ("stock", "phrases"))
+            stock, ours = (shop.tokens(kind, size, files) for kind in ("stock", "phrases"))
             table[-1] += [f"{stock:,}", saved(ours, stock)]
     return table
 
@@ -46,7 +35,7 @@ def by_file(shop: Workshop, splits: dict[str, list[str]]) -> Table:
     for split, files in splits.items():
         for file in files:
             kinds = ("stock", "refined o200k", "phrases")
-            stock, *ours = (tokens(shop, kind, MAIN_SIZE, [file]) for kind in kinds)
+            stock, *ours = (shop.tokens(kind, MAIN_SIZE, [file]) for kind in kinds)
             name = f"{split}/{Path(file).name.split('.')[0]}"
             table.append([name, f"{stock:,}", *(saved(each, stock) for each in ours)])
     return table

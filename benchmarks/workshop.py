@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from harness import documents, files_of, run_task
+from harness import documents, files_of, require, run_task
 from tasks import digest, flatten, sentences
 from tokenizers import Tokenizer
 
+from dhbpe_hf import DHBPETokenizer
+
 KINDS: dict[str, dict[str, Any]] = {
     "stock": {"who": "stock"},  # a BPE from `tokenizers`
+    "refined paper": {"refine": True},
     "refined o200k": {"chunking": "o200k", "refine": True},
     "o200k BPE": {"chunking": "o200k", "method": "bpe"},
 }
@@ -44,8 +47,18 @@ class Workshop:
         folder = self.folder / f"{kind}-{size}"
         if not folder.exists():
             options = {"who": "ours"} | KINDS.get(kind, {"chunking": kind})
-            run_task("train", 2, source=self.sources["jsonl.gz"], size=size, save=folder, **options)
+            source = self.sources["jsonl.gz"]
+            run = run_task("train", 2, source=source, size=size, save=folder, **options)
+            require(run["check"] == size, f"the size of {folder.name}")
         return folder
+
+    def tokens(self, kind: str, size: int, files: list[str]) -> int:
+        """By the stock backend. Our own ids must be the same."""
+        folder = self.tokenizer(kind, size)
+        if kind != "stock":
+            ids, _ = DHBPETokenizer.from_pretrained(folder).encode_flat(documents(files))
+            require(digest(ids) == self.expected(folder, files), f"the ids of {folder.name}")
+        return sum(len(self.stock_ids(folder, Path(name))) for name in files)
 
     def expected(self, folder: Path, files: list[str], by_sentence: bool = False) -> int:
         """The digest of the ids that the stock backend gives."""
