@@ -49,12 +49,15 @@ TARGET DH_INLINE uint64_t between_avx2(bytes_avx2 v, char first, char last) {
                                   _mm256_cmpgt_epi8(limit, _mm256_add_epi8(v.high, shift))});
 }
 TARGET DH_INLINE uint32_t *emit_avx2(uint32_t *ends, uint64_t bits, uint32_t origin) {
-    uint32_t *end = ends + _mm_popcnt_u64(bits);
-    do { /* sixteen at a time, needed or not, to keep the branch predictable */
-        for (int i = 0; i < 16; i++, bits &= bits - 1)
-            *ends++ = origin + (uint32_t)_tzcnt_u64(bits);
-    } while (bits);
-    return end;
+    __m256i origins = _mm256_set1_epi32((int)origin);
+    DH_UNROLL
+    for (int i = 0; i < 8; i++, bits >>= 8) {
+        __m128i places = _mm_loadl_epi64((const void *)&dh_bit_places[bits & 255]);
+        _mm256_storeu_si256((void *)ends, _mm256_add_epi32(origins, _mm256_cvtepu8_epi32(places)));
+        ends += _mm_popcnt_u64(bits & 255);
+        origins = _mm256_add_epi32(origins, _mm256_set1_epi32(8));
+    }
+    return ends;
 }
 #include "chunker_window.h"
 

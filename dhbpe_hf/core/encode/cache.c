@@ -21,6 +21,8 @@ dh_status dh_cache_prepare(dh_cache *cache, size_t count, size_t bytes) {
         cache->front = (dh_front_slot *)start;
         cache->buckets = (dh_bucket *)(start + FRONT_BYTES);
         cache->log_size = 1;
+        /* Hashes reach every page of a table within a few full blocks. */
+        if (count == DH_FRONT_BLOCK) dh_will_write(cache->front, FRONT_BYTES + INDEX_BYTES);
     }
     if (cache->log_size + 2 * (count + bytes) + SLACK_WORDS > DH_LOG_WORDS) {
         memset(cache->buckets, 0, INDEX_BYTES);

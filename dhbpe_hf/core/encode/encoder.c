@@ -16,9 +16,7 @@ struct dh_worker {
     dh_u32s ids;   /* of the current task */
     dh_u32s extra; /* of this block's chunks that are too long for the batch and the cache */
     dh_batch batch;
-    /* For each chunk of the block: */
-    dh_cached values[BLOCK];
-    uint32_t starts[BLOCK + 1]; /* of its ids */
+    dh_cached values[BLOCK]; /* for each chunk of the block */
     /* For each that is not in the front cache: */
     uint16_t misses[BLOCK + DH_FRONT_SLACK];
     uint32_t hashes[BLOCK], places[BLOCK];
@@ -116,26 +114,26 @@ static dh_status resolve(dh_worker *w, const dh_segmenter *segmenter, size_t fir
     return DH_OK;
 }
 
-/* Always writes ids four at a time, then advances by their true number. */
-static void emit(dh_worker *w, size_t count) {
-    uint32_t *out = w->ids.items;
-    size_t size = w->ids.size;
-    for (size_t i = 0; i < count; i++) {
-        const dh_cached *value = &w->values[i];
-        size_t ids = DH_INLINE_COUNT(*value);
-        w->starts[i] = (uint32_t)size;
-        if (DH_UNLIKELY(!ids)) {
-            const uint32_t *from = value->words[2] == IN_EXTRA ? w->extra.items : w->cache.log;
-            from += value->words[0];
-            ids = value->words[1];
-            for (size_t n = 0; n < ids; n += 4) memcpy(out + size + n, from + n, 16);
+/* The ids of the block's chunks [from, to). It always writes four at a time, then advances by
+ * their true number. */
+static void emit(dh_worker *w, size_t from, size_t to) {
+    uint32_t *out = w->ids.items + w->ids.size;
+    for (const dh_cached *value = w->values + from; value < w->values + to; value++) {
+        size_t count = DH_INLINE_COUNT(*value);
+        if (DH_UNLIKELY(!count)) {
+            const uint32_t *ids = value->words[2] == IN_EXTRA ? w->extra.items : w->cache.log;
+            ids += value->words[0];
+            count = value->words[1];
+            for (size_t n = 0; n < count; n += 4) memcpy(out + n, ids + n, 16);
         } else {
-            memcpy(out + size, value, sizeof *value);
-            ((uint8_t *)(out + size))[sizeof *value - 1] = 0; /* where the count was */
+            uint64_t halves[2];
+            memcpy(halves, value, sizeof halves);
+            halves[1] &= UINT64_MAX >> 8; /* where the count was */
+            memcpy(out, halves, sizeof halves);
         }
-        size += ids;
+        out += count;
     }
-    w->ids.size = w->starts[count] = (uint32_t)size;
+    w->ids.size = (size_t)(out - w->ids.items);
 }
 
 typedef struct {
@@ -171,9 +169,14 @@ static dh_status encode_task(void *context, size_t task, size_t worker) {
         for (; stop < mark_count && marks[stop].chunk < first + BLOCK; stop++)
             if (marks[stop].id != DH_NONE) /* an added token: forget what its text gave */
                 w->values[marks[stop].chunk - first] = (dh_cached){{marks[stop].id, 0, 0, 1 << 24}};
-        emit(w, count);
-        for (; mark < stop; mark++)
-            if (marks[mark].id == DH_NONE) *text_end++ = w->starts[marks[mark].chunk - first];
+        size_t done = 0;
+        for (; mark < stop; mark++) {
+            if (marks[mark].id != DH_NONE) continue;
+            emit(w, done, marks[mark].chunk - first);
+            done = marks[mark].chunk - first;
+            *text_end++ = (int64_t)w->ids.size;
+        }
+        emit(w, done, count);
     }
     return DH_OK;
 }

@@ -34,45 +34,62 @@ DH_TARGET_AVX2 DH_INLINE __m128i one_key(const uint8_t *text, const uint32_t *bo
     return (LOAD(text + bounds[0]) & LOAD(parts)) | LOAD(parts + 1);
 }
 
-/* The keys are made first, so that the second loop is short and many of its loads overlap. */
+/* The keys of the four chunks between five bounds, and their slots' offsets in bytes. */
+DH_TARGET_AVX2 DH_INLINE void find_slots(const uint8_t *text, const uint32_t *bounds, __m128i *keys,
+                                         uint32_t *offsets) {
+    const __m256i factors = _mm256_broadcastsi128_si256(LOAD(dh_front_factors));
+    __m128i four[4];
+    for (size_t k = 0; k < 4; k++) keys[k] = four[k] = one_key(text, bounds + k);
+    __m256i even = _mm256_mullo_epi32(_mm256_set_m128i(four[2], four[0]), factors);
+    __m256i odd = _mm256_mullo_epi32(_mm256_set_m128i(four[3], four[1]), factors);
+    __m256i halves = _mm256_hadd_epi32(even, odd);
+    __m128i sums =
+        _mm_hadd_epi32(_mm256_castsi256_si128(halves), _mm256_extracti128_si256(halves, 1));
+    _mm_storeu_si128((void *)offsets, _mm_slli_epi32(_mm_srli_epi32(sums, 32 - DH_FRONT_BITS), 5));
+}
+
+/* Lists the places of the bytes that are 0. It reads them 16 at a time. */
+DH_TARGET_AVX2 DH_INLINE size_t list_zeros(const uint8_t *bytes, size_t count, uint16_t *list) {
+    size_t listed = 0;
+    for (size_t i = 0; i < count; i += 16) {
+        __m128i zeros = _mm_cmpeq_epi8(LOAD(bytes + i), _mm_setzero_si128());
+        unsigned bits =
+            _bzhi_u32((unsigned)_mm_movemask_epi8(zeros), (unsigned)DH_MIN(count - i, 16));
+        for (size_t k = i; k < i + 16; k += 8, bits >>= 8) {
+            __m128i places = _mm_loadl_epi64((const void *)&dh_bit_places[bits & 255]);
+            places = _mm_add_epi16(_mm_cvtepu8_epi16(places), _mm_set1_epi16((short)k));
+            _mm_storeu_si128((void *)(list + listed), places);
+            listed += (size_t)_mm_popcnt_u32(bits & 255);
+        }
+    }
+    return listed;
+}
+
+/* One loop makes keys, prefetches the slots of earlier chunks and reads those of still earlier
+ * ones, so that the arithmetic fills the wait for memory. */
 DH_TARGET_AVX2 static size_t look_up_avx2(const dh_front_slot *front, dh_chunked chunked,
                                           size_t first, size_t count, dh_cached *values,
                                           uint16_t *misses) {
-    enum { GROUP = 64 };
-    __m128i keys[GROUP];
-    uint32_t offsets[GROUP];
-    const __m256i factors = _mm256_broadcastsi128_si256(LOAD(dh_front_factors));
-    size_t missed = 0;
-    for (size_t done = 0; done < count; done += GROUP) {
-        const uint32_t *bounds = chunked.bounds.items + first + done;
-        size_t size = DH_MIN(GROUP, count - done);
-        for (size_t i = 0; i < size; i += 4) {
-            __m128i four[4];
-            for (size_t k = 0; k < 4; k++)
-                keys[i + k] = four[k] = one_key(chunked.bytes.items, bounds + i + k);
-            __m256i even = _mm256_mullo_epi32(_mm256_set_m128i(four[2], four[0]), factors);
-            __m256i odd = _mm256_mullo_epi32(_mm256_set_m128i(four[3], four[1]), factors);
-            __m256i halves = _mm256_hadd_epi32(even, odd);
-            __m128i sums =
-                _mm_hadd_epi32(_mm256_castsi256_si128(halves), _mm256_extracti128_si256(halves, 1));
-            _mm_storeu_si128((void *)(offsets + i),
-                             _mm_slli_epi32(_mm_srli_epi32(sums, 32 - DH_FRONT_BITS), 5));
+    enum { PREFETCH_LAG = 16, READ_LAG = 64 };
+    __m128i keys[DH_FRONT_BLOCK];
+    uint32_t offsets[DH_FRONT_BLOCK];
+    uint8_t found[DH_FRONT_BLOCK] = {0};
+    const uint32_t *bounds = chunked.bounds.items + first;
+    for (ptrdiff_t i = -READ_LAG; i < (ptrdiff_t)count; i += 4) {
+        size_t keyed = (size_t)(i + READ_LAG), fetched = keyed - PREFETCH_LAG; /* huge at first */
+        if (keyed < count)
+            find_slots(chunked.bytes.items, bounds + keyed, keys + keyed, offsets + keyed);
+        if (fetched < count)
+            for (size_t k = 0; k < 4; k++) dh_prefetch((const char *)front + offsets[fetched + k]);
+        if (i < 0) continue;
+        for (ptrdiff_t k = 0; k < 4; k++) {
+            const dh_front_slot *slot = (const void *)((const char *)front + offsets[i + k]);
+            values[i + k] = slot->value;
+            __m128i same = _mm_cmpeq_epi8(LOAD(&slot->key), keys[i + k]);
+            found[i + k] = _mm_movemask_epi8(same) == 0xFFFF;
         }
-        uint64_t differ = 0;
-        for (size_t i = size; i--;) {
-            const dh_front_slot *slot = (const void *)((const char *)front + offsets[i]);
-            values[done + i] = slot->value;
-            __m128i same = _mm_cmpeq_epi8(LOAD(&slot->key), keys[i]);
-            differ += differ + ((unsigned)_mm_movemask_epi8(same) < 0xFFFF);
-        }
-        uint16_t *next = misses + missed;
-        missed += (size_t)_mm_popcnt_u64(differ);
-        do { /* eight at a time, needed or not */
-            for (int k = 0; k < 8; k++, differ &= differ - 1)
-                *next++ = (uint16_t)(done + _tzcnt_u64(differ));
-        } while (differ);
     }
-    return missed;
+    return list_zeros(found, count, misses);
 }
 
 /* dh_front_key of the four chunks between five bounds. */
