@@ -16,8 +16,8 @@ from .inputs import Inputs
 from .rows import encode_rows, with_prefix_space
 
 STRATEGIES = ("longest_first", "only_first", "only_second")  # as the core numbers them
-_ONE_THREAD = 50_000  # characters
-_WHOLE, _UNPADDED = (-1, 0, 0, False, False), (0, 0, False)
+ONE_THREAD = 50_000  # characters
+WHOLE, UNPADDED = (-1, 0, 0, False, False), (0, 0, False)
 
 
 class Settings(NamedTuple):
@@ -42,7 +42,7 @@ class Arranged:
         frame = compiled.pair_frame if inputs.paired else compiled.frame
         assert frame
         self.frame: Frame = frame if settings.add_special else frame.bare
-        threads = thread_count() if work > _ONE_THREAD else 1
+        threads = thread_count() if work > ONE_THREAD else 1
         self.rows = rows = encode_rows(
             engine, compiled, inputs.texts, threads, settings.split_special
         )
@@ -61,14 +61,14 @@ class Arranged:
                 settings.overflow,
             )
             if cut
-            else _WHOLE,
+            else WHOLE,
             (
                 -1 if pad["length"] is None else pad["length"],
                 pad["pad_to_multiple_of"] or 0,
                 pad["direction"] == "left",
             )
             if pad
-            else _UNPADDED,
+            else UNPADDED,
         )
 
     def _token_counts(self) -> NDArray[np.int64]:

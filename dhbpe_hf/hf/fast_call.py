@@ -7,10 +7,11 @@ from transformers import BatchEncoding, PreTrainedTokenizerFast
 
 from .. import _core
 from ..saved.compiled import Compiled
-from .arranged import Arranged, NeedsBackend, Settings
+from .arranged import ONE_THREAD, UNPADDED, WHOLE, Arranged, NeedsBackend, Settings
 from .engine import Engine
 from .inputs import Inputs, inputs_of
 from .lazy_encoding import Call, LazyEncoding
+from .rows import encode_rows
 
 _HANDLED = {
     "add_special_tokens",
@@ -35,6 +36,7 @@ _HANDLED = {
 _LAYOUT = {"max_length", "pad_to_multiple_of", "padding", "truncation"}
 _ARRAYS = ("np", "pt")
 _KEEPS_ROWS = 1_000_000  # characters
+_PLAIN = Settings(add_special=True, truncation=None, padding=None, split_special=False)
 
 
 def _layout(tokenizer: PreTrainedTokenizerFast, options: dict[str, Any]) -> tuple[Any, Any]:
@@ -127,10 +129,33 @@ def _can_arrange(compiled: Compiled, inputs: Inputs, settings: Settings, keys: l
     return not (cut or pad) or _is_ordinary(cut, pad, max(frame.size, compiled.frame.size))
 
 
+def _encode_sentence(tokenizer: PreTrainedTokenizerFast, engine: Engine, text: str) -> Any:
+    """`encode` for one short text and no options, where being general costs half again."""
+    compiled = engine.compiled(len(text))
+    if not compiled or not (frame := compiled.frame):
+        return None
+    inputs, names = Inputs([text], True), tokenizer.model_input_names
+    rows = encode_rows(engine, compiled, inputs.texts, 1, False)
+    layout, numbers = _core.Layout(rows, False, frame.size, WHOLE, UNPADDED), compiled.model.numbers
+    assert layout  # only truncation can fail
+    (ids,) = layout.lists(frame.id_field(0), numbers)
+    if len(ids) > tokenizer.model_max_length:
+        tokenizer._eventual_warn_about_too_long_sequence(ids, None, True)  # noqa: SLF001
+    data = {"input_ids": ids}
+    if "token_type_ids" in names:
+        (data["token_type_ids"],) = layout.lists(frame.type_field(0), numbers)
+    if "attention_mask" in names:
+        data["attention_mask"] = [1] * len(ids)
+    return LazyEncoding.of(data, Call(engine, compiled, inputs, _PLAIN, len(text), None), 1)
+
+
 def encode(
     tokenizer: PreTrainedTokenizerFast, engine: Engine, text: Any, options: dict[str, Any]
 ) -> Any:
     """What the stock `__call__` would return, or None if it has to do the work itself."""
+    short = isinstance(text, str) and len(text) <= ONE_THREAD
+    if short and not options and not tokenizer.split_special_tokens:
+        return _encode_sentence(tokenizer, engine, text)
     inputs = inputs_of(text, options.get("text_pair"), bool(options.get("is_split_into_words")))
     if not inputs:
         return None

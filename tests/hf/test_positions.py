@@ -142,6 +142,18 @@ def test_every_field_and_look_up_equals_the_stock_classes(twins, call):
     assert [each.ids for each in ours.encodings] == [each.ids for each in stock.encodings]
 
 
+@settings(max_examples=60)
+@given(text=texts, names=st.sets(st.sampled_from(["token_type_ids", "attention_mask"])))
+def test_a_text_with_no_options_equals_the_stock_classes(twins, text, names):
+    with pytest.MonkeyPatch.context() as patch:
+        for each in twins:
+            patch.setattr(each, "model_input_names", ["input_ids", *names])
+        ours, stock = (each(text) for each in twins)
+    assert list(ours.items()) == list(stock.items())
+    assert look_ups(ours, [0]) == look_ups(stock, [0])
+    assert ours.encodings[0].ids == stock["input_ids"]
+
+
 @pytest.mark.parametrize("chunking", ["paper", "o200k", "phrases"])
 def test_positions_in_texts_longer_than_a_task(saved, corpus, chunking):
     tokenizer = DHBPETokenizer.from_pretrained(saved(chunking=chunking))
