@@ -19,11 +19,11 @@ from ..vocabulary import BYTES, Vocabulary, deletion_loss, exposure
 from .fallbacks import fallbacks
 from .merges import Merges
 
-# The share of the vocabulary that each round adds and then drops. Nine rounds would save only
-# 0.015% more of the training text's tokens.
-_ROUNDS = (1, 0.5, 0.2)
-_SLACK = 0.05  # a move is made if it is this near to the best estimate
-_SHORTLIST = 10  # candidates for each place
+# The share of the vocabulary that each round adds and then drops. These settings were chosen on a
+# held-out tenth of the benchmark's training text, where twice the time saves 0.02% more tokens.
+_ROUNDS = (0.6, 0.25)
+_SLACK = 0.2  # a move is made if it is this near to the best estimate
+_SHORTLIST = 4  # candidates for each place
 
 # In units of F, the count of BPE's last merge.
 _RAREST = 0.25  # the least count of a candidate
