@@ -23,11 +23,11 @@ def _axes(height: float) -> Any:
 
 
 def speed_chart(ratios: Mapping[str, float], path: Path) -> None:
-    axes = _axes(0.8 + 0.27 * len(ratios))
+    axes = _axes(0.8 + 0.22 * len(ratios))
     bars = axes.barh(list(ratios), [ratio - 1 for ratio in ratios.values()], left=1)
     axes.bar_label(bars, [f"{ratio:.1f}×" for ratio in ratios.values()], padding=3)
-    axes.set(xscale="log", xlabel="our speed ÷ the faster peer's", ymargin=0.01)
-    axes.set(xlim=(0.5, 1.6 * max(ratios.values())))
+    axes.set(xscale="log", xlabel="our speed ÷ the fastest peer's", ymargin=0.01)
+    axes.set(xlim=(min(1, *ratios.values()) / 2, 2 * max(ratios.values())))
     axes.xaxis.set_major_formatter("{x:g}×")
     axes.axvline(1, color="black", linewidth=0.8)
     axes.invert_yaxis()

@@ -245,7 +245,12 @@ def main() -> None:
     tables = map(markdown, [ratios, details, [["Chunker alone", "MB/s"], *speeds]])
     print(hardware(), *tables, sep="\n\n")
     if args.plot:
-        speed_chart({f"{row[0]} ({row[1]})": float(row[3]) for row in ratios[1:]}, args.plot)
+        bars = {
+            work if ours == "paper" or ours in work else f"{work} ({ours})": float(ratio)
+            for work, ours, _, ratio, *_ in ratios[1:]
+            if ours != "o200k"  # it would double the chart and say the same
+        }
+        speed_chart(bars, args.plot)
 
 
 if __name__ == "__main__":
