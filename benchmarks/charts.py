@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from statistics import mean
 from typing import Any
 
 import matplotlib
@@ -45,3 +46,20 @@ def compression_chart(sizes: Sequence[int], gains: Mapping[str, list[float]], pa
     axes.axhline(0, color="black", linewidth=0.8)
     axes.figure.legend(loc="outside upper center", ncols=len(gains), frameon=False)
     axes.figure.savefig(path, metadata={"Date": None})
+
+
+def quality_chart(figures: Mapping[str, Mapping[str, Sequence[float]]], path: Path) -> None:
+    """A panel for each of two budgets and one for the speed, with a dot for each seed."""
+    figure = Figure((9, 1.4 + 0.35 * len(next(iter(figures.values())))), layout="constrained")
+    panels = figure.subplots(1, 3, sharey=True)
+    panels[1].sharex(panels[0])
+    for axes, (measure, by_tokenizer) in zip(panels, figures.items()):
+        for row, values in enumerate(by_tokenizer.values()):
+            axes.plot(values, [row] * len(values), "o-", color=f"C{row}", alpha=0.6)
+            axes.plot(mean(values), row, "|", color="black", markersize=16)
+        axes.axvline(mean(next(iter(by_tokenizer.values()))), color="grey", linewidth=0.8, zorder=0)
+        axes.set_yticks(range(len(by_tokenizer)), list(by_tokenizer))
+        axes.set_title(measure.capitalize(), fontsize=11)
+        axes.set(xlabel="bits per byte; lower is better", ylim=(len(by_tokenizer) - 0.5, -0.5))
+    panels[2].set(xlabel="higher is better")
+    figure.savefig(path, metadata={"Date": None})

@@ -180,32 +180,16 @@ def train(who: str, source: str, size: int, save: str | None = None, **options: 
             0
         ]
     else:
-        work = _stock_training(source, size)
+        from stock import train_stock
+
+        texts = documents([source])
+        work = lambda: train_stock(texts, size)
     before = peak_megabytes()
     seconds, result = timed(work)
     peak = peak_megabytes()
     if save:
         result.save_pretrained(save)
     return parts | {"seconds": seconds, "peak": peak, "added": peak - before, "check": len(result)}
-
-
-def _stock_training(source: str, size: int) -> Any:
-    from tokenizers import Tokenizer, decoders, models, pre_tokenizers, trainers
-    from transformers import PreTrainedTokenizerFast
-
-    texts = documents([source])
-
-    def work() -> Any:
-        stock = Tokenizer(models.BPE())
-        stock.pre_tokenizer = pre_tokenizers.ByteLevel(add_prefix_space=False)
-        stock.decoder = decoders.ByteLevel()
-        alphabet = pre_tokenizers.ByteLevel.alphabet()
-        options = {"special_tokens": SPECIAL, "initial_alphabet": alphabet, "show_progress": False}
-        # Whole documents: `train` on a file would never see a line end and an indent together.
-        stock.train_from_iterator(texts, trainers.BpeTrainer(vocab_size=size, **options))
-        return PreTrainedTokenizerFast(tokenizer_object=stock)
-
-    return work
 
 
 def limits(files: list[str]) -> Result:

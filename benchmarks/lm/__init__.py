@@ -1,0 +1,1 @@
+"""The parts of quality.py, which trains a small language model with each tokenizer."""
