@@ -190,7 +190,8 @@ def _compare(parser: ArgumentParser) -> None:
         "--method",
         action="append",
         metavar="NAME[:SETTING...]",
-        help=f"{_one_of(METHODS)} (default: all); repeat for each. Settings may list values: "
+        help=f"{_one_of(METHODS)}; repeat for each (default: all, and dh-bpe refined with "
+        "o200k and with phrases). Settings may list values: "
         "dh-bpe:overshoot=1.07,1.1:ratio=0.75:protect_spaces=false:refine:chunking=o200k",
     )
     add(
@@ -198,7 +199,7 @@ def _compare(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="[NAME=]FILE",
-        help="more text to measure on; repeat for each set",
+        help="held-out text, which decides the winner; repeat for each set",
     )
     add(
         "--reference",
@@ -215,7 +216,9 @@ def _compare(parser: ArgumentParser) -> None:
 
 def _inspect(parser: ArgumentParser) -> None:
     parser.add_argument("--text", help="show its chunks and tokens")
-    parser.add_argument("--token", help="show its merge rank, children, exposure and fate")
+    parser.add_argument(
+        "--token", help="show its merge rank, children, exposure and fate; as ' the' or Ġthe"
+    )
     parser.add_argument("--id", type=int, metavar="N", help="the same for the token with this id")
 
 

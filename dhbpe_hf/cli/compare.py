@@ -3,17 +3,23 @@
 import json
 import os
 from argparse import Namespace
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..chunking import CHUNKINGS
+from ..corpus.corpus import Corpus
 from ..corpus.request import Request
 from ..counts.chunk_counts import ChunkCounts
 from ..counts.parquet import is_counts_file
 from ..reports.comparing import compare
+from ..reports.comparison import from_command
+from ..reports.variants import BEST_SETTINGS
 from ..training.methods import METHODS
 from .folders import check_output, tokenizer_folder
 from .inputs import Inputs
 from .reading import corpus_of
+from .repeating import input_arguments
 
 
 def _evaluation_sets(args: Namespace, request: Request) -> dict[str, Any]:
@@ -30,18 +36,27 @@ def _evaluation_sets(args: Namespace, request: Request) -> dict[str, Any]:
     return sets
 
 
+def _leaks(inputs: Inputs, sets: Mapping[str, Any]) -> Iterator[str]:
+    trained_on = set(map(os.path.realpath, inputs.account.files))
+    for name, source in sets.items():
+        files = source.account.files if isinstance(source, Corpus) else ()
+        if shared := [file for file in files if os.path.realpath(file) in trained_on]:
+            yield f"{name} is not held out: {shared[0]} is a training file too. Move it elsewhere."
+
+
 def run(args: Namespace) -> None:
     if args.report:
         check_output(args, Path(args.report))
     elif args.sample is not None:
         raise ValueError("--sample needs --report FILE.html, which shows it.")
     inputs = Inputs(args, [args.report])
+    arguments = input_arguments(args, inputs.request.applied | inputs.request.may_apply)
     sets = _evaluation_sets(args, inputs.request)
     inputs.request.check_expected()
     comparison = compare(
         inputs.data(),
         args.vocab_size,
-        args.method or METHODS,
+        args.method or [*METHODS, *BEST_SETTINGS],
         evaluate=sets,
         references=list(map(tokenizer_folder, args.reference)),
         chunking=inputs.chunking,
@@ -50,6 +65,10 @@ def run(args: Namespace) -> None:
         memory_budget=args.memory_budget,
         progress=not args.quiet,
     )
+    # `train` takes a counts file only under the chunking that it was counted with.
+    chunkings = [inputs.chunking] if inputs.has_counts else CHUNKINGS
+    notes = list(_leaks(inputs, sets))
+    comparison = from_command(comparison, dict.fromkeys(chunkings, arguments), notes)
     print(json.dumps(comparison.to_dict(), indent=2) if args.json else comparison)
     if args.report:
         comparison.save_report(args.report)

@@ -95,6 +95,10 @@ class Inputs:
             or (header.special_tokens if header else DEFAULT_SPECIAL_TOKENS.values())
         )
 
+    @property
+    def has_counts(self) -> bool:
+        return bool(self._counted)
+
     def _weight(self, name: str) -> float:
         return self._weights.get(os.path.abspath(name), 1.0) if self._weights else 1.0
 

@@ -1,6 +1,5 @@
 """`dhbpe inspect`."""
 
-import os
 from argparse import Namespace
 
 from ..reports.inspecting import Inspector
@@ -13,7 +12,7 @@ def run(args: Namespace) -> None:
     if args.text is not None:
         parts.append(inspector.text(args.text))
     if args.token is not None:
-        parts.append(inspector.token(os.fsencode(args.token)))
+        parts.append(inspector.named_token(args.token))
     if args.id is not None:
         parts.append(inspector.token(tokenizer.token_bytes(args.id)))
     print("\n\n".join(parts) or inspector.summary())

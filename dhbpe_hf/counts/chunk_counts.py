@@ -18,6 +18,7 @@ import pyarrow.compute as pc
 from ..chunking import DEFAULT_CHUNKING, has_spans
 from ..corpus.corpus import Totals
 from ..util.atomic import PathLike
+from ..util.wording import counted
 from . import parquet
 from .budget import DEFAULT_BUDGET, parse_budget
 from .span_sample import SpanSample, align
@@ -106,7 +107,7 @@ class ChunkCounts:
         return sum(map(len, tables_of(self)))
 
     def __repr__(self) -> str:
-        return f"<ChunkCounts of {self.documents:,} documents, chunking={self.chunking!r}>"
+        return f"<ChunkCounts of {counted(self.documents, 'document')}, chunking={self.chunking!r}>"
 
     def __getstate__(self) -> dict[str, Any]:
         """The counts file, whole: a pickle outlives temporary files and changes to our classes."""

@@ -57,7 +57,8 @@ def retrain(
     settings |= {"ties": engine_of(old).ties, "chunking": chunking}
     recipe = Recipe(vocab_size, special_tokens=list(map(str, reserved)), **settings | keywords)
     pre_tokenizers = spelling.with_chunking(pre_tokenizers, recipe.chunking)
-    vocabulary, record = recipe.learn(_count(recipe, texts, normalizers, pre_tokenizers))
+    counts = _count(recipe, texts, normalizers, pre_tokenizers)
+    vocabulary, record = recipe.learn(counts, special_tokens.roles_in(options))
 
     document = tokenizer_json.build(vocabulary, spelling.Splitting(recipe.chunking))
     document = spelling.with_stages(document, normalizers, pre_tokenizers)

@@ -54,6 +54,12 @@ def _options(tokens: Sequence[AddedToken], roles: Mapping[str, str]) -> dict[str
     return options
 
 
+def roles_in(options: Mapping[str, Any]) -> dict[str, str]:
+    """The token of each role, from the options that `resolve` or `inherit` gives."""
+    usual = {role: options[role] for role in options if role in _USUAL_NAMES}
+    return usual | options.get("extra_special_tokens", {})
+
+
 def resolve(given: Iterable[Any] | Mapping[str, Any]) -> tuple[list[AddedToken], dict[str, Any]]:
     """The distinct tokens in order, and the constructor options that give them their roles."""
     if isinstance(given, str):

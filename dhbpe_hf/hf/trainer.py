@@ -92,7 +92,7 @@ class DHBPETrainer:
         """Train on a dataset, a data frame, an iterable of texts, records, batches or `Path`s,
         `read_corpus(...)` or counts. `column` is a field, a dotted path, or a list of them."""
         self.counts = self.count(data, column, checkpoint=checkpoint)
-        vocabulary, record = self._recipe.learn(self.counts)
+        vocabulary, record = self._recipe.learn(self.counts, specials.roles_in(self._options))
         document = build(vocabulary, Splitting(self._recipe.chunking))
         document["added_tokens"] = specials.entries(vocabulary, self._reserved)
         ids = {entry["content"]: entry["id"] for entry in document["added_tokens"]}

@@ -14,12 +14,12 @@ from ..counts.budget import DEFAULT_BUDGET, parse_budget
 from ..counts.chunk_counts import ChunkCounts
 from ..training.methods import METHODS
 from ..training.methods.merges import Merges
-from ..training.recipe import DEFAULT_SPECIAL_TOKENS, Recipe
+from ..training.recipe import DEFAULT_SPECIAL_TOKENS, Recipe, TooLittleText
 from ..training.vocabulary import BYTES, Vocabulary, bonus, measure
 from ..util.progress import progress_bar
 from . import variants
 from .comparison import Comparison
-from .rows import TOTAL, Row, scores
+from .rows import TOTAL, TRAIN, Row, scores
 from .text_set import TextSet
 
 if TYPE_CHECKING:
@@ -48,19 +48,19 @@ def compare(
     Args:
         data: Anything that `DHBPETrainer.train` takes. It is read once.
         methods: Names, each with optional settings: "dh-bpe:overshoot=1.07,1.1:refine".
-        evaluate: Further data to measure on, by name.
+        evaluate: Held-out data to measure on, by name. It decides which method wins.
         references: Hugging Face tokenizers, or their names or folders, to show alongside.
         chunking: That of plain BPE, the yardstick, and of methods that name no other. With
             "phrases", all but the default method use "o200k".
         sample: The text that the report colours. By default, the start of the data.
     """
-    chosen = variants.parse(
-        ["bpe", *([methods] if isinstance(methods, str) else methods)], chunking
-    )
+    given = ["bpe", *([methods] if isinstance(methods, str) else methods)]
+    asked = variants.parse((m for m in given if not isinstance(m, variants.Extra)), chunking)
+    chosen, notes = _possible(given, asked, chunking, [data, *(evaluate or {}).values()])
     sizes = sorted(set(vocab_sizes)) if isinstance(vocab_sizes, Iterable) else [vocab_sizes]
-    if not sizes or not {"train", TOTAL}.isdisjoint(evaluate or {}):
+    if not sizes or not {TRAIN, TOTAL}.isdisjoint(evaluate or {}):
         raise ValueError(
-            f"Give at least one size, and name no evaluation set 'train' or {TOTAL!r}."
+            f"Give at least one size, and name no evaluation set {TRAIN!r} or {TOTAL!r}."
         )
     shared: dict[str, Any] = {
         "special_tokens": special_tokens,
@@ -76,7 +76,7 @@ def compare(
     request = Request(columns_of(column))
     sources: dict[str, Corpus | ChunkCounts] = {
         name: source if isinstance(source, ChunkCounts) else as_corpus(source, request)
-        for name, source in {"train": data, **(evaluate or {})}.items()
+        for name, source in {TRAIN: data, **(evaluate or {})}.items()
     }
     check_column(request)
     budget = parse_budget(memory_budget)
@@ -85,7 +85,7 @@ def compare(
         for name, source in sources.items()
     }
     set_bytes = {name: each.size for name, each in sets.items()}
-    notes = [f"{name}: {line}" for name, each in sets.items() for line in each.omissions]
+    notes += [f"{name}: {line}" for name, each in sets.items() for line in each.omissions]
 
     rows: dict[tuple[int, variants.Variant], Row] = {}
     with progress_bar("Training", progress, len(recipes), " vocabularies") as bar:
@@ -94,21 +94,25 @@ def compare(
             merges = None
             for size, variant in keys:
                 if not merges or has_spans(own_chunking):  # whose sample depends on the size
-                    merges, more = recipes[size, variant].prepare(
-                        sets["train"].counts[own_chunking]
-                    )
+                    merges, more = recipes[size, variant].prepare(sets[TRAIN].counts[own_chunking])
                     notes += [line for line in more if line not in notes]
-                row = _train(
-                    recipes[size, variant], merges, variant.label(words_chunking(chunking))
-                )
+                label = variant.label(words_chunking(chunking))
+                try:
+                    row = _train(recipes[size, variant], merges, label)
+                except TooLittleText:
+                    if variant in asked:
+                        raise
+                    notes.append(f"{label} is left out at {size:,}: there is too little text.")
+                    continue
+                finally:
+                    bar.update()
                 tokens = dict(_measure(row, sets, own_chunking))
                 yardstick = rows.get((size, chosen[0])) or replace(
                     row, scores=scores(tokens, set_bytes, None)
                 )
                 rows[size, variant] = replace(row, scores=scores(tokens, set_bytes, yardstick))
-                bar.update()
 
-    ordered = [rows[key] for key in recipes]
+    ordered = [rows[key] for key in recipes if key in rows]
     for label, tokenizer in others.items():
         tokens = {name: each.reference_tokens[label] for name, each in sets.items()}
         nearest = min(sizes, key=lambda size: abs(size - len(tokenizer)))
@@ -116,9 +120,28 @@ def compare(
             Row(label, len(tokenizer), scores(tokens, set_bytes, rows[nearest, chosen[0]]))
         )
         notes.append(
-            f"{label} has {len(tokenizer):,} tokens; its gain is against BPE at {nearest:,}."
+            f"{label} has a vocabulary of {len(tokenizer):,}; its gain is against BPE at "
+            f"{nearest:,}."
         )
     return Comparison(ordered, set_bytes, sample or list(sets.values())[-1].sample, notes)
+
+
+def _possible(
+    given: Sequence[str], asked: Sequence[variants.Variant], chunking: str, sources: Sequence[Any]
+) -> tuple[list[variants.Variant], list[str]]:
+    """The variants without the extras that counts cannot serve, and a note for each of those."""
+    counted = [source.chunking for source in sources if isinstance(source, ChunkCounts)]
+    chosen, notes = [], []
+    for variant in variants.parse(given, chunking):
+        served = all(variant.chunking in (each, words_chunking(each)) for each in counted)
+        if served or variant in asked:
+            chosen.append(variant)
+        else:
+            notes.append(
+                f"{variant.label(words_chunking(chunking))} is left out, since counts and weighted "
+                "inputs have one chunking. To include it, count with --chunking phrases."
+            )
+    return chosen, notes
 
 
 def _reference(given: _Reference) -> tuple[str, "PreTrainedTokenizerBase"]:

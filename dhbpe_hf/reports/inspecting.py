@@ -1,13 +1,16 @@
 """What `dhbpe inspect` shows of a tokenizer, a text and a token."""
 
+import os
 from collections import Counter
 from functools import cached_property
 from typing import Any
 
 from ..hf.loading import record_of
 from ..hf.tokenizer import DHBPETokenizer
+from ..saved.alphabet import spell, unspell
 from ..training import record as records
 from ..training.vocabulary import BYTES
+from ..util.wording import counted
 from .display import printable, quoted, table
 
 
@@ -59,9 +62,26 @@ class Inspector:
             rows.append(
                 [quoted(b"".join(tokens)), " ".join(map(quoted, tokens)), " ".join(map(str, ids))]
             )
-        return (
-            f"{table(rows, left=3)}\n{len(chunks):,} chunks, {len(encoding['input_ids']):,} tokens"
-        )
+        totals = counted(len(chunks), "chunk"), counted(len(encoding["input_ids"]), "token")
+        return f"{table(rows, left=3)}\n{', '.join(totals)}"
+
+    def named_token(self, name: str) -> str:
+        """A token given as its text, or as `tokenize` spells it, such as "Ġthe"."""
+        text = os.fsencode(name)
+        try:
+            spelled = unspell(name)
+        except ValueError:
+            spelled = text
+        if spelled == text:
+            return self.token(text)
+        known = {*self._tokens, *self._candidates}
+        # Many words are spellings too, such as "é" of a lone byte, so a known text comes first.
+        if text not in known and (spelled in known or name.startswith(spell(b" "))):
+            return f"{quoted(text)} is read as a spelling of bytes.\n{self.token(spelled)}"
+        if spelled in self._tokens:
+            other = f"{quoted(spelled)}, which has the id {self._tokens.index(spelled)}"
+            return f"{self.token(text)}\nIt is also the spelling of {other}."
+        return self.token(text)
 
     def token(self, token: bytes) -> str:
         number = self._tokens.index(token) if token in self._tokens else None

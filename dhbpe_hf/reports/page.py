@@ -8,32 +8,42 @@ import jinja2
 
 from ..chunking import split_chunks
 from ..training.vocabulary import Vocabulary
-from . import plots
+from ..util.wording import counted
+from . import markup, plots
 from .display import printable
-from .rows import Row
+from .ranking import Finding, Ranking
+from .rows import TRAIN, Row
 
 _LISTED = 60
 
 
 def render(
-    rows: Sequence[Row],
-    best: Sequence[Row],
+    ranking: Ranking,
+    findings: Sequence[Finding],
     tables: Mapping[str, list[list[str]]],
     remarks: Sequence[str],
     sample: str,
 ) -> str:
-    trained = [row for row in best if row.vocabulary]
+    trained = [row for row, _ in ranking.best_of_families() if row.vocabulary]
+    set_names = [*ranking.held_out, TRAIN]
     sizes = [
-        _size_section([row for row in trained if row.vocab_size == size], list(tables), sample)
+        _size_section([row for row in trained if row.vocab_size == size], set_names, sample)
         for size in dict.fromkeys(row.vocab_size for row in trained)
     ]
-    ablations = plots.ablations([row for row in rows if row.vocabulary])
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("dhbpe_hf.reports", "."), autoescape=True
     )
     pages.filters |= {"printable": printable, "image": _image, "number": "{:,}".format}
+    pages.filters |= {"visible": markup.visible, "coloured": markup.coloured, "counted": counted}
     template = pages.get_template("page.html.jinja")
-    return template.render(sizes=sizes, ablations=ablations, tables=tables, remarks=remarks)
+    return template.render(
+        ranking=ranking,
+        findings=findings,
+        sizes=sizes,
+        ablations=list(plots.ablations(ranking)),
+        tables=tables,
+        remarks=remarks,
+    )
 
 
 def _image(svg: bytes) -> str:
@@ -52,12 +62,33 @@ def _size_section(rows: Sequence[Row], set_names: Sequence[str], sample: str) ->
             "shared": [100 * len(own & other) / max(len(own), 1) for other in learned],
             "alone": len(alone),
             "examples": [token for _, token in by_use if token in alone][:_LISTED],
-            "sample": list(_sample_tokens(vocabulary, (row.settings or {})["chunking"], sample)),
+            "sample": list(_sample_tokens(vocabulary, row.chunking, sample)),
         })  # fmt: skip
     return {
         "size": rows[0].vocab_size,
-        "gains": plots.gains(rows[1:] or rows, set_names),
+        "gains": _bars(rows[1:] or rows, set_names),
         "methods": methods,
+    }
+
+
+def _bars(rows: Sequence[Row], set_names: Sequence[str]) -> dict[str, list[dict[str, Any]]]:
+    """For each set, a bar for each method. All share one scale, in percent of a chart's width."""
+    gains = {name: [row.scores[name].gain or 0.0 for row in rows] for name in set_names}
+    low, high = (pick(0, *map(pick, gains.values())) for pick in (min, max))
+    scale = 100 / (high - low or 1)
+    return {
+        name: [
+            {
+                "label": row.label,
+                "gain": gain,
+                "is_best": gain == max(values) > 0,
+                "zero": -low * scale,
+                "start": (min(gain, 0) - low) * scale,
+                "width": abs(gain) * scale,
+            }
+            for row, gain in zip(rows, values)
+        ]
+        for name, values in gains.items()
     }
 
 

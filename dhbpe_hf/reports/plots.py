@@ -1,22 +1,20 @@
-"""The report's charts, as SVG."""
+"""The report's charts of how a setting changes the gain, as SVG."""
 
 import io
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from matplotlib import colormaps, rc_context
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from .display import printable
-from .rows import TOTAL, Row
+from .ranking import Ranking
+from .rows import Row
 
-# Text stays text, so the browser's fonts draw it, and a "$" in a name starts no formula.
+# Text stays text, so the browser's fonts draw it.
 _STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "dhbpe",
-    "text.parse_math": False,
     "font.size": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -34,78 +32,43 @@ _AXES = {
 
 def _svg(figure: Figure) -> bytes:
     output = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(
-            output, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
-        )
+    metadata = dict.fromkeys(["Date", "Creator", "Format", "Type"])
+    figure.savefig(output, format="svg", metadata=metadata)
     return output.getvalue()
 
 
-def _gain(row: Row, name: str) -> float:
-    return row.scores[name].gain or 0.0
-
-
-def gains(rows: Sequence[Row], set_names: Sequence[str]) -> bytes:
-    """A panel for each set, with a bar for each method."""
-    with rc_context(_STYLE):
-        columns = min(len(set_names), 4)
-        lines = -(-len(set_names) // columns)
-        figure = Figure((10, lines * (0.9 + 0.3 * len(rows))))
-        panels = figure.subplots(lines, columns, sharex=True, sharey=True, squeeze=False).ravel()
-        colours = [colormaps["tab10"](i % 10) for i in range(len(rows))]
-        for axes, name in zip(panels, set_names):
-            bars = axes.barh(
-                range(len(rows)), [_gain(row, name) for row in rows], 0.7, color=colours
-            )
-            axes.bar_label(bars, fmt="{:+.2f}%", padding=3, fontsize=9)
-            axes.axvline(0, color="#444", linewidth=0.8)
-            axes.set_title(printable(name), fontsize=11, loc="left")
-            axes.set_yticks(range(len(rows)), [printable(row.label) for row in rows])
-            axes.set(xticks=[], xmargin=0.45, ylim=(len(rows) - 0.5, -0.5))
-            axes.spines[["bottom", "left"]].set_visible(False)
-            axes.tick_params(length=0)
-        for axes in panels[len(set_names) :]:
-            axes.set_visible(False)
-        return _svg(figure)
-
-
-def _curves(rows: Sequence[Row], key: str) -> Iterator[tuple[str, list[Row]]]:
+def _curves(ranking: Ranking, rows: Sequence[Row], key: str) -> Iterator[tuple[int, list[Row]]]:
     """For each size, the rows that differ from its best one in this setting alone."""
     for size in dict.fromkeys(row.vocab_size for row in rows):
         sized = [row for row in rows if row.vocab_size == size]
         others = [(row.settings or {}) | {key: None} for row in sized]
-        best = max(range(len(sized)), key=lambda i: _gain(sized[i], TOTAL))
+        best = min(range(len(sized)), key=lambda i: ranking.tokens(sized[i]))
         if len(group := [row for row, own in zip(sized, others) if own == others[best]]) > 1:
-            yield f"{size:,} tokens", group
+            yield size, group
 
 
-def ablations(rows: Sequence[Row]) -> bytes | None:
-    """A panel for each method and setting that was varied, or None if there is none."""
-    panels = [
-        (family, key, curves)
-        for family in dict.fromkeys(row.family for row in rows)
-        for key in _AXES
-        if (curves := list(_curves([row for row in rows if row.family == family], key)))
-    ]
-    if not panels:
-        return None
+def ablations(ranking: Ranking) -> Iterator[tuple[str, bytes]]:
+    """A title and a chart for each method and setting that was varied."""
+    trained = [row for row in ranking.rows if row.settings]
+    for family in dict.fromkeys(row.family for row in trained):
+        for key, name in _AXES.items():
+            rows = [row for row in trained if row.family == family]
+            if curves := dict(_curves(ranking, rows, key)):
+                yield f"{family}: {name}", _chart(ranking, curves, key)
+
+
+def _chart(ranking: Ranking, curves: Mapping[int, Sequence[Row]], key: str) -> bytes:
     with rc_context(_STYLE):
-        lines = (len(panels) + 1) // 2
-        figure = Figure((10, 3.2 * lines))
-        for number, (family, key, curves) in enumerate(panels, 1):
-            axes = figure.add_subplot(lines, 2, number)
-            for label, group in curves:
-                points: Any = sorted(
-                    ((row.settings or {})[key], _gain(row, TOTAL)) for row in group
-                )
-                axes.plot(*zip(*points), marker="o", label=label)
-            axes.set_xticks([value for value, _ in points])
-            if key == "protect_spaces":
-                axes.set(xticks=[0, 1], xticklabels=["off", "on"], xmargin=0.3)
-            axes.set_title(family, fontsize=11, loc="left")
-            axes.set(xlabel=_AXES[key], ylabel="gain in total")
-            axes.yaxis.set_major_formatter(PercentFormatter(decimals=2))
-            axes.grid(axis="y")
-            axes.legend(fontsize=9)
+        figure = Figure((4.4, 2.8))
+        axes = figure.add_subplot()
+        for size, group in curves.items():
+            points: Any = sorted(((row.settings or {})[key], ranking.gain(row)) for row in group)
+            axes.plot(*zip(*points), marker="o", label=f"{size:,} tokens")
+        axes.set_xticks([value for value, _ in points])
+        if key == "protect_spaces":
+            axes.set(xticks=[0, 1], xticklabels=["off", "on"], xmargin=0.3)
+        axes.set(xlabel=_AXES[key], ylabel=f"gain on {ranking.text}")
+        axes.yaxis.set_major_formatter(PercentFormatter(decimals=2))
+        axes.grid(axis="y")
+        axes.legend(fontsize=9)
         return _svg(figure)

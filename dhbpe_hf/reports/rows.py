@@ -7,7 +7,7 @@ from typing import Any
 from ..training.record import gain
 from ..training.vocabulary import Vocabulary
 
-TOTAL = "total"
+TRAIN, TOTAL = "train", "total"
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,10 @@ class Row:
     overshoot_used: float | None = None
     seconds: float | None = None
     vocabulary: Vocabulary | None = field(default=None, repr=False)
+
+    @property
+    def chunking(self) -> str:
+        return (self.settings or {})["chunking"]
 
     @property
     def family(self) -> str:

@@ -14,6 +14,13 @@ _KEYS = ("overshoot", "ratio", *_SWITCHES, "chunking")
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
+class Extra(str):
+    """A specification that the user did not ask for, and that the data need not allow."""
+
+
+BEST_SETTINGS = (Extra("dh-bpe:refine:chunking=o200k"), Extra("dh-bpe:chunking=phrases"))
+
+
 @dataclass(frozen=True)
 class Variant:
     settings: Settings

@@ -3,7 +3,7 @@
 import operator
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -20,6 +20,7 @@ from ..counts.counting import count_corpus
 from ..counts.span_sample import words_of
 from ..counts.table import Table
 from ..util.atomic import PathLike
+from ..util.wording import counted
 from . import record
 from .methods import METHODS, phrases, resolve_settings
 from .methods.merges import Merges
@@ -28,6 +29,10 @@ from .methods.selection import Selection
 from .vocabulary import BYTES, TIE_RULES, Vocabulary, bonus, exposure
 
 DEFAULT_SPECIAL_TOKENS = MappingProxyType({"eos_token": "<|endoftext|>", "pad_token": "<|pad|>"})
+
+
+class TooLittleText(ValueError):
+    """The corpus cannot fill the vocabulary."""
 
 
 class Recipe:
@@ -59,8 +64,9 @@ class Recipe:
         self.required = self.vocab_size - self._fixed
         if self.required < 0:
             raise ValueError(
-                f"A vocabulary of {vocab_size} cannot hold the 256 bytes and {len(special_tokens)} "
-                f"special tokens. The smallest size that works is {self._fixed}."
+                f"A vocabulary of {vocab_size} cannot hold the 256 bytes and "
+                f"{counted(len(special_tokens), 'special token')}. The smallest size that works "
+                f"is {self._fixed}."
             )
         if self.vocab_size > _core.MAX_TOKENS:
             self.required = _core.MAX_TOKENS  # so that the error can give the corpus's own limit
@@ -123,7 +129,7 @@ class Recipe:
             return
         if not len(merges.table):
             raise ValueError("The corpus has no text. Check its files and the column.")
-        raise ValueError(
+        raise TooLittleText(
             f"The corpus has too little repeated text for a vocabulary of {self.vocab_size}. "
             f"The largest size that works is {self._fixed + available}. Choose that or less, "
             "or add text. The counts can be used again (in Python, `trainer.counts`)."
@@ -148,7 +154,8 @@ class Recipe:
             learned = refine(merges, learned, self.budget)
         return selection, learned
 
-    def learn(self, counts: ChunkCounts) -> tuple[Vocabulary, bytes]:
+    def learn(self, counts: ChunkCounts, roles: Mapping[str, str]) -> tuple[Vocabulary, bytes]:
+        """The vocabulary and its record. `roles` names special tokens, for the summary."""
         merges, notes = self.prepare(counts)
         notes = totals_of(counts).omissions() + notes
         selection, learned = self.choose(merges, last_use=True)
@@ -160,13 +167,17 @@ class Recipe:
         if selection.below_threshold:
             notes.append(
                 f"Too few candidates reached the threshold, so the most used of the others fill "
-                f"{selection.below_threshold:,} places."
+                f"{counted(selection.below_threshold, 'place')}."
             )
         uses = exposure(learned, text)
         tokens, fates = int(uses.sum()), _fates(merges, selection, learned)
         summary = {
             "vocab_size": self.vocab_size,
             "settings": self.settings.options() | {"chunking": self.chunking, "ties": self.ties},
+            "special_tokens": {
+                token: [role for role in roles if roles[role] == token]
+                for token in self.special_tokens
+            },
             "corpus": {
                 "documents": counts.documents,
                 "bytes": counts.bytes,

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import _core
+from ..util.wording import counted
 
 VERSION = 1
 
@@ -65,6 +66,16 @@ def gain(tokens: int, bpe_tokens: int) -> float:
     return 100 * (1 - tokens / bpe_tokens) if bpe_tokens else 0.0
 
 
+def _special_tokens(summary: Mapping[str, Any]) -> list[str]:
+    if "special_tokens" not in summary:  # a record need not have them
+        return []
+    names = []
+    for token, roles in dict(summary["special_tokens"]).items():
+        plain = str.isprintable(token) and " " not in token
+        names.append((token if plain else repr(token)) + f" ({', '.join(roles)})" * bool(roles))
+    return [f"Special tokens: {', '.join(names) or 'none'}"]
+
+
 def describe(summary: Mapping[str, Any]) -> list[str]:
     """The summary in a few lines."""
     settings, corpus = summary["settings"], summary["corpus"]
@@ -81,8 +92,9 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
         f"Vocabulary size: {summary['vocab_size']:,} ({settings['method']}"
         f"{', refined' if settings['refine'] else ''}; chunking {settings['chunking']}; "
         f"ties {settings['ties']})",
-        f"Corpus: {corpus['documents']:,} documents, {corpus['bytes']:,} bytes, "
-        f"{corpus['distinct_chunks']:,} distinct chunks",
+        *_special_tokens(summary),
+        f"Corpus: {counted(corpus['documents'], 'document')}, {counted(corpus['bytes'], 'byte')}, "
+        f"{counted(corpus['distinct_chunks'], 'distinct chunk')}",
         ". ".join(selection),
         f"Bytes per token: {summary['bytes_per_token']:.3f}. "
         f"Gain over plain BPE: {gain(summary['tokens'], summary['bpe_tokens']):.2f}%",

@@ -178,6 +178,36 @@ def test_inspect_does_not_size_the_vocabulary_for_each_token(dhbpe, saved, monke
     assert len(calls) < 10
 
 
+def test_inspect_takes_a_token_as_text_or_as_it_is_spelled(dhbpe, saved):
+    def shown(token):
+        return dhbpe("inspect", saved(), "--token", token).out
+
+    tokenizer = DHBPETokenizer.from_pretrained(saved())
+    for text in " the", "\n    ", "中":
+        (spelled,) = tokenizer.tokenize(text)
+        assert shown(spelled).endswith(shown(text))
+        assert f"Id: {tokenizer.encode(text)[0]}\n" in shown(spelled)
+    assert 'Token: " zzz"\nId: none' in shown("Ġzzz") and 'Token: "čaj"\nId: none' in shown("čaj")
+    assert 'Token: "é"' in shown("é") and r'spelling of "\xe9", which has the id 233' in shown("é")
+
+
+def test_one_of_a_thing_is_singular(dhbpe, file):
+    said = dhbpe("train", file("a.txt", "a"), "-o", "t", "--vocab-size", 258).err
+    assert "1 document, 1 byte, 1 distinct chunk\n" in said
+    assert dhbpe("inspect", "t", "--text", "a").out.endswith("1 chunk, 1 token\n")
+    flags = "a.txt -o u --vocab-size 9 --special-token <s>".split()
+    assert "1 special token." in dhbpe("train", *flags, status=1).err
+    dhbpe("compare", "a.txt", "--vocab-size", 258, "--report", "page.html")
+    assert "<small>1 token</small>" in Path("page.html").read_text()
+
+
+def test_the_summary_lists_the_special_tokens_with_their_roles(dhbpe, file):
+    tokens = [f"--special-token={each}" for each in ("</s>", "<a b>", "image_token=<i>")]
+    said = dhbpe("train", file("a.txt", "a"), "-o", "t", "--vocab-size", 259, *tokens).err
+    line = "Special tokens: </s> (eos_token), '<a b>', <i> (image_token)\n"
+    assert line in said and line in dhbpe("inspect", "t").out
+
+
 def test_inspect_shows_the_summary_a_text_and_each_fate(dhbpe, saved):
     summary = dhbpe("inspect", saved(refine=True, chunking="o200k")).out
     assert "refined; chunking o200k" in summary and "Tokens exchanged: " in summary

@@ -1,3 +1,4 @@
+import html
 import re
 import shlex
 import subprocess
@@ -5,8 +6,10 @@ import sys
 
 import pytest
 from huggingface_hub import ModelCard
+from markdown_it import MarkdownIt
 
 from dhbpe_hf import DHBPETokenizer
+from dhbpe_hf.hf.hub import model_card
 
 PUSH_AND_LOAD = """
 import sys, dhbpe_hf
@@ -33,7 +36,15 @@ def test_a_pushed_tokenizer_loads_by_name_and_has_a_card(hub, saved, python, tie
     assert "tokenizer" in card.data.tags
     for part in ('from_pretrained("user/words")', "300 documents", "Gain over plain BPE"):
         assert part in card.text
+    assert "Special tokens: &lt;eos&gt; (eos_token)" in card.text
     assert ("# required" in card.text) == (ties == "longest")
+
+
+def test_the_card_shows_special_tokens_as_text():
+    line = r"<s> </s> <|end|> __a__ *b* [c](d) `e` ~~f~~ &amp; \< (eos_token)"
+    card = ModelCard(model_card("user/a", [line], True, []))
+    rendered = MarkdownIt("commonmark").enable("strikethrough").render(card.text)
+    assert f"<li>{html.escape(line)}</li>" in rendered
 
 
 def test_a_push_keeps_a_written_readme_and_drops_an_earlier_tokenizers_files(hub, saved, python):

@@ -101,5 +101,5 @@ def test_users_text_stays_text_in_the_terminal_and_in_a_browser(corpus, tmp_path
     ]
     page = Page(subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120).stdout)
     assert "script" not in page.tags and all(link.startswith(("#", "data:")) for link in page.links)
-    assert sum(link.startswith("data:image/svg") for link in page.links) == 2
+    assert sum(link.startswith("data:image/svg") for link in page.links) == 1
     assert page.text.count("<script>document.title='run'</script>") >= 3 and "\x1b" not in page.text

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 
 from ... import _core
+from ...util.wording import counted
 from ..corpus import Batch, batched
 from ..fields import no_such_column
 from ..opened import OpenFile
@@ -161,8 +162,8 @@ def _texts(file: OpenFile, lines: Iterator[str], usual: str, quoted: bool) -> It
             continue  # a blank line
         if len(row) < needed or any(row[len(names) :]):
             reject(
-                f"the row has {len(row)} fields and the header has {len(names)}. Quote any text "
-                f"that contains {delimiter!r} or a line end"
+                f"the row has {counted(len(row), 'field')} and the header has {len(names)}. "
+                f"Quote any text that contains {delimiter!r} or a line end"
             )
             continue
         yield from (row[index] for index in indexes)

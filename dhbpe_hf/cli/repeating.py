@@ -1,0 +1,27 @@
+"""The arguments with which `dhbpe train` reads what another command has read."""
+
+import os
+from argparse import Namespace
+from collections.abc import Collection
+
+from ..counts.budget import DEFAULT_BUDGET, parse_budget
+
+_ALWAYS = ("dataset", "config", "max_bytes", "special_token", "weight")
+_WHERE_THEY_APPLY = ("split", "column", "format", "encoding", "skip_bad_records")
+
+
+def input_arguments(args: Namespace, applicable: Collection[str]) -> list[str]:
+    """`applicable` names the reading options that bear on the inputs, and not only on --eval."""
+    paths = args.inputs or ([] if args.dataset else ["-"])
+    words = [os.path.join(".", path) if path[:1] == "-" != path else path for path in paths]
+    names = [*_ALWAYS, *(name for name in _WHERE_THEY_APPLY if name in applicable)]
+    if parse_budget(args.memory_budget) != parse_budget(DEFAULT_BUDGET):
+        names.append("memory_budget")
+    for name in names:
+        flag, given = f"--{name.replace('_', '-')}", getattr(args, name)
+        for value in filter(None, given if isinstance(given, list) else [given]):
+            if value is True:
+                words.append(flag)
+            else:
+                words += [f"{flag}={value}"] if value.startswith("-") else [flag, value]
+    return words
