@@ -1,6 +1,7 @@
-"""Tokens as HTML, in which every space, control character and token boundary can be seen."""
+"""Text as HTML, in which every space, control character and token boundary can be seen."""
 
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 
 from markupsafe import Markup
@@ -15,6 +16,11 @@ def visible(text: str | bytes) -> Markup:
     if isinstance(text, bytes):
         text = text.decode(errors="surrogateescape")
     return Markup().join(map(_character, text))
+
+
+def breakable(label: str) -> Markup:
+    """A method's label or a path, which may wrap between its parts on a narrow screen."""
+    return Markup("<wbr>").join(re.split("(?<=[:/])", printable(label)))
 
 
 def _character(char: str) -> str:

@@ -33,8 +33,9 @@ def render(
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("dhbpe_hf.reports", "."), autoescape=True
     )
-    pages.filters |= {"printable": printable, "image": _image, "number": "{:,}".format}
-    pages.filters |= {"visible": markup.visible, "coloured": markup.coloured, "counted": counted}
+    filters = printable, counted, markup.breakable, markup.coloured, markup.visible
+    pages.filters |= {function.__name__: function for function in filters}
+    pages.filters |= {"image": _image, "number": "{:,}".format}
     template = pages.get_template("page.html.jinja")
     return template.render(
         ranking=ranking,
