@@ -48,7 +48,7 @@ def _arguments() -> argparse.Namespace:
     add("--held-out-megabytes", type=real, default=1, help="to score at most")
     add("--context", type=whole, default=512, help="in bytes")
     add("--batch", type=whole, default=8, help="windows in a step")
-    add("--learning-rate", type=real, default=3e-3, help="at its peak")
+    add("--learning-rate", type=real, default=2e-3, help="at its peak")
     add("--seeds", type=whole, default=3, help="runs for each tokenizer")
     add("--samples", type=whole, default=20, help="texts that each model generates, for its speed")
     add("--device", default="cpu", help="as torch names it, such as cuda")
