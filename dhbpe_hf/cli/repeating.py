@@ -1,6 +1,6 @@
 """The arguments with which `dhbpe train` reads what another command has read."""
 
-import os
+import re
 from argparse import Namespace
 from collections.abc import Collection
 
@@ -13,7 +13,7 @@ _WHERE_THEY_APPLY = ("split", "column", "format", "encoding", "skip_bad_records"
 def input_arguments(args: Namespace, applicable: Collection[str]) -> list[str]:
     """`applicable` names the reading options that bear on the inputs, and not only on --eval."""
     paths = args.inputs or ([] if args.dataset else ["-"])
-    words = [os.path.join(".", path) if path[:1] == "-" != path else path for path in paths]
+    words = [f"./{path}" if re.match("-.", path) else path for path in paths]  # or it is a flag
     names = [*_ALWAYS, *(name for name in _WHERE_THEY_APPLY if name in applicable)]
     if parse_budget(args.memory_budget) != parse_budget(DEFAULT_BUDGET):
         names.append("memory_budget")

@@ -88,7 +88,7 @@ def compare(
     notes += [f"{name}: {line}" for name, each in sets.items() for line in each.omissions]
 
     rows: dict[tuple[int, variants.Variant], Row] = {}
-    with progress_bar("Training", progress, len(recipes), " vocabularies") as bar:
+    with progress_bar("Training", progress, len(recipes), "vocabulary") as bar:
         for own_chunking in chunkings:
             keys = [key for key in recipes if key[1].chunking == own_chunking]
             merges = None

@@ -30,9 +30,12 @@ def progress_bar(label: str, shown: bool, total: int | None = None, unit: str = 
         return _NoBar()
     from tqdm.auto import tqdm
 
+    # The noun comes first, as in "pass 1", so that it suits any number.
+    amount = "{n_fmt}B" if unit == "B" else "{unit} {n_fmt}"
+    layout = "{desc}: " + amount + " of {total_fmt}" * (total is not None) + " [{elapsed}]"
     options: dict[str, Any] = {"leave": False}
     if not (sys.stderr and sys.stderr.isatty()) and "ipykernel" not in sys.modules:
-        amount = "{n_fmt}{unit}" if total is None else "{n_fmt} of {total_fmt}{unit}"
-        layout = "{desc}: " + amount + " [{elapsed}]"
         options = {"file": _Log(), "bar_format": layout, "mininterval": 10, "miniters": 1}
+    elif total is None and unit != "B":
+        options["bar_format"] = layout
     return tqdm(desc=label, total=total, unit=unit, unit_scale=unit == "B", **options)

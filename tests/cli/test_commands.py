@@ -194,6 +194,10 @@ def test_inspect_takes_a_token_as_text_or_as_it_is_spelled(dhbpe, saved):
 def test_one_of_a_thing_is_singular(dhbpe, file):
     said = dhbpe("train", file("a.txt", "a"), "-o", "t", "--vocab-size", 258).err
     assert "1 document, 1 byte, 1 distinct chunk\n" in said
+    assert (
+        "Exposure: pass 1 "
+        in dhbpe("train", file("b.txt", "ab ab"), "-o", "b", "--vocab-size", 259).err
+    )
     assert dhbpe("inspect", "t", "--text", "a").out.endswith("1 chunk, 1 token\n")
     flags = "a.txt -o u --vocab-size 9 --special-token <s>".split()
     assert "1 special token." in dhbpe("train", *flags, status=1).err

@@ -15,7 +15,7 @@ _HOPELESS = 4  # a merge this many times rarer than the threshold will not reach
 def select(merges: Merges, required: int, settings: Settings) -> Selection:
     overshoot, measured = settings.overshoot, 0
     tau = threshold(merges, required, settings.ratio)
-    with progress_bar("Exposure", merges.progress, unit=" passes") as bar:
+    with progress_bar("Exposure", merges.progress, unit="pass") as bar:
         while True:
             wanted = math.ceil(overshoot * required)
             candidates = merges.learned(wanted)

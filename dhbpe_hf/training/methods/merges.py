@@ -32,7 +32,7 @@ class Merges:
     def extend(self, wanted: int) -> int:
         """Make sure of `wanted` merges. Returns how many there are, if the corpus has fewer."""
         missing = min(wanted, _core.MAX_TOKENS) - len(self.counts)
-        with progress_bar("BPE", self.progress and missing > _STEP, missing, " merges") as bar:
+        with progress_bar("BPE", self.progress and missing > _STEP, missing, "merge") as bar:
             while missing > 0 and (made := self._merge(min(missing, _STEP), wanted)):
                 missing -= made
                 bar.update(made)

@@ -9,7 +9,7 @@ from .selection import Selection, Settings
 
 def select(merges: Merges, required: int, settings: Settings) -> Selection:
     model = Model(merges, required, settings)
-    with progress_bar("Pruning", merges.progress, model.excess, " tokens") as bar:
+    with progress_bar("Pruning", merges.progress, model.excess, "token") as bar:
         while before := model.excess:
             model.train()
             loss, _ = deletion_loss(model.segmenter(), merges.table)

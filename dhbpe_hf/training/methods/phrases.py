@@ -109,7 +109,7 @@ def learn(merges: Merges, spans: Table, size: int, budget: int) -> list[bytes]:
     while len(seeds) < size and len(pool.tokens) < size:
         if not pool.add(spans, _core.MAX_TOKENS):
             return pool.tokens
-    with progress_bar("Phrases", merges.progress, len(_ROUNDS), " rounds") as bar:
+    with progress_bar("Phrases", merges.progress, len(_ROUNDS), "round") as bar:
         for draw, (step, share, text) in enumerate(_ROUNDS, 1):
             table = thinned(spans, int(text * limit), draw)
             if step == _ADD:

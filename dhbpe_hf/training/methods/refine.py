@@ -94,7 +94,7 @@ def caveats(table: Table, budget: int) -> list[str]:
 def refine(merges: Merges, learned: list[bytes], budget: int) -> list[bytes]:
     """As many tokens: those of `learned` that stay, in their order, then the new ones."""
     size = len(learned)
-    with progress_bar("Refining", merges.progress, len(_ROUNDS), " rounds") as bar:
+    with progress_bar("Refining", merges.progress, len(_ROUNDS), "round") as bar:
         exchange = _Exchange(merges, learned, _own_budget(budget))
         for share in _ROUNDS:
             exchange.add(max(1, int(share * size)))
