@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import pyarrow as pa
 
+from ..chunking import has_spans
 from ..corpus.corpus import Corpus, Reading
 from ..util.atomic import PathLike
 from ..util.progress import progress_bar
@@ -41,9 +42,9 @@ def count_chunkings(
     For the same reason, `observe` is shown each batch of texts.
     """
     reading = Reading(special_tokens, corpus.max_bytes, chunkings)
-    tallies = {
-        each: new_tally(budget // len(chunkings), each, special_tokens) for each in chunkings
-    }
+    # A sample of spans takes little of its budget, and with less it would be another sample.
+    shares = {each: budget if has_spans(each) else budget // len(chunkings) for each in chunkings}
+    tallies = {each: new_tally(share, each, special_tokens) for each, share in shares.items()}
     stream = (batch.texts for batch in reading.all_batches(corpus))
     return _count(stream, reading, tallies, progress, observe)
 

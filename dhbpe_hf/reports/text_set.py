@@ -65,7 +65,7 @@ class TextSet:
             return self
         self = cls({}, dict.fromkeys(references, 0))
         for chunking in filter(has_spans, chunkings):
-            self.all_spans[chunking] = Tally(budget // 2, chunking, special_tokens)
+            self.all_spans[chunking] = Tally(budget // 4, chunking, special_tokens)
         observe = partial(self._observe, references)
         self.counts = count_chunkings(source, chunkings, special_tokens, budget, progress, observe)
         source.account.tell(progress)

@@ -34,6 +34,14 @@ def test_each_row_is_what_training_that_method_gives(corpus):
             }
 
 
+def test_phrases_beside_other_chunkings_get_the_sample_that_training_takes():
+    texts, options = samples.corpus(8000), {"memory_budget": "64MB", "progress": False}
+    methods = ["dh-bpe:chunking=o200k", "dh-bpe:chunking=phrases"]
+    row = compare(texts, 500, methods, **options).to_dict()["rows"][-1]
+    tokenizer = DHBPETrainer(500, chunking="phrases", **options).train(texts)
+    assert row["scores"]["train"]["tokens"] == len(tokenizer.encode_flat(texts)[0])
+
+
 def test_settings_multiply_and_the_best_is_named(corpus):
     result = compare(corpus, 500, "dh-bpe:ratio=0.3,0.7:protect_spaces=true,false", progress=False)
     rows = result.to_dict()["rows"][1:]
