@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..chunking import DEFAULT_CHUNKING, has_spans
-from ..training.methods import resolve_settings
+from ..training.methods import phrases, resolve_settings
 from ..training.record import gain
 from .rows import TRAIN, Row
 from .variants import Variant
@@ -74,9 +74,10 @@ class Ranking:
             yield Finding(f"{start}, {self._margin(winner)}.", *_training(winner, inputs))
             rows = self._trained()[winner.vocab_size]
             words = min((row for row in rows if not has_spans(row.chunking)), key=self.tokens)
-            if words is not winner and self.gain(words) > 0:
-                sentence = f"If tokens must stay within words, take {words.label}"
-                yield Finding(f"{sentence}, {self._margin(words)}.", *_training(words, inputs))
+            if words is not winner:
+                margin = f", {self._margin(words)}" if self.gain(words) else ""
+                sentence = f"{phrases.CAUTION} The safer choice here is {words.label}{margin}."
+                yield Finding(sentence, *_training(words, inputs))
         for row in self.rows:
             nearest = min(winners, key=lambda winner: abs(winner.vocab_size - row.vocab_size))
             if not row.settings and (lead := gain(self.tokens(row), self.tokens(nearest))) > 0:

@@ -210,9 +210,9 @@ class Recipe:
         if has_spans(self.chunking):
             return []
         line = 'For fewer tokens, train with chunking="phrases" (--chunking phrases)'
-        if self.chunking == "o200k" and self.settings.refine:
-            return [f"{line}."]
-        return [f'{line}, or within words with refine=True, chunking="o200k".']
+        if not (self.chunking == "o200k" and self.settings.refine):
+            line += ', or within words with refine=True, chunking="o200k"'
+        return [f"{line}.", phrases.CAUTION]
 
 
 def _fates(merges: Merges, selection: Selection, learned: Sequence[bytes]) -> str:

@@ -48,6 +48,15 @@ def test_the_held_out_text_decides(corpus, tmp_path):
     assert sentence in str(result) and page.index(sentence) < page.index("<h2")
 
 
+@pytest.mark.parametrize(
+    ("methods", "safer"), [(BEST, f"{BEST[0]}, with"), (BEST[1:], "bpe.")], ids=["words", "none"]
+)
+def test_when_phrases_win_the_conclusion_names_a_safer_choice(corpus, methods, safer):
+    winner, words = compare(corpus, 500, methods, progress=False).to_dict()["conclusion"]
+    assert f"{BEST[1]} wins" in winner["sentence"] and "phrases" not in words["command"]
+    assert f"predicted text worse. The safer choice here is {safer}" in words["sentence"]
+
+
 def test_without_held_out_text_the_conclusion_says_so(corpus):
     shown = str(compare(corpus, 500, "mingram", progress=False))
     assert "wins on the training text" in shown and "No text is held out" in shown

@@ -223,5 +223,7 @@ def test_the_commands_report_on_phrases(phrases, dhbpe, tmp_path):
 )
 def test_the_summary_says_which_settings_save_more(capsys, options, advice):
     DHBPETrainer(300, **options).train(HELD_OUT)
-    lines = "".join(re.findall("For fewer tokens.*", capsys.readouterr().err))
+    summary = capsys.readouterr().err
+    assert ("predicted text worse" in summary) == bool(advice)
+    lines = "".join(re.findall("For fewer tokens.*", summary))
     assert re.findall('chunking="phrases"|refine=True', lines) == advice

@@ -21,6 +21,8 @@ from .merges import Merges
 
 MAX_WORDS = 4
 MAX_BYTES = 64
+# Said wherever phrases are recommended. The measurement is in docs/quality.md.
+CAUTION = "With phrases, a small test model predicted text worse."
 
 # Each round is a share of the vocabulary's size, to add or to drop to, and of the text to read.
 _ADD, _DROP_TO = "add", "drop to"
