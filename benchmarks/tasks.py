@@ -12,6 +12,7 @@ import sys
 import tempfile
 import zlib
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import calls
@@ -131,9 +132,11 @@ def call(who: str, folder: str, files: list[str], name: str) -> Result:
 
 def command(who: str, folder: str, files: list[str]) -> Result:
     """`dhbpe encode` from start to end, or else only the import of the stock tokenizer class."""
-    ours = ["-m", "dhbpe_hf", "encode", folder]
+    ours = ["-m", "dhbpe_hf", "encode", str(Path(folder).resolve())]
     call = ours if who == "ours" else ["-c", "from transformers import PreTrainedTokenizerFast"]
-    seconds, output = timed(subprocess.check_output, [sys.executable, *call], input=b"hi\n")
+    # Away from the clone, whose sources would hide the installed package.
+    line, elsewhere = [sys.executable, *call], Path(__file__).parent
+    seconds, output = timed(subprocess.check_output, line, input=b"hi\n", cwd=elsewhere)
     if who == "ours":
         return {"seconds": seconds, "check": _tokenizer(who, folder)[1].decode(json.loads(output))}
     return {"seconds": seconds, "check": ""}
