@@ -1,7 +1,14 @@
 """DH-BPE tokenizers for Hugging Face. The names in `__all__`, and `dhbpe_hf.spark`, are public."""
 
-import importlib
+import importlib.util
 from typing import TYPE_CHECKING, Any
+
+# Python started in a clone finds the sources there before any installed package.
+if importlib.util.find_spec("._core", __name__) is None:
+    raise ImportError(
+        f"{__path__[0]} has no C extension for this Python. If it is in a clone, run "
+        "`pip install -e .` there, or install the package and start Python in another folder."
+    )
 
 from . import old_pickles
 from .chunking import split_chunks
