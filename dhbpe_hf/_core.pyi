@@ -17,6 +17,7 @@ MAX_TEXT: int
 MAX_TOKEN: int
 MAX_TOKENS: int
 TOKEN_COST: int
+BONUS_STEPS: int  # a Segmenter takes bonuses in steps, of which this many make one unit of cost
 FIRST_TIER: int  # the character for tier 0 of a sampled span
 TIERS: int
 AS_TEXT: int  # in place of a literal's id: matched, but left as text
@@ -24,6 +25,9 @@ FOREIGN: int  # in place of a literal's id: left among the ids, for the caller t
 
 def split(texts: _Texts, chunking: int, /) -> list[str]: ...
 def count_chunks(texts: _Texts, chunking: int, /) -> int: ...
+def chunk_offsets(texts: _Texts, chunking: int, /) -> _Buffer:
+    """The int64 offsets of the chunks in the UTF-8 of all the texts, from 0 to its length."""
+
 def last_cut(utf8: _Buffer, chunking: int, literals: _Literals, /) -> int:
     """The last place where a cut changes no chunk and splits no literal, or 0."""
 
@@ -39,9 +43,6 @@ class Counter:
         """See counts/span_sample.py."""
 
     def add_table(self, table: _Table, /) -> None: ...
-    def add_token_pairs(self, table: _Table, segmenter: Segmenter, threads: int, /) -> None:
-        """Count the text of each two tokens that stand side by side."""
-
     def memory(self) -> int: ...
     def take(self) -> _Table:
         """Empty the counter into a table, in no particular order."""

@@ -13,8 +13,8 @@ def run(name, *args):
     return subprocess.check_output(command, encoding="utf-8", timeout=600)
 
 
-def test_the_quick_start_gains_over_bpe():
-    assert float(re.search(r"Gain over BPE: (.*)%", run("quickstart.py"))[1]) > 0
+def test_the_quick_start_saves_a_tenth_of_a_stock_bpes_tokens():
+    assert float(re.search(r"Tokens saved: (.*)%", run("quickstart.py"))[1]) > 10
 
 
 def test_streaming_preprocessing_and_pushing(hub, corpus, tmp_path):

@@ -150,3 +150,19 @@ def test_a_frozen_checkpoint_of_spans_resumes(tmp_path):
     trainer = DHBPETrainer(300, chunking="phrases", progress=False)
     counts = trainer.count(["a b\nc", "a b\n", "12", "c"], checkpoint=folder)
     assert dict(counts.items()) == {"a b\n": 2, "c": 2, "12": 1}
+
+
+def test_a_frozen_sample_of_spans_trains_with_a_frozen_trainer_of_phrases():
+    counts = ChunkCounts.load(FROZEN / "sample.parquet")
+    tokenizer = unpickled("phrases-trainer").train(counts)
+    expected = DHBPETrainer(340, chunking="phrases", progress=False).train(counts)
+    assert len(tokenizer) == 340 and tokenizer.get_vocab() == expected.get_vocab()
+    assert tokenizer.training == expected.training
+
+
+def test_a_frozen_tokenizer_with_fine_scores_gives_its_ids_in_the_core():
+    frozen = json.loads((FROZEN / "whole-words-ids.json").read_bytes())
+    tokenizer = AutoTokenizer.from_pretrained(FROZEN / "whole-words")
+    assert tokenizer._engine.compiled() and tokenizer.encode(frozen["text"]) == frozen["ids"]
+    assert tokenizer.backend_tokenizer.encode(frozen["text"]).ids == frozen["ids"]
+    assert tokenizer.training["settings"]["phrase_share"] == 0.1

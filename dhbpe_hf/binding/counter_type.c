@@ -1,6 +1,6 @@
 #include "binding.h"
 
-#include "../core/train/usage.h"
+#include "../core/train/counter.h"
 
 typedef struct {
     PyObject_HEAD
@@ -59,36 +59,20 @@ static PyObject *counter_sample_texts(Counter *self, PyObject *args) {
     return add_texts(self, object, &(dh_sampling){level, offset}, threads);
 }
 
-/* With a segmenter, it counts the pairs of tokens in the table's chunks. */
-static PyObject *add_table(Counter *self, PyObject *object, const Segmenter *model,
-                           Py_ssize_t threads) {
+static PyObject *counter_add_table(Counter *self, PyObject *args) {
+    PyObject *object;
     Table table = {0};
-    bool ok = table_borrow(&table, object) && claim(&self->busy);
+    bool ok =
+        PyArg_ParseTuple(args, "O", &object) && table_borrow(&table, object) && claim(&self->busy);
     if (ok) {
         Detached work;
-        const dh_run *run = detach(&work, threads);
-        dh_status status =
-            model ? dh_count_token_pairs(self->counter, &model->segmenter, &table.table, run)
-                  : dh_count_table(self->counter, &table.table, run);
+        dh_status status = dh_count_table(self->counter, &table.table, detach(&work, 1));
         attach(&work);
         self->busy = false;
         ok = succeeded(status, NULL);
     }
     table_release(&table);
     return ok ? Py_NewRef(Py_None) : NULL;
-}
-
-static PyObject *counter_add_table(Counter *self, PyObject *args) {
-    PyObject *object;
-    return PyArg_ParseTuple(args, "O", &object) ? add_table(self, object, NULL, 1) : NULL;
-}
-
-static PyObject *counter_add_token_pairs(Counter *self, PyObject *args) {
-    PyObject *object;
-    Segmenter *model;
-    Py_ssize_t threads;
-    if (!PyArg_ParseTuple(args, "OO!n", &object, &SegmenterType, &model, &threads)) return NULL;
-    return add_table(self, object, model, threads);
 }
 
 static PyObject *counter_memory(Counter *self, PyObject *Py_UNUSED(args)) {
@@ -110,12 +94,8 @@ static PyObject *counter_take(Counter *self, PyObject *Py_UNUSED(args)) {
                          buffer_own(table.counts, table.size * 8));
 }
 
-static PyMethodDef counter_methods[] = {METHOD(counter, add_texts),
-                                        METHOD(counter, sample_texts),
-                                        METHOD(counter, add_table),
-                                        METHOD(counter, add_token_pairs),
-                                        METHOD(counter, memory),
-                                        METHOD(counter, take),
-                                        {0}};
+static PyMethodDef counter_methods[] = {METHOD(counter, add_texts), METHOD(counter, sample_texts),
+                                        METHOD(counter, add_table), METHOD(counter, memory),
+                                        METHOD(counter, take),      {0}};
 PyTypeObject CounterType = {PyVarObject_HEAD_INIT(NULL, 0) TYPE_SLOTS(Counter, counter),
                             .tp_new = counter_new};

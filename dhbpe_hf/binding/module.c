@@ -6,8 +6,10 @@
 #include "../core/chunk/unicode.h"
 #include "../core/train/counter.h"
 
-/* Scans on one thread. Appends the chunks to `list`, unless it is NULL, and counts them. */
-static bool scan(PyObject *args, PyObject *list, size_t *count) {
+typedef bool chunks_visitor(void *context, const dh_chunked *chunked);
+
+/* Scans on one thread, and shows the chunks to `visit` task by task. */
+static bool scan(PyObject *args, chunks_visitor *visit, void *context) {
     PyObject *object;
     int chunking;
     Texts texts = {0};
@@ -17,34 +19,63 @@ static bool scan(PyObject *args, PyObject *list, size_t *count) {
     bool ok = PyArg_ParseTuple(args, "Oi", &object, &chunking) && texts_borrow(&texts, object) &&
               scanner_fill(&scanner, chunking, NULL) &&
               succeeded(dh_make_plan(&plan, &scanner, texts.items, texts.count), &texts);
-    for (size_t task = 0; ok && task < plan.tasks; task++) {
+    for (size_t task = 0; ok && task < plan.tasks; task++)
         ok = succeeded(dh_scan(&chunked, &scanner, &plan, task), &texts) &&
-             PyErr_CheckSignals() == 0;
-        *count += chunked.bounds.size - 1;
-        for (size_t i = 0; ok && list && i + 1 < chunked.bounds.size; i++) {
-            dh_bytes chunk = dh_chunk_at(&chunked, i);
-            PyObject *string =
-                PyUnicode_DecodeUTF8((const char *)chunk.data, (Py_ssize_t)chunk.size, NULL);
-            ok = string && PyList_Append(list, string) == 0;
-            Py_XDECREF(string);
-        }
-    }
+             PyErr_CheckSignals() == 0 && visit(context, &chunked);
     dh_chunked_free(&chunked);
     dh_free(plan.cuts.items);
     texts_release(&texts);
     return ok;
 }
 
+static bool append_strings(void *list, const dh_chunked *chunked) {
+    bool ok = true;
+    for (size_t i = 0; ok && i + 1 < chunked->bounds.size; i++) {
+        dh_bytes chunk = dh_chunk_at(chunked, i);
+        PyObject *string =
+            PyUnicode_DecodeUTF8((const char *)chunk.data, (Py_ssize_t)chunk.size, NULL);
+        ok = string && PyList_Append(list, string) == 0;
+        Py_XDECREF(string);
+    }
+    return ok;
+}
+
 static PyObject *core_split(PyObject *Py_UNUSED(module), PyObject *args) {
-    size_t count = 0;
     PyObject *list = PyList_New(0);
-    if (list && !scan(args, list, &count)) Py_CLEAR(list);
+    if (list && !scan(args, append_strings, list)) Py_CLEAR(list);
     return list;
+}
+
+static bool add_count(void *count, const dh_chunked *chunked) {
+    *(size_t *)count += chunked->bounds.size - 1;
+    return true;
 }
 
 static PyObject *core_count_chunks(PyObject *Py_UNUSED(module), PyObject *args) {
     size_t count = 0;
-    return scan(args, NULL, &count) ? PyLong_FromSize_t(count) : NULL;
+    return scan(args, add_count, &count) ? PyLong_FromSize_t(count) : NULL;
+}
+
+typedef DH_ARRAY(int64_t) offset_list;
+
+static bool append_ends(void *context, const dh_chunked *chunked) {
+    offset_list *offsets = context;
+    if (!succeeded(DH_RESERVE(*offsets, chunked->bounds.size), NULL)) return false;
+    const uint32_t *bounds = chunked->bounds.items;
+    int64_t shift = offsets->items[offsets->size - 1] - bounds[0];
+    for (size_t i = 1; i < chunked->bounds.size; i++)
+        offsets->items[offsets->size++] = shift + bounds[i];
+    return true;
+}
+
+static PyObject *core_chunk_offsets(PyObject *Py_UNUSED(module), PyObject *args) {
+    offset_list offsets = {0};
+    if (!succeeded(DH_RESERVE(offsets, 1), NULL)) return NULL;
+    offsets.items[offsets.size++] = 0;
+    if (scan(args, append_ends, &offsets))
+        return buffer_own(offsets.items, offsets.size * sizeof *offsets.items);
+    dh_free(offsets.items);
+    return NULL;
 }
 
 static PyObject *core_last_cut(PyObject *Py_UNUSED(module), PyObject *args) {
@@ -97,6 +128,7 @@ static PyObject *core_fail_allocation(PyObject *Py_UNUSED(module), PyObject *arg
 static PyMethodDef functions[] = {
     METHOD(core, split),
     METHOD(core, count_chunks),
+    METHOD(core, chunk_offsets),
     METHOD(core, last_cut),
     METHOD(core, hashes),
     METHOD(core, unicode_runs),
@@ -118,10 +150,11 @@ PyMODINIT_FUNC PyInit__core(void) {
     const struct {
         const char *name;
         size_t value;
-    } constants[] = {{"MAX_TEXT", DH_MAX_TEXT},     {"MAX_TOKEN", DH_MAX_TOKEN},
-                     {"MAX_TOKENS", DH_MAX_TOKENS}, {"TOKEN_COST", DH_TOKEN_COST},
-                     {"AS_TEXT", DH_AS_TEXT},       {"FOREIGN", DH_FOREIGN},
-                     {"FIRST_TIER", DH_FIRST_TIER}, {"TIERS", DH_TIERS}};
+    } constants[] = {{"MAX_TEXT", DH_MAX_TEXT},      {"MAX_TOKEN", DH_MAX_TOKEN},
+                     {"MAX_TOKENS", DH_MAX_TOKENS},  {"TOKEN_COST", DH_TOKEN_COST},
+                     {"AS_TEXT", DH_AS_TEXT},        {"FOREIGN", DH_FOREIGN},
+                     {"FIRST_TIER", DH_FIRST_TIER},  {"TIERS", DH_TIERS},
+                     {"BONUS_STEPS", DH_BONUS_STEPS}};
     PyObject *module = PyModule_Create(&definition);
     for (size_t i = 0; module && i < sizeof types / sizeof *types; i++)
         if (PyModule_AddType(module, types[i]) < 0) Py_CLEAR(module);

@@ -10,7 +10,7 @@ from typing import Any
 from .. import __version__
 from ..chunking import CHUNKINGS, DEFAULT_CHUNKING
 from ..corpus.formats import FORMATS
-from ..training.methods import METHODS
+from ..training.methods import METHODS, PHRASE_SHARE
 
 _INPUTS = "files, folders, globs, archives, or - for standard input"
 
@@ -61,7 +61,7 @@ def _counting(parser: ArgumentParser, resumable: bool = True) -> None:
     add(
         "--chunking",
         choices=CHUNKINGS,
-        help=f"phrases gives the fewest tokens (default: {DEFAULT_CHUNKING}, or the counts')",
+        help=f"we recommend phrases (default: {DEFAULT_CHUNKING}, or the counts')",
     )
     add(
         "--special-token",
@@ -116,6 +116,12 @@ def _train(parser: ArgumentParser) -> None:
     )
     add("--method", default="dh-bpe", help=f"{_one_of(METHODS)} (default: dh-bpe)")
     add("--refine", action="store_true", help="exchange tokens afterwards: slower, fewer tokens")
+    add(
+        "--phrase-share",
+        metavar="S",
+        help="with --chunking phrases: the most of the vocabulary that phrases may take "
+        f"(default: {PHRASE_SHARE})",
+    )
     add("--overshoot", metavar="F", help="BPE candidates for each place (dh-bpe: 1.07)")
     add(
         "--ratio",

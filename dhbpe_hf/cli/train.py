@@ -11,7 +11,8 @@ from .folders import check_output_folder
 from .inputs import Inputs
 
 _SAME_NAMES = (
-    "method overshoot ratio protect_spaces refine ties add_bos_token add_eos_token memory_budget"
+    "method overshoot ratio protect_spaces refine phrase_share ties add_bos_token add_eos_token "
+    "memory_budget"
 )
 
 

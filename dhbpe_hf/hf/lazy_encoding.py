@@ -1,7 +1,8 @@
 """The result of a call that ran in the core. The backend's encodings are made on first use."""
 
 import functools
-from collections.abc import Callable
+from array import array
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from operator import itemgetter
@@ -59,7 +60,7 @@ class Call:
             len(vocabulary.tokens),
             bytes(ids),
             _NEVER_IN_TEXT.join(pick(vocabulary.tokens)[2:]),
-            bytes(pick(vocabulary.bonuses)[2:]),
+            array("f", pick(vocabulary.bonuses)[2:]),
             tuple(compiled.splitting),
             compiled.added.entries,
             compiled.post_processor,
@@ -77,7 +78,7 @@ class PackedCall(NamedTuple):
     size: int
     ids: bytes  # uint32
     tokens: bytes
-    bonuses: bytes
+    bonuses: Sequence[float]
     splitting: tuple[Any, ...]
     added_tokens: tuple[Document, ...]
     post_processor: Document | None
@@ -90,7 +91,7 @@ class PackedCall(NamedTuple):
 
     def encodings(self) -> Any:
         tokens = [*BYTES, *(_NEVER_IN_TEXT + b"%d" % n for n in range(256, self.size))]
-        bonuses = [0] * self.size
+        bonuses = [0.0] * self.size
         used = zip(memoryview(self.ids).cast("I"), self.tokens.split(_NEVER_IN_TEXT), self.bonuses)
         for number, token, bonus in used:
             tokens[number], bonuses[number] = token, bonus

@@ -52,8 +52,7 @@ def retrain(
     normalizers, pre_tokenizers = spelling.mended(*spelling.stages_of(source))
     chunkings = filter(None, map(spelling.chunking_of, pre_tokenizers))
     chunking = keywords.get("chunking", next(chunkings, DEFAULT_CHUNKING))
-    same_method = "method" not in keywords and not has_spans(chunking)
-    settings = dict(old.training["settings"]) if old.training and same_method else {}
+    settings = _inherited(old.training["settings"] if old.training else {}, chunking, keywords)
     settings |= {"ties": engine_of(old).ties, "chunking": chunking}
     recipe = Recipe(vocab_size, special_tokens=list(map(str, reserved)), **settings | keywords)
     pre_tokenizers = spelling.with_chunking(pre_tokenizers, recipe.chunking)
@@ -78,6 +77,14 @@ def retrain(
     for role, wanted in edges.items():
         setattr(new, f"add_{role}", wanted)
     return new
+
+
+def _inherited(old: Mapping[str, Any], chunking: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The old settings that still apply. One who asks for phrases anew gets their defaults."""
+    share = {key: old[key] for key in old.keys() & {"phrase_share"} if has_spans(chunking)}
+    if "method" in given or (has_spans(chunking) and not share):
+        return share
+    return {key: old[key] for key in old.keys() - {"phrase_share"}} | share
 
 
 def _carried(processor: Document, renamed: Mapping[str, str], names: list[str]) -> Document:

@@ -28,8 +28,10 @@ class DHBPETrainer:
         ratio: The exposure threshold, as a share of the last required merge's count.
         protect_spaces: Whether DH-BPE keeps every candidate that begins with two spaces.
         refine: Whether to improve the vocabulary by exchanging tokens. It takes longer.
-        chunking: "paper", "o200k" or "phrases", each with fewer tokens than the one before. With
-            "phrases" tokens span words, and a method of its own takes the place of the above.
+        chunking: "paper", "o200k" or "phrases", each with fewer tokens than the one before. We
+            recommend "phrases", which always refines and adds tokens of several whole words.
+        phrase_share: With "phrases", the most of the vocabulary that those may take, from 0 to 1.
+            None is 0.1.
         ties: "likeliest" gives the same ids in any runtime; "longest" needs this package.
         add_bos_token, add_eos_token: Whether encoding puts those tokens around each text.
         memory_budget: For counting and training. Beyond it, rare chunks are sampled.
@@ -50,6 +52,7 @@ class DHBPETrainer:
         protect_spaces: bool = True,
         refine: bool = False,
         chunking: str = "paper",
+        phrase_share: float | None = None,
         ties: str = "likeliest",
         add_bos_token: bool = False,
         add_eos_token: bool = False,
@@ -70,6 +73,7 @@ class DHBPETrainer:
             protect_spaces=protect_spaces,
             refine=refine,
             chunking=chunking,
+            phrase_share=phrase_share,
             ties=ties,
             memory_budget=memory_budget,
             progress=progress,

@@ -13,9 +13,8 @@ from ..corpus.request import Column, Request, columns_of
 from ..counts.budget import DEFAULT_BUDGET, parse_budget
 from ..counts.chunk_counts import ChunkCounts
 from ..training.methods import METHODS
-from ..training.methods.merges import Merges
-from ..training.recipe import DEFAULT_SPECIAL_TOKENS, Recipe, TooLittleText
-from ..training.vocabulary import BYTES, Vocabulary, bonus, measure
+from ..training.recipe import DEFAULT_SPECIAL_TOKENS, Material, Recipe, TooLittleText
+from ..training.vocabulary import measure
 from ..util.progress import progress_bar
 from . import variants
 from .comparison import Comparison
@@ -91,14 +90,16 @@ def compare(
     with progress_bar("Training", progress, len(recipes), "vocabulary") as bar:
         for own_chunking in chunkings:
             keys = [key for key in recipes if key[1].chunking == own_chunking]
-            merges = None
+            material = None
             for size, variant in keys:
-                if not merges or has_spans(own_chunking):  # whose sample depends on the size
-                    merges, more = recipes[size, variant].prepare(sets[TRAIN].counts[own_chunking])
-                    notes += [line for line in more if line not in notes]
+                if not material or has_spans(own_chunking):  # whose sample depends on the size
+                    material = recipes[size, variant].prepare(sets[TRAIN].counts[own_chunking])
+                    notes += [line for line in material.notes if line not in notes]
                 label = variant.label(words_chunking(chunking))
                 try:
-                    row = _train(recipes[size, variant], merges, label)
+                    row, shortage = _train(recipes[size, variant], material, label)
+                    if shortage and variant not in asked:
+                        raise TooLittleText
                 except TooLittleText:
                     if variant in asked:
                         raise
@@ -106,6 +107,7 @@ def compare(
                     continue
                 finally:
                     bar.update()
+                notes += [f"{label} at {size:,}: {line}" for line in shortage]
                 tokens = dict(_measure(row, sets, own_chunking))
                 yardstick = rows.get((size, chosen[0])) or replace(
                     row, scores=scores(tokens, set_bytes, None)
@@ -154,21 +156,22 @@ def _reference(given: _Reference) -> tuple[str, "PreTrainedTokenizerBase"]:
     return given.name_or_path or f"{type(given).__name__} of {len(given):,}", given
 
 
-def _train(recipe: Recipe, merges: Merges, label: str) -> Row:
+def _train(recipe: Recipe, material: Material, label: str) -> tuple[Row, list[str]]:
     """Its time includes the part of the shared BPE run that it needs, whoever ran that."""
+    merges = material.merges
     merges.furthest, start = 0, time.perf_counter() - merges.seconds_for(len(merges.counts))
-    selection, learned = recipe.choose(merges)
+    choice = recipe.choose(material)
     own = time.perf_counter() - start - merges.seconds_for(len(merges.counts))
-    bonuses = tuple(map(bonus, recipe.uses(merges, learned).tolist()))
-    return Row(
+    row = Row(
         label,
         recipe.vocab_size,
         {},
         recipe.settings.options() | {"chunking": recipe.chunking},
-        float(selection.overshoot) if selection.overshoot else None,
+        float(choice.selection.overshoot) if choice.selection.overshoot else None,
         own + merges.seconds_for(merges.furthest),
-        Vocabulary((*BYTES, *learned), bonuses, "likeliest"),
+        recipe.vocabulary(material, choice.learned)[0],
     )
+    return row, choice.shortage()
 
 
 def _measure(row: Row, sets: Mapping[str, TextSet], chunking: str) -> Iterator[tuple[str, int]]:

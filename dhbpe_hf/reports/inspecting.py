@@ -95,15 +95,22 @@ class Inspector:
         elif token in self._candidates:
             lines += self._history(self._record, self._candidates.index(token) - 256)
         else:
-            lines.append(
-                "Fate: "
-                + (
-                    "never a candidate"
-                    if number is None
-                    else "added by refinement, not a BPE candidate"
-                )
-            )
+            lines.append(f"Fate: {self._origin(self._record['summary'], number)}")
         return "\n".join(lines)
+
+    def _origin(self, summary: dict[str, Any], number: int | None) -> str:
+        """Of a text that BPE did not make. The ids end with the phrases and the spare places."""
+        if number is None:
+            return "never a candidate" if "phrases" not in summary else "not chosen"
+        if "spare" in summary:
+            first_spare = self._tokenizer.vocab_size - summary["spare"]
+            if number >= first_spare:
+                return "a character in a spare place"
+            if number >= first_spare - summary["phrases"]:
+                return "a phrase of whole words, not a BPE candidate"
+        elif "phrases" in summary:
+            return "a pair that a round joined, not a BPE candidate"
+        return "added by refinement, not a BPE candidate"
 
     def _history(self, record: dict[str, Any], rank: int) -> list[str]:
         merge = {name: column[rank] for name, column in record["candidates"].items()}
@@ -115,6 +122,6 @@ class Inspector:
         return [
             f"Merge rank: {rank + 1:,}, with a pair count of {merge['count']:,}",
             f"Children: {' + '.join(children)}",
-            exposure,
+            *([] if merge["fate"] == "b" else [exposure]),
             f"Fate: {records.FATES[merge['fate']]}",
         ]

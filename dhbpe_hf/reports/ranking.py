@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..chunking import DEFAULT_CHUNKING, has_spans
-from ..training.methods import phrases, resolve_settings
+from ..training.methods import resolve_settings
 from ..training.record import gain
 from .rows import TRAIN, Row
 from .variants import Variant
@@ -72,12 +72,6 @@ class Ranking:
         for winner in winners:
             start = f"At a vocabulary of {winner.vocab_size:,}, {winner.label} wins on {self.text}"
             yield Finding(f"{start}, {self._margin(winner)}.", *_training(winner, inputs))
-            rows = self._trained()[winner.vocab_size]
-            words = min((row for row in rows if not has_spans(row.chunking)), key=self.tokens)
-            if words is not winner:
-                margin = f", {self._margin(words)}" if self.gain(words) else ""
-                sentence = f"{phrases.CAUTION} The safer choice here is {words.label}{margin}."
-                yield Finding(sentence, *_training(words, inputs))
         for row in self.rows:
             nearest = min(winners, key=lambda winner: abs(winner.vocab_size - row.vocab_size))
             if not row.settings and (lead := gain(self.tokens(row), self.tokens(nearest))) > 0:
@@ -105,7 +99,7 @@ def _training(row: Row, inputs: Mapping[str, Sequence[str]]) -> tuple[str, str]:
     words += ["--vocab-size", str(row.vocab_size)]
     keywords = [str(row.vocab_size)]
     for name, value in settings.items():
-        if value != usual[name]:
+        if value not in (None, usual[name]):
             flag = ("--no-" if value is False else "--") + name.replace("_", "-")
             words += [flag] if isinstance(value, bool) else [flag, str(value)]
             keywords.append(f"{name}={json.dumps(value) if isinstance(value, str) else value}")

@@ -10,7 +10,7 @@ from ..training.methods import METHODS, resolve_settings
 from ..training.methods.selection import Settings
 
 _SWITCHES = ("protect_spaces", "refine")
-_KEYS = ("overshoot", "ratio", *_SWITCHES, "chunking")
+_KEYS = ("overshoot", "ratio", *_SWITCHES, "chunking", "phrase_share")
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -51,7 +51,8 @@ def _spelled(key: str, value: Any) -> str:
 def parse(specifications: Iterable[str], chunking: str) -> list[Variant]:
     """Every combination of each specification's values, without repeats.
 
-    Only the default method runs on spans, so under such a `chunking` the others get its words.
+    Under a `chunking` with spans, the other methods are yardsticks and get its words, unless they
+    name the chunking themselves.
     """
     variants = []
     for specification in specifications:
@@ -59,7 +60,7 @@ def parse(specifications: Iterable[str], chunking: str) -> list[Variant]:
         choices = dict(map(_choice, parts))
         for values in itertools.product(*choices.values()):
             options = dict(zip(choices, values))
-            is_default = method == "dh-bpe" and options.keys() <= {"refine"}
+            is_default = method == "dh-bpe" and options.keys() <= {"refine", "phrase_share"}
             own = options.pop("chunking", chunking if is_default else words_chunking(chunking))
             variants.append(Variant(resolve_settings(method, **options, spans=has_spans(own)), own))
     return list(dict.fromkeys(variants))

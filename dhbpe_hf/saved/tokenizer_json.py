@@ -15,7 +15,8 @@ from .spelling import Document
 LONGEST_VERSION = "ties=longest: install the package dhbpe-hf and import dhbpe_hf"
 TOKEN_FLAGS = ("single_word", "lstrip", "rstrip", "normalized", "special")
 _LONGEST_MODEL = "DHBPELongest"
-_BONUS_OF = {float(bonus - _core.TOKEN_COST): bonus for bonus in range(MAX_BONUS + 1)}
+_BONUSES = [step / _core.BONUS_STEPS for step in range((MAX_BONUS + 1) * _core.BONUS_STEPS)]
+_BONUS_OF = {bonus - _core.TOKEN_COST: bonus for bonus in _BONUSES}
 
 
 def build(vocabulary: Vocabulary, splitting: spelling.Splitting) -> Document:

@@ -5,10 +5,7 @@ import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any, NamedTuple
 
 from .. import _core
 from ..chunking import DEFAULT_CHUNKING, has_spans, words_chunking
@@ -21,18 +18,49 @@ from ..counts.span_sample import words_of
 from ..counts.table import Table
 from ..util.atomic import PathLike
 from ..util.wording import counted
-from . import record
-from .methods import METHODS, phrases, resolve_settings
+from . import phrases, record, spare_places
+from .methods import METHODS, resolve_settings
 from .methods.merges import Merges
 from .methods.refine import caveats, refine
 from .methods.selection import Selection
+from .rule import ANY_TOKEN, OVER_SPANS, Rule, is_within_a_word
 from .vocabulary import BYTES, TIE_RULES, Vocabulary, bonus, exposure
 
 DEFAULT_SPECIAL_TOKENS = MappingProxyType({"eos_token": "<|endoftext|>", "pad_token": "<|pad|>"})
+_ADVICE = 'For fewer tokens, train with chunking="phrases" (--chunking phrases).'
 
 
 class TooLittleText(ValueError):
     """The corpus cannot fill the vocabulary."""
+
+
+class Material(NamedTuple):
+    """What a vocabulary is chosen from."""
+
+    text: Table  # the chunks that the tokenizer will meet
+    merges: Merges  # of the same chunks or, if those are spans, of the words within them
+    notes: list[str]  # what the user should know about them
+
+
+class Choice(NamedTuple):
+    selection: Selection  # the method's, before any refinement
+    words: list[bytes]  # the tokens within words
+    phrases: list[bytes]
+    spare: list[bytes]  # characters in the places that the text could not fill
+
+    @property
+    def learned(self) -> list[bytes]:
+        """In the order of their ids."""
+        return [*self.words, *self.phrases, *self.spare]
+
+    def shortage(self) -> list[str]:
+        if not self.spare:
+            return []
+        return [
+            f"The corpus has too little repeated text for {counted(len(self.spare), 'place')} of "
+            "the vocabulary, so single characters that it seldom or never has stand there. Choose "
+            "a smaller size, raise phrase_share, or add text."
+        ]
 
 
 class Recipe:
@@ -71,6 +99,12 @@ class Recipe:
         if self.vocab_size > _core.MAX_TOKENS:
             self.required = _core.MAX_TOKENS  # so that the error can give the corpus's own limit
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if has_spans(self.chunking) and self.settings.phrase_share is None:
+            # Pickled by a release in which phrases took no settings.
+            self.settings = resolve_settings(spans=True)
+
     def count(
         self, data: Any, column: Column = "text", checkpoint: PathLike | None = None
     ) -> ChunkCounts:
@@ -95,16 +129,20 @@ class Recipe:
             )
         return data
 
-    def prepare(self, counts: ChunkCounts) -> tuple[Merges, list[str]]:
-        """The BPE run on what fits the budget, and what the user should know about its input."""
+    def prepare(self, counts: ChunkCounts) -> Material:
+        """What fits the budget, with the BPE run on it."""
         notes = sampling_note(counts)
         if uncut := [token for token in self.special_tokens if token not in counts.special_tokens]:
             counts = without_tokens(counts, uncut, self.budget)
             notes.append(f"The counts were made without cutting out {', '.join(uncut)}.")
         if has_spans(self.chunking):
             (spans,) = tables_of(counts)
-            within = words_of(self._sample_of(spans), words_chunking(self.chunking))
-            return Merges(fit([within], self.budget)[0], self.progress, spans), notes
+            text = thinned(spans, phrases.text_limit(self.required, self.budget))
+            if text is not spans:
+                notes.append("Approximate: training read a sample of the spans, to bound its time.")
+            words, _ = fit([words_of(text, words_chunking(self.chunking))], self.budget)
+            merges = Merges(words, self.progress, self._rule.plus(is_within_a_word))
+            return Material(text, merges, notes)
         table, floor = fit(tables_of(counts), self.budget)
         if floor > 1:
             notes.append(
@@ -112,65 +150,66 @@ class Recipe:
                 "seen "
                 f"fewer than {floor:,} times were sampled. The figures are for that sample."
             )
-        return Merges(table, self.progress), notes
+        return Material(table, Merges(table, self.progress, self._rule), notes)
 
-    def _sample_of(self, spans: Table) -> Table:
-        return thinned(spans, phrases.text_limit(self.required, self.budget))
+    @property
+    def _rule(self) -> Rule:
+        return OVER_SPANS if has_spans(self.chunking) else ANY_TOKEN
 
-    def uses(self, merges: Merges, learned: Sequence[bytes]) -> NDArray[np.int64]:
-        """How often each token is used in the training text."""
-        return exposure(learned, self._text(merges))
-
-    def _text(self, merges: Merges) -> Table:
-        return merges.table if merges.spans is None else self._sample_of(merges.spans)
-
-    def _check_size(self, merges: Merges, available: int) -> None:
-        if available >= self.required:
-            return
-        if not len(merges.table):
+    def choose(self, material: Material, last_use: bool = False) -> Choice:
+        text, merges, _ = material
+        if self.required and not len(text):
             raise ValueError("The corpus has no text. Check its files and the column.")
-        raise TooLittleText(
-            f"The corpus has too little repeated text for a vocabulary of {self.vocab_size}. "
-            f"The largest size that works is {self._fixed + available}. Choose that or less, "
-            "or add text. The counts can be used again (in Python, `trainer.counts`)."
-        )
-
-    def choose(self, merges: Merges, last_use: bool = False) -> tuple[Selection, list[bytes]]:
-        """The method's selection, and the learned tokens after any refinement."""
-        available = merges.extend(self.required)
-        if merges.spans is not None:
-            if last_use:
-                merges.release()
-            learned = phrases.learn(merges, self._text(merges), self.required, self.budget)
-            self._check_size(merges, len(learned))
-            return METHODS["bpe"].select(merges, available, self.settings), learned
-        self._check_size(merges, available)
-        method = METHODS[self.settings.method if self.required else "bpe"]
-        selection = method.select(merges, self.required, self.settings)
+        most = int((self.settings.phrase_share or 0) * self.vocab_size)
+        chosen = phrases.choose(text, merges, self.required, most, self._rule, self.budget)
+        size = merges.extend(self.required - len(chosen))
+        if spare := self.required - len(chosen) - size:
+            self._check_size(text, size)
+        method = METHODS[self.settings.method if size else "bpe"]
+        selection = method.select(merges, size, self.settings)
         if last_use:
             merges.release()
-        learned = [merges.tokens[256 + i] for i in selection.kept]
-        if self.settings.refine and learned:
-            learned = refine(merges, learned, self.budget)
-        return selection, learned
+        words = [merges.tokens[256 + i] for i in selection.kept]
+        if self.settings.refine and words:
+            words = refine(merges, words, self.required, self.budget)
+        filling = spare_places.characters(merges, set(words), spare) if spare else []
+        return Choice(selection, words, chosen, filling)
+
+    def _check_size(self, text: Table, available: int) -> None:
+        if has_spans(self.chunking):
+            available = max(available, spare_places.largest_size(text, self.required))
+        if available < self.required:
+            raise TooLittleText(
+                f"The corpus has too little repeated text for a vocabulary of {self.vocab_size}. "
+                f"The largest size that works is {self._fixed + available}. Choose that or less, "
+                "or add text. The counts can be used again (in Python, `trainer.counts`)."
+            )
+
+    def vocabulary(self, material: Material, learned: list[bytes]) -> tuple[Vocabulary, int]:
+        """With its tie scores, and how many tokens it makes of the training text."""
+        uses = exposure(learned, material.text).tolist()
+        if has_spans(self.chunking):
+            bonuses = tuple(phrases.bonuses(learned, uses, material.merges.table))
+        else:
+            bonuses = tuple(map(bonus, uses))
+        return Vocabulary((*BYTES, *learned), bonuses, self.ties), sum(uses)
 
     def learn(self, counts: ChunkCounts, roles: Mapping[str, str]) -> tuple[Vocabulary, bytes]:
         """The vocabulary and its record. `roles` names special tokens, for the summary."""
-        merges, notes = self.prepare(counts)
+        text, merges, notes = material = self.prepare(counts)
+        choice = self.choose(material, last_use=True)
         notes = totals_of(counts).omissions() + notes
-        selection, learned = self.choose(merges, last_use=True)
-        text = self._text(merges)
-        if merges.spans is not None and text is not merges.spans:
-            notes.append("Approximate: training read a sample of the spans, to bound its time.")
-        elif merges.spans is None and self.settings.refine:
+        if self.settings.refine:
             notes += caveats(merges.table, self.budget)
-        if selection.below_threshold:
+        if below := choice.selection.below_threshold:
             notes.append(
                 f"Too few candidates reached the threshold, so the most used of the others fill "
-                f"{counted(selection.below_threshold, 'place')}."
+                f"{counted(below, 'place')}."
             )
-        uses = exposure(learned, text)
-        tokens, fates = int(uses.sum()), _fates(merges, selection, learned)
+        notes += choice.shortage()
+        vocabulary, tokens = self.vocabulary(material, choice.learned)
+        selection, candidates = choice.selection, _candidates(merges, choice)
+        plain_bpe = merges.merged[256 : 256 + self.required]
         summary = {
             "vocab_size": self.vocab_size,
             "settings": self.settings.options() | {"chunking": self.chunking, "ties": self.ties},
@@ -186,41 +225,41 @@ class Recipe:
             "overshoot": selection.overshoot and float(selection.overshoot),
             "threshold": selection.threshold,
             "pruned": max(selection.kept, default=-1) + 1 - len(selection.kept),
-            "exchanged": fates.count("x"),
+            "exchanged": candidates["fate"].count("x"),
             "tokens": tokens,
-            "bpe_tokens": int(exposure(merges.learned(self.required), merges.table).sum()),
+            "bpe_tokens": int(exposure(plain_bpe, merges.table).sum()),
             "bytes_per_token": round(text.text_bytes() / max(tokens, 1), 6),
             "notes": notes,
         }
-        if merges.spans is not None:
-            summary["phrases"] = sum(len(token.split()) > 1 for token in learned)
-        candidates = {
-            "left": [left for left, _ in merges.children[: len(fates)]],
-            "right": [right for _, right in merges.children[: len(fates)]],
-            "count": merges.counts[: len(fates)],
-            "exposure": selection.exposure.tolist(),
-            "fate": fates,
-        }
+        if has_spans(self.chunking):
+            summary |= {"phrases": len(choice.phrases), "spare": len(choice.spare)}
         if self.progress:
-            print(*record.describe(summary), *self._advice(), sep="\n", file=sys.stderr)
-        vocabulary = Vocabulary((*BYTES, *learned), tuple(map(bonus, uses.tolist())), self.ties)
+            advice = [] if has_spans(self.chunking) else [_ADVICE]
+            print(*record.describe(summary), *advice, sep="\n", file=sys.stderr)
+        else:
+            for line in choice.shortage():
+                warnings.warn(line, stacklevel=3)
         return vocabulary, record.dump(summary, candidates)
 
-    def _advice(self) -> list[str]:
-        if has_spans(self.chunking):
-            return []
-        line = 'For fewer tokens, train with chunking="phrases" (--chunking phrases)'
-        if not (self.chunking == "o200k" and self.settings.refine):
-            line += ', or within words with refine=True, chunking="o200k"'
-        return [f"{line}.", phrases.CAUTION]
 
-
-def _fates(merges: Merges, selection: Selection, learned: Sequence[bytes]) -> str:
-    kept, final, last = set(selection.kept), set(learned), max(selection.kept, default=-1)
+def _candidates(merges: Merges, choice: Choice) -> dict[str, Any]:
+    """The record's columns, for every merge up to the last that the method looked at."""
+    selection, final = choice.selection, set(choice.words)
+    kept, last = set(selection.kept), max(selection.kept, default=-1)
 
     def fate(i: int) -> str:
         if merges.tokens[256 + i] not in final:
             return "x" if i in kept else "i" if i < last else "u"
         return "p" if i in selection.protected else "k" if i in kept else "r"
 
-    return "".join(map(fate, range(len(selection.exposure))))
+    history = merges.history_to(len(selection.exposure))
+    exposures, fates = [0] * len(history), ["b"] * len(history)
+    for i, (rank, used) in enumerate(zip(merges.ranks, selection.exposure.tolist())):
+        exposures[rank], fates[rank] = used, fate(i)
+    return {
+        "left": [merge.left for merge in history],
+        "right": [merge.right for merge in history],
+        "count": [merge.pairs for merge in history],
+        "exposure": exposures,
+        "fate": "".join(fates),
+    }

@@ -7,7 +7,7 @@ from typing import Any
 from .. import _core
 from ..util.wording import counted
 
-VERSION = 1
+VERSION = 2  # it adds the setting phrase_share and the fate "b"; other records are still 1
 
 # What became of each BPE candidate, one letter each.
 FATES = {
@@ -17,20 +17,26 @@ FATES = {
     "u": "unused",  # after the last kept token
     "x": "exchanged",  # kept by the method, then dropped by refinement
     "r": "restored",  # not kept by the method, then added by refinement
+    "b": "barred",  # by the rule for which tokens are allowed, so the method never saw it
 }
 _COLUMNS = ("left", "right", "count", "exposure")
 _SETTINGS = {"method", "overshoot", "ratio", "protect_spaces", "refine", "chunking", "ties"}
 
 
+def _version_of(summary: Mapping[str, Any]) -> int:
+    return VERSION if "phrase_share" in summary["settings"] else 1
+
+
 def dump(summary: Mapping[str, Any], candidates: Mapping[str, Any]) -> bytes:
-    record = {"version": VERSION, "summary": summary, "candidates": candidates}
+    record = {"version": _version_of(summary), "summary": summary, "candidates": candidates}
     return json.dumps(record, separators=(",", ":")).encode()
 
 
 def parse(content: bytes) -> dict[str, Any]:
     try:
         record: dict[str, Any] = json.loads(content)
-        if (version := record["version"]) == VERSION:
+        version = record["version"]
+        if version in (1, VERSION) and version == _version_of(record["summary"]):
             _check(record)
             return record
     except (ValueError, KeyError, TypeError, ArithmeticError, RecursionError) as error:
@@ -39,14 +45,14 @@ def parse(content: bytes) -> dict[str, Any]:
             "delete it: the ids do not depend on it."
         ) from None
     raise ValueError(
-        f"The training record has format {version!r}, and this release reads format {VERSION}. "
-        "Upgrade dhbpe-hf."
+        f"The training record has format {version!r}, and this release reads format 1, or "
+        f"{VERSION} for phrases. Upgrade dhbpe-hf."
     )
 
 
 def _check(record: dict[str, Any]) -> None:
     describe(record["summary"])
-    if set(record["summary"]["settings"]) != _SETTINGS:
+    if set(record["summary"]["settings"]) - {"phrase_share"} != _SETTINGS:
         raise ValueError("unknown settings")
     candidates, lengths = record["candidates"], [1] * 256
     columns = (candidates[name] for name in _COLUMNS)
@@ -86,16 +92,24 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
         selection.insert(0, f"Overshoot used: {summary['overshoot']:.4g}")
     if settings["refine"]:
         selection.append(f"Tokens exchanged: {summary['exchanged']:,}")
-    if "phrases" in summary:
-        selection = [f"Tokens of two or more words: {summary['phrases']:,}", selection[-1]]
+    method, steps = settings["method"] + ", refined" * settings["refine"], [". ".join(selection)]
+    if "phrase_share" in settings:
+        steps.append(
+            f"Phrases of whole words: {summary['phrases']:,}, with a limit of "
+            f"{100 * settings['phrase_share']:g}% of the vocabulary"
+            + f". Characters in spare places: {summary['spare']:,}"
+            * bool(summary["spare"])
+        )
+    elif "phrases" in summary:  # format 1, whose settings name a method that phrases did not use
+        method = "rounds of joining pairs, which may cut words"
+        steps = [f"Tokens of two or more words: {summary['phrases']:,}"]
     return [
-        f"Vocabulary size: {summary['vocab_size']:,} ({settings['method']}"
-        f"{', refined' if settings['refine'] else ''}; chunking {settings['chunking']}; "
+        f"Vocabulary size: {summary['vocab_size']:,} ({method}; chunking {settings['chunking']}; "
         f"ties {settings['ties']})",
         *_special_tokens(summary),
         f"Corpus: {counted(corpus['documents'], 'document')}, {counted(corpus['bytes'], 'byte')}, "
         f"{counted(corpus['distinct_chunks'], 'distinct chunk')}",
-        ". ".join(selection),
+        *steps,
         f"Bytes per token: {summary['bytes_per_token']:.3f}. "
         f"Gain over plain BPE: {gain(summary['tokens'], summary['bpe_tokens']):.2f}%",
         *map(str, summary["notes"]),

@@ -1,5 +1,6 @@
 """A byte-level vocabulary, and how it fares on chunk counts."""
 
+import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,17 +19,19 @@ MAX_BONUS = 255
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """All tokens in id order, the bytes first. Under "likeliest", bonuses break ties."""
+    """All tokens in id order, the bytes first. Under "likeliest", bonuses break ties.
+
+    A bonus is a multiple of 1 / `_core.BONUS_STEPS`, below `MAX_BONUS` + 1.
+    """
 
     tokens: tuple[bytes, ...]
-    bonuses: tuple[int, ...] = ()
+    bonuses: tuple[float, ...] = ()
     ties: str = "longest"
 
     def segmenter(self) -> _core.Segmenter:
         longest = self.ties == "longest"
-        return _core.Segmenter(
-            self.tokens, np.array(() if longest else self.bonuses, np.uint16), longest
-        )
+        steps = np.array(() if longest else self.bonuses, float) * _core.BONUS_STEPS
+        return _core.Segmenter(self.tokens, steps.astype(np.uint16), longest)
 
 
 def exposure(learned: Sequence[bytes], table: Table) -> NDArray[np.int64]:
@@ -48,10 +51,19 @@ def deletion_loss(
     return both[: len(both) // 2], both[len(both) // 2 :]
 
 
-def bonus(uses: int) -> int:
+def bonus(uses: float) -> int:
     return min(MAX_BONUS, round(4 * math.log2(1 + uses)))
 
 
-def uses_of(bonus: int) -> float:
+def fine_bonus(token: bytes, uses: float) -> float:
+    """With a fraction that is drawn from the token's text, so that two paths seldom score alike.
+
+    llama.cpp settles equal scores in another way than the stock model does.
+    """
+    steps = hashlib.blake2b(token, digest_size=1).digest()[0] % _core.BONUS_STEPS
+    return bonus(uses) + steps / _core.BONUS_STEPS
+
+
+def uses_of(bonus: float) -> float:
     """About one more than the uses that earn this bonus, so never 0."""
     return 2 ** (bonus / 4)

@@ -22,7 +22,7 @@ def test_merges_are_those_of_plain_bpe(counts, first_request, scale):
 def test_overlapping_pairs_count_and_merge_from_the_left():
     merges = Merges(samples.table({b"aaa": 2}))
     assert merges.learned(9) == [b"aa", b"aaa"]
-    assert (merges.counts, merges.children) == ([4, 2], [(97, 97), (256, 97)])
+    assert merges.history == [(97, 97, 4, 2), (256, 97, 2, 2)]
 
 
 def test_no_token_outgrows_the_limit():

@@ -40,6 +40,14 @@ def test_chunks_are_those_of_the_pattern(simd, chunking, text):
     assert split_chunks(text, chunking) == plain.chunks(text, chunking)
 
 
+@given(st.lists(texts), st.sampled_from([1, 3000]))
+def test_chunk_offsets_run_on_from_text_to_text(some, copies):
+    some = [text * copies for text in some[:3]]  # long ones are cut into several tasks
+    sizes = (len(chunk.encode()) for text in some for chunk in split_chunks(text, "o200k"))
+    offsets = memoryview(_core.chunk_offsets(some, 1)).cast("q")
+    assert offsets.tolist() == [0, *itertools.accumulate(sizes)]
+
+
 @pytest.mark.parametrize("chunking", CHUNKINGS)
 def test_long_texts_survive_windows_and_task_cuts(simd, chunking):
     rng = random.Random(1)

@@ -34,7 +34,6 @@ def use_everything(texts=TEXTS):
     substrings = _core.Substrings(_short_table(), TOKENS[256:], 2, 1000, 2)
     spans = _core.Counter(2, LITERALS)
     spans.sample_texts(_short_table()[:2], 1, 5, 2)
-    spans.add_token_pairs(table, segmenter, 2)
     encoder = _core.Encoder(segmenter, 1, LITERALS, ())
     rows = encoder.encode(texts, 2, False)
     places = encoder.locate(texts, rows, np.array(list(map(len, TOKENS)), np.uint16), False)
@@ -43,6 +42,7 @@ def use_everything(texts=TEXTS):
     ids = layout.lists(FRAME.id_field(0), NUMBERS)
     offsets = FRAME.field_of(np.frombuffer(places[0], np.uint32).reshape(-1, 2))
     buffers = [
+        _core.chunk_offsets(texts, 1),
         segmenter.exposure(table, 2),
         segmenter.deletion_loss(table, 2),
         substrings.savings(2),

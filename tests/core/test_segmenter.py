@@ -1,7 +1,6 @@
 import random
 import re
 from collections import Counter
-from itertools import pairwise
 
 import numpy as np
 import plain
@@ -13,7 +12,6 @@ from plain import BYTES
 from samples import id_lists
 
 from dhbpe_hf import _core, split_chunks
-from dhbpe_hf.counts.table import Table
 from dhbpe_hf.training.vocabulary import Vocabulary, deletion_loss, exposure
 
 
@@ -24,8 +22,9 @@ def words(low, high):
 @st.composite
 def vocabularies(draw, ties="likeliest"):
     learned = draw(st.lists(words(2, 7), unique=True, max_size=40))
-    highest = draw(st.sampled_from([254, 254, 255]))  # the vector code stops at 254
-    scores = draw(st.lists(st.sampled_from([0, 1, 2, highest]), min_size=43, max_size=43))
+    highest = draw(st.sampled_from([100, 255 + 31 / 32]))  # which shortens the vector code's lanes
+    choices = st.sampled_from([0, 1 / 32, 1, 1 + 1 / 32, 2, highest])
+    scores = draw(st.lists(choices, min_size=43, max_size=43))
     bonuses = [0] * 97 + scores[:3] + [0] * 156 + scores[3 : 3 + len(learned)]
     return Vocabulary((*BYTES, *learned), tuple(bonuses), ties)
 
@@ -89,7 +88,7 @@ def test_spans_agree_with_the_plain_segmenter(simd, ties, data, seed, longest):
     """With spans that lanes begin inside, spans that are cut at seams, and runs that have none."""
     rng, drawn = random.Random(seed), data.draw(vocabularies(ties))
     long = ["c" + "".join(rng.choices("ab", k=longest - 2)) + "d", "d" * longest]
-    tokens, bonuses = (*drawn.tokens, *map(str.encode, long)), (*drawn.bonuses, 1, 254)
+    tokens, bonuses = (*drawn.tokens, *map(str.encode, long)), (*drawn.bonuses, 1, 99.5)
     segmenter = Vocabulary(tokens, bonuses, ties).segmenter()
 
     def span():
@@ -115,16 +114,20 @@ def test_spans_agree_with_the_plain_segmenter(simd, ties, data, seed, longest):
     assert id_lists(rows) == [list(plain_ids(text)) for text in texts]
 
 
-@given(vocabularies(), st.dictionaries(words(1, 60), st.integers(1, 2**40), max_size=20))
-def test_pairs_of_neighbouring_tokens(vocabulary, counts):
-    counts |= {b"abc" * 700: 3}  # too long for a batch
-    expected, counter = Counter(), _core.Counter(0, ())
-    for chunk, count in counts.items():
-        for left, right in pairwise(segment(vocabulary, chunk)):
-            expected[(left + right).decode()] += count
-    counter.add_token_pairs(samples.table(counts).raw, vocabulary.segmenter(), 2)
-    pairs = Table.from_raw(counter.take())
-    assert dict(zip(pairs.chunks.to_pylist(), pairs.counts.tolist())) == expected
+@pytest.mark.parametrize("bonus", [100 + 31 / 32, 131, 255 + 31 / 32])
+@pytest.mark.parametrize("pairs", [200, 490, 1000, 40_000])
+def test_bonuses_never_outweigh_a_token(simd, bonus, pairs):
+    """`a|ba|ba|...|b` has one token more than `ab|ab|...`, and the highest bonus at every step."""
+    vocabulary = Vocabulary((*BYTES, b"ab", b"ba"), (*[bonus] * 256, 0, bonus), "likeliest")
+    rows = _core.Encoder(vocabulary.segmenter(), 2, (), ()).encode(["ab" * pairs] * 9, 1, False)
+    assert id_lists(rows) == [[256] * pairs] * 9
+
+
+def test_a_lane_of_single_bytes_keeps_its_scores_in_range(simd):
+    segmenter = Vocabulary(tuple(BYTES), (0,) * 256, "likeliest").segmenter()
+    texts = ["a" * size for size in range(1900, 2049, 7)]
+    rows = _core.Encoder(segmenter, 2, (), ()).encode(texts, 1, False)
+    assert id_lists(rows) == [list(text.encode()) for text in texts]
 
 
 @settings(max_examples=30)

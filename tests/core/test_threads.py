@@ -44,11 +44,10 @@ def test_token_totals_do_not_depend_on_threads(segmenter):
         assert bytes(totals(table, 1)) == bytes(totals(table, 5))
 
 
-def test_pairs_and_sampled_spans_do_not_depend_on_threads(segmenter):
+def test_sampled_spans_do_not_depend_on_threads():
     def rows(threads):
         counter = _core.Counter(2, ())
         counter.sample_texts(arrow.buffers(pa.array(TEXTS, pa.large_string())), 1, 0, threads)
-        counter.add_token_pairs(counted(1).raw, segmenter, threads)
         table = Table.from_raw(counter.take())
         return dict(zip(table.hashes().tolist(), table.counts.tolist()))
 

@@ -68,7 +68,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     const uint8_t *p = data + 1, *end = data + size, *bar;
     size_t count = 256;
     for (; count < MOST && (bar = memchr(p, '|', end - p)); p = bar + 1) {
-        bonuses[count] = (uint8_t)(count * data[0]);
+        bonuses[count] = (uint16_t)(count * count * data[0] % 8192);
         tokens[count++] = (dh_bytes){p, bar - p};
     }
     dh_segmenter segmenter;

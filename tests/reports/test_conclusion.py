@@ -48,13 +48,13 @@ def test_the_held_out_text_decides(corpus, tmp_path):
     assert sentence in str(result) and page.index(sentence) < page.index("<h2")
 
 
-@pytest.mark.parametrize(
-    ("methods", "safer"), [(BEST, f"{BEST[0]}, with"), (BEST[1:], "bpe.")], ids=["words", "none"]
-)
-def test_when_phrases_win_the_conclusion_names_a_safer_choice(corpus, methods, safer):
-    winner, words = compare(corpus, 500, methods, progress=False).to_dict()["conclusion"]
-    assert f"{BEST[1]} wins" in winner["sentence"] and "phrases" not in words["command"]
-    assert f"predicted text worse. The safer choice here is {safer}" in words["sentence"]
+def test_when_phrases_win_the_conclusion_has_their_command_alone(corpus):
+    methods = [BEST[0], f"{BEST[1]}:phrase_share=0,0.05"]
+    (winner,) = compare(
+        [*corpus, *["one two three\n"] * 2000], 500, methods, progress=False
+    ).to_dict()["conclusion"]
+    assert "chunking=phrases" in winner["sentence"]
+    assert winner["command"].endswith("--phrase-share 0.05 --chunking phrases")
 
 
 def test_without_held_out_text_the_conclusion_says_so(corpus):

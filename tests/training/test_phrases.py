@@ -1,6 +1,7 @@
 """Vocabularies whose tokens span words, from training to what a prompt can rely on."""
 
 import json
+import pickle
 import random
 import re
 
@@ -54,18 +55,106 @@ def test_it_needs_fewer_tokens_than_the_best_within_words(phrases):
     assert phrases.training["tokens"] == token_count(phrases, TEXTS)
 
 
-def test_tokens_keep_to_their_limits(phrases, tokens):
+def phrases_of(tokenizer):
+    learned = (tokenizer.token_bytes(n).decode() for n in range(256, tokenizer.vocab_size))
+    return [token for token in learned if len(plain.chunks(token, "o200k")) > 1]
+
+
+def test_tokens_keep_to_their_limits(tokens):
     assert max(len(token.split()) for token in tokens) == 4
-    assert phrases.training["phrases"] == sum(len(token.split()) > 1 for token in tokens)
-    assert not [token for token in tokens if b": " in token or re.search(rb"\n[^\n]|\D\d", token)]
+    assert not [token for token in tokens if b": " in token]
     wide = train(["=" * 500 + "\n"] * 99, 266)
     assert max(len(wide.token_bytes(number)) for number in range(266)) == 64
+
+
+def test_a_phrase_is_whole_words(phrases):
+    lines = [
+        plain.chunks(span, "o200k") for text in TEXTS for span in plain.chunks(text, "phrases")
+    ]
+    runs = {"".join(w[i : i + n]) for w in lines for i in range(len(w)) for n in range(2, 9)}
+    assert len(found := phrases_of(phrases)) == phrases.training["phrases"] > 10
+    assert runs.issuperset(found)
+    # The space before a number is a chunk, and ` and ` would part the next word from its space.
+    numbers = train([*TEXTS, *["so and 7"] * 999])
+    assert "so and" in phrases_of(numbers)
+    assert not [phrase for phrase in phrases_of(numbers) if phrase.endswith(" ")]
+
+
+@pytest.mark.parametrize(("share", "count"), [(0, 0), (0.01, 6), (0.025, 15)])
+def test_the_share_caps_the_phrases(share, count):
+    tokenizer = train(phrase_share=share)
+    assert len(tokenizer) == SIZE and len(phrases_of(tokenizer)) == count
+    assert tokenizer.training["settings"]["phrase_share"] == share
+
+
+def test_a_phrase_must_save_more_than_the_word_that_it_displaces(phrases):
+    free = train(phrase_share=1)
+    assert 15 < len(phrases_of(free)) < 170
+    assert token_count(free, TEXTS) <= 1.002 * token_count(phrases, TEXTS)
+    words = " ".join(TEXTS).split()
+    assert (
+        phrases_of(
+            train(
+                [
+                    *(word for word in words if word.isalpha() and word.islower()),
+                    "seen twice",
+                    "seen twice",
+                ]
+            )
+        )
+        == []
+    )
+
+
+@pytest.mark.parametrize("share", [-0.1, 10, "a tenth", float("nan"), True])
+def test_a_bad_share_is_refused(share):
+    with pytest.raises(ValueError, match="phrase_share must be from 0 to 1"):
+        DHBPETrainer(SIZE, chunking="phrases", phrase_share=share)
+
+
+def test_a_share_needs_the_chunking(dhbpe, file):
+    arguments = file("a.txt", "text"), "-o", "out", "--vocab-size", 300, "--phrase-share", 0.1
+    assert "--chunking phrases" in dhbpe("train", *arguments, status=1).err
+
+
+@pytest.fixture(scope="module", params=[0, None], ids=["words", "phrases"])
+def hostile(request):
+    """Trained on text in which the tokens that llama.cpp cannot run are the most frequent."""
+    bait = ["2024 １９９８年²²\0\0\0.\n/usr\n \n\r\n", *(f"x{chr(0x4E00 + n)} " for n in range(60))]
+    return train([*TEXTS, *bait * 9, *bait[:1] * 300], ties="longest", phrase_share=request.param)
+
+
+@given(text=samples.joined([*samples.PIECES, *_PHRASES, "2024", "１９", "²", "\0\0", ".\n/", "丁"]))
+def test_a_search_over_the_whole_text_by_characters_gives_the_same_ids(hostile, text):
+    """That is how llama.cpp encodes: it has no spans, and falls back on a character's bytes."""
+    tokens = [hostile.token_bytes(number) for number in range(hostile.vocab_size)]
+    assert "\0" not in "".join(token.decode() for token in tokens[256:])
+    expected = plain.longest(text.encode(), set(tokens))
+    assert [tokens[number] for number in hostile.encode(text)] == expected
+
+
+def test_tie_scores_are_fine_enough_to_differ(phrases):
+    scores = [
+        score for _, score in json.loads(phrases.backend_tokenizer.to_str())["model"]["vocab"]
+    ]
+    assert all((score * 32).is_integer() and 0 <= score + 2**28 < 256 for score in scores)
+    assert len(set(scores[256:])) > 4 * len(set(map(int, scores[256:])))
+
+
+def test_a_tie_goes_to_whole_words():
+    """By their uses alone, ` of the|m` and `    |word` would win."""
+    counts = {" of the": 900, "m": 900, "    ": 150, "word": 150}
+    counts |= {" of": 99, " them": 99, "   ": 99, " word": 99}
+    tokenizer = train(ChunkCounts(counts, "phrases"), 271)
+    assert {"ĠofĠthe", "ĠĠĠĠ", "word"} <= tokenizer.get_vocab().keys()
+    assert tokenizer.tokenize(" of them") == ["Ġof", "Ġthem"]
+    assert tokenizer.tokenize("    word") == ["ĠĠĠ", "Ġword"]
 
 
 @given(text=samples.texts)
 def test_the_ids_are_those_of_a_plain_dp(phrases, tokens, text):
     scores = json.loads(phrases.backend_tokenizer.to_str())["model"]["vocab"]
-    bonuses = {token: int(score) + 2**28 for token, (_, score) in zip(tokens, scores)}
+    bonuses = {token: score + 2**28 for token, (_, score) in zip(tokens, scores)}
     text += HELD_OUT[len(text) % 60]
     spans = plain.chunks(text, "phrases")
     expected = [token for span in spans for token in plain.likeliest(span.encode(), bonuses)]
@@ -75,8 +164,8 @@ def test_the_ids_are_those_of_a_plain_dp(phrases, tokens, text):
 def test_the_file_depends_on_no_order_batch_size_or_thread_count(same_tokenizer, monkeypatch):
     # With these, counting and each round take a sample, as they do on a real corpus.
     monkeypatch.setattr("dhbpe_hf.counts.span_sample._LARGEST", 90_000)
-    monkeypatch.setattr("dhbpe_hf.training.methods.phrases._LEAST_TEXT", 0)
-    monkeypatch.setattr("dhbpe_hf.training.methods.phrases._TEXT_PER_TOKEN", 100)
+    monkeypatch.setattr("dhbpe_hf.training.phrases._LEAST_TEXT", 0)
+    monkeypatch.setattr("dhbpe_hf.training.phrases._TEXT_PER_TOKEN", 100)
     expected = train()
     assert len(expected.training["notes"]) == 2 and len(expected) == SIZE
     monkeypatch.setattr("dhbpe_hf.corpus.corpus.BATCH_ROWS", 7)
@@ -103,23 +192,36 @@ def test_a_special_token_that_was_counted_is_not_learned():
 
 
 @pytest.mark.parametrize(
-    "setting",
-    [{"method": "bpe"}, {"overshoot": 1.07}, {"ratio": 0.5}, {"protect_spaces": False}],
-    ids=str,
+    "setting", [{"method": "mingram-pp"}, {"overshoot": 1.5}, {"ratio": 0.3}], ids=str
 )
-def test_settings_of_other_methods_are_refused(setting):
-    with pytest.raises(
-        ValueError, match=f"cannot take that {next(iter(setting))}: it has a method"
-    ):
-        DHBPETrainer(SIZE, chunking="phrases", **setting)
+def test_the_words_come_from_the_method_and_its_settings(phrases, setting):
+    summary = train(**setting).training
+    assert summary["settings"].items() >= setting.items()
+    facts = ("overshoot", "threshold")
+    assert [summary[fact] for fact in facts] != [phrases.training[fact] for fact in facts]
 
 
-@pytest.mark.parametrize("texts", [TEXTS[:30], ["a b c\n"] * 3, ["abc"]])
+@pytest.mark.filterwarnings("ignore:The corpus has too little")
+@pytest.mark.parametrize("texts", [TEXTS[:30], ["a b c\n"] * 3, ["abc"], ["12,345"] * 9])
 def test_the_largest_size_in_the_error_works(texts):
     with pytest.raises(ValueError, match="largest size that works") as error:
         train(texts, 50_000)
     size = int(re.search(r"works is (\d+)", str(error.value))[1])
     assert len(train(texts, size)) == size
+
+
+@pytest.mark.parametrize(
+    ("texts", "learned"),
+    [(samples.corpus(30), 531), (["a b c\n"] * 3, 6), ([str(n) for n in range(1000)] * 2, 990)],
+    ids=["words", "one line", "numbers"],
+)
+def test_the_largest_size_of_earlier_releases_trains_with_a_warning(dhbpe, texts, learned):
+    with pytest.warns(UserWarning, match=r"too little repeated text for \d+ place"):
+        tokenizer = train(texts, 259 + learned, phrase_share=0.01)
+    assert len(tokenizer.get_vocab()) == 259 + learned
+    assert tokenizer.decode(tokenizer.encode(texts[0] + "¡¢£")) == texts[0] + "¡¢£"
+    tokenizer.save_pretrained("out")
+    assert "a spare place" in dhbpe("inspect", "out", "--id", 255 + learned).out
 
 
 def test_a_character_seen_only_inside_phrases_keeps_its_token():
@@ -129,8 +231,24 @@ def test_a_character_seen_only_inside_phrases_keeps_its_token():
 
 def test_rules_of_unseen_widths_cost_no_more_than_under_bpe(phrases):
     rules = ["=" * width + "\n" for width in range(2, 200)]
-    bpe = train(chunking="o200k", method="bpe")
+    bpe = train_bpe(TEXTS, SIZE)
     assert token_count(phrases, rules) <= 1.1 * token_count(bpe, rules)
+
+
+def test_phrases_take_no_place_from_the_pieces_of_runs():
+    texts = [*TEXTS, *["+" * 8] * 30]
+    size = next(
+        n for n in range(300, 900, 10) if train_bpe(texts, n).tokenize("+" * 8) == ["+" * 8]
+    )
+    assert train(texts, size).tokenize("+" * 16) == ["+" * 8] * 2
+
+
+def test_rules_in_another_style_of_line_are_not_spelled_in_bytes():
+    assert len(train([*TEXTS, *["┌┐"] * 99]).encode("━" * 10)) == 10
+
+
+def train_bpe(texts, size):
+    return train(texts, size, chunking="o200k", method="bpe")
 
 
 def test_an_empty_corpus_is_refused():
@@ -142,7 +260,7 @@ def test_one_huge_line_trains_and_round_trips():
     text = " ".join(random.Random(0).choices(_PHRASES[:-1], k=300_000))
     tokenizer = train([text], 300)
     ids = tokenizer.encode(text)
-    assert tokenizer.decode(ids) == text and len(ids) < 310_000
+    assert tokenizer.decode(ids) == text and len(ids) < 340_000
 
 
 def test_no_token_crosses_words_that_the_user_gives(phrases):
@@ -183,6 +301,22 @@ def test_a_chats_prompt_is_a_prefix_of_the_whole_chat(phrases, turn, invitation)
         assert phrases.apply_chat_template(chat, **options)[: len(prompt)] == prompt
 
 
+def test_retraining_keeps_the_share_only_with_phrases():
+    old = train(phrase_share=0.01, ratio=0.5)
+
+    def settings(**options):
+        new = old.train_new_from_iterator(HELD_OUT, 400, show_progress=False, **options)
+        return [new.training["settings"].get(key) for key in ("phrase_share", "ratio")]
+
+    assert settings() == [0.01, 0.5] and settings(method="bpe") == [0.01, None]
+    assert settings(phrase_share=0) == [0, 0.5] and settings(chunking="o200k") == [None, 0.5]
+
+
+def test_a_pickled_result_keeps_the_fine_scores(phrases):
+    result = pickle.loads(pickle.dumps(phrases(HELD_OUT)))
+    assert [each.ids for each in result.encodings] == result["input_ids"]
+
+
 def test_retraining_keeps_the_chunking_or_takes_it_up(phrases, saved):
     other = DHBPETokenizer.from_pretrained(saved(method="mingram"))
     expected = train(HELD_OUT, 400).get_vocab()
@@ -206,24 +340,19 @@ def test_compare_reports_the_tokens_of_the_tokenizer(monkeypatch, sampled):
 
 def test_the_commands_report_on_phrases(phrases, dhbpe, tmp_path):
     phrases.save_pretrained("own")
-    assert "Tokens of two or more words" in dhbpe("inspect", "own").out
-    assert "not a BPE candidate" in dhbpe("inspect", "own", "--token", " in the end").out
+    summary = dhbpe("inspect", "own").out
+    assert f"whole words: {len(phrases_of(phrases))}, with a limit of 10%" in summary
+    assert "(dh-bpe, refined; chunking phrases" in summary and "Exposure threshold" in summary
+    assert "Fate: a phrase" in dhbpe("inspect", "own", "--token", " in the end").out
+    assert "Fate: barred" in dhbpe("inspect", "own", "--token", "20").out
+    old = dhbpe("inspect", samples.FOLDER / "frozen/phrases").out
+    assert "may cut words" in old and "dh-bpe" not in old
     DHBPETrainer(SIZE, chunking="phrases", progress=False).count(TEXTS).save("counts.parquet")
     table = dhbpe("compare", "counts.parquet", "--vocab-size", 400, "--report", "page.html").out
     assert "chunking=phrases" in table and "phrases" in (tmp_path / "page.html").read_text()
 
 
-@pytest.mark.parametrize(
-    ("options", "advice"),
-    [
-        ({}, ['chunking="phrases"', "refine=True"]),
-        ({"chunking": "o200k", "refine": True}, ['chunking="phrases"']),
-        ({"chunking": "phrases"}, []),
-    ],
-)
-def test_the_summary_says_which_settings_save_more(capsys, options, advice):
-    DHBPETrainer(300, **options).train(HELD_OUT)
-    summary = capsys.readouterr().err
-    assert ("predicted text worse" in summary) == bool(advice)
-    lines = "".join(re.findall("For fewer tokens.*", summary))
-    assert re.findall('chunking="phrases"|refine=True', lines) == advice
+@pytest.mark.parametrize("chunking", ["paper", "o200k", "phrases"])
+def test_the_summary_recommends_phrases_to_the_others(capsys, chunking):
+    DHBPETrainer(300, chunking=chunking).train(HELD_OUT)
+    assert ('train with chunking="phrases"' in capsys.readouterr().err) == (chunking != "phrases")

@@ -29,7 +29,7 @@ def test_the_size_stays_and_the_result_is_never_worse(counts, size):
     merges = Merges(samples.table(counts))
     start = merges.learned(size)
     assume(start)
-    refined = module.refine(merges, start, 10**9)
+    refined = module.refine(merges, start, size, 10**9)
     assert len(set(refined)) == len(refined) == len(start)
     assert plain.exposure(counts, refined).total() <= plain.exposure(counts, start).total()
 
@@ -42,7 +42,7 @@ def test_refining_saves_tokens_on_unseen_text(chunking):
 
 @pytest.mark.parametrize("budget", [10**9, 300_000])
 def test_order_and_threads_change_nothing(same_tokenizer, monkeypatch, budget):
-    monkeypatch.setattr(module, "_LARGEST_BUDGET", budget)
+    monkeypatch.setattr("dhbpe_hf.training.methods.exchange._LARGEST_BUDGET", budget)
     texts = [*PROSE, "ab" * 400, "中文" * 300]
     with machine.threads(1):
         first = train(texts, refine=True)

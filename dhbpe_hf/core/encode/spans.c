@@ -1,6 +1,6 @@
 #include "spans.h"
 
-#define EXACT_SPAN (1u << 25) /* beyond it the stock model's sums round, as dh_segment's do */
+#define EXACT_SPAN (1u << 20) /* beyond it the stock model's sums may round, as dh_segment's do */
 
 typedef struct {
     const dh_chunked *chunked;

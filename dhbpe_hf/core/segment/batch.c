@@ -5,31 +5,36 @@
 #define LANES 6
 #define AHEAD 24
 
+/* The bonuses of a whole chunk sum to less than one cost, so the order is that of dh_segment. */
+#define COST (DH_BATCH_CHUNK * (UINT16_MAX + 1))
+
 /* A move packs a token so that the smaller number is the better choice:
- *     cost (32 bits) | MAX_LENGTH - length (8 bits) | 0 | more (1 bit) | id (22 bits). */
-#define COST DH_BATCH_COST
-#define MORE (UINT64_C(1) << DH_ID_BITS)
-#define LENGTH_BYTE 3
+ *     cost (48 bits) | MAX_LENGTH - length (8 bits) | 0 | more (1 bit). */
+#define MORE 1u
+#define LENGTH_BYTE 1
 #define MAX_LENGTH 255
-#define COST_SHIFT 32
+#define COST_SHIFT 16
 /* Dearer than any path. It looks far back, so that it never waits for a cost being stored. */
 #define NO_MOVE (UINT64_C(1) << 63 | (uint64_t)(MAX_LENGTH - DH_BATCH_MARGIN) << 8 * LENGTH_BYTE)
 
 DH_INLINE ptrdiff_t length_of(const uint64_t *move) {
     return MAX_LENGTH - (ptrdiff_t)((const uint8_t *)move)[LENGTH_BYTE];
 }
-DH_INLINE uint32_t id_of(uint64_t move) { return move & (DH_MAX_TOKENS - 1); }
+
+/* The token whose endings go on where those of `id` stop. */
+DH_INLINE uint32_t past_endings(const dh_segmenter *s, uint32_t id) {
+    for (int k = 0; k < 4; k++) id = s->automaton.tokens[id].shorter;
+    return id;
+}
 
 static uint64_t move_of(const dh_segmenter *s, uint32_t id) {
     uint64_t length = DH_MIN(s->automaton.tokens[id].length, MAX_LENGTH);
-    return (uint64_t)(COST - s->bonuses[id]) << COST_SHIFT |
-           (MAX_LENGTH - length) << 8 * LENGTH_BYTE | id;
+    return (uint64_t)(COST - s->bonuses[id]) << COST_SHIFT | (MAX_LENGTH - length)
+                                                                 << 8 * LENGTH_BYTE;
 }
 
 dh_status dh_batch_prepare(dh_segmenter *s) {
     const dh_token *tokens = s->automaton.tokens;
-    for (size_t id = 0; id < s->automaton.size; id++)
-        if (s->bonuses[id] > DH_BATCH_BONUS) return DH_OK;
     if (!(s->endings = dh_alloc(s->automaton.size, sizeof *s->endings))) return DH_NO_MEMORY;
     for (uint32_t byte = 0; byte < 256; byte++) s->byte_moves[byte] = move_of(s, byte);
     s->batch_chunk = DH_BATCH_CHUNK;
@@ -116,7 +121,7 @@ static void find_best(dh_batch *batch, const dh_segmenter *s) {
                 best = DH_MIN(best, path);
             }
             if (!DH_UNLIKELY(moves[3] & MORE)) break;
-            id = s->automaton.tokens[id_of(moves[3])].shorter;
+            id = past_endings(s, id);
         }
         uint64_t by_byte = cost + s->byte_moves[batch->symbols[i].byte];
         batch->best[i + 1] = best = DH_MIN(best, by_byte);
@@ -124,13 +129,17 @@ static void find_best(dh_batch *batch, const dh_segmenter *s) {
     }
 }
 
-static void trace_back(dh_batch *batch, bool mirrored) {
+static void trace_back(dh_batch *batch, const dh_segmenter *s) {
+    const dh_token *tokens = s->automaton.tokens;
+    bool mirrored = s->mirrored;
     size_t size = batch->size, next = mirrored ? 0 : size;
     batch->first_id[mirrored ? 0 : size] = (uint16_t)next;
     for (size_t end = size; end;) {
-        uint64_t move = batch->best[end];
-        end -= (size_t)length_of(&move);
-        batch->ids[mirrored ? next++ : --next] = id_of(move);
+        size_t length = (size_t)length_of(&batch->best[end]);
+        uint32_t id = batch->tokens[end - 1];
+        while (tokens[id].length != length) id = tokens[id].shorter;
+        end -= length;
+        batch->ids[mirrored ? next++ : --next] = id;
         batch->first_id[mirrored ? size - end : end] = (uint16_t)next;
     }
 }
@@ -144,7 +153,7 @@ void dh_batch_run(dh_batch *batch, const dh_segmenter *s) {
     find_states(batch, s);
     if (!dh_abreast_run(batch, s)) {
         find_best(batch, s);
-        trace_back(batch, s->mirrored);
+        trace_back(batch, s);
     }
     batch->size = 0;
 }
@@ -154,7 +163,7 @@ void dh_batch_run_with_lattice(dh_batch *batch, const dh_segmenter *s, uint32_t 
     size_t size = batch->size;
     find_states(batch, s);
     find_best(batch, s);
-    trace_back(batch, false);
+    trace_back(batch, s);
     batch->size = before[0] = 0;
     for (size_t end = 1; end <= size; end++)
         before[end] = (before + end)[-length_of(&batch->best[end])] + 1;
@@ -170,7 +179,7 @@ void dh_batch_run_with_lattice(dh_batch *batch, const dh_segmenter *s, uint32_t 
                 *start = DH_MIN(*start, through);
             }
             if (!DH_UNLIKELY(moves[3] & MORE)) break;
-            id = s->automaton.tokens[id_of(moves[3])].shorter;
+            id = past_endings(s, id);
         }
         here[-1] = fewest = DH_MIN(here[-1], count);
     }

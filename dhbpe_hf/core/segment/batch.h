@@ -10,9 +10,6 @@
 #define DH_BATCH_BYTES 4000
 #define DH_BATCH_MARGIN 64
 #define DH_BATCH_CHUNK 2048
-/* The bonuses of a whole chunk sum to less than one cost, so the order is that of dh_segment. */
-#define DH_BATCH_BONUS 255
-#define DH_BATCH_COST (DH_BATCH_CHUNK * (DH_BATCH_BONUS + 1))
 
 typedef struct {
     uint8_t byte;

@@ -27,7 +27,7 @@ dh_status dh_segment(const dh_segmenter *s, dh_bytes chunk, dh_u32s *ids) {
     const dh_token *tokens = s->automaton.tokens;
     /* Until the path is known, the output holds the best last token of every prefix. */
     uint32_t *last = ids->items + ids->size, state = DH_ROOT;
-    /* Doubles, as in the stock model: past 2^25 tokens the sums round, and must round alike. */
+    /* Doubles, as in the stock model: past 2^20 tokens the sums may round, and must round alike. */
     double costs[RING];
     costs[0] = 0;
     for (size_t end = 1; end <= chunk.size; end++) {
@@ -36,8 +36,8 @@ dh_status dh_segment(const dh_segmenter *s, dh_bytes chunk, dh_u32s *ids) {
         uint32_t choice = 0;
         for (uint32_t id = dh_longest_token(states, state); id != DH_NONE;
              id = tokens[id].shorter) {
-            double cost =
-                costs[(end - tokens[id].length) % RING] + (DH_TOKEN_COST - s->bonuses[id]);
+            double own = DH_TOKEN_COST - s->bonuses[id] / (double)DH_BONUS_STEPS;
+            double cost = costs[(end - tokens[id].length) % RING] + own;
             choice = cost < best ? id : choice;
             best = cost < best ? cost : best;
         }

@@ -9,6 +9,8 @@
 #include "automaton.h"
 
 #define DH_TOKEN_COST (1 << 28)
+/* Bonuses are counted in steps, of which this many make one unit of cost. */
+#define DH_BONUS_STEPS 32
 
 /* The four longest tokens, single bytes aside, that a token ends with, as batch.c packs them. */
 typedef struct {
@@ -18,8 +20,8 @@ typedef struct {
 /* The same for abreast.c, by length. */
 #define DH_SHORT_TOKEN 15
 typedef struct {
-    uint8_t gains[DH_SHORT_TOKEN]; /* the bonus plus one, or 0 where no token has that length */
-    uint8_t length;                /* of the token itself */
+    uint16_t gains[DH_SHORT_TOKEN]; /* the bonus plus one, or 0 where no token has that length */
+    uint16_t length;                /* of the token itself */
 } dh_gains;
 
 /* Immutable once built, so threads share it. */
@@ -28,8 +30,9 @@ typedef struct {
     uint16_t *bonuses;
     dh_endings *endings;
     dh_gains *gains;
-    size_t batch_chunk; /* the longest chunk that batch.c can take with these tokens, or 0 */
-    uint32_t longest;   /* of the tokens, in bytes; set with batch_chunk */
+    size_t batch_chunk;  /* the longest chunk that batch.c can take with these tokens */
+    size_t longest_lane; /* the longest stretch that abreast.c can take with these bonuses */
+    uint32_t longest;    /* of the tokens, in bytes */
     uint64_t byte_moves[256];
     bool mirrored;
 } dh_segmenter;

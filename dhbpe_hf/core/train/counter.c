@@ -127,12 +127,6 @@ DH_INLINE dh_status add_slices(tally *t, const uint8_t *base, const uint32_t *st
     return DH_OK;
 }
 
-dh_status dh_count_slices(dh_counter *counter, size_t worker, const uint8_t *base,
-                          const uint32_t *starts, const uint32_t *stops, size_t size,
-                          uint64_t count) {
-    return add_slices(&counter->tallies[worker], base, starts, stops, size, count);
-}
-
 static dh_status add_chunks(tally *t, size_t first, size_t stop) {
     const uint32_t *bounds = t->chunked.bounds.items + first;
     return add_slices(t, t->chunked.bytes.items, bounds, bounds + 1, stop - first, 1);

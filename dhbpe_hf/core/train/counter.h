@@ -26,14 +26,6 @@ typedef struct {
 dh_status dh_count_texts(dh_counter *counter, const dh_scanner *scanner, const dh_text *texts,
                          size_t count, const dh_sampling *sampling, const dh_run *run);
 
-#define DH_COUNTER_SLACK 16
-
-/* For one worker of a run: adds `count` to each of the `size` texts base[starts[i] : stops[i]],
- * none of them empty. It reads DH_COUNTER_SLACK bytes past them. */
-dh_status dh_count_slices(dh_counter *counter, size_t worker, const uint8_t *base,
-                          const uint32_t *starts, const uint32_t *stops, size_t size,
-                          uint64_t count);
-
 dh_status dh_count_table(dh_counter *counter, const dh_table *table, const dh_run *run);
 size_t dh_counter_memory(const dh_counter *counter);
 

@@ -86,7 +86,6 @@ static dh_status walk_task(void *context, size_t task, size_t worker) {
     if (w && !w->walker.totals)
         w->walker.totals = dh_alloc_zeroed(job->walk->size, sizeof(uint64_t));
     if (!w || !w->walker.totals) return DH_NO_MEMORY;
-    w->walker.number = worker;
 
     const dh_segmenter *segmenter = job->walk->segmenter;
     size_t first = task * DH_TASK_CHUNKS, batched = 0;

@@ -30,17 +30,15 @@ typedef struct {
 
 /* What belongs to one thread. */
 typedef struct {
-    size_t number;
     uint64_t *totals;
     dh_u32s scratch;
 } dh_walker;
 
 typedef struct dh_walk {
     dh_status (*visit)(const struct dh_walk *walk, dh_walker *walker, const dh_path *path);
-    bool with_lattice; /* not for a mirrored segmenter */
-    uint64_t *totals;  /* to which the walkers' totals are added */
-    size_t size;       /* of the totals */
-    void *context;
+    bool with_lattice;             /* not for a mirrored segmenter */
+    uint64_t *totals;              /* to which the walkers' totals are added */
+    size_t size;                   /* of the totals */
     const dh_segmenter *segmenter; /* set by dh_walk_paths */
 } dh_walk;
 

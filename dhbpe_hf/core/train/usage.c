@@ -57,23 +57,3 @@ dh_status dh_deletion_loss(const dh_segmenter *segmenter, const dh_table *table,
                     .size = 2 * segmenter->automaton.size};
     return dh_walk_paths(&walk, segmenter, table, run);
 }
-
-static dh_status add_pairs(const dh_walk *walk, dh_walker *w, const dh_path *path) {
-    const dh_token *tokens = walk->segmenter->automaton.tokens;
-    /* The counter reads past a chunk's end, so the text is copied, after the tokens' bounds. */
-    DH_TRY(DH_RESERVE(w->scratch, path->size + 1 + (path->chunk.size + DH_COUNTER_SLACK) / 4 + 1));
-    uint32_t *bounds = w->scratch.items;
-    uint8_t *text = (uint8_t *)(bounds + path->size + 1);
-    memcpy(text, path->chunk.data, path->chunk.size);
-    memset(text + path->chunk.size, 0, DH_COUNTER_SLACK);
-    bounds[0] = 0;
-    for (size_t k = 0; k < path->size; k++) bounds[k + 1] = bounds[k] + tokens[path->ids[k]].length;
-    size_t pairs = path->size ? path->size - 1 : 0;
-    return dh_count_slices(walk->context, w->number, text, bounds, bounds + 2, pairs, path->count);
-}
-
-dh_status dh_count_token_pairs(dh_counter *counter, const dh_segmenter *segmenter,
-                               const dh_table *table, const dh_run *run) {
-    dh_walk walk = {.visit = add_pairs, .context = counter};
-    return dh_walk_paths(&walk, segmenter, table, run);
-}

@@ -2,7 +2,7 @@
 #ifndef DH_USAGE_H
 #define DH_USAGE_H
 
-#include "counter.h"
+#include "../base/parallel.h"
 #include "../segment/segmenter.h"
 
 /* How often each token is used. `totals` has an entry for each token, and starts out zeroed. */
@@ -14,9 +14,5 @@ dh_status dh_exposure(const dh_segmenter *segmenter, const dh_table *table, uint
  * The segmenter must not be mirrored. */
 dh_status dh_deletion_loss(const dh_segmenter *segmenter, const dh_table *table, uint64_t *totals,
                            const dh_run *run);
-
-/* Counts the text of each two tokens that stand side by side on a chunk's best path. */
-dh_status dh_count_token_pairs(dh_counter *counter, const dh_segmenter *segmenter,
-                               const dh_table *table, const dh_run *run);
 
 #endif

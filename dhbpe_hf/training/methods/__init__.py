@@ -30,6 +30,7 @@ METHODS = {
     "mingram": Method("mingram", overshoot="1.15"),
     "mingram-pp": Method("mingram_pp", overshoot="5"),
 }
+PHRASE_SHARE = "0.1"
 
 
 def resolve_settings(
@@ -38,36 +39,36 @@ def resolve_settings(
     ratio: float | str | None = None,
     protect_spaces: bool = True,
     refine: bool = False,
+    phrase_share: float | str | None = None,
     spans: bool = False,
 ) -> Settings:
     """Check what the user gave, and fill in the method's defaults. `spans` is for "phrases"."""
     if method not in METHODS:
         raise ValueError(f"There is no method {method!r}. Choose from: {', '.join(METHODS)}.")
-    if spans:
-        given = {"method": method != "dh-bpe", "protect_spaces": not protect_spaces}
-        given |= {"overshoot": overshoot is not None, "ratio": ratio is not None}
-        if clashes := [name for name in given if given[name]]:
-            raise ValueError(
-                f'The chunking "phrases" cannot take that {clashes[0]}: it has a method of its '
-                "own, since the others choose among the merges of BPE within words. "
-                "Leave it out."
-            )
-        return Settings(method, Fraction(0), Fraction(0), protect_spaces, refine=True)
+    if phrase_share is not None and not spans:
+        raise ValueError(
+            'Only the chunking "phrases" has phrases. Pass chunking="phrases" (--chunking '
+            "phrases), or leave out phrase_share (--phrase-share)."
+        )
     return Settings(
         method,
-        _number(method, "overshoot", overshoot, "1", "100"),
-        _number(method, "ratio", ratio, "0.001", "10"),
+        _of_method(method, "overshoot", overshoot, "1", "100"),
+        _of_method(method, "ratio", ratio, "0.001", "10"),
         protect_spaces,
-        refine,
+        refine or spans,  # BPE's own tokens often cut a character, and the rule bars those
+        _number("phrase_share", phrase_share, PHRASE_SHARE, "0", "1") if spans else None,
     )
 
 
-def _number(method: str, name: str, given: float | str | None, low: str, high: str) -> Fraction:
-    default = getattr(METHODS[method], name)
-    if default is None:
-        if given is not None:
-            raise ValueError(f"The method {method!r} takes no {name}. Leave it out.")
-        return Fraction(0)
+def _of_method(method: str, name: str, given: float | str | None, low: str, high: str) -> Fraction:
+    if (default := getattr(METHODS[method], name)) is not None:
+        return _number(name, given, default, low, high)
+    if given is not None:
+        raise ValueError(f"The method {method!r} takes no {name}. Leave it out.")
+    return Fraction(0)
+
+
+def _number(name: str, given: float | str | None, default: str, low: str, high: str) -> Fraction:
     try:
         value = Fraction(str(default if given is None else given))
         if Fraction(low) <= value <= Fraction(high):

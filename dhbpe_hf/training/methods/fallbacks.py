@@ -8,9 +8,17 @@ at every character of a stretch, because longer tokens fall back on them:
 
 Each such token of plain BPE becomes a chunk of its own, with a count. Refinement then weighs its
 absence like any other loss, by how many tokens it takes to spell it.
+
+Where no token may be a part of a character, a missing character costs all its bytes. Every
+character of the text then becomes such a chunk, with all of its uses.
 """
 
+import sys
+
+import numpy as np
+
 from ...counts.table import Table
+from ...util import arrow
 from ..vocabulary import exposure
 from .merges import Merges
 
@@ -19,6 +27,9 @@ _RUN_PIECE = 2
 _CHARACTER_AT_MOST = 1
 _UNSEEN_SHARE = 0.05  # of a character's uses, taken to fall outside the words that were seen
 _RUN_EVIDENCE = 0.125  # how often a character must stand doubled to be one that makes runs
+
+_BOX_DRAWING = (b"\xe2\x94", b"\xe2\x95")  # how the characters of that Unicode block begin
+_LINES = "─━┄┅┈┉╌╍═"  # those of them that make a horizontal rule
 
 
 def _unit(token: bytes) -> bytes:
@@ -30,12 +41,30 @@ def _within_one_character(token: bytes) -> bool:
     return all(0x80 <= byte < 0xC0 for byte in token[1:])
 
 
+def character_counts(table: Table) -> dict[bytes, int]:
+    """Of the characters that have several bytes, in Unicode's order."""
+    data, offsets = arrow.buffers(table.chunks)
+    text = np.frombuffer(data, np.uint8)[: offsets[-1]]
+    starts = offsets[0] + np.flatnonzero(text[offsets[0] :] >= 0xC0)
+    # Decoded by hand, since a user's pre-tokenizer may have cut a character.
+    sizes = 2 + (text[starts] >= 0xE0).astype(np.int32) + (text[starts] >= 0xF0)
+    codes = text[starts] & 0x7F >> sizes
+    for place in 1, 2, 3:
+        following = text.take(starts + place, mode="clip") & 0x3F
+        codes = np.where(place < sizes, codes << 6 | following, codes)
+    counts = np.bincount(codes, table.counts[np.searchsorted(offsets, starts, "right") - 1])
+    found = np.flatnonzero(counts[: sys.maxunicode + 1]).tolist()
+    encoded = {chr(code).encode(errors="ignore"): int(counts[code]) for code in found}
+    return {character: count for character, count in encoded.items() if len(character) > 1}
+
+
+def _with_lines(counts: dict[bytes, int]) -> dict[bytes, int]:
+    """Where the text draws boxes in one style, other text will draw its rules in another."""
+    drawn = sum(count for character, count in counts.items() if character.startswith(_BOX_DRAWING))
+    return counts | {line.encode(): drawn for line in _LINES if drawn}
+
+
 def fallbacks(merges: Merges, required: int) -> Table:
-    counts = fallback_counts(merges, required)
-    return Table.of(list(counts), list(counts.values()))
-
-
-def fallback_counts(merges: Merges, required: int) -> dict[bytes, int]:
     tokens, price = merges.learned(required), merges.counts[required - 1]
     characters = list(filter(_within_one_character, tokens))
     doubled = exposure([character * 2 for character in characters], merges.table)[256:]
@@ -47,4 +76,9 @@ def fallback_counts(merges: Merges, required: int) -> dict[bytes, int]:
             counts[token] = _RUN_PIECE * price
         elif _within_one_character(token):
             counts[token] = max(1, int(min(_UNSEEN_SHARE * count, _CHARACTER_AT_MOST * price)))
-    return counts
+    if not merges.rule.splits_characters:
+        for character, count in _with_lines(character_counts(merges.table)).items():
+            counts[character] = max(
+                counts.get(character, 0), min(count, _CHARACTER_AT_MOST * price)
+            )
+    return Table.of(list(counts), list(counts.values()))

@@ -1,6 +1,7 @@
 """The BPE run that every method draws its candidates from."""
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,54 +9,68 @@ from numpy.typing import NDArray
 from ... import _core
 from ...counts.table import Table
 from ...util.progress import progress_bar
+from ..rule import ANY_TOKEN, Rule
 from ..vocabulary import BYTES
 
 _STEP = 1000
 
 
-class Merges:
-    """Standard BPE on a table, run as far as anyone has asked. Merge `i` makes token `256 + i`."""
+class Merge(NamedTuple):
+    left: int  # a byte's value, or 256 plus the rank of the merge that made it
+    right: int
+    pairs: int  # how often the two stood side by side
+    applied: int  # the same without overlaps
 
-    def __init__(self, table: Table, progress: bool = False, spans: Table | None = None) -> None:
-        """With `spans`, the table has the words within them."""
-        self.table, self.spans = table, spans
-        self.progress = progress
-        self.tokens = list(BYTES)
-        self.children: list[tuple[int, int]] = []
-        self.counts: list[int] = []  # of the pair, when it was merged
-        self.applied: list[int] = []  # the same without overlaps
-        self.furthest = 0  # the most merges asked for; a caller may reset it
+
+class Merges:
+    """Standard BPE on a table, run as far as anyone has asked.
+
+    The *candidates* are the merges whose tokens the rule allows, and methods see only those. The
+    other merges still take place, since a whole character is built from its parts.
+    """
+
+    def __init__(self, table: Table, progress: bool = False, rule: Rule = ANY_TOKEN) -> None:
+        self.table, self.progress, self.rule = table, progress, rule
+        self.history: list[Merge] = []  # every merge, by rank
+        self.merged = list(BYTES)  # the bytes, then the token of every merge
+        self.ranks: list[int] = []  # of each candidate
+        self.tokens = list(BYTES)  # the bytes, then the token of each candidate
+        self.counts: list[int] = []  # of each candidate's pair, when it was merged
+        self.furthest = 0  # the most candidates asked for; a caller may reset it
         self._seconds: list[float] = []
         self._run: _core.BPE | None = None
         self._released = False
 
     def extend(self, wanted: int) -> int:
-        """Make sure of `wanted` merges. Returns how many there are, if the corpus has fewer."""
-        missing = min(wanted, _core.MAX_TOKENS) - len(self.counts)
+        """Make sure of `wanted` candidates. Returns how many there are, if the corpus has fewer."""
+        wanted = min(wanted, _core.MAX_TOKENS)
+        start, missing = len(self.counts), wanted - len(self.counts)
         with progress_bar("BPE", self.progress and missing > _STEP, missing, "merge") as bar:
-            while missing > 0 and (made := self._merge(min(missing, _STEP), wanted)):
-                missing -= made
-                bar.update(made)
+            while len(self.counts) < wanted and self._merge(wanted):
+                bar.update(len(self.counts) - start - bar.n)
         available = min(wanted, len(self.counts))
         self.furthest = max(self.furthest, available)
         return available
 
-    def _merge(self, count: int, expected: int) -> int:
+    def _merge(self, wanted: int) -> bool:
         if self._released:
-            return 0
+            return False
         start = time.perf_counter() - self.seconds_for(len(self.counts))
-        self._run = self._run or _core.BPE(self.table.raw, min(expected, _core.MAX_TOKENS))
-        made = self._run.merge(count)
-        for left, right, pair_count, applied in made:
-            self.tokens.append(self.tokens[left] + self.tokens[right])
-            self.children.append((left, right))
-            self.counts.append(pair_count)
-            self.applied.append(applied)
-        self._seconds += [time.perf_counter() - start] * len(made)
-        return len(made)
+        self._run = self._run or _core.BPE(self.table.raw, wanted)
+        made = self._run.merge(min(wanted - len(self.counts), _STEP))
+        for merge in map(Merge._make, made):
+            token = self.merged[merge.left] + self.merged[merge.right]
+            if self.rule.allows(token):
+                self.ranks.append(len(self.history))
+                self.tokens.append(token)
+                self.counts.append(merge.pairs)
+            self.history.append(merge)
+            self.merged.append(token)
+        self._seconds += [time.perf_counter() - start] * (len(self.counts) - len(self._seconds))
+        return bool(made)
 
     def seconds_for(self, count: int) -> float:
-        """How long the first `count` merges took."""
+        """How long the first `count` candidates took."""
         return self._seconds[count - 1] if count else 0.0
 
     def release(self) -> None:
@@ -65,14 +80,18 @@ class Merges:
     def learned(self, count: int) -> list[bytes]:
         return self.tokens[256 : 256 + self.extend(count)]
 
+    def history_to(self, count: int) -> list[Merge]:
+        """The merges up to the last of the first `count` candidates."""
+        return self.history[: self.ranks[count - 1] + 1] if count else []
+
     def remaining(self, count: int) -> NDArray[np.int64]:
-        """How often each token is left in the corpus after `count` merges, the ordinary BPE way.
+        """How often each byte and each of `count` candidates is left in the corpus after the last
+        of them was merged, the ordinary BPE way.
 
         The entries of the bytes lack the bytes' own counts, so they are negative.
         """
-        applied = np.array(self.applied[:count], np.int64)
+        history = np.array(self.history_to(count), np.int64).reshape(-1, 4)
+        children, applied = history[:, :2], history[:, 3]
         remaining = np.concatenate([np.zeros(256, np.int64), applied])
-        np.subtract.at(
-            remaining, np.array(self.children[:count], np.intp).reshape(-1, 2), applied[:, None]
-        )
-        return remaining
+        np.subtract.at(remaining, children, applied[:, None])
+        return np.concatenate([remaining[:256], remaining[256:][self.ranks[:count]]])

@@ -24,11 +24,14 @@ class Settings:
     ratio: Fraction
     protect_spaces: bool
     refine: bool
+    phrase_share: Fraction | None = None  # None for a chunking within words
 
     def options(self) -> dict[str, Any]:
         """As `DHBPETrainer` takes them."""
         numbers = {"overshoot": self.overshoot, "ratio": self.ratio}
-        return asdict(self) | {name: float(value) or None for name, value in numbers.items()}
+        options = asdict(self) | {name: float(value) or None for name, value in numbers.items()}
+        share = options.pop("phrase_share")
+        return options if share is None else options | {"phrase_share": float(share)}
 
 
 @dataclass(frozen=True)

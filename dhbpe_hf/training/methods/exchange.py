@@ -1,0 +1,111 @@
+"""A search that adds the substrings that save the most, and drops the tokens least missed.
+
+A pass over all chunks estimates each move. Moves affect one another, so each is measured again,
+exactly and on only the chunks that it touches, at the moment when it is the best one left.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import _core
+from ...counts.table import Table
+from ...util.machine import thread_count
+from ..vocabulary import BYTES, Vocabulary, deletion_loss
+
+_SLACK = 0.2  # a move is made if it is this near to the best estimate
+_SHORTLIST = 4  # candidates for each place
+_BUDGET_PER_SUBSTRING = 100
+_PIECE = 255  # the core's limit on a chunk here
+_LARGEST_BUDGET = 10**9
+
+
+def own_budget(budget: int) -> int:
+    """The memory for an exchange, out of the budget for all of training."""
+    return min(budget // 2, _LARGEST_BUDGET)
+
+
+def _segmenter(learned: Iterable[bytes]) -> _core.Segmenter:
+    return Vocabulary((*BYTES, *learned), ties="likeliest").segmenter()
+
+
+class Exchange:
+    """Improves `tokens` for the table.
+
+    Args:
+        fixed: Further tokens, which always stay.
+        allows: Whether a substring may become a token.
+        rarest: The least count of such a substring.
+        doubt: What a new token must save beyond others, for each token more that it replaces: a
+            saving that rests on few uses of a long token is the least likely to recur.
+        known: The tokens in which that is counted.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        tokens: Sequence[bytes],
+        *,
+        fixed: Sequence[bytes] = (),
+        allows: Callable[[bytes], bool],
+        rarest: int,
+        budget: int,
+        doubt: float = 0,
+        known: Iterable[bytes] = (),
+    ) -> None:
+        self._table, self._fixed, self._doubt = table.cut(_PIECE), fixed, doubt
+        most = budget // _BUDGET_PER_SUBSTRING
+        substrings = self._substrings = _core.Substrings(
+            self._table.raw, (*fixed, *tokens), max(2, rarest), most, thread_count()
+        )
+        self._allows = cache(lambda number: allows(substrings.get(number)))
+        # Each with its number, and how many of the known tokens spell it. One that is too rare or
+        # too long has the number 0, and only an estimate.
+        self.tokens = {token: (substrings.number(token), 1) for token in tokens}
+        self._known = _segmenter(dict.fromkeys(known))
+
+    def _doubts(self, pieces: NDArray[Any]) -> NDArray[np.int64]:
+        return (self._doubt * (pieces - 1.0)).astype(np.int64)
+
+    def _choose(self, moves: list[NDArray[np.int64]], wanted: int, dearest: int) -> list[int]:
+        made = self._substrings.choose(np.stack(moves, 1), wanted, dearest, _SLACK)
+        return np.frombuffer(made, np.uint32).tolist()
+
+    def _shortlist(self, savings: NDArray[np.int64], size: int) -> NDArray[np.int64]:
+        """The allowed substrings that save the most: `size`, and any that tie with the last."""
+        numbers = np.flatnonzero(savings)
+        numbers = numbers[np.argsort(-savings[numbers])]
+        best: list[int] = []
+        for number in map(int, numbers):
+            if len(best) >= size and savings[number] < savings[best[-1]]:
+                break
+            if self._allows(number):
+                best.append(number)
+        return np.array(sorted(best), np.int64)
+
+    def add(self, count: int) -> None:
+        substrings = self._substrings
+        savings = np.frombuffer(substrings.savings(thread_count()), np.int64)
+        best = self._shortlist(savings, count * _SHORTLIST)
+        pieces = np.frombuffer(substrings.pieces(self._known, best), np.uint8)
+        doubts = self._doubts(pieces)
+        for index in self._choose([best, doubts - savings[best], doubts], count, -1):
+            number = int(best[index])
+            self.tokens[substrings.get(number)] = number, int(pieces[index])
+
+    def losses(self) -> NDArray[np.int64]:
+        """An estimate of how many tokens the table would gain without each of `tokens`."""
+        segmenter = _segmenter([*self._fixed, *self.tokens])
+        return deletion_loss(segmenter, self._table)[0][256 + len(self._fixed) :]
+
+    def drop_to(self, size: int) -> None:
+        if len(self.tokens) <= size:
+            return
+        tokens, (numbers, pieces) = list(self.tokens), np.array(list(self.tokens.values())).T
+        doubts = self._doubts(pieces)
+        moves = [numbers, self.losses() - doubts, -doubts]
+        for index in self._choose(moves, len(tokens) - size, 2**62):
+            del self.tokens[tokens[index]]

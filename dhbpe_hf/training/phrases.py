@@ -1,0 +1,109 @@
+"""Chooses phrases: tokens of several whole words.
+
+Each word is written as one character, so the search that refines a vocabulary can find phrases as
+substrings. A part of a word has no character, so no phrase is chosen for what it saves by cutting
+one. Such tokens, `s of` for example, make a model learn several spellings of each word.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from ..counts.budget import fit
+from ..counts.table import Table
+from ..util.progress import progress_bar
+from .methods.exchange import Exchange, own_budget
+from .methods.merges import Merges
+from .rule import Rule, is_phrase
+from .stretches import MOST_WORDS, NumberedSpans
+from .vocabulary import BYTES, exposure, fine_bonus
+
+# These two were chosen on a held-out tenth of the benchmark's training text.
+_OVERSHOOT = 1.5  # how many times more phrases are added than are kept
+_RAREST = 0.2  # the least count of a phrase, as a share of what the last one is expected to save
+
+# Weights on the uses behind a tie score, which settle ties in favour of whole words: ` of| them`
+# over ` of the|m`, and after an indent `   | word` over `    |word`.
+_PHRASE_WEIGHT = 1 / 32
+_WORD_START_WEIGHT = 8
+
+_TEXT_PER_TOKEN = 3000  # bytes; so the time depends on the vocabulary, and not on the corpus
+_LEAST_TEXT = 32 * 10**6
+_BUDGET_PER_BYTE = 32  # enough for BPE on text in which no word repeats
+
+
+def text_limit(size: int, budget: int) -> int:
+    """How many bytes of spans are read to learn `size` tokens."""
+    return min(max(_LEAST_TEXT, _TEXT_PER_TOKEN * size), budget // _BUDGET_PER_BYTE)
+
+
+def _leaves_the_space(phrase: bytes) -> bool:
+    """A space belongs to the word after it. ` of ` is whole chunks before a number, but it would
+    also match before a word, and part that from its space."""
+    last = phrase.decode()[-1]
+    return last in "\r\n" or not last.isspace()
+
+
+def _frequent(words: Table, rarest: int) -> list[bytes]:
+    """The most frequent first, since the first characters are the shortest."""
+    rows = words.take(np.flatnonzero(words.counts >= rarest))
+    ranked = sorted(zip((-rows.counts).tolist(), rows.chunks.view(pa.large_binary()).to_pylist()))
+    return [word for _, word in ranked[:MOST_WORDS]]
+
+
+def choose(
+    spans: Table, merges: Merges, places: int, most: int, rule: Rule, budget: int
+) -> list[bytes]:
+    """Up to `most` phrases for a vocabulary with `places` learned tokens, in byte order.
+
+    Each takes the place of a token of `merges`, the BPE run on the words, so it must save more.
+    """
+    if not (most := min(most, places)):
+        return []
+    prices = np.ones(places, np.int64)  # of the first phrase's place, the second's, and so on
+    available = merges.extend(places)
+    prices[::-1][:available] = merges.counts[:available]
+    rule, budget = rule.plus(is_phrase).plus(_leaves_the_space), own_budget(budget)
+
+    words = _frequent(merges.table, max(2, int(_RAREST * prices[0])))
+    characters = [chr(number).encode() for number in range(0x80, len(words))]
+
+    def spelled(token: bytes) -> bytes:
+        return b"".join(words[ord(character)] for character in token.decode())
+
+    def allows(token: bytes) -> bool:
+        try:
+            return rule.allows(spelled(token))
+        except UnicodeDecodeError:  # a part of a character, which stands for nothing
+            return False
+
+    with progress_bar("Phrases", merges.progress, 3, "step") as bar:
+        numbered = NumberedSpans(spans, words)
+        rarest = max(2, int(_RAREST * max(prices[0], numbered.pair_count(most))))
+        stretches, _ = fit([numbered.stretches(rarest)], budget)
+        del numbered
+        bar.update()
+        exchange = Exchange(
+            stretches, [], fixed=characters, allows=allows, rarest=rarest, budget=budget
+        )
+        exchange.add(int(_OVERSHOOT * most))
+        bar.update()
+        exchange.drop_to(most)
+        savings = np.sort(exchange.losses())[::-1]
+        exchange.drop_to(int(np.count_nonzero(savings > prices[: len(savings)])))
+        bar.update()
+    return sorted(set(map(spelled, exchange.tokens)))
+
+
+def bonuses(learned: list[bytes], uses: list[int], words: Table) -> Iterator[float]:
+    """The tie scores of the bytes and the learned tokens, given their `uses` in the spans.
+
+    A token within words goes by its uses in `words` alone, so that cutting one earns it nothing.
+    """
+    within = [token for token in learned if not is_phrase(token)]
+    own = dict(zip((*BYTES, *within), exposure(within, words).tolist()))
+    for token, used in zip((*BYTES, *learned), uses):
+        weight = own.get(token, used * _PHRASE_WEIGHT)
+        starts_a_word = token[:1].isspace() and not token.isspace()
+        yield fine_bonus(token, weight * (_WORD_START_WEIGHT if starts_a_word else 1))

@@ -1,0 +1,93 @@
+"""Spans rewritten with one character for each frequent word, for the search for phrases.
+
+A *word* here is any o200k chunk, punctuation too. A *stretch* is a run of words in which each
+neighbouring pair is frequent. No frequent phrase lies outside the stretches, and they are a small
+part of the text.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from .. import _core
+from ..chunking import chunking_number
+from ..counts.span_sample import summed
+from ..counts.table import Table
+from ..util import arrow
+
+MOST_WORDS = 0xD800  # word number n is the character U+n, and the surrogates begin here
+_SLICE = 2**22  # bytes of spans to work on at a time
+_MOST_SLOT_BITS = 22
+
+
+class _Slice(NamedTuple):
+    """The words of some spans, end to end."""
+
+    numbers: NDArray[np.uint16]  # MOST_WORDS for a word that is not frequent
+    joined: NDArray[np.bool_]  # whether it follows a word of its span, and both are frequent
+    firsts: NDArray[np.intp]  # the place of each span's first word
+    counts: NDArray[np.int64]  # of each span
+
+    def slots(self, bits: int) -> NDArray[np.uint32]:
+        """A hash of each word together with the one before it."""
+        pairs = np.roll(self.numbers, 1).astype(np.uint32) << 16 | self.numbers
+        return (pairs * np.uint32(0x9E3779B1) >> 32 - bits).astype(np.uint32, copy=False)
+
+    def weights(self) -> NDArray[np.int64]:
+        return np.repeat(self.counts, np.diff(self.firsts, append=len(self.numbers)))
+
+    def stretches(self, joined: NDArray[np.bool_]) -> Table:
+        kept = joined | np.roll(joined, -1)
+        numbers, begins = self.numbers[kept], np.flatnonzero(~joined[kept])
+        sizes = 1 + (numbers >= 0x80).astype(np.int64) + (numbers >= 0x800)  # in UTF-8
+        offsets = np.append(0, sizes.cumsum())[np.append(begins, len(numbers))]
+        text = numbers.astype("<u2").tobytes().decode("utf-16-le").encode()
+        return Table(arrow.from_buffers(text, offsets), self.weights()[kept][begins])
+
+
+def _slices(spans: Table, words: Sequence[bytes]) -> Iterator[_Slice]:
+    data, offsets = arrow.buffers(spans.chunks)
+    frequent = pa.array(words, pa.large_binary())
+    cuts = np.searchsorted(offsets, [*range(offsets[0], offsets[-1], _SLICE), offsets[-1]])
+    for first, stop in pairwise(np.unique(cuts)):
+        own = offsets[first : stop + 1]
+        found = _core.chunk_offsets((data, own), chunking_number("o200k"))
+        starts = np.frombuffer(found, np.int64) + own[0]
+        chunks = arrow.from_buffers(data, starts).view(pa.large_binary())
+        numbers = pc.index_in(chunks, value_set=frequent).fill_null(MOST_WORDS).to_numpy()
+        firsts, known = np.searchsorted(starts, own[:-1]), numbers != MOST_WORDS
+        joined = known & np.roll(known, 1)
+        joined[firsts] = False
+        yield _Slice(numbers.astype(np.uint16), joined, firsts, spans.counts[first:stop])
+
+
+class NumberedSpans:
+    """Spans as the numbers of their words, and how often each pair of words occurs.
+
+    Pairs are counted by their hash, so a count may be too high. That only lengthens a stretch.
+    """
+
+    def __init__(self, spans: Table, words: Sequence[bytes]) -> None:
+        self._slices = list(_slices(spans, words))
+        size = sum(len(each.numbers) for each in self._slices)
+        self._bits = min(_MOST_SLOT_BITS, 1 + size.bit_length())
+        self._pairs = np.zeros(1 << self._bits)
+        for each in self._slices:
+            slots, weights = each.slots(self._bits)[each.joined], each.weights()[each.joined]
+            self._pairs += np.bincount(slots, weights, len(self._pairs))
+
+    def pair_count(self, rank: int) -> float:
+        """That of the pair at this rank, where 1 is the most frequent."""
+        return float(np.partition(self._pairs, -rank)[-rank]) if rank < len(self._pairs) else 0
+
+    def stretches(self, rarest: int) -> Table:
+        """Those whose pairs occur at least `rarest` times."""
+        frequent = self._pairs >= rarest
+        return summed(
+            each.stretches(each.joined & frequent[each.slots(self._bits)]) for each in self._slices
+        )

@@ -1,0 +1,88 @@
+"""Which tokens are allowed, and that each step of the search obeys that."""
+
+import plain
+import pytest
+import regex
+import samples
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from dhbpe_hf.training.methods import METHODS, resolve_settings
+from dhbpe_hf.training.methods.fallbacks import character_counts
+from dhbpe_hf.training.methods.merges import Merges
+from dhbpe_hf.training.methods.refine import refine
+from dhbpe_hf.training.rule import OVER_SPANS, Rule
+
+NO_AB = Rule((lambda token: not token.endswith(b"ab"),))
+
+
+@pytest.mark.parametrize("token", [" of the", "中", "１", ".\r\n\n", "\n\n", "a b c d", "=" * 64])
+def test_allowed_over_spans(token):
+    assert OVER_SPANS.allows(token.encode())
+
+
+@pytest.mark.parametrize(
+    "token",
+    [
+        *[
+            "12",
+            " 1",
+            "a²",
+            "１９",
+            "1\n",
+            "\n ",
+            ".\n/",
+            "\ra",
+            "\0\0",
+            "a: b",
+            "a b c d e",
+            "=" * 65,
+        ],
+        *[b"\xe4\xb8", b" \xe4", b"\xb8\xad", b"\xed\xa0\x80", b"\xc0\x80"],
+    ],
+    ids=ascii,
+)
+def test_barred_over_spans(token):
+    assert not OVER_SPANS.allows(token if isinstance(token, bytes) else token.encode())
+
+
+@settings(max_examples=500)
+@given(samples.joined([*"ab .\n\r12²中", "123"], 12))
+def test_no_allowed_token_lies_across_two_spans(text):
+    edge = 0
+    for span in plain.chunks(text, "phrases")[:-1]:
+        edge += len(span)
+        across = (text[i:j] for i in range(edge) for j in range(edge + 1, len(text) + 1))
+        assert not any(OVER_SPANS.allows(each.encode()) for each in across)
+
+
+@given(samples.small_counts)
+def test_the_candidates_are_the_allowed_merges_of_plain_bpe(counts):
+    tokens, pair_counts, remaining = plain.bpe(counts)
+    merges = Merges(samples.table(counts), rule=NO_AB)
+    assert merges.learned(1000) == list(filter(NO_AB.allows, tokens))
+    assert merges.counts == [n for token, n in zip(tokens, pair_counts) if NO_AB.allows(token)]
+    if merges.counts:
+        _, _, remaining = plain.bpe(counts, merges.ranks[-1] + 1)
+        left = merges.remaining(len(merges.counts))[256:].tolist()
+        assert left == [remaining[token] for token in merges.tokens[256:]]
+
+
+@pytest.mark.parametrize("method", METHODS)
+@given(counts=samples.small_counts, wanted=st.integers(1, 20))
+def test_every_method_and_refinement_fill_the_size_with_allowed_tokens(method, counts, wanted):
+    merges = Merges(samples.table(counts), rule=NO_AB)
+    assume(size := merges.extend(wanted))
+    selection = METHODS[method].select(merges, size, resolve_settings(method))
+    learned = [merges.tokens[256 + i] for i in selection.kept]
+    for tokens in learned, refine(merges, learned, size, 10**9):
+        assert len(set(filter(NO_AB.allows, tokens))) == len(tokens) == size
+
+
+@given(st.dictionaries(samples.texts, st.integers(1, 1000), min_size=1))
+def test_character_counts(counts):
+    expected = {}
+    for text, count in counts.items():
+        for character in regex.findall(r"[^\0-\x7f]", text):
+            expected[character.encode()] = expected.get(character.encode(), 0) + count
+    assert character_counts(samples.table(counts)) == expected
