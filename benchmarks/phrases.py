@@ -1,4 +1,4 @@
-"""The chunking "phrases" against a stock BPE: tokens by size and by file, runs, and prefixes."""
+"""The chunking "phrases" against a stock BPE: tokens, words that are cut, runs, and prefixes."""
 
 import argparse
 import random
@@ -7,11 +7,16 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from harness import documents, files_of, markdown
+import bigram
+import numpy as np
+from harness import SPECIAL, documents, files_of, markdown
 from tasks import sentences
 from workshop import Workshop
 
+from dhbpe_hf import DHBPETrainer, split_chunks
+
 SIZES, MAIN_SIZE = [12_000, 16_000, 32_000, 64_000], 32_000
+BIGRAM_SIZE, BIGRAM_BYTES = 8192, 30 * 10**6
 RUN_CHARACTERS = "-=_*#~.+ \t─━═—"
 Table = list[list[str]]
 
@@ -45,6 +50,45 @@ def load(shop: Workshop, kind: str) -> Any:
     from transformers import AutoTokenizer
 
     return AutoTokenizer.from_pretrained(shop.tokenizer(kind, MAIN_SIZE))
+
+
+def english(files: list[str]) -> list[str]:
+    return documents(name for name in files if Path(name).name.startswith("en_"))
+
+
+def cut_words(shop: Workshop, splits: dict[str, list[str]]) -> Table:
+    """The share of the tokens that have a word's edge inside, and begin or end within a word."""
+    tokenizer, table = load(shop, "phrases"), [["English text", "Cross an edge and cut a word"]]
+    sizes = np.array([len(tokenizer.token_bytes(n)) for n in range(tokenizer.vocab_size)])
+    for name, files in splits.items():
+        texts = english(files)
+        bounds = np.append(0, sizes[tokenizer.encode_flat(texts)[0]].cumsum())
+        words = (len(word.encode()) for text in texts for word in split_chunks(text, "o200k"))
+        edges = np.cumsum([0, *words])
+        on_edge = np.isin(bounds, edges)
+        crosses = np.searchsorted(edges, bounds[1:]) > np.searchsorted(edges, bounds[:-1], "right")
+        table.append([name, f"{np.mean(crosses & ~(on_edge[:-1] & on_edge[1:])):.2%}"])
+    return table
+
+
+def bigrams(shop: Workshop, test: list[str]) -> Table:
+    train, held_out = english(shop.train), english(test)
+    random.Random(0).shuffle(train)
+    fitted = train[: np.searchsorted(np.cumsum([len(t.encode()) for t in train]), BIGRAM_BYTES)]
+    settings: dict[str, dict[str, Any]] = {
+        "Refined o200k": {"chunking": "o200k", "refine": True},
+        "Phrases": {"chunking": "phrases"},
+        "Phrases, a share of 0": {"chunking": "phrases", "phrase_share": 0},
+        "Phrases, a share of 0.2": {"chunking": "phrases", "phrase_share": 0.2},
+    }
+    table, first = [[f"English, {BIGRAM_SIZE:,} ids", "Tokens", "Bigram bits per byte"]], 0.0
+    for name, options in settings.items():
+        trainer = DHBPETrainer(BIGRAM_SIZE, special_tokens=SPECIAL, progress=False, **options)
+        tokenizer = trainer.train(train)
+        bits = bigram.bits_per_byte(tokenizer, fitted, held_out)
+        first, tokens = first or bits, len(tokenizer.encode_flat(held_out)[0])
+        table.append([name, f"{tokens:,}", f"{bits:.4f} ({bits / first - 1:+.2%})"])
+    return table
 
 
 def runs(shop: Workshop) -> Table:
@@ -96,6 +140,8 @@ def main() -> None:
         tables = (
             by_size(shop, splits),
             by_file(shop, splits),
+            cut_words(shop, splits),
+            bigrams(shop, splits["test"]),
             runs(shop),
             prefixes(shop, splits["test"]),
         )

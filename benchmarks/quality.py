@@ -13,6 +13,7 @@ import torch
 from charts import quality_chart
 from lm import plan, results, text
 from lm.model import HEAD_WIDTH
+from lm.optimizers import OPTIMIZERS
 from lm.workers import complete_all
 
 
@@ -47,9 +48,13 @@ def _arguments() -> argparse.Namespace:
     add("--megabytes", type=real, default=8, help="of training text")
     add("--held-out-megabytes", type=real, default=1, help="to score at most")
     add("--context", type=whole, default=512, help="in bytes")
-    add("--batch", type=whole, default=8, help="windows in a step")
-    add("--learning-rate", type=real, default=2e-3, help="at its peak")
-    add("--seeds", type=whole, default=3, help="runs for each tokenizer")
+    add("--batch", type=whole, default=16, help="windows in a step")
+    add("--optimizers", nargs="+", choices=OPTIMIZERS, default=list(OPTIMIZERS), help="to try")
+    add("--learning-rate", type=real, default=2e-3, help="of AdamW, at its peak")
+    add(
+        "--muon-learning-rate", type=real, default=0.01, help="at its peak; Adam's beside it follow"
+    )
+    add("--seeds", type=whole, default=3, help="runs for each tokenizer and optimizer")
     add("--samples", type=whole, default=20, help="texts that each model generates, for its speed")
     add("--device", default="cpu", help="as torch names it, such as cuda")
     add(
@@ -87,7 +92,7 @@ def main() -> None:
     figures = results.collect(runs, tokenizers, args.work, args.samples)
     print(f"\n{results.tables(runs, figures)}")
     if args.plot:
-        quality_chart(figures, args.plot)
+        quality_chart({key: figures[key] for key in figures if key != results.SPEED}, args.plot)
 
 
 if __name__ == "__main__":

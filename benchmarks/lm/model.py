@@ -6,7 +6,7 @@ from typing import Any
 
 import torch
 from harness import require, timed
-from transformers import LlamaConfig, LlamaForCausalLM
+from transformers import NanoChatConfig, NanoChatForCausalLM
 
 from .text import Stream
 
@@ -21,21 +21,23 @@ class Shape:
     layers: int
 
     def build(self) -> Any:
-        config = LlamaConfig(
+        config = NanoChatConfig(
             vocab_size=self.vocab_size,
             hidden_size=self.width,
-            intermediate_size=3 * self.width,
+            intermediate_size=4 * self.width,
             num_hidden_layers=self.layers,
             num_attention_heads=self.width // HEAD_WIDTH,
             max_position_embeddings=self.context,
+            final_logit_softcapping=None,
             bos_token_id=None,
+            pad_token_id=None,
             eos_token_id=None,
         )
-        return LlamaForCausalLM(config)
+        return NanoChatForCausalLM(config)
 
     def flops(self) -> int:
         """Of the matrix products in training on one window, forward and backward."""
-        weights = self.layers * (4 + 3 * 3) * self.width**2 + self.width * self.vocab_size
+        weights = self.layers * (4 + 2 * 4) * self.width**2 + self.width * self.vocab_size
         attention = 2 * self.layers * self.width * self.context
         return 6 * (weights + attention) * self.context
 

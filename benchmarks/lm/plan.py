@@ -1,6 +1,7 @@
 """Which runs to make: the tokenizers, and a context and budgets that are fair to each."""
 
 import functools
+import itertools
 import zlib
 from argparse import Namespace
 from collections.abc import Iterator, Mapping
@@ -78,5 +79,6 @@ def runs(
                 f"At equal compute {name} needs more text than there is. Lower --megabytes."
             )
         texts = text, further, Stream.of(held_out, tokenizer)
-        for seed in range(args.seeds):
-            yield Run(name, seed, shape, steps, args.batch, args.learning_rate, args.device, *texts)
+        for optimizer, seed in itertools.product(dict.fromkeys(args.optimizers), range(args.seeds)):
+            rate = args.muon_learning_rate if optimizer == "Muon" else args.learning_rate
+            yield Run(name, optimizer, seed, shape, steps, args.batch, rate, args.device, *texts)

@@ -18,6 +18,19 @@ Figures = dict[str, dict[str, list[float]]]  # by measure and tokenizer, one for
 def collect(
     runs: Sequence[Run], tokenizers: Mapping[str, Any], work: Path, samples: int
 ) -> Figures:
+    figures: Figures = {}
+    for run in runs:
+        scores = run.result(work) or {}
+        for budget in EQUAL_COMPUTE, EQUAL_TEXT:
+            by_tokenizer = figures.setdefault(f"{run.optimizer}, {budget}", {})
+            by_tokenizer.setdefault(run.tokenizer, []).append(scores[budget])
+    writers = [run for run in runs if run.optimizer == runs[0].optimizer]
+    return figures | {SPEED: _speeds(writers, tokenizers, work, samples)}
+
+
+def _speeds(
+    runs: Sequence[Run], tokenizers: Mapping[str, Any], work: Path, samples: int
+) -> dict[str, list[float]]:
     models = [run.model(work) for run in runs]
     written, seconds = [0] * len(runs), [0.0] * len(runs)
     torch.manual_seed(0)
@@ -28,11 +41,10 @@ def collect(
             if turn:
                 written[i] += size
                 seconds[i] += taken
-    figures: Figures = {EQUAL_COMPUTE: {}, EQUAL_TEXT: {}, SPEED: {}}
+    speeds: dict[str, list[float]] = {}
     for run, size, taken in zip(runs, written, seconds):
-        for measure, value in {**(run.result(work) or {}), SPEED: size / taken}.items():
-            figures[measure].setdefault(run.tokenizer, []).append(value)
-    return figures
+        speeds.setdefault(run.tokenizer, []).append(size / taken)
+    return speeds
 
 
 def verdict(own: Sequence[float], base: Sequence[float], lower: str, higher: str) -> str:

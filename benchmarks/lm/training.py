@@ -1,10 +1,11 @@
-"""One run: a tokenizer and a seed, trained to each of its budgets."""
+"""One run: a tokenizer, an optimizer and a seed, trained to each of its budgets."""
 
 import copy
 import json
 import time
 import zlib
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,16 +16,16 @@ import torch
 from dhbpe_hf.util.atomic import new_file
 
 from .model import Shape, bits_per_byte, nats
+from .optimizers import OPTIMIZERS
 from .text import Stream
 
 EQUAL_TEXT, EQUAL_COMPUTE = "equal text", "equal compute"
-WARM_UP_STEPS = 100
-COOL_DOWN = 0.2  # the share of the steps at the end in which the learning rate falls to zero
 
 
 @dataclass(frozen=True)
 class Run:
     tokenizer: str
+    optimizer: str
     seed: int
     shape: Shape
     steps: Mapping[str, int]  # by budget
@@ -40,8 +41,10 @@ class Run:
         streams = self.shared, self.further, self.held_out
         texts = [(zlib.crc32(each.ids), each.bytes) for each in streams]
         settings = self.shape, self.steps, self.batch, self.learning_rate, self.device
-        digest = zlib.crc32(repr((settings, texts, WARM_UP_STEPS, COOL_DOWN)).encode())
-        return work / "runs" / f"{digest:08x}-seed-{self.seed}"
+        optimizer = OPTIMIZERS[self.optimizer]
+        schedule = optimizer.warm_up_steps, optimizer.cool_down
+        digest = zlib.crc32(repr((settings, texts, schedule)).encode())
+        return work / "runs" / f"{digest:08x}-{self.optimizer}-seed-{self.seed}"
 
     def result(self, work: Path) -> dict[str, float] | None:
         """Bits per byte by budget, if the run has ended."""
@@ -54,13 +57,24 @@ class Run:
         return model.eval()
 
 
-def _stable_steps(steps: int) -> int:
-    return int(steps * (1 - COOL_DOWN))
+@contextmanager
+def _fast_products() -> Iterator[None]:
+    """Matrix products in bfloat16 where the hardware has it, as is usual in training."""
+    torch.set_float32_matmul_precision("medium")
+    try:
+        yield
+    finally:
+        torch.set_float32_matmul_precision("highest")
+
+
+def _stable_steps(run: Run, steps: int) -> int:
+    return int(steps * (1 - OPTIMIZERS[run.optimizer].cool_down))
 
 
 def total_steps(run: Run) -> int:
     lengths = set(run.steps.values())
-    return _stable_steps(max(lengths)) + sum(each - _stable_steps(each) for each in lengths)
+    cooling = sum(each - _stable_steps(run, each) for each in lengths)
+    return _stable_steps(run, max(lengths)) + cooling
 
 
 def train(run: Run, on_step: Callable[[], Any]) -> Iterator[tuple[int, Any]]:
@@ -72,30 +86,33 @@ def train(run: Run, on_step: Callable[[], Any]) -> Iterator[tuple[int, Any]]:
     order = np.random.default_rng(run.seed)
     parts = run.shared, run.further
     windows = np.concatenate([order.permutation(each.windows(run.shape.context)) for each in parts])
+    optimizer = OPTIMIZERS[run.optimizer]
 
-    def advance(model: Any, optimizer: Any, steps: range, end: float = float("inf")) -> None:
+    def advance(model: Any, rules: list[Any], steps: range, end: float = float("inf")) -> None:
+        groups = [group for rule in rules for group in rule.param_groups]
         for step in steps:
-            cooling = min(1, (end - step) / len(steps))
-            for group in optimizer.param_groups:
-                group["lr"] = run.learning_rate * min(1, (step + 1) / WARM_UP_STEPS) * cooling
+            share = min(1, (step + 1) / optimizer.warm_up_steps) * min(1, (end - step) / len(steps))
+            for group in groups:
+                group["lr"] = group.setdefault("peak_lr", group["lr"]) * share
             batch = windows[step * run.batch : (step + 1) * run.batch]
-            (nats(model, batch) / batch[:, 1:].size).backward()
+            with _fast_products():
+                (nats(model, batch) / batch[:, 1:].size).backward()
             torch.nn.utils.clip_grad_norm_(model.parameters(), 1.0, error_if_nonfinite=True)
-            optimizer.step()
-            optimizer.zero_grad()
+            for rule in rules:
+                rule.step()
+            model.zero_grad()
             on_step()
 
     torch.manual_seed(run.seed)
     model, done = run.shape.build().to(run.device), 0
-    matrices = [each for each in model.parameters() if each.dim() > 1]
-    scales = [each for each in model.parameters() if each.dim() == 1]
-    groups = [{"params": matrices, "weight_decay": 0.1}, {"params": scales, "weight_decay": 0.0}]
-    optimizer = torch.optim.AdamW(groups, betas=(0.9, 0.95), fused=True)
+    if run.device == "cpu":  # whose fused attention is four times as slow in bfloat16
+        model.set_attn_implementation("eager")
+    rules = optimizer.start(model, run.learning_rate)
     for steps in sorted(set(run.steps.values())):
-        advance(model, optimizer, range(done, _stable_steps(steps)))
-        done = _stable_steps(steps)
-        cooled, its_optimizer = copy.deepcopy((model, optimizer))
-        advance(cooled, its_optimizer, range(done, steps), steps)
+        advance(model, rules, range(done, _stable_steps(run, steps)))
+        done = _stable_steps(run, steps)
+        cooled, its_rules = copy.deepcopy((model, rules))
+        advance(cooled, its_rules, range(done, steps), steps)
         yield steps, cooled.eval()
 
 
@@ -109,6 +126,7 @@ def complete(run: Run, work: Path, on_step: Callable[[], Any]) -> None:
             torch.save(model.state_dict(), folder / "weights.pt")
     result = {
         "tokenizer": run.tokenizer,
+        "optimizer": run.optimizer,
         "seed": run.seed,
         "steps": run.steps,
         "bits_per_byte": {budget: scores[steps] for budget, steps in run.steps.items()},

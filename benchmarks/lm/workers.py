@@ -43,7 +43,7 @@ def complete_all(runs: Sequence[Run], work: Path, jobs: int) -> None:
                 running[process.sentinel] = run
             for ended in wait(list(running), timeout=10):
                 run = running.pop(ended)
-                name = f"{run.tokenizer}, seed {run.seed}"
+                name = f"{run.tokenizer}, {run.optimizer}, seed {run.seed}"
                 if not (result := run.result(work)):
                     raise ValueError(f"The run of {name} failed. The same command resumes.")
                 scores = ", ".join(f"{bits:.4f} at {budget}" for budget, bits in result.items())
