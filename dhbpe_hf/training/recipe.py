@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 from .. import _core
 from ..chunking import DEFAULT_CHUNKING, has_spans, words_chunking
@@ -19,10 +19,10 @@ from ..counts.table import Table
 from ..util.atomic import PathLike
 from ..util.wording import counted
 from . import phrases, record, spare_places
+from .choice import Choice, Material, candidate_columns
 from .methods import METHODS, resolve_settings
 from .methods.merges import Merges
 from .methods.refine import caveats, refine
-from .methods.selection import Selection
 from .rule import ANY_TOKEN, OVER_SPANS, Rule, is_within_a_word
 from .vocabulary import BYTES, TIE_RULES, Vocabulary, bonus, exposure
 
@@ -32,35 +32,6 @@ _ADVICE = 'For fewer tokens, train with chunking="phrases" (--chunking phrases).
 
 class TooLittleText(ValueError):
     """The corpus cannot fill the vocabulary."""
-
-
-class Material(NamedTuple):
-    """What a vocabulary is chosen from."""
-
-    text: Table  # the chunks that the tokenizer will meet
-    merges: Merges  # of the same chunks or, if those are spans, of the words within them
-    notes: list[str]  # what the user should know about them
-
-
-class Choice(NamedTuple):
-    selection: Selection  # the method's, before any refinement
-    words: list[bytes]  # the tokens within words
-    phrases: list[bytes]
-    spare: list[bytes]  # characters in the places that the text could not fill
-
-    @property
-    def learned(self) -> list[bytes]:
-        """In the order of their ids."""
-        return [*self.words, *self.phrases, *self.spare]
-
-    def shortage(self) -> list[str]:
-        if not self.spare:
-            return []
-        return [
-            f"The corpus has too little repeated text for {counted(len(self.spare), 'place')} of "
-            "the vocabulary, so single characters that it seldom or never has stand there. Choose "
-            "a smaller size, raise phrase_share, or add text."
-        ]
 
 
 class Recipe:
@@ -208,7 +179,7 @@ class Recipe:
             )
         notes += choice.shortage()
         vocabulary, tokens = self.vocabulary(material, choice.learned)
-        selection, candidates = choice.selection, _candidates(merges, choice)
+        selection, candidates = choice.selection, candidate_columns(merges, choice)
         plain_bpe = merges.merged[256 : 256 + self.required]
         summary = {
             "vocab_size": self.vocab_size,
@@ -240,26 +211,3 @@ class Recipe:
             for line in choice.shortage():
                 warnings.warn(line, stacklevel=3)
         return vocabulary, record.dump(summary, candidates)
-
-
-def _candidates(merges: Merges, choice: Choice) -> dict[str, Any]:
-    """The record's columns, for every merge up to the last that the method looked at."""
-    selection, final = choice.selection, set(choice.words)
-    kept, last = set(selection.kept), max(selection.kept, default=-1)
-
-    def fate(i: int) -> str:
-        if merges.tokens[256 + i] not in final:
-            return "x" if i in kept else "i" if i < last else "u"
-        return "p" if i in selection.protected else "k" if i in kept else "r"
-
-    history = merges.history_to(len(selection.exposure))
-    exposures, fates = [0] * len(history), ["b"] * len(history)
-    for i, (rank, used) in enumerate(zip(merges.ranks, selection.exposure.tolist())):
-        exposures[rank], fates[rank] = used, fate(i)
-    return {
-        "left": [merge.left for merge in history],
-        "right": [merge.right for merge in history],
-        "count": [merge.pairs for merge in history],
-        "exposure": exposures,
-        "fate": "".join(fates),
-    }

@@ -78,7 +78,6 @@ def fallbacks(merges: Merges, required: int) -> Table:
             counts[token] = max(1, int(min(_UNSEEN_SHARE * count, _CHARACTER_AT_MOST * price)))
     if not merges.rule.splits_characters:
         for character, count in _with_lines(character_counts(merges.table)).items():
-            counts[character] = max(
-                counts.get(character, 0), min(count, _CHARACTER_AT_MOST * price)
-            )
+            alone = min(count, _CHARACTER_AT_MOST * price)
+            counts[character] = max(alone, counts.get(character, 0))
     return Table.of(list(counts), list(counts.values()))
