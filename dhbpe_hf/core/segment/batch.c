@@ -29,8 +29,8 @@ DH_INLINE uint32_t past_endings(const dh_segmenter *s, uint32_t id) {
 
 static uint64_t move_of(const dh_segmenter *s, uint32_t id) {
     uint64_t length = DH_MIN(s->automaton.tokens[id].length, MAX_LENGTH);
-    return (uint64_t)(COST - s->bonuses[id]) << COST_SHIFT | (MAX_LENGTH - length)
-                                                                 << 8 * LENGTH_BYTE;
+    uint64_t cost = (uint64_t)(COST - s->bonuses[id]);
+    return cost << COST_SHIFT | (MAX_LENGTH - length) << 8 * LENGTH_BYTE;
 }
 
 dh_status dh_batch_prepare(dh_segmenter *s) {
