@@ -9,6 +9,7 @@ hash, so the result depends on the exact counts alone.
 from collections.abc import Iterable
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from ..util.sizes import parse_size
@@ -47,6 +48,8 @@ def _priorities(table: Table, draw: int) -> NDArray[np.float64]:
 def _raise_floor(
     table: Table, costs: NDArray[np.int64], capacity: float, draw: int
 ) -> tuple[Table, int]:
+    # Arrow returns freed memory after a delay, and the arrays here would come on top of it.
+    pa.default_memory_pool().release_unused()
     priorities = _priorities(table, draw)
     order = np.argsort(-priorities)
     fitting = int(np.searchsorted(np.cumsum(costs[order]), capacity, "right"))
@@ -84,10 +87,10 @@ def fit(parts: Iterable[Table], budget: int, draw: int = 0) -> tuple[Table, int]
         )
         cost += int(_costs(kept[-1]).sum())
         if cost > 1.5 * capacity:
-            table = Table.concat(kept)
+            table, kept = Table.concat(kept), []  # which frees the parts before the sort
             table, floor = _raise_floor(table, _costs(table), capacity, draw)
             kept, cost = [table], int(_costs(table).sum())
-    table = Table.concat(kept)
+    table, kept = Table.concat(kept), []
     if cost > capacity:
         table, floor = _raise_floor(table, _costs(table), capacity, draw)
     return Table(
