@@ -21,7 +21,7 @@ BONUS_STEPS: int  # a Segmenter takes bonuses in steps, of which this many make 
 FIRST_TIER: int  # the character for tier 0 of a sampled span
 TIERS: int
 AS_TEXT: int  # in place of a literal's id: matched, but left as text
-FOREIGN: int  # in place of a literal's id: left among the ids, for the caller to redo that text
+UNSUPPORTED: int  # in place of a literal's id: left among the ids, for the caller to redo that text
 
 def split(texts: _Texts, chunking: int, /) -> list[str]: ...
 def count_chunks(texts: _Texts, chunking: int, /) -> int: ...
@@ -102,7 +102,7 @@ class Encoder:
 
 class Rows:
     def __new__(cls, uint32_ids: _Buffer, int64_offsets: _Buffer, /) -> Rows: ...
-    def has_foreign(self) -> bool: ...
+    def has_unsupported(self) -> bool: ...
     def distinct(self, limit: int, /) -> _Buffer:
         """The uint32 ids below `limit` that occur."""
 

@@ -8,7 +8,7 @@ from typing import Any
 _MOVED = {
     "methods.selection": "training.methods.selection",
     "recipe": "training.recipe",
-    "vocabulary": "training.vocabulary",
+    "training.vocabulary": "vocabulary",
 }
 
 

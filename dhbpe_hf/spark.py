@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 
 from . import _core
 from .chunking import has_spans
-from .corpus.account import Account
 from .corpus.corpus import Corpus, Source, Totals
 from .corpus.fields import BadText, NotText, Picker
+from .corpus.read_log import ReadLog
 from .corpus.request import Column, Request, columns_of
 from .corpus.tables import TableReader
 from .counts import span_sample
@@ -37,18 +37,18 @@ _TOTALS = ("documents", "bytes", "empty", "skipped")
 _ROW_TYPE = "chunk string, total int, count long"
 
 
-def _reader(request: Request, totals: Totals, account: Account | None = None) -> TableReader:
-    return TableReader(Picker(request, account or Account(), "The DataFrame"), totals)
+def _reader(request: Request, totals: Totals, read_log: ReadLog | None = None) -> TableReader:
+    return TableReader(Picker(request, read_log or ReadLog(), "The DataFrame"), totals)
 
 
-def _keys(frame: Any, request: Request, account: Account) -> list[str]:
+def _keys(frame: Any, request: Request, read_log: ReadLog) -> list[str]:
     """The columns to read. It refuses those without text before any job runs."""
     from pyspark.sql.pandas.types import to_arrow_schema
     from pyspark.sql.types import StructType
 
-    wanted = Picker(request, account, "The DataFrame").keys(frame.columns)
+    wanted = Picker(request, read_log, "The DataFrame").keys(frame.columns)
     fields = [field for field in frame.schema.fields if field.name in wanted]
-    return _reader(request, Totals(), account).keys(to_arrow_schema(StructType(fields)))
+    return _reader(request, Totals(), read_log).keys(to_arrow_schema(StructType(fields)))
 
 
 @contextmanager
@@ -138,8 +138,8 @@ def count(
     """
     from .hf.trainer import recipe_of  # here, so that executors count without `transformers`
 
-    request, account = Request(columns_of(column), skip_bad_records=skip_bad_records), Account()
-    keys = _keys(frame, request, account)
+    request, read_log = Request(columns_of(column), skip_bad_records=skip_bad_records), ReadLog()
+    keys = _keys(frame, request, read_log)
     recipe, totals = recipe_of(trainer), Totals()
     spans = has_spans(recipe.chunking)
     budget = recipe.budget if spans else _TASK_BUDGET  # a task must not sample more thinly
@@ -166,7 +166,7 @@ def count(
             counts = from_tables(tables(wanted, level), *facts, recipe.budget, level)
     finally:
         sums.unpersist()
-    account.tell(recipe.progress)
+    read_log.tell(recipe.progress)
     return counts
 
 
@@ -186,7 +186,7 @@ def encode(
 
     request = Request(columns_of(column), skip_bad_records=skip_bad_records)
     frame = frame.drop("input_ids")
-    _keys(frame, request, Account())
+    _keys(frame, request, ReadLog())
     numbered, names = _numbered(frame), frame.columns
 
     def encode_partition(batches: Iterable[Any]) -> Iterator[Any]:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from dhbpe_hf import _core
 from dhbpe_hf.counts.table import Table
-from dhbpe_hf.saved.framing import Frame
+from dhbpe_hf.saved.post_processor import Frame
 
 FOLDER = Path(__file__).parent
 SPECIAL = {"eos_token": "<eos>", "pad_token": "<pad>", "bos_token": "<bos>"}

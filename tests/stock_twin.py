@@ -5,7 +5,7 @@ from itertools import groupby
 from tokenizers import Tokenizer, decoders, models, pre_tokenizers
 from transformers import PreTrainedTokenizerFast
 
-from dhbpe_hf.saved.alphabet import unspell
+from dhbpe_hf.saved.alphabet import from_byte_level
 
 
 def gpt2_layout(ours):
@@ -35,5 +35,7 @@ def outline(tokenizer, ids):
     size, parts = tokenizer.vocab_size, []
     for is_added, run in groupby(ids, lambda number: number >= size):
         run = list(run)
-        parts += run if is_added else [unspell("".join(tokenizer.convert_ids_to_tokens(run)))]
+        parts += (
+            run if is_added else [from_byte_level("".join(tokenizer.convert_ids_to_tokens(run)))]
+        )
     return parts

@@ -101,7 +101,7 @@ static bool literals_fill(dh_literals passes[2], PyObject *literals) {
         if (!PyArg_Parse(PyTuple_GET_ITEM(literals, i), "(y#Ip)", &content, &size, &id,
                          &second_pass))
             return false;
-        if (id >= 2 * DH_MAX_TOKENS && id != DH_AS_TEXT && id != DH_FOREIGN)
+        if (id >= 2 * DH_MAX_TOKENS && id != DH_AS_TEXT && id != DH_UNSUPPORTED)
             return refuse("an added token's id is too large");
         dh_bytes literal = {(const uint8_t *)content, (size_t)size};
         if (!succeeded(dh_literals_add(&passes[second_pass], literal, id), NULL)) return false;

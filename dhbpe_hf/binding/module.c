@@ -152,7 +152,7 @@ PyMODINIT_FUNC PyInit__core(void) {
         size_t value;
     } constants[] = {{"MAX_TEXT", DH_MAX_TEXT},      {"MAX_TOKEN", DH_MAX_TOKEN},
                      {"MAX_TOKENS", DH_MAX_TOKENS},  {"TOKEN_COST", DH_TOKEN_COST},
-                     {"AS_TEXT", DH_AS_TEXT},        {"FOREIGN", DH_FOREIGN},
+                     {"AS_TEXT", DH_AS_TEXT},        {"UNSUPPORTED", DH_UNSUPPORTED},
                      {"FIRST_TIER", DH_FIRST_TIER},  {"TIERS", DH_TIERS},
                      {"BONUS_STEPS", DH_BONUS_STEPS}};
     PyObject *module = PyModule_Create(&definition);

@@ -71,8 +71,8 @@ static PyObject *rows_offsets(Rows *self, PyObject *Py_UNUSED(args)) {
                                      (Py_ssize_t)(count * sizeof(int64_t)));
 }
 
-static PyObject *rows_has_foreign(Rows *self, PyObject *Py_UNUSED(args)) {
-    return PyBool_FromLong(self->encoded.foreign);
+static PyObject *rows_has_unsupported(Rows *self, PyObject *Py_UNUSED(args)) {
+    return PyBool_FromLong(self->encoded.unsupported);
 }
 
 static PyObject *rows_distinct(Rows *self, PyObject *args) {
@@ -94,7 +94,7 @@ static PyObject *rows_distinct(Rows *self, PyObject *args) {
     return result;
 }
 
-static PyMethodDef rows_methods[] = {METHOD(rows, has_foreign), METHOD(rows, distinct),
-                                     METHOD(rows, joined),      METHOD(rows, offsets),
-                                     METHOD(rows, take),        {0}};
+static PyMethodDef rows_methods[] = {
+    METHOD(rows, has_unsupported), METHOD(rows, distinct), METHOD(rows, joined),
+    METHOD(rows, offsets),         METHOD(rows, take),     {0}};
 PyTypeObject RowsType = {PyVarObject_HEAD_INIT(NULL, 0) TYPE_SLOTS(Rows, rows), .tp_new = rows_new};

@@ -37,9 +37,9 @@ def _evaluation_sets(args: Namespace, request: Request) -> dict[str, Any]:
 
 
 def _leaks(inputs: Inputs, sets: Mapping[str, Any]) -> Iterator[str]:
-    trained_on = set(map(os.path.realpath, inputs.account.files))
+    trained_on = set(map(os.path.realpath, inputs.read_log.files))
     for name, source in sets.items():
-        files = source.account.files if isinstance(source, Corpus) else ()
+        files = source.read_log.files if isinstance(source, Corpus) else ()
         if shared := [file for file in files if os.path.realpath(file) in trained_on]:
             yield f"{name} is not held out: {shared[0]} is a training file too. Move it elsewhere."
 

@@ -14,14 +14,14 @@ _CHARACTERS = 200
 
 
 def show(inputs: Inputs) -> None:
-    request, account = inputs.request, inputs.account
+    request, read_log = inputs.request, inputs.read_log
     request.deadline = time.monotonic() + _SECONDS
     documents: list[str] = []
     unopened = 0
     for entry, source in inputs.sources:
-        if entry and request.overdue and account.files:
-            account.files[entry.name] = request.format or format_by_name(entry.name) or "unknown"
-            account.splits.update([entry.split] if entry.split else [])
+        if entry and request.overdue and read_log.files:
+            read_log.files[entry.name] = request.format or format_by_name(entry.name) or "unknown"
+            read_log.splits.update([entry.split] if entry.split else [])
             unopened += 1
             continue
         for texts, _ in Reading().batches(source):
@@ -30,7 +30,7 @@ def show(inputs: Inputs) -> None:
             del documents[_DOCUMENTS:]
             if not entry:  # a dataset has no end in sight
                 break
-    print(*account.lines("Would read"), sep="\n")
+    print(*read_log.lines("Would read"), sep="\n")
     if request.overdue:
         files = f", and {counted(unopened, 'file')} only by name" * bool(unopened)
         print(f"To answer soon, this has seen only the start of any large archive{files}.")

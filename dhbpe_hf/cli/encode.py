@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from ..chunking import CHUNKINGS
-from ..corpus.account import Account
 from ..corpus.corpus import Batch, Corpus, Reading, Source, batched
 from ..corpus.entries import Entry
 from ..corpus.files import file_sources
+from ..corpus.read_log import ReadLog
 from ..corpus.request import Request, cannot_apply
 from ..util.progress import progress_bar
 from ..util.wording import counted
@@ -69,7 +69,7 @@ def _typed_lines(request: Request, reading: Reading) -> Iterator[Batch]:
     request.format = request.format or ("jsonl" if request.column else "text")
     for line in iter(sys.stdin.buffer.readline, b""):
         entry = Entry("standard input", None, partial(io.BytesIO, line), named=True)
-        for source in file_sources([entry], request, Account()):
+        for source in file_sources([entry], request, ReadLog()):
             yield from source.read(reading)
 
 
@@ -110,8 +110,8 @@ def run(args: Namespace) -> None:
         if output
         else id_files.write_json(pieces, sys.stdout.buffer)
     )
-    if corpus.account.files != {"standard input": "text"}:  # which needs no telling
-        corpus.account.tell(not args.quiet)
+    if corpus.read_log.files != {"standard input": "text"}:  # which needs no telling
+        corpus.read_log.tell(not args.quiet)
     if output and not args.quiet:
         kind = f" as {dtype}" * (output.suffix == ".bin")
         print(f"Saved {counted(count, 'id')} in {output}{kind}", file=sys.stderr)

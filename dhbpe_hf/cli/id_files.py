@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ..corpus.account import Account
 from ..corpus.corpus import Reading, too_large
 from ..corpus.entries import Entry
-from ..corpus.files import blaming, file_sources
+from ..corpus.files import errors_naming, file_sources
 from ..corpus.listing import list_files
+from ..corpus.read_log import ReadLog
 from ..corpus.request import Request
 from ..util import arrow
 from ..util.atomic import new_file
@@ -109,8 +109,8 @@ def read(name: str) -> _Rows:
     if is_typed(name):
         yield from _read_json("standard input", sys.stdin)
         return
-    request, account = Request(format="lines"), Account()
-    entries = list_files([name], request, account)
+    request, read_log = Request(format="lines"), ReadLog()
+    entries = list_files([name], request, read_log)
     for entry in entries:
         if entry.name.endswith(".offsets") and len(entries) > 1:
             continue  # read with its ids
@@ -119,7 +119,7 @@ def read(name: str) -> _Rows:
         elif entry.size and entry.start(4) == b"PAR1":
             yield from _read_parquet(entry)
         else:
-            (source,) = file_sources([entry], request, account)
+            (source,) = file_sources([entry], request, read_log)
             lines = (line for texts, _ in Reading().batches(source) for line in texts.to_pylist())
             yield from _read_json("standard input" if name == "-" else entry.name, lines)
 
@@ -142,7 +142,7 @@ def _read_json(name: str, lines: Iterable[str]) -> _Rows:
 def _read_parquet(entry: Entry) -> _Rows:
     import pyarrow.parquet as pq
 
-    with blaming(entry.name):
+    with errors_naming(entry.name):
         file = pq.ParquetFile(entry.name, page_checksum_verification=True)
         kinds = dict(zip(file.schema_arrow.names, file.schema_arrow.types))
         if not pa.types.is_integer(getattr(kinds.get("input_ids"), "value_type", pa.null())):

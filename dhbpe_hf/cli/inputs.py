@@ -10,11 +10,11 @@ from dataclasses import replace
 from typing import Any
 
 from ..chunking import DEFAULT_CHUNKING
-from ..corpus.account import Account
 from ..corpus.corpus import Corpus
 from ..corpus.entries import Entry
 from ..corpus.kinds import format_by_name, is_code_name
 from ..corpus.listing import list_files
+from ..corpus.read_log import ReadLog
 from ..corpus.request import cannot_apply
 from ..counts import parquet
 from ..counts.budget import SMALLEST_BUDGET, parse_budget
@@ -74,15 +74,15 @@ class Inputs:
             raise ValueError(
                 f"--special-token {item} looks like several tokens. Repeat the flag for each."
             )
-        self._args, self.request, self.account = args, request_of(args, outputs), Account()
+        self._args, self.request, self.read_log = args, request_of(args, outputs), ReadLog()
         paths = args.inputs or ([] if args.dataset else ["-"])
-        entries = list_files(paths, self.request, self.account)
+        entries = list_files(paths, self.request, self.read_log)
         # Opening every file of a large folder would keep a dry run waiting.
         counted = {e.name for e in entries if (e.named or _may_be_counts(e.name)) and _is_counts(e)}
         self._counted = [entry.name for entry in entries if entry.name in counted]
-        self.account.files |= dict.fromkeys(self._counted, "counts")
+        self.read_log.files |= dict.fromkeys(self._counted, "counts")
         texts = [entry for entry in entries if entry.name not in counted]
-        self.sources = sources_of(args, texts, self.request, self.account, args.dataset)
+        self.sources = sources_of(args, texts, self.request, self.read_log, args.dataset)
         self._weights = _weights(args, [*(e.name for e in entries), *filter(None, [args.dataset])])
         for flag in ("max_bytes", "checkpoint") if not self.sources else ():
             if getattr(args, flag, None):
@@ -108,7 +108,7 @@ class Inputs:
         for entry, source in self.sources:
             weight = self._weight(entry.name if entry else self._args.dataset)
             groups.setdefault(weight, []).append(source)
-        whole = Corpus([], max_bytes(self._args), self.account)
+        whole = Corpus([], max_bytes(self._args), self.read_log)
         return {weight: replace(whole, sources=groups[weight]) for weight in sorted(groups)}
 
     def data(self) -> Corpus | ChunkCounts:
@@ -133,7 +133,7 @@ class Inputs:
                     corpus, self.chunking, self.special_tokens, share, not args.quiet, checkpoint
                 )
             )
-        self.account.tell(not args.quiet)
+        self.read_log.tell(not args.quiet)
         weights = [*map(self._weight, self._counted), *corpora]
         return (
             parts[0] if weights == [1] else ChunkCounts.merge(parts, weights, memory_budget=budget)

@@ -5,12 +5,12 @@ import os
 from argparse import Namespace
 from collections.abc import Sequence
 
-from ..corpus.account import Account
 from ..corpus.corpus import Corpus, Source
 from ..corpus.entries import Entry
 from ..corpus.files import file_sources
 from ..corpus.listing import list_files
 from ..corpus.named import dataset_source
+from ..corpus.read_log import ReadLog
 from ..corpus.request import Request, cannot_apply, columns_of
 from ..util.sizes import parse_size
 
@@ -38,21 +38,21 @@ def sources_of(
     args: Namespace,
     entries: Sequence[Entry],
     request: Request,
-    account: Account,
+    read_log: ReadLog,
     dataset: str | None,
 ) -> list[tuple[Entry | None, Source]]:
     """Each with its file. The dataset comes last, and has none."""
     sources: list[tuple[Entry | None, Source]] = list(
-        zip(entries, file_sources(entries, request, account))
+        zip(entries, file_sources(entries, request, read_log))
     )
     if dataset:
-        sources.append((None, dataset_source(dataset, args.config, request, account)))
+        sources.append((None, dataset_source(dataset, args.config, request, read_log)))
     return sources
 
 
 def corpus_of(
     args: Namespace, paths: Sequence[str], request: Request, dataset: str | None = None
 ) -> Corpus:
-    account = Account()
-    sources = sources_of(args, list_files(paths, request, account), request, account, dataset)
-    return Corpus([source for _, source in sources], max_bytes(args), account)
+    read_log = ReadLog()
+    sources = sources_of(args, list_files(paths, request, read_log), request, read_log, dataset)
+    return Corpus([source for _, source in sources], max_bytes(args), read_log)

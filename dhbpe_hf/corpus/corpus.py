@@ -11,8 +11,8 @@ from .. import _core
 from ..chunking import CHUNKINGS
 from ..util import arrow
 from ..util.wording import counted
-from .account import Account
 from .fields import surrogate_problem
+from .read_log import ReadLog
 
 BATCH_BYTES = 4 << 20
 BATCH_ROWS = 1 << 16
@@ -55,7 +55,7 @@ class Reading:
         """The batches of each source in turn."""
         for source in corpus.sources:
             yield from self.batches(source)
-        corpus.account.capped |= self.capped
+        corpus.read_log.capped |= self.capped
 
     def batches(self, source: "Source") -> Iterator[Batch]:
         """The source's batches in sizes that suit the core, up to the cap. None becomes ""."""
@@ -64,7 +64,7 @@ class Reading:
             ends = np.cumsum(arrow.sizes(texts))
             cuts = [0, *(np.flatnonzero(np.diff(ends // BATCH_BYTES)) + 1), len(texts)]
             for start, stop in zip(cuts, cuts[1:]):  # noqa: RUF007
-                yield self._tally(self._cap(Batch(texts[start:stop], batch.unfinished)))
+                yield self._add_to_totals(self._cap(Batch(texts[start:stop], batch.unfinished)))
                 if self.capped:
                     return
 
@@ -81,7 +81,7 @@ class Reading:
         rest = pa.array([start] if start or batch.unfinished else [], pa.large_string())
         return Batch(pa.concat_arrays([batch.texts[:whole], rest]))
 
-    def _tally(self, batch: Batch) -> Batch:
+    def _add_to_totals(self, batch: Batch) -> Batch:
         sizes = arrow.sizes(batch.texts)
         if sizes.max(initial=0) > _core.MAX_TEXT:
             raise too_large("A document")
@@ -106,7 +106,7 @@ class Corpus:
 
     sources: Sequence[Source]
     max_bytes: int | None = None
-    account: Account = field(default_factory=Account)  # filled in as it is read
+    read_log: ReadLog = field(default_factory=ReadLog)  # filled in as it is read
     column: tuple[str, ...] = ()  # what `read_corpus` was given
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from .account import Account
+from .read_log import ReadLog
 from .request import DEFAULT_COLUMN, Request
 
 CHATS = ("messages", "conversations", "conversation")
@@ -62,11 +62,11 @@ def is_record(value: Any) -> bool:
 class Picker:
     """Takes the documents from the records of one file or object. None is an empty row."""
 
-    def __init__(self, request: Request, account: Account, name: str, hint: str = "") -> None:
+    def __init__(self, request: Request, read_log: ReadLog, name: str, hint: str = "") -> None:
         """`name` and `hint` go before and after the error for a field that no record has."""
         self.request, self.name = request, name
         self.columns = request.column or (DEFAULT_COLUMN,)
-        self._account, self._hint = account, hint
+        self._read_log, self._hint = read_log, hint
         self._unmet = dict.fromkeys(self.columns)
         self._others: dict[str, None] = {}  # the fields that were there instead
         self._holds_text = False  # whether any of those does
@@ -91,13 +91,13 @@ class Picker:
     def meet(self, column: str, name: str = "") -> None:
         """Note that the field exists, perhaps under another `name`."""
         self._unmet.pop(column, None)
-        self._account.fields[name or column] = None
+        self._read_log.fields[name or column] = None
         self.request.found.add(column)
         self.request.applied.add("column")
 
     def finds(self, record: Any) -> bool:
         """Whether the record has text, or an empty row, in any of the fields. It notes nothing."""
-        trial = Picker(Request(self.request.column), Account(), "")
+        trial = Picker(Request(self.request.column), ReadLog(), "")
         with suppress(NotText, BadText):
             trial.documents(record)
             return bool(trial.request.found)

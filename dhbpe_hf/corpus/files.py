@@ -15,7 +15,6 @@ from typing import IO
 from ..util.atomic import PathLike
 from ..util.sizes import parse_size
 from . import archives, kinds, streams
-from .account import BINARY, Account
 from .corpus import Batch, Corpus, Reading, Source
 from .entries import Entry, open_bytes
 from .fields import Picker
@@ -24,6 +23,7 @@ from .formats.delimited import has_header
 from .formats.json_records import json_format
 from .listing import STANDARD_INPUT, list_files
 from .opened import OpenFile
+from .read_log import BINARY, ReadLog
 from .request import DEFAULT_COLUMN, Column, Request, columns_of
 from .selection import select
 from .streams import Stream
@@ -47,17 +47,17 @@ def read_corpus(
     field, a dotted path, or a list of them.
     """
     request = Request(columns_of(column), format, encoding, split, skip_bad_records)
-    account, limit = Account(), None if max_bytes is None else parse_size(max_bytes)
+    read_log, limit = ReadLog(), None if max_bytes is None else parse_size(max_bytes)
     entries = list_files(
-        [paths] if isinstance(paths, str | os.PathLike) else paths, request, account
+        [paths] if isinstance(paths, str | os.PathLike) else paths, request, read_log
     )
-    sources = file_sources(entries, request, account)
+    sources = file_sources(entries, request, read_log)
     request.check_expected()
-    return Corpus(sources, limit, account, request.column)
+    return Corpus(sources, limit, read_log, request.column)
 
 
-def file_sources(entries: Sequence[Entry], request: Request, account: Account) -> list[Source]:
-    reader = _Reader(request, account)
+def file_sources(entries: Sequence[Entry], request: Request, read_log: ReadLog) -> list[Source]:
+    reader = _Reader(request, read_log)
     return [
         Source(
             partial(reader.read, entry, request.expect(_may_take(entry, request))),
@@ -87,7 +87,7 @@ def _stamp(entry: Entry, request: Request) -> str | None:
 
 
 @contextmanager
-def blaming(name: str) -> Iterator[None]:
+def errors_naming(name: str) -> Iterator[None]:
     try:
         yield
     except (FileNotFoundError, PermissionError):
@@ -101,7 +101,7 @@ def blaming(name: str) -> Iterator[None]:
 @dataclass(frozen=True)
 class _Reader:
     request: Request
-    account: Account
+    read_log: ReadLog
 
     def read(self, entry: Entry, ticket: object, reading: Reading) -> Iterator[Batch]:
         if entry.name == STANDARD_INPUT:
@@ -113,13 +113,13 @@ class _Reader:
         self, entry: Entry, ticket: object, reading: Reading, split: str | None
     ) -> Iterator[Batch]:
         """`ticket` is None within an archive, whose other files may yet use an option."""
-        with blaming(entry.name), entry.open() as raw, ExitStack() as stack:
+        with errors_naming(entry.name), entry.open() as raw, ExitStack() as stack:
             if entry.size is None:
                 entry, raw = _from_pipe(entry, raw, stack)
             stream = streams.decompressed(raw)
-            self.account.splits.update([entry.split] if entry.split else [])
+            self.read_log.splits.update([entry.split] if entry.split else [])
             if reason := self._why_left_out(entry, stream.head):
-                self.account.leave_out(entry.name, reason)
+                self.read_log.leave_out(entry.name, reason)
             elif archives.is_archive(stream.head):
                 yield from self._archive(entry, stream, reading, None if entry.split else split)
             else:
@@ -145,14 +145,14 @@ class _Reader:
     def _archive(
         self, entry: Entry, stream: Stream, reading: Reading, split: str | None
     ) -> Iterator[Batch]:
-        request, account = self.request, self.account
+        request, read_log = self.request, self.read_log
         with archives.members(
             entry, archives.is_zip(stream.head), lambda: request.overdue
         ) as found:
             for path in (path for path in found if not found[path]):
-                account.leave_out(f"{entry.name}/{path}", "linked")
+                read_log.leave_out(f"{entry.name}/{path}", "linked")
             files = {path: member for path, member in found.items() if member}
-            members = select(entry.name, files, request, account, split)
+            members = select(entry.name, files, request, read_log, split)
             for number, member in enumerate(members):
                 if number and request.overdue:
                     break
@@ -168,7 +168,7 @@ class _Reader:
         if not (format and FORMATS[format].binary):
             stream = streams.as_utf8(stream, entry.name, request.encoding)
         hint = "" if format else ", or pass --format text to read it as it is"
-        picker = Picker(request, self.account, entry.name, hint)
+        picker = Picker(request, self.read_log, entry.name, hint)
         file = OpenFile(entry.name, stream, entry.seekable, picker, reading)
         may_be_text = not entry.named and not request.format and entry.in_source_tree
         format = format or _format_by_content(file, may_be_text or kinds.is_code_name(entry.name))
@@ -183,7 +183,7 @@ class _Reader:
                 f"{entry.name} is read as plain text. If it is JSON Lines, pass --format jsonl.",
                 stacklevel=1,
             )
-        self.account.files[entry.name] = format
+        self.read_log.files[entry.name] = format
         request.applied.update(FORMATS[format].takes)
         if ticket:
             request.opened(ticket)
@@ -195,7 +195,7 @@ class _Reader:
         trial = Request(self.request.column, format, self.request.encoding)
         with suppress(ValueError), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            next(_Reader(trial, Account())._file(entry, None, Reading(), None), None)  # noqa: SLF001
+            next(_Reader(trial, ReadLog())._file(entry, None, Reading(), None), None)  # noqa: SLF001
             return bool(trial.found)
         return False
 

@@ -12,9 +12,9 @@ from functools import partial
 from typing import Any
 
 from ..util.atomic import PathLike
-from .account import BINARY, BOOKKEEPING, Account
 from .entries import Entry, open_bytes
 from .kinds import is_data_name
+from .read_log import BINARY, BOOKKEEPING, ReadLog
 from .request import Request
 from .selection import is_card, is_tool_file, is_tool_folder, select
 from .splits import place_by_name
@@ -22,17 +22,17 @@ from .splits import place_by_name
 STANDARD_INPUT = "-"
 
 
-def list_files(paths: Iterable[PathLike], request: Request, account: Account) -> list[Entry]:
+def list_files(paths: Iterable[PathLike], request: Request, read_log: ReadLog) -> list[Entry]:
     entries = []
     for path in (os.fspath(each) for each in paths):
         if path == STANDARD_INPUT:
             found = [Entry(path, None, _standard_input, named=True)]
         elif os.path.exists(path):
-            found = _named(path, request, account)
+            found = _named(path, request, read_log)
         else:
-            found = _matching(os.path.expanduser(path), request, account)
+            found = _matching(os.path.expanduser(path), request, read_log)
         if not found:
-            lines = [f"{path}: no such file, or no files in it. Check the path.", *account.lines()]
+            lines = [f"{path}: no such file, or no files in it. Check the path.", *read_log.lines()]
             raise FileNotFoundError(" ".join(lines))
         entries += found
     _warn_of_odd_choices(entries)
@@ -49,20 +49,20 @@ def _entry(path: str, named: bool = False) -> Entry:
     return Entry(path, size, partial(open_bytes, path), named)
 
 
-def _named(path: str, request: Request, account: Account) -> list[Entry]:
+def _named(path: str, request: Request, read_log: ReadLog) -> list[Entry]:
     if not os.path.isdir(path):
         return [_entry(path, named=True)]
-    return _selected(path, _contents(path), request, account)
+    return _selected(path, _contents(path), request, read_log)
 
 
-def _matching(pattern: str, request: Request, account: Account) -> list[Entry]:
+def _matching(pattern: str, request: Request, read_log: ReadLog) -> list[Entry]:
     matches = sorted(glob.glob(pattern, recursive=True))
     if matches and os.path.basename(pattern) in ("*", "**"):  # all that a folder holds
         folder = os.path.dirname(pattern)
         while glob.has_magic(folder):
             folder = os.path.dirname(folder)
-        return _selected(folder or os.curdir, matches, request, account)
-    found = (entry for match in matches for entry in _named(match, request, account))
+        return _selected(folder or os.curdir, matches, request, read_log)
+    found = (entry for match in matches for entry in _named(match, request, read_log))
     return list({entry.name: entry for entry in found}.values())
 
 
@@ -70,18 +70,18 @@ def _contents(folder: str) -> list[str]:
     return [os.path.join(folder, name) for name in sorted(os.listdir(folder))]
 
 
-def _selected(folder: str, paths: list[str], request: Request, account: Account) -> list[Entry]:
+def _selected(folder: str, paths: list[str], request: Request, read_log: ReadLog) -> list[Entry]:
     def walk(paths: list[str], above: tuple[str, ...]) -> Iterator[Entry]:
         for path in paths:
             name = os.path.basename(path.rstrip(os.sep))
             if any(fnmatchcase(os.path.abspath(path), each) for each in request.outputs):
                 if os.path.abspath(path) != os.path.abspath(folder):
-                    account.leave_out(path, BOOKKEEPING)
+                    read_log.leave_out(path, BOOKKEEPING)
             elif is_tool_folder(name):  # or a hidden file
-                account.leave_out(path, BOOKKEEPING)
+                read_log.leave_out(path, BOOKKEEPING)
             elif not os.path.isdir(path):
                 if (entry := _entry(path)).size is None:  # a socket or a device
-                    account.leave_out(path, BINARY)
+                    read_log.leave_out(path, BINARY)
                 else:
                     yield entry
             elif (real := os.path.realpath(path)) not in above:  # a link may lead back up
@@ -92,7 +92,7 @@ def _selected(folder: str, paths: list[str], request: Request, account: Account)
         entry.name.removeprefix(prefix).replace(os.sep, "/"): entry
         for entry in walk(paths, (os.path.realpath(folder),))
     }
-    return select(folder, files, request, account, request.split)
+    return select(folder, files, request, read_log, request.split)
 
 
 def _warn_of_odd_choices(entries: list[Entry]) -> None:

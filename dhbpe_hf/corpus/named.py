@@ -3,9 +3,9 @@
 import os
 from typing import Any
 
-from .account import Account
 from .corpus import Source
 from .objects import object_source
+from .read_log import ReadLog
 from .request import Request, cannot_apply
 from .splits import chosen_split
 
@@ -17,13 +17,13 @@ def _is_saved_dataset(path: str) -> bool:
     return has("dataset_dict.json") or (has("state.json") and has("dataset_info.json"))
 
 
-def dataset_source(name: str, config: str | None, request: Request, account: Account) -> Source:
+def dataset_source(name: str, config: str | None, request: Request, read_log: ReadLog) -> Source:
     splits = _splits(name, config)
     split = chosen_split(name, splits.keys() - {""}, request.split)
     request.applied.add("split")
-    account.datasets.add(name)
-    account.splits.update([split] * bool(split))
-    return object_source(splits[split], request, account)
+    read_log.datasets.add(name)
+    read_log.splits.update([split] * bool(split))
+    return object_source(splits[split], request, read_log)
 
 
 def _splits(name: str, config: str | None) -> dict[str, Any]:

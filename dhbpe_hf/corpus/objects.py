@@ -9,12 +9,12 @@ from typing import Any
 
 import pyarrow as pa
 
-from .account import Account
 from .corpus import Batch, Corpus, Reading, Source, batched
 from .fields import BadText, NotText, Picker, is_missing, is_record, plain
 from .files import file_sources
 from .kinds import is_data_name
 from .listing import list_files
+from .read_log import ReadLog
 from .request import DEFAULT_COLUMN, Request
 from .tables import TableReader
 
@@ -24,8 +24,8 @@ _NAMES_TO_TRY = 100
 
 def as_corpus(data: Any, request: Request) -> Corpus:
     if not isinstance(data, Corpus):
-        account = Account()
-        return Corpus([object_source(data, request, account)], account=account)
+        read_log = ReadLog()
+        return Corpus([object_source(data, request, read_log)], read_log=read_log)
     if request.column == (data.column or (DEFAULT_COLUMN,)):
         request.applied.add("column")
     return data
@@ -40,7 +40,7 @@ def check_column(request: Request) -> None:
         )
 
 
-def object_source(data: Any, request: Request, account: Account) -> Source:
+def object_source(data: Any, request: Request, read_log: ReadLog) -> Source:
     if isinstance(data, str | bytes | os.PathLike):
         raise TypeError(
             "The data is a single string or path. Pass a list of texts such as [text], a dataset, "
@@ -56,22 +56,22 @@ def object_source(data: Any, request: Request, account: Account) -> Source:
     if not isinstance(data, Iterable) and not _is_arrow(data):
         raise TypeError(f"The data is {type(data).__name__}. Pass a dataset or a list of texts.")
     request.applied.add("skip_bad_records")
-    return Source(partial(_read, data, request, account, request.expect(["column"])))
+    return Source(partial(_read, data, request, read_log, request.expect(["column"])))
 
 
 def _read(
-    data: Any, request: Request, account: Account, ticket: object, reading: Reading
+    data: Any, request: Request, read_log: ReadLog, ticket: object, reading: Reading
 ) -> Iterator[Batch]:
     datasets = sys.modules.get("datasets")
     is_dataset = datasets and isinstance(data, datasets.Dataset | datasets.IterableDataset)
-    picker = Picker(request, account, "The dataset" if is_dataset else "The data")
+    picker = Picker(request, read_log, "The dataset" if is_dataset else "The data")
     if is_dataset:
         data = _dataset_batches(data, picker)
     elif _is_arrow(data) or _is_frame(data):  # iterating a frame gives no rows
         data = [data]
     head, items = _peeked(data)
     if head and isinstance(head[0], os.PathLike):
-        for source in file_sources(list_files(items, request, account), request, account):
+        for source in file_sources(list_files(items, request, read_log), request, read_log):
             yield from source.read(reading)
     else:
         _refuse_file_names([item for item in head if isinstance(item, str)])

@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from .account import BOOKKEEPING, Account
 from .entries import Entry
 from .formats import FORMATS
 from .kinds import format_by_name, is_archive_name, is_code_name, is_data_name
+from .read_log import BOOKKEEPING, ReadLog
 from .request import Request
 from .splits import Place, card_patterns, chosen_split, matches, place_by_name
 
@@ -45,7 +45,7 @@ def is_card(name: str) -> bool:
 
 
 def select(
-    name: str, files: Files, request: Request, account: Account, split: str | None
+    name: str, files: Files, request: Request, read_log: ReadLog, split: str | None
 ) -> list[Entry]:
     """The files to read, in their order. `split` is the one that was asked for."""
     declared, unlisted = _saved_datasets(files)
@@ -61,13 +61,15 @@ def select(
         kept = {path: kept[path] for path in kept if not is_card(posixpath.basename(path))}
     for path in files:
         if path not in kept:
-            account.leave_out(files[path].name, BOOKKEEPING)
+            read_log.leave_out(files[path].name, BOOKKEEPING)
 
     places = dict(declared)
     for path in () if source_tree and not split else kept.keys() - declared.keys():
         if (split or not is_code_name(path)) and (place := place_by_name(path, split)):
             places[path] = place
-    entries = _of_one_split(name, kept, {p: places[p] for p in places if p in kept}, account, split)
+    entries = _of_one_split(
+        name, kept, {p: places[p] for p in places if p in kept}, read_log, split
+    )
     if any(entry.split for entry in entries):
         request.applied.add("split")
     return [
@@ -152,7 +154,7 @@ def _folders(path: str) -> Iterator[str]:
 
 
 def _of_one_split(
-    name: str, files: Files, places: Mapping[str, Place], account: Account, wanted: str | None
+    name: str, files: Files, places: Mapping[str, Place], read_log: ReadLog, wanted: str | None
 ) -> list[Entry]:
     splits = {place.split for place in places.values()}
     roots = {place.root for place in places.values()}
@@ -168,9 +170,9 @@ def _of_one_split(
     entries, unplaced = [], set(strays)
     for path, entry in files.items():
         if path in places and places[path].split != split:
-            account.leave_out(entry.name, f"of the split {places[path].split}")
+            read_log.leave_out(entry.name, f"of the split {places[path].split}")
         elif path in unplaced and not (wanted and is_archive_name(path)):
-            account.leave_out(entry.name, "in no split")
+            read_log.leave_out(entry.name, "in no split")
         else:
             entries.append(replace(entry, split=split) if path in places else entry)
     return entries

@@ -1,6 +1,6 @@
 """Lets counting go on where it died.
 
-The folder holds the tally's runs and a state: the files that are wholly counted, which a
+The folder holds the counter's runs and a state: the files that are wholly counted, which a
 resumed run does not open, and how many texts followed them. Those are read again but not counted,
 and their checksum proves that they are the same texts.
 """
@@ -18,7 +18,7 @@ import pyarrow as pa
 from ..corpus.corpus import Corpus, Reading, Source, Totals
 from ..util import arrow
 from ..util.atomic import PathLike, new_file
-from .chunk_counts import AnyTally
+from .chunk_counts import AnyCounter
 
 VERSION = 1
 SECONDS_BETWEEN_SAVES = 120.0
@@ -91,23 +91,23 @@ class Checkpoint:
     def due(self) -> bool:
         return time.monotonic() - self._saved_at >= SECONDS_BETWEEN_SAVES
 
-    def save(self, tally: AnyTally) -> None:
+    def save(self, counter: AnyCounter) -> None:
         if self._texts < self._counted:  # still catching up
             return
-        tally.spill()
+        counter.spill()
         state = {
             "settings": self._settings,
             "files": self._files,
             "totals": asdict(self._totals),
             "texts": self._texts,
             "checksums": self._checksums,
-            "runs": tally.runs,
+            "runs": counter.runs,
         }
         with new_file(self._path) as path:
             path.write_text(json.dumps(state))
         self._saved_at = time.monotonic()
 
-    def finish(self, tally: AnyTally) -> None:
+    def finish(self, counter: AnyCounter) -> None:
         if self._texts < self._counted:
             raise self._mismatch()
-        self.save(tally)
+        self.save(counter)

@@ -22,10 +22,10 @@ from ..util.wording import counted
 from . import parquet
 from .budget import DEFAULT_BUDGET, parse_budget
 from .span_sample import SpanSample, align
+from .spilling import SpillingCounter
 from .table import Table
-from .tally import Tally
 
-AnyTally: TypeAlias = Tally | SpanSample
+AnyCounter: TypeAlias = SpillingCounter | SpanSample
 
 _PICKLE_VERSION = 1
 _MAX_TEXT_BYTES = 2.0**62  # so that no sum over the text overflows
@@ -41,15 +41,15 @@ class ChunkCounts:
     chunking: str
     special_tokens: tuple[str, ...]  # those that were cut out of the text
     _totals: Totals
-    _tally: AnyTally
+    _counter: AnyCounter
 
     def __init__(self, counts: Mapping[str, int], chunking: str = DEFAULT_CHUNKING) -> None:
         """Counts made elsewhere, as a mapping from the chunks that `split_chunks` gives."""
         if not all(0 < operator.index(count) < 2**63 for count in counts.values()):
             raise ValueError("Each count must be from 1 to 2**63 - 1.")
         table = Table.of([str.encode(chunk) for chunk in counts], list(counts.values()))
-        tally = _sum([table], chunking, parse_budget(DEFAULT_BUDGET))
-        _fill(self, tally, chunking, (), Totals(bytes=int(table.text_bytes())))
+        counter = _sum([table], chunking, parse_budget(DEFAULT_BUDGET))
+        _fill(self, counter, chunking, (), Totals(bytes=int(table.text_bytes())))
 
     @classmethod
     def load(cls, path: PathLike, *, memory_budget: int | str = DEFAULT_BUDGET) -> "ChunkCounts":
@@ -81,13 +81,13 @@ class ChunkCounts:
             t for t in counts[0].special_tokens if all(t in c.special_tokens for c in counts)
         ]
         exact = [Fraction(str(weight)) for weight in weights]
-        samples = [each._tally for each in counts if isinstance(each._tally, SpanSample)]
+        samples = [each._counter for each in counts if isinstance(each._counter, SpanSample)]
         level, aligned = align(samples, exact) if samples else (None, ())
         parts = ([table] for table in aligned) if samples else map(tables_of, counts)
         tables = (_weighted(part, weight) for each, weight in zip(parts, exact) for part in each)
         totals = sum(map(totals_of, counts), Totals())
-        tally = _sum(tables, chunkings[0], parse_budget(memory_budget), level)
-        return _fill(cls.__new__(cls), tally, chunkings[0], special, totals)
+        counter = _sum(tables, chunkings[0], parse_budget(memory_budget), level)
+        return _fill(cls.__new__(cls), counter, chunkings[0], special, totals)
 
     @property
     def documents(self) -> int:
@@ -112,7 +112,7 @@ class ChunkCounts:
     def __getstate__(self) -> dict[str, Any]:
         """The counts file, whole: a pickle outlives temporary files and changes to our classes."""
         file = parquet.to_bytes(*saved_form(self))
-        return {"version": _PICKLE_VERSION, "parquet": file, "memory_budget": self._tally.budget}
+        return {"version": _PICKLE_VERSION, "parquet": file, "memory_budget": self._counter.budget}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if (version := state.get("version")) != _PICKLE_VERSION:
@@ -129,21 +129,23 @@ class ChunkCounts:
         return copy
 
 
-def new_tally(
+def new_counter(
     budget: int,
     chunking: str,
     special: Sequence[str] = (),
     folder: Path | None = None,
     runs: int = 0,
-) -> AnyTally:
-    return (SpanSample if has_spans(chunking) else Tally)(budget, chunking, special, folder, runs)
+) -> AnyCounter:
+    return (SpanSample if has_spans(chunking) else SpillingCounter)(
+        budget, chunking, special, folder, runs
+    )
 
 
-def from_tally(
-    tally: AnyTally, chunking: str, special: Iterable[str], totals: Totals
+def from_counter(
+    counter: AnyCounter, chunking: str, special: Iterable[str], totals: Totals
 ) -> ChunkCounts:
-    """Finishes the tally and takes it over."""
-    return _fill(ChunkCounts.__new__(ChunkCounts), tally, chunking, special, totals)
+    """Finishes the counter and takes it over."""
+    return _fill(ChunkCounts.__new__(ChunkCounts), counter, chunking, special, totals)
 
 
 def from_tables(
@@ -158,7 +160,7 @@ def from_tables(
 
     `totals` is kept, so it may be filled in while they are read.
     """
-    return from_tally(_sum(tables, chunking, budget, level), chunking, special, totals)
+    return from_counter(_sum(tables, chunking, budget, level), chunking, special, totals)
 
 
 def totals_of(counts: ChunkCounts) -> Totals:
@@ -167,15 +169,15 @@ def totals_of(counts: ChunkCounts) -> Totals:
 
 def tables_of(counts: ChunkCounts) -> Iterator[Table]:
     """One or more tables that share no chunk, each within the memory budget."""
-    return counts._tally.parts()
+    return counts._counter.parts()
 
 
 def saved_form(counts: ChunkCounts) -> tuple[parquet.Header, Iterable[Table]]:
-    tally = counts._tally
+    counter = counts._counter
     header = parquet.Header(counts.chunking, counts.special_tokens, counts._totals)
-    if isinstance(tally, SpanSample):
-        return header._replace(level=tally.level), [tally.tiered()]
-    return header, tally.parts()
+    if isinstance(counter, SpanSample):
+        return header._replace(level=counter.level), [counter.tiered()]
+    return header, counter.parts()
 
 
 def sampling_note(counts: ChunkCounts) -> list[str]:
@@ -204,29 +206,31 @@ def without_tokens(counts: ChunkCounts, special: Sequence[str], budget: int) -> 
 
 
 def _fill(
-    counts: ChunkCounts, tally: AnyTally, chunking: str, special: Iterable[str], totals: Totals
+    counts: ChunkCounts, counter: AnyCounter, chunking: str, special: Iterable[str], totals: Totals
 ) -> ChunkCounts:
-    tally.finish()
+    counter.finish()
     counts.chunking, counts.special_tokens = chunking, tuple(special)
-    counts._totals, counts._tally = totals, tally
+    counts._totals, counts._counter = totals, counter
     return counts
 
 
 def _read(counts: ChunkCounts, source: parquet.Source, budget: int) -> ChunkCounts:
     chunking, special, totals, level = parquet.read_header(source)
-    tally = _sum(parquet.read_rows(source, level), chunking, budget, level)
-    return _fill(counts, tally, chunking, special, totals)
+    counter = _sum(parquet.read_rows(source, level), chunking, budget, level)
+    return _fill(counts, counter, chunking, special, totals)
 
 
-def _sum(tables: Iterable[Table], chunking: str, budget: int, level: int | None = None) -> AnyTally:
-    tally, size = new_tally(budget, chunking), 0.0
+def _sum(
+    tables: Iterable[Table], chunking: str, budget: int, level: int | None = None
+) -> AnyCounter:
+    counter, size = new_counter(budget, chunking), 0.0
     for table in tables:
         _check_size(size := size + table.text_bytes())
-        if level is not None and isinstance(tally, SpanSample):
-            tally.add_tiered(table, level)
+        if level is not None and isinstance(counter, SpanSample):
+            counter.add_tiered(table, level)
         else:
-            tally.add_table(table)
-    return tally
+            counter.add_table(table)
+    return counter
 
 
 def _check_size(text_bytes: float) -> None:

@@ -9,7 +9,7 @@ from ..corpus.corpus import Corpus, Reading
 from ..util.atomic import PathLike
 from ..util.progress import progress_bar
 from .checkpoint import Checkpoint
-from .chunk_counts import AnyTally, ChunkCounts, from_tally, new_tally
+from .chunk_counts import AnyCounter, ChunkCounts, from_counter, new_counter
 
 
 def count_corpus(
@@ -24,9 +24,9 @@ def count_corpus(
         return count_chunkings(corpus, [chunking], special_tokens, budget, progress)[chunking]
     reading = Reading(special_tokens, corpus.max_bytes, [chunking])
     saved = Checkpoint(checkpoint, corpus, reading, chunking)
-    tally = new_tally(budget, chunking, special_tokens, saved.folder, saved.runs)
-    stream = _checkpointed(corpus, reading, saved, tally)
-    return _count(stream, reading, {chunking: tally}, progress)[chunking]
+    counter = new_counter(budget, chunking, special_tokens, saved.folder, saved.runs)
+    stream = _checkpointed(corpus, reading, saved, counter)
+    return _count(stream, reading, {chunking: counter}, progress)[chunking]
 
 
 def count_chunkings(
@@ -44,48 +44,48 @@ def count_chunkings(
     reading = Reading(special_tokens, corpus.max_bytes, chunkings)
     # A sample of spans takes little of its budget, and with less it would be another sample.
     shares = {each: budget if has_spans(each) else budget // len(chunkings) for each in chunkings}
-    tallies = {each: new_tally(share, each, special_tokens) for each, share in shares.items()}
+    counters = {each: new_counter(share, each, special_tokens) for each, share in shares.items()}
     stream = (batch.texts for batch in reading.all_batches(corpus))
-    return _count(stream, reading, tallies, progress, observe)
+    return _count(stream, reading, counters, progress, observe)
 
 
 def _count(
     stream: Iterator[pa.LargeStringArray],
     reading: Reading,
-    tallies: dict[str, AnyTally],
+    counters: dict[str, AnyCounter],
     progress: bool,
     observe: Callable[[pa.LargeStringArray], None] | None = None,
 ) -> dict[str, ChunkCounts]:
     with progress_bar("Counting", progress, unit="B") as bar:
         for texts in stream:
-            for tally in tallies.values():
-                tally.add_texts(texts, reading.offset)
+            for counter in counters.values():
+                counter.add_texts(texts, reading.offset)
             if observe:
                 observe(texts)
             bar.update(reading.totals.bytes - bar.n)
     return {
-        chunking: from_tally(tally, chunking, reading.special_tokens, reading.totals)
-        for chunking, tally in tallies.items()
+        chunking: from_counter(counter, chunking, reading.special_tokens, reading.totals)
+        for chunking, counter in counters.items()
     }
 
 
 def _checkpointed(
-    corpus: Corpus, reading: Reading, checkpoint: Checkpoint, tally: AnyTally
+    corpus: Corpus, reading: Reading, checkpoint: Checkpoint, counter: AnyCounter
 ) -> Iterator[pa.LargeStringArray]:
-    """The texts still to count. When it resumes after a yield, the tally has them all."""
+    """The texts still to count. When it resumes after a yield, the counter has them all."""
     for source in corpus.sources[checkpoint.sources_done :]:
         batches = reading.batches(source)
         while True:
             try:
                 batch = next(batches, None)
             except Exception:  # a lost connection or a bad record: keep what came before it
-                checkpoint.save(tally)
+                checkpoint.save(counter)
                 raise
             if batch is None:
                 break
             yield checkpoint.uncounted(batch.texts)
             if checkpoint.due():
-                checkpoint.save(tally)
+                checkpoint.save(counter)
         checkpoint.source_ended(source)
-    corpus.account.capped |= reading.capped
-    checkpoint.finish(tally)
+    corpus.read_log.capped |= reading.capped
+    checkpoint.finish(counter)

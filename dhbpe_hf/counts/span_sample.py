@@ -72,7 +72,7 @@ def fitting_level(costs_by_tier: Sequence[float], level: int, budget: int) -> in
 
 
 class SpanSample:
-    """Stands in for a `Tally`."""
+    """Stands in for a `SpillingCounter`."""
 
     def __init__(
         self,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from ..saved.compiled import Compiled
-from ..saved.framing import Frame
+from ..saved.post_processor import Frame
 from ..util.machine import thread_count
 from .engine import Engine
 from .inputs import Inputs

@@ -10,7 +10,7 @@ from typing import Any
 
 from tokenizers import Token, pre_tokenizers
 
-from ..saved.alphabet import spell, unspell
+from ..saved.alphabet import from_byte_level, to_byte_level
 from ..saved.compiled import CoreModel
 from .sampling import Sampler
 
@@ -31,7 +31,7 @@ class CustomModel:
 
     def _tokenize(self, chunk: str) -> list[Token]:
         try:
-            ids = self._segment(unspell(chunk))
+            ids = self._segment(from_byte_level(chunk))
         except ValueError:
             raise ValueError(
                 f"{self.name}: the text must be in the ByteLevel alphabet by now. Put no "
@@ -39,7 +39,7 @@ class CustomModel:
             ) from None
         tokens, start = [], 0
         for number in ids:
-            spelling = spell(self.model.vocabulary.tokens[number])
+            spelling = to_byte_level(self.model.vocabulary.tokens[number])
             tokens.append(Token(number, spelling, (start, start := start + len(spelling.encode()))))
         return tokens
 

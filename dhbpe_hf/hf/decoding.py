@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from tokenizers import Tokenizer
 
-from ..saved.alphabet import spell
+from ..saved.alphabet import to_byte_level
 from ..saved.ids import check_ids
 from . import stages
 from .engine import Engine
@@ -62,4 +62,6 @@ def _joined(backend: Tokenizer, tokens: list[tuple[str, bool]]) -> str:
         return " ".join(token for token, _ in tokens)
     spells = any(stage["type"] == "ByteLevel" for stage in stages.parse(stages.state_of(decoder)))
     with explained():
-        return decoder.decode([spell(t.encode()) if plain and spells else t for t, plain in tokens])
+        return decoder.decode(
+            [to_byte_level(t.encode()) if plain and spells else t for t, plain in tokens]
+        )

@@ -8,15 +8,15 @@ from typing import Any
 
 from tokenizers import AddedToken
 
-from ..saved import framing, spelling
-from ..saved.alphabet import spell, unspell
-from ..saved.framing import Token
+from ..saved import post_processor, text_stages
+from ..saved.alphabet import from_byte_level, to_byte_level
+from ..saved.post_processor import Token
 from . import stages
 from .backed import BackedTokenizer
 
 EDGES = ("bos_token", "eos_token")
 # People give these bytes a role, as in `pad_token_id = 0`, because text does not hold them.
-_CONTROL_BYTES = frozenset(spell(bytes([*range(9), 11, 12, *range(14, 32), 127])))
+_CONTROL_BYTES = frozenset(to_byte_level(bytes([*range(9), 11, 12, *range(14, 32), 127])))
 
 
 class EditableTokenizer(BackedTokenizer):
@@ -35,8 +35,8 @@ class EditableTokenizer(BackedTokenizer):
             if not (has_role and content in _CONTROL_BYTES):
                 raise ValueError(
                     f"Cannot add {content!r}: the vocabulary spells the bytes "
-                    f"{unspell(content)!r} that way, so both would get one id. Choose another "
-                    "spelling."
+                    f"{from_byte_level(content)!r} that way, so both would get one id. Choose "
+                    "another spelling."
                 )
             changes = {"single_word": True, "normalized": False}  # words with it keep their ids
         # Loading makes every token with a role special, and the backend never forgets that one was.
@@ -102,16 +102,16 @@ class EditableTokenizer(BackedTokenizer):
         number = None if content is None else self._engine.backend.token_to_id(content)
         return None if content is None or number is None else (content, number)
 
-    def _processor(self) -> spelling.Document | None:
+    def _processor(self) -> text_stages.Document | None:
         return stages.whole(stages.state_of(self._engine.backend.post_processor))
 
-    def _set_processor(self, processor: spelling.Document) -> None:
+    def _set_processor(self, processor: text_stages.Document) -> None:
         self._engine.backend.post_processor = stages.from_document("post_processor", processor)
 
     def _edge_tokens(self, *contents: str | None) -> tuple[Token | None, Token | None]:
         """BOS and EOS, or these in their place, as far as the post-processor adds them."""
         bos, eos = map(self._token, contents or (self.bos_token, self.eos_token))
-        frame = framing.frame_of(self._processor()) or framing.Frame()
+        frame = post_processor.frame_of(self._processor()) or post_processor.Frame()
         before, after = frame.before, frame.after
         return (
             bos if bos and before[:1] == bos[1:] else None,
@@ -133,10 +133,14 @@ class EditableTokenizer(BackedTokenizer):
         moves = {old[1]: new for old, new in zip(former, (bos, eos)) if old and new}
         # A post-processor of the user's own keeps its shape, unless a token goes or splits in two.
         renames = all(new and moves[old[1]] == new for old, new in zip(former, (bos, eos)) if old)
-        if renames and (processor := self._processor()) and processor != framing.template(*former):
-            self._set_processor(framing.with_tokens(processor, lambda t: moves.get(t[1], t)))
+        if (
+            renames
+            and (processor := self._processor())
+            and processor != post_processor.template(*former)
+        ):
+            self._set_processor(post_processor.with_tokens(processor, lambda t: moves.get(t[1], t)))
         else:
-            self._set_processor(framing.template(bos, eos))
+            self._set_processor(post_processor.template(bos, eos))
 
     def _switch_edge(self, role: str, wanted: bool) -> None:
         with self._engine.changing():
@@ -150,7 +154,7 @@ class EditableTokenizer(BackedTokenizer):
                     stacklevel=3,
                 )
                 return
-            self._set_processor(framing.template(*edges.values()))
+            self._set_processor(post_processor.template(*edges.values()))
 
     @property
     def add_bos_token(self) -> bool:
@@ -176,7 +180,7 @@ class EditableTokenizer(BackedTokenizer):
     @property
     def add_prefix_space(self) -> bool:
         """Whether a text that begins with no space gets one, as each word then does."""
-        return spelling.adds_prefix_space(stages.text_stages(self._engine.backend)[1])
+        return text_stages.adds_prefix_space(stages.text_stages(self._engine.backend)[1])
 
     @add_prefix_space.setter
     def add_prefix_space(self, wanted: bool) -> None:
@@ -184,5 +188,5 @@ class EditableTokenizer(BackedTokenizer):
         if not self._engine.in_own_use and bool(wanted) != self.add_prefix_space:
             with self._engine.changing() as backend:
                 normalizers, pre_tokenizers = stages.text_stages(backend)
-                changed = spelling.with_prefix_space(normalizers, pre_tokenizers, bool(wanted))
+                changed = text_stages.with_prefix_space(normalizers, pre_tokenizers, bool(wanted))
                 stages.set_text_stages(backend, normalizers, changed)

@@ -15,9 +15,9 @@ from typing import Any
 
 from tokenizers import Tokenizer, models, pre_tokenizers
 
-from ..saved import framing, spelling, tokenizer_json
+from ..saved import post_processor, text_stages, tokenizer_json
 from ..saved.compiled import AddedTokens, Compiled, CoreModel
-from ..saved.spelling import Document
+from ..saved.text_stages import Document
 from . import fingerprint, stages
 from .custom_model import CustomModel
 from .errors import explained
@@ -69,7 +69,7 @@ class Engine:
                     raise ValueError("its vocabulary or its scores are not in the expected form")
                 document = tokenizer_json.as_stock(document)
             model = CoreModel(vocabulary) if vocabulary else None
-            return cls.of(spelling.in_memory(document), ties, model)
+            return cls.of(text_stages.in_memory(document), ties, model)
         except (KeyboardInterrupt, SystemExit, MemoryError):
             raise
         except BaseException as error:  # a Rust panic is no Exception
@@ -96,7 +96,7 @@ class Engine:
     @classmethod
     def copy_of(cls, backend: Tokenizer) -> "Engine":
         with explained():
-            return cls.of(spelling.in_memory(json.loads(backend.to_str())), "likeliest")
+            return cls.of(text_stages.in_memory(json.loads(backend.to_str())), "likeliest")
 
     @classmethod
     def adopt(cls, backend: Tokenizer) -> "Engine":
@@ -250,7 +250,7 @@ class Engine:
     def _mend(self) -> None:
         if self._model:
             stages.set_text_stages(
-                self.backend, *spelling.mended(*stages.text_stages(self.backend))
+                self.backend, *text_stages.mended(*stages.text_stages(self.backend))
             )
 
     def _install_custom_model(self, alpha: float | None) -> None:
@@ -269,7 +269,7 @@ class Engine:
         self, state: Fingerprint, processor: Document | None, earlier: Compiled | None
     ) -> Compiled | None:
         """`earlier` is a version whose added tokens are all still in force."""
-        splitting = spelling.splitting_of(stages.parse(state.pre_tokenizer))
+        splitting = text_stages.splitting_of(stages.parse(state.pre_tokenizer))
         if not (self._model and self._ids_agree and splitting):
             return None
         if state.alpha or stages.parse(state.normalizer):
@@ -285,7 +285,7 @@ class Engine:
 def _checked_processor(state: Fingerprint) -> Document | None:
     processor = stages.whole(state.post_processor)
     try:
-        framing.check_template(processor)
+        post_processor.check_template(processor)
     except ValueError as error:
         raise ValueError(
             f"The backend cannot be used: {error}. Give it a new TemplateProcessing."

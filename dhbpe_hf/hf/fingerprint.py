@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from tokenizers import AddedToken, Tokenizer, models
 
-from ..saved.spelling import Stages
+from ..saved.text_stages import Stages
 from .stages import State, parse, state_of
 
 # `tokenizers` wraps a model anew at each access, and serialising one takes milliseconds. So a model

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from transformers import BatchEncoding
 
-from ..saved.alphabet import unspell
+from ..saved.alphabet import from_byte_level
 from ..saved.compiled import AddedTokens, Compiled, CoreModel
-from ..saved.spelling import Document, Splitting
-from ..training.vocabulary import BYTES, Vocabulary
+from ..saved.text_stages import Document, Splitting
+from ..vocabulary import BYTES, Vocabulary
 from .arranged import Arranged, NeedsBackend, Settings
 from .engine import Engine
 from .inputs import Inputs
@@ -97,7 +97,7 @@ class PackedCall(NamedTuple):
             tokens[number], bonuses[number] = token, bonus
         for added in self.added_tokens:  # one that the model has too must keep that id
             if added["id"] < self.size:
-                tokens[added["id"]] = unspell(added["content"])
+                tokens[added["id"]] = from_byte_level(added["content"])
         model = CoreModel(Vocabulary(tuple(tokens), tuple(bonuses), self.ties))
         splitting, listed = Splitting(*self.splitting), AddedTokens(self.added_tokens)
         compiled = Compiled(model, splitting, listed, self.post_processor, decodes=False)

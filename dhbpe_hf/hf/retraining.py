@@ -14,9 +14,9 @@ from ..corpus.objects import as_corpus
 from ..corpus.request import Request
 from ..counts.chunk_counts import ChunkCounts, from_tables
 from ..counts.table import Table
-from ..saved import framing, spelling, tokenizer_json
-from ..saved.alphabet import spell, unspell
-from ..saved.spelling import Document, Stages
+from ..saved import post_processor, text_stages, tokenizer_json
+from ..saved.alphabet import from_byte_level, to_byte_level
+from ..saved.text_stages import Document, Stages
 from ..training.recipe import Recipe
 from ..util.progress import progress_bar
 from . import special_tokens, stages
@@ -49,18 +49,18 @@ def retrain(
         special_tokens.check_edge(role, wanted, options | unreserved)
 
     source = engine_of(old).document()
-    normalizers, pre_tokenizers = spelling.mended(*spelling.stages_of(source))
-    chunkings = filter(None, map(spelling.chunking_of, pre_tokenizers))
+    normalizers, pre_tokenizers = text_stages.mended(*text_stages.stages_of(source))
+    chunkings = filter(None, map(text_stages.chunking_of, pre_tokenizers))
     chunking = keywords.get("chunking", next(chunkings, DEFAULT_CHUNKING))
     settings = _inherited(old.training["settings"] if old.training else {}, chunking, keywords)
     settings |= {"ties": engine_of(old).ties, "chunking": chunking}
     recipe = Recipe(vocab_size, special_tokens=list(map(str, reserved)), **settings | keywords)
-    pre_tokenizers = spelling.with_chunking(pre_tokenizers, recipe.chunking)
+    pre_tokenizers = text_stages.with_chunking(pre_tokenizers, recipe.chunking)
     counts = _count(recipe, texts, normalizers, pre_tokenizers)
     vocabulary, record = recipe.learn(counts, special_tokens.roles_in(options))
 
-    document = tokenizer_json.build(vocabulary, spelling.Splitting(recipe.chunking))
-    document = spelling.with_stages(document, normalizers, pre_tokenizers)
+    document = tokenizer_json.build(vocabulary, text_stages.Splitting(recipe.chunking))
+    document = text_stages.with_stages(document, normalizers, pre_tokenizers)
     special_bytes = [
         token
         for token in source["added_tokens"]
@@ -69,7 +69,7 @@ def retrain(
     document["added_tokens"] = special_bytes + special_tokens.entries(vocabulary, reserved)
     document["decoder"] = source["decoder"]
     if processor := source["post_processor"]:
-        names = [*map(spell, vocabulary.tokens), *map(str, reserved)]
+        names = [*map(to_byte_level, vocabulary.tokens), *map(str, reserved)]
         document["post_processor"] = _carried(processor, renamed, names)
     new = type(old)(tokenizer_object=Engine.of(document, recipe.ties), record=record, **options)
     for role, token in unreserved.items():
@@ -90,20 +90,20 @@ def _inherited(old: Mapping[str, Any], chunking: str, given: Mapping[str, Any]) 
 def _carried(processor: Document, renamed: Mapping[str, str], names: list[str]) -> Document:
     ids = {name: number for number, name in enumerate(names)}
 
-    def look_up(token: framing.Token) -> framing.Token:
+    def look_up(token: post_processor.Token) -> post_processor.Token:
         if (name := renamed.get(token[0], token[0])) not in ids:
             raise ValueError(f"The post-processor needs {name!r}. Pass it in new_special_tokens.")
         return name, ids[name]
 
-    return framing.with_tokens(processor, look_up)
+    return post_processor.with_tokens(processor, look_up)
 
 
 def _count(recipe: Recipe, data: Any, normalizers: Stages, pre_tokenizers: Stages) -> ChunkCounts:
     """Count the chunks that these stages will give the model."""
-    in_core = spelling.splitting_of(pre_tokenizers) == spelling.Splitting(recipe.chunking)
+    in_core = text_stages.splitting_of(pre_tokenizers) == text_stages.Splitting(recipe.chunking)
     if isinstance(data, ChunkCounts) or (in_core and not normalizers):
         return recipe.count(data)
-    wholes = spelling.with_stages({}, normalizers, pre_tokenizers)
+    wholes = text_stages.with_stages({}, normalizers, pre_tokenizers)
     normalizer, pre_tokenizer = (stages.from_document(slot, wholes[slot]) for slot in wholes)
     special = sorted(recipe.special_tokens, key=len, reverse=True)
     split = re.compile(f"({'|'.join(map(re.escape, special)) or '(?!)'})").split
@@ -143,9 +143,9 @@ def _count_in_python(
         with progress_bar("Counting", recipe.progress, unit="B") as bar:
             for texts, _ in reading.all_batches(corpus):
                 counts = Counter(chunk for text in texts.to_pylist() for chunk in chunks(text))
-                yield Table.of(list(map(unspell, counts)), list(counts.values()))
+                yield Table.of(list(map(from_byte_level, counts)), list(counts.values()))
                 bar.update(reading.totals.bytes - bar.n)
-        corpus.account.tell(recipe.progress)
+        corpus.read_log.tell(recipe.progress)
 
     return from_tables(
         tables(), recipe.chunking, recipe.special_tokens, reading.totals, recipe.budget

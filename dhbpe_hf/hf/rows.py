@@ -42,18 +42,18 @@ def encode_rows(
         from ..util import arrow
 
         rows = compiled.encoder.encode(arrow.buffers(texts), threads, split_special)
-    if not rows.has_foreign():
+    if not rows.has_unsupported():
         return rows
 
     ids, offsets = as_arrays(*rows.take())
-    places = np.flatnonzero(ids == _core.FOREIGN)
-    foreign = np.unique(np.searchsorted(offsets, places, "right") - 1).tolist()
-    chosen = [texts[row] if isinstance(texts, list) else texts[row].as_py() for row in foreign]
+    places = np.flatnonzero(ids == _core.UNSUPPORTED)
+    unsupported = np.unique(np.searchsorted(offsets, places, "right") - 1).tolist()
+    chosen = [texts[row] if isinstance(texts, list) else texts[row].as_py() for row in unsupported]
     with engine.stock_call_as(compiled) as backend:
         configure(backend, None, None, split_special)
         encodings = backend.encode_batch_fast(chosen, add_special_tokens=False)
     parts, lengths, done = [], np.diff(offsets), 0
-    for row, encoding in zip(foreign, encodings):
+    for row, encoding in zip(unsupported, encodings):
         parts += [ids[done : offsets[row]], np.array(encoding.ids, np.uint32)]
         lengths[row], done = len(encoding), offsets[row + 1]
     return _core.Rows(np.concatenate([*parts, ids[done:]]), np.append(0, np.cumsum(lengths)))

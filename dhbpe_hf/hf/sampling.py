@@ -7,7 +7,7 @@ probabilities. The probabilities here come from the tokens' uses in training.
 import math
 import random
 
-from ..training.vocabulary import Vocabulary, uses_of
+from ..vocabulary import Vocabulary, uses_of
 
 
 class Sampler:

@@ -10,8 +10,8 @@ from typing import Any
 from tokenizers import Tokenizer
 from transformers import PreTrainedTokenizerFast
 
-from ..saved import folder, spelling, tokenizer_json
-from ..saved.spelling import Document
+from ..saved import folder, text_stages, tokenizer_json
+from ..saved.text_stages import Document
 from ..training import record as records
 from .backed import engine_of
 from .hub import Push
@@ -68,7 +68,7 @@ def save_and_upload(tokenizer: LoadableTokenizer, push: Push, compat: bool = Fal
 
 def _write(tokenizer: LoadableTokenizer, staging: Path, stock_options: dict[str, Any]) -> Document:
     engine = engine_of(tokenizer)
-    document = spelling.for_file(engine.document())
+    document = text_stages.for_file(engine.document())
     if engine.is_longest:
         document = tokenizer_json.as_longest(document)
     (staging / folder.TOKENIZER_FILE).write_bytes(tokenizer_json.dump(document).encode())

@@ -7,8 +7,8 @@ from typing import Any
 from tokenizers import AddedToken
 from transformers import PreTrainedTokenizerFast
 
-from ..saved.spelling import Document
-from ..training.vocabulary import Vocabulary
+from ..saved.text_stages import Document
+from ..vocabulary import Vocabulary
 
 _USUAL_NAMES = {
     "bos_token": "bos|sos|<s>|startoftext|beginoftext",

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from tokenizers import AddedToken, Tokenizer, models, normalizers, pre_tokenizers
 
-from ..saved.spelling import Document, Stages, members
+from ..saved.text_stages import Document, Stages, members
 from ..saved.tokenizer_json import TOKEN_FLAGS
 from . import custom_model
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from transformers import PreTrainedTokenizerFast
 
-from ..saved.alphabet import unspell
+from ..saved.alphabet import from_byte_level
 from ..saved.ids import check_ids
 from ..util.atomic import PathLike
 from . import decoding, fast_call, flat, saving
@@ -87,7 +87,7 @@ class DHBPETokenizer(LoadableTokenizer):
         if not 0 <= token_id < self.vocab_size:  # `len` copies the vocabulary on tokenizers 0.22
             check_ids([token_id], len(self))
             return self.added_tokens_decoder[token_id].content.encode()
-        return unspell(self._convert_id_to_token(token_id) or "")
+        return from_byte_level(self._convert_id_to_token(token_id) or "")
 
     def _decode(
         self,

@@ -7,8 +7,8 @@ from ..corpus.request import Column
 from ..counts.budget import DEFAULT_BUDGET
 from ..counts.chunk_counts import ChunkCounts
 from ..saved.compiled import CoreModel
-from ..saved.framing import template
-from ..saved.spelling import Splitting
+from ..saved.post_processor import template
+from ..saved.text_stages import Splitting
 from ..saved.tokenizer_json import build
 from ..training.recipe import DEFAULT_SPECIAL_TOKENS, Recipe
 from ..util.atomic import PathLike

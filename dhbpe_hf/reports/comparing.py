@@ -13,9 +13,9 @@ from ..corpus.request import Column, Request, columns_of
 from ..counts.budget import DEFAULT_BUDGET, parse_budget
 from ..counts.chunk_counts import ChunkCounts
 from ..training.choice import Material
+from ..training.exposure import measure
 from ..training.methods import METHODS
 from ..training.recipe import DEFAULT_SPECIAL_TOKENS, Recipe, TooLittleText
-from ..training.vocabulary import measure
 from ..util.progress import progress_bar
 from . import variants
 from .comparison import Comparison

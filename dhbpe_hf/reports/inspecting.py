@@ -7,10 +7,10 @@ from typing import Any
 
 from ..hf.loading import record_of
 from ..hf.tokenizer import DHBPETokenizer
-from ..saved.alphabet import spell, unspell
+from ..saved.alphabet import from_byte_level, to_byte_level
 from ..training import record as records
-from ..training.vocabulary import BYTES
 from ..util.wording import counted
+from ..vocabulary import BYTES
 from .display import printable, quoted, table
 
 
@@ -69,14 +69,14 @@ class Inspector:
         """A token given as its text, or as `tokenize` spells it, such as "Ġthe"."""
         text = os.fsencode(name)
         try:
-            spelled = unspell(name)
+            spelled = from_byte_level(name)
         except ValueError:
             spelled = text
         if spelled == text:
             return self.token(text)
         known = {*self._tokens, *self._candidates}
         # Many words are spellings too, such as "é" of a lone byte, so a known text comes first.
-        if text not in known and (spelled in known or name.startswith(spell(b" "))):
+        if text not in known and (spelled in known or name.startswith(to_byte_level(b" "))):
             return f"{quoted(text)} is read as a spelling of bytes.\n{self.token(spelled)}"
         if spelled in self._tokens:
             other = f"{quoted(spelled)}, which has the id {self._tokens.index(spelled)}"

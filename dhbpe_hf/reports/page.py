@@ -7,8 +7,8 @@ from typing import Any
 import jinja2
 
 from ..chunking import split_chunks
-from ..training.vocabulary import Vocabulary
 from ..util.wording import counted
+from ..vocabulary import Vocabulary
 from . import markup, plots
 from .display import printable
 from .ranking import Finding, Ranking

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..training.record import gain
-from ..training.vocabulary import Vocabulary
+from ..vocabulary import Vocabulary
 
 TRAIN, TOTAL = "train", "total"
 

@@ -12,8 +12,8 @@ from ..corpus.corpus import Corpus
 from ..counts.chunk_counts import ChunkCounts, from_tables, sampling_note, tables_of, totals_of
 from ..counts.counting import count_chunkings
 from ..counts.span_sample import words_of
+from ..counts.spilling import SpillingCounter
 from ..counts.table import Table
-from ..counts.tally import Tally
 
 if TYPE_CHECKING:
     from transformers import PreTrainedTokenizerBase
@@ -28,7 +28,7 @@ class TextSet:
     sample: str = ""
     omissions: Sequence[str] = ()
     # Counts of spans are a sample, which will do for training but not for measuring.
-    all_spans: dict[str, Tally] = field(default_factory=dict)
+    all_spans: dict[str, SpillingCounter] = field(default_factory=dict)
 
     @property
     def size(self) -> float:
@@ -65,12 +65,12 @@ class TextSet:
             return self
         self = cls({}, dict.fromkeys(references, 0))
         for chunking in filter(has_spans, chunkings):
-            self.all_spans[chunking] = Tally(budget // 4, chunking, special_tokens)
+            self.all_spans[chunking] = SpillingCounter(budget // 4, chunking, special_tokens)
         observe = partial(self._observe, references)
         self.counts = count_chunkings(source, chunkings, special_tokens, budget, progress, observe)
-        source.account.tell(progress)
-        for tally in self.all_spans.values():
-            tally.finish()
+        source.read_log.tell(progress)
+        for counter in self.all_spans.values():
+            counter.finish()
         totals = totals_of(self.counts[chunkings[0]])
         if not totals.bytes:
             raise ValueError(f"{name} has no text. Check its files and the column.")
@@ -82,8 +82,8 @@ class TextSet:
     ) -> None:
         if not len(texts):  # a stock tokenizer fails on an empty batch
             return
-        for tally in self.all_spans.values():
-            tally.add_texts(texts)
+        for counter in self.all_spans.values():
+            counter.add_texts(texts)
         for label, tokenizer in references.items():
             encoded = tokenizer(texts.to_pylist(), add_special_tokens=False, verbose=False)
             self.reference_tokens[label] += sum(map(len, encoded["input_ids"]))

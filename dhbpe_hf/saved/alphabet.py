@@ -10,16 +10,16 @@ ALPHABET = "".join(chr(b if b in _VISIBLE else 256 + _HIDDEN.index(b)) for b in 
 _BYTE_OF = codecs.charmap_build("\0" + ALPHABET[1:])
 
 
-def spell(token: bytes) -> str:
+def to_byte_level(token: bytes) -> str:
     return codecs.charmap_decode(token, "strict", ALPHABET)[0]
 
 
-def unspell(spelling: str) -> bytes:
+def from_byte_level(spelling: str) -> bytes:
     """Raises `ValueError` for a character outside the alphabet."""
     swapped = spelling.replace("\0", "\uffff").replace(ALPHABET[0], "\0")
     return codecs.charmap_encode(swapped, "strict", _BYTE_OF)[0]
 
 
-def unspell_all(spellings: list[str]) -> tuple[bytes, ...]:
-    joined, bounds = unspell("".join(spellings)), accumulate(map(len, spellings), initial=0)
+def all_from_byte_level(spellings: list[str]) -> tuple[bytes, ...]:
+    joined, bounds = from_byte_level("".join(spellings)), accumulate(map(len, spellings), initial=0)
     return tuple([joined[start:stop] for start, stop in pairwise(bounds)])

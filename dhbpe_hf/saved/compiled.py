@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from .. import _core
 from ..chunking import chunking_number
-from ..training.vocabulary import Vocabulary
+from ..vocabulary import Vocabulary
 from . import tokenizer_json
-from .framing import Frame, frame_of, keeps_places
-from .spelling import Document, Splitting
+from .post_processor import Frame, frame_of, keeps_places
+from .text_stages import Document, Splitting
 
 _Literal = tuple[bytes, int, bool]
 
@@ -50,7 +50,7 @@ class AddedTokens(NamedTuple):
             content, late = token["content"].encode(), token["normalized"]
             # These rest on the regex crate's classes, so the backend gets the texts that hold one.
             flagged = token["single_word"] or token["lstrip"] or token["rstrip"]
-            action = _core.FOREIGN if flagged else token["id"]
+            action = _core.UNSUPPORTED if flagged else token["id"]
             literals.append((content, action, late))
             when_split.append((content, _core.AS_TEXT if token["special"] else action, late))
         return AddedTokens(
@@ -89,7 +89,9 @@ class Compiled:
     def encoder(self) -> _core.Encoder:
         _, literals, when_split = self.added
         if self.splitting.prefix_space:  # which also follows each added token
-            literals = when_split = tuple((text, _core.FOREIGN, late) for text, _, late in literals)
+            literals = when_split = tuple(
+                (text, _core.UNSUPPORTED, late) for text, _, late in literals
+            )
         chunking = chunking_number(self.splitting.chunking)
         return _core.Encoder(self.model.segmenter, chunking, literals, when_split)
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ..util.atomic import PathLike, new_files
-from . import spelling, tokenizer_json
-from .spelling import Document
+from . import text_stages, tokenizer_json
+from .text_stages import Document
 
 FORMAT = 1
 TOKENIZER_FILE = "tokenizer.json"
@@ -123,14 +123,14 @@ def is_compat(folder: Path) -> bool:
 
 def make_compat(folder: Path) -> None:
     """Turn a saved folder into the form for JavaScript, which lacks the ByteLevel normalizer."""
-    document = spelling.in_memory(read_json(folder / TOKENIZER_FILE))
+    document = text_stages.in_memory(read_json(folder / TOKENIZER_FILE))
     if tokenizer_json.is_longest(document):
         raise ValueError(
             'No other runtime has the rule ties="longest", so an export would give other ids. '
             "Train with --ties likeliest, which gives the same number of tokens."
         )
-    normalizers, pre_tokenizers = spelling.stages_of(document)
-    splitting = spelling.splitting_of(pre_tokenizers)
+    normalizers, pre_tokenizers = text_stages.stages_of(document)
+    splitting = text_stages.splitting_of(pre_tokenizers)
     if normalizers or not splitting or splitting.prefix_space:
         raise ValueError(
             "Only a tokenizer with its original normalizer and pre-tokenizer can be exported."

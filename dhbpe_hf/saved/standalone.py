@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from . import folder, spelling, tokenizer_json
+from . import folder, text_stages, tokenizer_json
 from .compiled import AddedTokens, Compiled, CoreModel
-from .spelling import Document
+from .text_stages import Document
 
 _ROLES = (
     "bos_token",
@@ -85,13 +85,13 @@ def _repeats(older: Document, config: Document, ids: dict[str, int]) -> bool:
 def _compiled(document: Document) -> Compiled | None:
     ties = "longest" if tokenizer_json.is_longest(document) else "likeliest"
     vocabulary = tokenizer_json.vocabulary_of(document["model"], ties)
-    document = spelling.in_memory(document)
-    normalizers, pre_tokenizers = spelling.stages_of(document)
-    splitting, added = spelling.splitting_of(pre_tokenizers), document["added_tokens"]
+    document = text_stages.in_memory(document)
+    normalizers, pre_tokenizers = text_stages.stages_of(document)
+    splitting, added = text_stages.splitting_of(pre_tokenizers), document["added_tokens"]
     if not vocabulary or normalizers or not splitting or splitting.prefix_space:
         return None
     flagged = any(token[flag] for token in added for flag in ("single_word", "lstrip", "rstrip"))
-    decoders = [stage["type"] for stage in spelling.members(document["decoder"])]
+    decoders = [stage["type"] for stage in text_stages.members(document["decoder"])]
     if flagged or decoders != ["ByteLevel"]:
         return None
     entries = AddedTokens().plus(sorted(added, key=lambda token: token["id"]))

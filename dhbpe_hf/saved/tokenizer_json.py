@@ -6,10 +6,10 @@ from operator import itemgetter
 from typing import Any
 
 from .. import _core
-from ..training.vocabulary import BYTES, MAX_BONUS, Vocabulary
-from . import framing, spelling
-from .alphabet import ALPHABET, spell, unspell_all
-from .spelling import Document
+from ..vocabulary import BYTES, MAX_BONUS, Vocabulary
+from . import post_processor, text_stages
+from .alphabet import ALPHABET, all_from_byte_level, to_byte_level
+from .text_stages import Document
 
 # Stock runtimes cannot express this rule. They refuse the file, and quote its version as they do.
 LONGEST_VERSION = "ties=longest: install the package dhbpe-hf and import dhbpe_hf"
@@ -19,20 +19,22 @@ _BONUSES = [step / _core.BONUS_STEPS for step in range((MAX_BONUS + 1) * _core.B
 _BONUS_OF = {bonus - _core.TOKEN_COST: bonus for bonus in _BONUSES}
 
 
-def build(vocabulary: Vocabulary, splitting: spelling.Splitting) -> Document:
+def build(vocabulary: Vocabulary, splitting: text_stages.Splitting) -> Document:
     """In the form for memory, with no added token and no post-processor."""
     scores = [float(bonus - _core.TOKEN_COST) for bonus in vocabulary.bonuses]
     document = {
         "version": "1.0",
         "added_tokens": [],
-        "decoder": spelling.BYTE_LEVEL,
+        "decoder": text_stages.BYTE_LEVEL,
         "model": {
             "type": "Unigram",
             "unk_id": None,
-            "vocab": [[spell(token), score] for token, score in zip(vocabulary.tokens, scores)],
+            "vocab": [
+                [to_byte_level(token), score] for token, score in zip(vocabulary.tokens, scores)
+            ],
         },
     }
-    return spelling.with_stages(document, [], splitting.stages(spelled=False))
+    return text_stages.with_stages(document, [], splitting.stages(spelled=False))
 
 
 def as_longest(document: Document) -> Document:
@@ -73,7 +75,7 @@ def vocabulary_of(model: Document, ties: str) -> Vocabulary | None:
         return None
     spellings = list(map(itemgetter(0), model["vocab"]))
     try:
-        tokens = unspell_all(spellings)
+        tokens = all_from_byte_level(spellings)
         bonuses = tuple(map(_BONUS_OF.__getitem__, map(itemgetter(1), model["vocab"])))
     except (ValueError, KeyError):
         return None
@@ -96,7 +98,7 @@ def check(document: Any) -> None:
         if fault := _vocabulary_fault(spellings):
             raise ValueError(fault)
         _check_added_ids(spellings, added)
-        if not spelling.is_spelled(document):
+        if not text_stages.is_spelled(document):
             raise ValueError("no ByteLevel stage turns the text into the model's alphabet")
     elif model.get("type") == "BPE" and not model["merges"] and _has_words(model, added):
         raise ValueError(
@@ -105,7 +107,7 @@ def check(document: Any) -> None:
             "models' config.json, and saves it again"
         )
     if processor := document.get("post_processor"):
-        framing.check_template(processor)
+        post_processor.check_template(processor)
         _check_processor_ids(processor, added, len(model["vocab"]))
 
 
@@ -122,7 +124,7 @@ def _check_added_ids(spellings: Sequence[str], added: Sequence[Document]) -> Non
 
 def _check_processor_ids(processor: Document, added: Sequence[Document], size: int) -> None:
     ids = {token["content"]: token["id"] for token in added}
-    for stage in spelling.members(processor):
+    for stage in text_stages.members(processor):
         for entry in stage.get("special_tokens", {}).values():
             for number, token in zip(entry["ids"], entry["tokens"]):
                 if number != ids[token] if token in ids else number >= size:

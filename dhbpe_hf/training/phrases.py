@@ -13,11 +13,12 @@ import pyarrow as pa
 from ..counts.budget import fit
 from ..counts.table import Table
 from ..util.progress import progress_bar
+from ..vocabulary import BYTES, fine_bonus
+from .exposure import exposure
 from .methods.exchange import Exchange, own_budget
 from .methods.merges import Merges
 from .rule import Rule, is_phrase
 from .stretches import MOST_WORDS, NumberedSpans
-from .vocabulary import BYTES, exposure, fine_bonus
 
 # These two were chosen on a held-out tenth of the benchmark's training text.
 _OVERSHOOT = 1.5  # how many times more phrases are added than are kept

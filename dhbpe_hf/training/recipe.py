@@ -18,13 +18,14 @@ from ..counts.span_sample import words_of
 from ..counts.table import Table
 from ..util.atomic import PathLike
 from ..util.wording import counted
+from ..vocabulary import BYTES, TIE_RULES, Vocabulary, bonus
 from . import phrases, record, spare_places
 from .choice import Choice, Material, candidate_columns
+from .exposure import exposure
 from .methods import METHODS, resolve_settings
 from .methods.merges import Merges
 from .methods.refine import caveats, refine
 from .rule import ANY_TOKEN, OVER_SPANS, Rule, is_within_a_word
-from .vocabulary import BYTES, TIE_RULES, Vocabulary, bonus, exposure
 
 DEFAULT_SPECIAL_TOKENS = MappingProxyType({"eos_token": "<|endoftext|>", "pad_token": "<|pad|>"})
 _ADVICE = 'For fewer tokens, train with chunking="phrases" (--chunking phrases).'
@@ -86,7 +87,7 @@ class Recipe:
             counts = count_corpus(
                 corpus, self.chunking, self.special_tokens, self.budget, self.progress, checkpoint
             )
-            corpus.account.tell(self.progress)
+            corpus.read_log.tell(self.progress)
             if not self.progress:
                 for line in totals_of(counts).omissions():
                     warnings.warn(line, stacklevel=3)

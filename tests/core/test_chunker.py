@@ -13,7 +13,7 @@ from samples import ASCII_PIECES, PIECES, joined, texts
 
 from dhbpe_hf import _core, split_chunks
 from dhbpe_hf.chunking import CHUNKINGS, chunking_number, cut_out, has_spans
-from dhbpe_hf.saved.alphabet import spell
+from dhbpe_hf.saved.alphabet import to_byte_level
 from dhbpe_hf.saved.patterns import chunking_with, pattern
 
 EVERY_CHARACTER = [chr(code) for code in range(0x110000) if not 0xD800 <= code < 0xE000]
@@ -81,7 +81,7 @@ def test_both_patterns_agree_with_the_core_on_every_character(chunking):
     text += "".join(EVERY_CHARACTER)
     chunks = split_chunks(text, chunking)
     assert chunks == plain.chunks(text, chunking)
-    found = regex.finditer(pattern(chunking, byte_level=True), spell(text.encode()))
+    found = regex.finditer(pattern(chunking, byte_level=True), to_byte_level(text.encode()))
     assert [len(match[0]) for match in found] == [len(chunk.encode()) for chunk in chunks]
 
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dhbpe_hf import _core
-from dhbpe_hf.training.vocabulary import BYTES
+from dhbpe_hf.vocabulary import BYTES
 
 chunk_counts = st.dictionaries(
     st.sampled_from([8, 8, 63, 64, 65, 90])

@@ -13,8 +13,8 @@ import pytest
 from samples import id_lists
 
 from dhbpe_hf import _core
-from dhbpe_hf.saved.framing import Frame
-from dhbpe_hf.training.vocabulary import BYTES
+from dhbpe_hf.saved.post_processor import Frame
+from dhbpe_hf.vocabulary import BYTES
 
 TEXTS = ["some words, some more words <e> 中文中文中文中文中文 " * 30, "x" * 600, "é"]
 TOKENS = (*BYTES, b"so", b"me", b" words")

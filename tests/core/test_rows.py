@@ -13,7 +13,7 @@ from dhbpe_hf.hf.rows import flattened
 @given(lists=st.lists(st.lists(st.integers(0, 40))), limit=st.integers(0, 50))
 def test_rows_give_back_their_lists_and_their_distinct_ids(lists, limit):
     rows = _core.Rows(*flattened(lists))
-    assert id_lists(rows) == lists and not rows.has_foreign()
+    assert id_lists(rows) == lists and not rows.has_unsupported()
     expected = {number for row in lists for number in row if number < limit}
     assert sorted(np.frombuffer(rows.distinct(limit), np.uint32)) == sorted(expected)
 

@@ -12,7 +12,8 @@ from plain import BYTES
 from samples import id_lists
 
 from dhbpe_hf import _core, split_chunks
-from dhbpe_hf.training.vocabulary import Vocabulary, deletion_loss, exposure
+from dhbpe_hf.training.exposure import deletion_loss, exposure
+from dhbpe_hf.vocabulary import Vocabulary
 
 
 def words(low, high):

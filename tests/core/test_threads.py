@@ -10,8 +10,8 @@ import samples
 from dhbpe_hf import _core, set_threads
 from dhbpe_hf.counts.table import Table
 from dhbpe_hf.training.methods.merges import Merges
-from dhbpe_hf.training.vocabulary import BYTES
 from dhbpe_hf.util import arrow, machine
+from dhbpe_hf.vocabulary import BYTES
 
 TEXTS = [*samples.corpus(2500), " ".join(samples.corpus(1500, seed=1))]
 

@@ -83,7 +83,7 @@ def test_a_cloned_dataset_gives_one_split_and_says_so(packed):
     path = packed(CLONE)
     corpus = read_corpus(path)
     assert sorted(documents_of(corpus)) == sorted(read(path, split="train")) == ["a", "b"]
-    said, left_out = corpus.account.lines()
+    said, left_out = corpus.read_log.lines()
     assert "2 files as parquet" in said and "split train" in said and "field text" in said
     assert "README.md" in left_out and "1 of the split test" in left_out
     assert read(path, split="test") == ["held out"]
@@ -165,7 +165,7 @@ def test_a_source_tree(packed):
     }
     corpus = read_corpus(packed({**code, **binaries, "pkg/__pycache__/a.pyc": b"\xa7\r\r\n\0"}))
     assert sorted(documents_of(corpus)) == sorted((code | {"wide.md": "wide"}).values())
-    assert "3 binary" in corpus.account.lines()[1]
+    assert "3 binary" in corpus.read_log.lines()[1]
     with pytest.warns(UserWarning, match="Left out: .*3 binary"):
         DHBPETrainer(300, progress=False).count(corpus)
 

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dhbpe_hf import ChunkCounts, DHBPETrainer
-from dhbpe_hf.counts import budget, tally
+from dhbpe_hf.counts import budget, spilling
 from dhbpe_hf.counts.table import Table
 
 
@@ -31,10 +31,10 @@ def test_counts_are_those_of_plain_counting(chunking, texts):
 
 
 def test_counts_that_spill_to_disk_stay_exact(corpus, monkeypatch):
-    monkeypatch.setattr(tally, "_COUNTER_SHARE", 1e-5)
+    monkeypatch.setattr(spilling, "_COUNTER_SHARE", 1e-5)
     monkeypatch.setattr("dhbpe_hf.corpus.corpus.BATCH_BYTES", 5000)
     counts = trainer().count(corpus)
-    assert counts._tally.runs > 3 and as_dict(counts) == plain.count(corpus)
+    assert counts._counter.runs > 3 and as_dict(counts) == plain.count(corpus)
 
 
 def test_saved_and_merged_counts_give_the_same_tokenizer(corpus, saved, same_tokenizer, tmp_path):

@@ -8,7 +8,7 @@ import pytest
 import samples
 
 from dhbpe_hf import ChunkCounts, DHBPETrainer
-from dhbpe_hf.counts import tally
+from dhbpe_hf.counts import spilling
 from dhbpe_hf.counts.chunk_counts import totals_of
 
 FROZEN = samples.FOLDER / "frozen"
@@ -39,11 +39,11 @@ def test_a_copy_has_the_same_counts_and_totals(clone, texts):
 def test_a_copy_outlives_the_originals_temporary_files(
     clone, corpus, saved, same_tokenizer, monkeypatch
 ):
-    monkeypatch.setattr(tally, "_COUNTER_SHARE", 1e-5)
+    monkeypatch.setattr(spilling, "_COUNTER_SHARE", 1e-5)
     monkeypatch.setattr("dhbpe_hf.corpus.corpus.BATCH_BYTES", 5000)
     counts = trainer().count(corpus)
-    folder, copied = counts._tally._folder, clone(counts)
-    assert counts._tally.runs > 3
+    folder, copied = counts._counter._folder, clone(counts)
+    assert counts._counter.runs > 3
     del counts
     gc.collect()
     assert not folder.exists()
@@ -57,7 +57,7 @@ def test_a_copy_outlives_the_checkpoint(clone, corpus, saved, same_tokenizer, tm
 
 
 def test_a_copy_keeps_to_the_originals_budget(clone):
-    assert clone(trainer(memory_budget="64MB").count(["a"]))._tally.budget == 64 * 10**6
+    assert clone(trainer(memory_budget="64MB").count(["a"]))._counter.budget == 64 * 10**6
 
 
 def test_a_trainer_that_has_trained_is_copied_with_its_counts(clone, corpus, same_tokenizer):

@@ -217,7 +217,7 @@ def test_alpha_gives_varied_ids_of_the_same_text(tokenizer, corpus):
 
 def test_the_sampler_draws_in_proportion():
     from dhbpe_hf.hf.sampling import Sampler
-    from dhbpe_hf.training.vocabulary import BYTES, Vocabulary
+    from dhbpe_hf.vocabulary import BYTES, Vocabulary
 
     # Each byte has the probability 1/512, and each of the two longer tokens 128/512.
     sampler = Sampler(Vocabulary((*BYTES, b"ab", b"abc"), (0,) * 256 + (28, 28)), 0.1)

@@ -10,7 +10,7 @@ from hypothesis import given
 from tokenizers import Tokenizer, decoders, models, normalizers, pre_tokenizers
 
 from dhbpe_hf import DHBPEPreTokenizer, DHBPETokenizer, split_chunks
-from dhbpe_hf.saved.alphabet import spell
+from dhbpe_hf.saved.alphabet import to_byte_level
 
 CALLS = {
     "call": lambda tokenizer, texts: tokenizer(texts),
@@ -185,4 +185,4 @@ def test_the_pre_tokenizer_works_in_any_pipeline(corpus, chunking):
 
 
 def test_tokens_are_spelled_in_the_byte_level_alphabet(tokenizer):
-    assert "".join(tokenizer.tokenize("a é\n")) == spell("a é\n".encode()) == "aĠÃ©Ċ"
+    assert "".join(tokenizer.tokenize("a é\n")) == to_byte_level("a é\n".encode()) == "aĠÃ©Ċ"

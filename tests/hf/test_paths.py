@@ -10,7 +10,7 @@ from dhbpe_hf import DHBPETokenizer
 from dhbpe_hf.hf import decoding, fingerprint
 from dhbpe_hf.hf.engine import Engine
 from dhbpe_hf.hf.fingerprint import Fingerprint
-from dhbpe_hf.training.vocabulary import Vocabulary
+from dhbpe_hf.vocabulary import Vocabulary
 
 EOS, BOS = ("<eos>", 697), ("<bos>", 699)
 # Before `tokenizers` 0.23, short calls go to a backend that someone holds.

@@ -86,7 +86,7 @@ def test_what_would_not_load_is_not_saved(tokenizer, tmp_path, cause):
 def test_what_would_load_with_other_ids_is_not_saved(saved, tmp_path, monkeypatch):
     tokenizer = DHBPETokenizer.from_pretrained(saved())
     tokenizer.add_prefix_space = True
-    monkeypatch.setattr("dhbpe_hf.saved.spelling._prefix", _fault)
+    monkeypatch.setattr("dhbpe_hf.saved.text_stages._prefix", _fault)
     with pytest.raises(ValueError, match="other ids"):
         tokenizer.save_pretrained(tmp_path / "new")
     assert not list(tmp_path.iterdir())

@@ -192,7 +192,7 @@ static dh_status append_task(void *context, size_t task, size_t worker) {
         result->offsets[i + 1] += (int64_t)result->ids.size;
     result->ids.size += w->ids.size;
     for (size_t i = 0; i < w->chunked.marks.size; i++)
-        result->foreign |= w->chunked.marks.items[i].id == DH_FOREIGN;
+        result->unsupported |= w->chunked.marks.items[i].id == DH_UNSUPPORTED;
     return DH_OK;
 }
 

@@ -7,7 +7,7 @@
 #include "../segment/segmenter.h"
 
 /* In place of an id: an added token whose matching rules the core does not have. */
-#define DH_FOREIGN (DH_NONE - 2)
+#define DH_UNSUPPORTED (DH_NONE - 2)
 
 /* The cache and scratch space of one thread. It must only ever meet one segmenter. */
 typedef struct dh_worker dh_worker;
@@ -18,7 +18,8 @@ typedef struct {
     dh_u32s ids;
     int64_t *offsets;
     size_t count;
-    bool foreign; /* some text has DH_FOREIGN among its ids, and none of those is to be used */
+    bool unsupported; /* some text has DH_UNSUPPORTED among its ids, and none of those is to be used
+                       */
 } dh_encoded;
 
 void dh_encoded_free(dh_encoded *encoded);

@@ -1,6 +1,6 @@
 #include "batch.h"
 
-#include "abreast.h"
+#include "vector_dp.h"
 
 #define LANES 6
 #define AHEAD 24
@@ -49,7 +49,7 @@ dh_status dh_batch_prepare(dh_segmenter *s) {
         }
         if (id >= 256) moves[3] |= MORE;
     }
-    return dh_abreast_prepare(s);
+    return dh_vector_dp_prepare(s);
 }
 
 typedef struct {
@@ -151,7 +151,7 @@ void dh_batch_run(dh_batch *batch, const dh_segmenter *s) {
         batch->symbols[size - 1 - i] = symbol;
     }
     find_states(batch, s);
-    if (!dh_abreast_run(batch, s)) {
+    if (!dh_vector_dp_run(batch, s)) {
         find_best(batch, s);
         trace_back(batch, s);
     }

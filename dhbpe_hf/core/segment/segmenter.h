@@ -17,7 +17,7 @@ typedef struct {
     uint64_t moves[4];
 } dh_endings;
 
-/* The same for abreast.c, by length. */
+/* The same for vector_dp.c, by length. */
 #define DH_SHORT_TOKEN 15
 typedef struct {
     uint16_t gains[DH_SHORT_TOKEN]; /* the bonus plus one, or 0 where no token has that length */
@@ -31,7 +31,7 @@ typedef struct {
     dh_endings *endings;
     dh_gains *gains;
     size_t batch_chunk;  /* the longest chunk that batch.c can take with these tokens */
-    size_t longest_lane; /* the longest stretch that abreast.c can take with these bonuses */
+    size_t longest_lane; /* the longest stretch that vector_dp.c can take with these bonuses */
     uint32_t longest;    /* of the tokens, in bytes */
     uint64_t byte_moves[256];
     bool mirrored;

@@ -19,13 +19,13 @@ typedef struct {
     dh_u8s arena;
     dh_chunked chunked;
     char apart[64]; /* so that neighbouring threads do not fight over a cache line */
-} tally;
+} hash_table;
 
 struct dh_counter {
-    tally tallies[DH_MAX_THREADS];
+    hash_table tables[DH_MAX_THREADS];
 };
 
-static void tally_clear(tally *t) {
+static void hash_table_clear(hash_table *t) {
     dh_free(t->slots);
     dh_free(t->arena.items);
     dh_chunked_free(&t->chunked);
@@ -35,20 +35,20 @@ static void tally_clear(tally *t) {
 dh_counter *dh_counter_new(void) { return dh_alloc_zeroed(1, sizeof(dh_counter)); }
 
 void dh_counter_free(dh_counter *counter) {
-    for (size_t i = 0; counter && i < DH_MAX_THREADS; i++) tally_clear(&counter->tallies[i]);
+    for (size_t i = 0; counter && i < DH_MAX_THREADS; i++) hash_table_clear(&counter->tables[i]);
     dh_free(counter);
 }
 
 size_t dh_counter_memory(const dh_counter *counter) {
     size_t bytes = 0;
-    for (const tally *t = counter->tallies; t < counter->tallies + DH_MAX_THREADS; t++)
+    for (const hash_table *t = counter->tables; t < counter->tables + DH_MAX_THREADS; t++)
         bytes += t->capacity * sizeof(slot) + t->arena.size;
     return bytes;
 }
 
 DH_INLINE uint64_t hash_of(dh_key key) { return key.high & LONG ? key.low : dh_key_hash(key); }
 
-static dh_bytes chunk_of(const tally *t, const slot *s) {
+static dh_bytes chunk_of(const hash_table *t, const slot *s) {
     if (!(s->key.high & LONG)) return (dh_bytes){(const uint8_t *)&s->key, s->key.high >> 56};
     const uint8_t *record = t->arena.items + (s->key.high & ~LONG);
     uint32_t size;
@@ -56,7 +56,7 @@ static dh_bytes chunk_of(const tally *t, const slot *s) {
     return (dh_bytes){record + sizeof size, size};
 }
 
-static dh_status reserve(tally *t, size_t extra) {
+static dh_status reserve(hash_table *t, size_t extra) {
     if ((t->used + extra) * 10 < t->capacity * 7) return DH_OK;
     unsigned bits = 8;
     while ((t->used + extra) * 10 >= (size_t)7 << bits) bits++;
@@ -82,7 +82,7 @@ DH_INLINE dh_key key_of(dh_bytes padded) {
 }
 
 /* There must be room for one more slot. */
-DH_INLINE dh_status add(tally *t, dh_key key, uint64_t hash, dh_bytes chunk, uint64_t count) {
+DH_INLINE dh_status add(hash_table *t, dh_key key, uint64_t hash, dh_bytes chunk, uint64_t count) {
     size_t at = hash >> t->shift;
     for (slot *s; (s = &t->slots[at])->key.high; at = (at + 1) & (t->capacity - 1)) {
         if (s->key.low != key.low) continue;
@@ -108,7 +108,7 @@ DH_INLINE dh_status add(tally *t, dh_key key, uint64_t hash, dh_bytes chunk, uin
     return DH_OK;
 }
 
-DH_INLINE dh_status add_slices(tally *t, const uint8_t *base, const uint32_t *starts,
+DH_INLINE dh_status add_slices(hash_table *t, const uint8_t *base, const uint32_t *starts,
                                const uint32_t *stops, size_t left, uint64_t count) {
     for (size_t size; (size = DH_MIN(BLOCK, left)); left -= size, starts += size, stops += size) {
         dh_key keys[BLOCK];
@@ -127,7 +127,7 @@ DH_INLINE dh_status add_slices(tally *t, const uint8_t *base, const uint32_t *st
     return DH_OK;
 }
 
-static dh_status add_chunks(tally *t, size_t first, size_t stop) {
+static dh_status add_chunks(hash_table *t, size_t first, size_t stop) {
     const uint32_t *bounds = t->chunked.bounds.items + first;
     return add_slices(t, t->chunked.bytes.items, bounds, bounds + 1, stop - first, 1);
 }
@@ -148,7 +148,7 @@ static unsigned tier_of(dh_bytes span, uint64_t place) {
 }
 
 /* `origin` is what to add to a bound, to get a place in the document. */
-static dh_status sample_chunks(tally *t, size_t first, size_t stop, unsigned level,
+static dh_status sample_chunks(hash_table *t, size_t first, size_t stop, unsigned level,
                                uint64_t origin) {
     uint8_t *base = t->chunked.bytes.items;
     const uint32_t *bounds = t->chunked.bounds.items;
@@ -170,7 +170,7 @@ typedef struct {
     dh_plan plan;
 } counting;
 
-static dh_status count_scanned(const counting *job, tally *t, dh_cursor from) {
+static dh_status count_scanned(const counting *job, hash_table *t, dh_cursor from) {
     const dh_sampling *sampling = job->sampling;
     const dh_chunked *chunked = &t->chunked;
     uint64_t origin = from.unit - (uint64_t)chunked->bounds.items[0];
@@ -189,7 +189,7 @@ static dh_status count_scanned(const counting *job, tally *t, dh_cursor from) {
 
 static dh_status count_task(void *context, size_t task, size_t worker) {
     counting *job = context;
-    tally *t = &job->counter->tallies[worker];
+    hash_table *t = &job->counter->tables[worker];
     DH_TRY(dh_scan(&t->chunked, job->scanner, &job->plan, task));
     return count_scanned(job, t, job->plan.cuts.items[task]);
 }
@@ -204,7 +204,7 @@ dh_status dh_count_texts(dh_counter *counter, const dh_scanner *scanner, const d
 }
 
 dh_status dh_count_table(dh_counter *counter, const dh_table *table, const dh_run *run) {
-    tally *t = counter->tallies;
+    hash_table *t = counter->tables;
     /* All the room first: chunks that arrive in hash order would pile up in a small table. */
     DH_TRY(reserve(t, table->size));
     for (size_t i = 0; i < table->size; i++) {
@@ -220,7 +220,7 @@ dh_status dh_count_table(dh_counter *counter, const dh_table *table, const dh_ru
 }
 
 /* If this stops halfway, what has moved has a count of 0 in `from`, so the sum is still right. */
-static dh_status absorb(tally *into, tally *from, const dh_run *run) {
+static dh_status absorb(hash_table *into, hash_table *from, const dh_run *run) {
     DH_TRY(reserve(into, from->used));
     for (size_t i = 0; i < from->capacity; i++) {
         slot *s = &from->slots[i];
@@ -229,12 +229,12 @@ static dh_status absorb(tally *into, tally *from, const dh_run *run) {
         DH_TRY(add(into, s->key, hash_of(s->key), chunk_of(from, s), s->count));
         s->count = 0;
     }
-    tally_clear(from);
+    hash_table_clear(from);
     return DH_OK;
 }
 
 dh_status dh_counter_take(dh_counter *counter, dh_table *table, const dh_run *run) {
-    tally *t = counter->tallies;
+    hash_table *t = counter->tables;
     for (size_t i = 1; i < DH_MAX_THREADS; i++) DH_TRY(absorb(t, t + i, run));
 
     uint8_t *data = dh_alloc(t->used * DH_KEY_BYTES + t->arena.size, 1);
@@ -256,6 +256,6 @@ dh_status dh_counter_take(dh_counter *counter, dh_table *table, const dh_run *ru
         return status;
     }
     *table = (dh_table){data, offsets, counts, t->used};
-    tally_clear(t);
+    hash_table_clear(t);
     return DH_OK;
 }

@@ -1,6 +1,6 @@
 """Standard BPE: the first merges."""
 
-from ..vocabulary import exposure
+from ..exposure import exposure
 from .merges import Merges
 from .selection import Selection, Settings
 

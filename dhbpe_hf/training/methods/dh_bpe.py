@@ -4,7 +4,7 @@ import math
 from fractions import Fraction
 
 from ...util.progress import progress_bar
-from ..vocabulary import exposure
+from ..exposure import exposure
 from .merges import Merges
 from .selection import Selection, Settings, threshold, top_up
 

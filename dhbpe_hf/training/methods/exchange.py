@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from ... import _core
 from ...counts.table import Table
 from ...util.machine import thread_count
-from ..vocabulary import BYTES, Vocabulary, deletion_loss
+from ...vocabulary import BYTES, Vocabulary
+from ..exposure import deletion_loss
 
 _SLACK = 0.2  # a move is made if it is this near to the best estimate
 _SHORTLIST = 4  # candidates for each place

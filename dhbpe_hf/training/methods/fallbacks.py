@@ -19,7 +19,7 @@ import numpy as np
 
 from ...counts.table import Table
 from ...util import arrow
-from ..vocabulary import exposure
+from ..exposure import exposure
 from .merges import Merges
 
 # Counts are in units of F, the count of BPE's last merge, which is about the price of a place.

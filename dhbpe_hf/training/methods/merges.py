@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ... import _core
 from ...counts.table import Table
 from ...util.progress import progress_bar
+from ...vocabulary import BYTES
 from ..rule import ANY_TOKEN, Rule
-from ..vocabulary import BYTES
 
 _STEP = 1000
 

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import _core
-from ..vocabulary import BYTES, exposure, measure
+from ...vocabulary import BYTES
+from ..exposure import exposure, measure
 from .merges import Merges
 from .selection import Selection, Settings
 

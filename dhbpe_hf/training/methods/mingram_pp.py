@@ -1,7 +1,7 @@
 """MinGram-PP (Land): MinGram that prunes a tenth at a time, by PathPiece's deletion loss."""
 
 from ...util.progress import progress_bar
-from ..vocabulary import deletion_loss
+from ..exposure import deletion_loss
 from .merges import Merges
 from .mingram import Model
 from .selection import Selection, Settings

@@ -3,7 +3,7 @@
 from ...counts.budget import fit, fits
 from ...counts.table import Table
 from ...util.progress import progress_bar
-from ..vocabulary import exposure
+from ..exposure import exposure
 from .exchange import Exchange, own_budget
 from .fallbacks import fallbacks
 from .merges import Merges

@@ -1,4 +1,4 @@
-#include "abreast.h"
+#include "vector_dp.h"
 
 #include "../base/simd.h"
 
@@ -17,7 +17,7 @@ typedef struct {
     uint16_t lengths[LONGEST_LANE + 2][LANES]; /* of the longest token that ends at each byte */
 } lanes;
 
-dh_status dh_abreast_prepare(dh_segmenter *s) {
+dh_status dh_vector_dp_prepare(dh_segmenter *s) {
     const dh_token *tokens = s->automaton.tokens;
     size_t most = 0;
     for (size_t id = 0; id < s->automaton.size; id++) most = DH_MAX(most, s->bonuses[id]);
@@ -129,7 +129,7 @@ DH_INLINE void trace_back(dh_batch *batch, const dh_segmenter *s, const lanes *l
     }
 }
 
-bool dh_abreast_run(dh_batch *batch, const dh_segmenter *s) {
+bool dh_vector_dp_run(dh_batch *batch, const dh_segmenter *s) {
     if (dh_simd < DH_AVX2 || !s->gains || batch->size < SHORTEST_BATCH) return false;
     lanes l;
     size_t steps = 0;
@@ -145,6 +145,8 @@ bool dh_abreast_run(dh_batch *batch, const dh_segmenter *s) {
     return true;
 }
 #else
-dh_status dh_abreast_prepare(dh_segmenter *s) { return (void)s, DH_OK; }
-bool dh_abreast_run(dh_batch *batch, const dh_segmenter *s) { return (void)batch, (void)s, false; }
+dh_status dh_vector_dp_prepare(dh_segmenter *s) { return (void)s, DH_OK; }
+bool dh_vector_dp_run(dh_batch *batch, const dh_segmenter *s) {
+    return (void)batch, (void)s, false;
+}
 #endif

@@ -1,16 +1,11 @@
-"""A byte-level vocabulary, and how it fares on chunk counts."""
+"""A byte-level vocabulary, which training makes and encoding uses."""
 
 import hashlib
 import math
-from collections.abc import Sequence
+from array import array
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
-from .. import _core
-from ..counts.table import Table
-from ..util.machine import thread_count
+from . import _core
 
 BYTES = tuple(bytes([value]) for value in range(256))
 TIE_RULES = ("likeliest", "longest")
@@ -30,25 +25,8 @@ class Vocabulary:
 
     def segmenter(self) -> _core.Segmenter:
         longest = self.ties == "longest"
-        steps = np.array(() if longest else self.bonuses, float) * _core.BONUS_STEPS
-        return _core.Segmenter(self.tokens, steps.astype(np.uint16), longest)
-
-
-def exposure(learned: Sequence[bytes], table: Table) -> NDArray[np.int64]:
-    """How often each byte and each learned token is used, under the paper's tie rule."""
-    return measure(Vocabulary((*BYTES, *learned)).segmenter(), table)
-
-
-def measure(segmenter: _core.Segmenter, table: Table) -> NDArray[np.int64]:
-    return np.frombuffer(segmenter.exposure(table.raw, thread_count()), np.int64)
-
-
-def deletion_loss(
-    segmenter: _core.Segmenter, table: Table
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """How many tokens the corpus would gain without each token, and each token's exposure."""
-    both = np.frombuffer(segmenter.deletion_loss(table.raw, thread_count()), np.int64)
-    return both[: len(both) // 2], both[len(both) // 2 :]
+        steps = [] if longest else [int(each * _core.BONUS_STEPS) for each in self.bonuses]
+        return _core.Segmenter(self.tokens, array("H", steps), longest)
 
 
 def bonus(uses: float) -> int:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from .spelling import Document, members
+from .text_stages import Document, members
 
 Token = tuple[str, int]  # its spelling and its id
 Ids = tuple[int, ...]

@@ -28,7 +28,7 @@ def _remove(folder: Path, owner: int) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-class Tally:
+class SpillingCounter:
     def __init__(
         self,
         budget: int,

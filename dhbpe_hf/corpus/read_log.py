@@ -15,7 +15,7 @@ _EXAMPLES = 3
 
 
 @dataclass(eq=False)
-class Account:
+class ReadLog:
     """All is kept by name, so that reading a corpus twice changes nothing."""
 
     files: dict[str, str] = field(default_factory=dict)  # the format of each

@@ -1,0 +1,28 @@
+"""How a vocabulary fares on chunk counts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from ..counts.table import Table
+from ..util.machine import thread_count
+from ..vocabulary import BYTES, Vocabulary
+
+
+def exposure(learned: Sequence[bytes], table: Table) -> NDArray[np.int64]:
+    """How often each byte and each learned token is used, under the paper's tie rule."""
+    return measure(Vocabulary((*BYTES, *learned)).segmenter(), table)
+
+
+def measure(segmenter: _core.Segmenter, table: Table) -> NDArray[np.int64]:
+    return np.frombuffer(segmenter.exposure(table.raw, thread_count()), np.int64)
+
+
+def deletion_loss(
+    segmenter: _core.Segmenter, table: Table
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """How many tokens the corpus would gain without each token, and each token's exposure."""
+    both = np.frombuffer(segmenter.deletion_loss(table.raw, thread_count()), np.int64)
+    return both[: len(both) // 2], both[len(both) // 2 :]
