@@ -19,6 +19,7 @@ from .util.machine import set_threads
 if TYPE_CHECKING:
     from .corpus.files import read_corpus
     from .counts.chunk_counts import ChunkCounts
+    from .encoding.encoder import Encoder
     from .hf.pre_tokenizer import DHBPEPreTokenizer
     from .hf.tokenizer import DHBPETokenizer
     from .hf.trainer import DHBPETrainer
@@ -32,6 +33,7 @@ __all__ = [
     "DHBPEPreTokenizer",
     "DHBPETokenizer",
     "DHBPETrainer",
+    "Encoder",
     "compare",
     "read_corpus",
     "set_threads",
@@ -45,6 +47,7 @@ _HOMES = {
     "DHBPEPreTokenizer": "hf.pre_tokenizer",
     "DHBPETokenizer": "hf.tokenizer",
     "DHBPETrainer": "hf.trainer",
+    "Encoder": "encoding.encoder",
     "compare": "reports.comparing",
     "read_corpus": "corpus.files",
 }

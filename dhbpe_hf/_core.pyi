@@ -1,17 +1,15 @@
 """The C core. It is private: the package may change it in any release."""
 
-from collections.abc import Sequence
 from typing import Any, TypeAlias
+
+from .chunking import Literal
+from .encoding.options import Padding, Truncation
+from .saved.post_processor import Template
 
 _Buffer: TypeAlias = Any  # anything with the buffer protocol
 _Texts: TypeAlias = list[str] | tuple[_Buffer, _Buffer]  # or UTF-8 data and int64 offsets
 _Table: TypeAlias = tuple[_Buffer, _Buffer, _Buffer]  # data, int64 offsets, uint64 counts
-_Literals: TypeAlias = tuple[tuple[bytes, int, bool], ...]  # content, id, found in the second pass
-# What one key of a result shows: a uint32 for each token (None for its id), or with the flag two;
-# the value for padding; then the uint32 before the first text, that text's value (-1 for each
-# token's own), those between the texts, the second text's value, and those after.
-# 2**32 - 1 stands for None.
-_Field: TypeAlias = tuple[_Buffer | None, bool, int, bytes, int, bytes, int, bytes]
+_Literals: TypeAlias = tuple[Literal, ...]
 
 MAX_TEXT: int
 MAX_TOKEN: int
@@ -91,14 +89,12 @@ class Substrings:
     def savings(self, threads: int, /) -> _Buffer: ...
 
 class Encoder:
-    def __new__(
-        cls, segmenter: Segmenter, chunking: int, literals: _Literals, when_split: _Literals, /
-    ) -> Encoder: ...
-    def encode(self, texts: _Texts, threads: int, split_special: bool, /) -> Rows: ...
+    def __new__(cls, segmenter: Segmenter, chunking: int, literals: _Literals, /) -> Encoder: ...
+    def encode(self, texts: _Texts, threads: int, /) -> Rows: ...
     def locate(
-        self, texts: _Texts, rows: Rows, uint16_token_sizes: _Buffer, split_special: bool, /
+        self, texts: _Texts, rows: Rows, uint16_token_sizes: _Buffer, /
     ) -> tuple[_Buffer, _Buffer] | None:
-        """See core/encode/locate.h: spans and chunks."""
+        """See core/encode/locate.h: offsets and chunks."""
 
 class Rows:
     def __new__(cls, uint32_ids: _Buffer, int64_offsets: _Buffer, /) -> Rows: ...
@@ -114,32 +110,33 @@ class Rows:
         """The uint32 ids and their int64 offsets, with no copy. It leaves no rows."""
 
 class Layout:
+    """Its keys are those of a result, "sequence_ids" and "word_ids". The last, and
+    "offset_mapping", need the uint32 `values` of all tokens. 2**32 - 1 stands for None."""
+
     def __new__(  # type: ignore[misc]
         cls,
-        rows: Rows,
-        paired: bool,  # the first half of the rows with the second
-        edge_ids: int,
-        truncation: tuple[
-            int, int, int, bool, bool
-        ],  # limit or -1, stride, strategy, left, overflow
-        padding: tuple[int, int, bool],  # width or -1 for the longest row, multiple, left
+        rows: Rows,  # for the template of a pair: the first texts, then the second ones
+        numbers: tuple[int, ...],  # 0, 1, 2 and so on, for the lists to share
+        template: Template,
+        truncation: Truncation | None,
+        padding: Padding | None,
+        overflow: bool,
         /,
     ) -> Layout | None:
         """None if a text would lose all its tokens, or keep no more than the stride."""
 
-    def size(self) -> tuple[int, int]:
-        """The number of rows, and the length of the longest."""
-
-    def window(self, row: int, /) -> tuple[int, tuple[int, int], tuple[int, int], int]:
-        """Its sample, where its texts start among the ids, their sizes, and any width to which it
-        is padded on the left."""
+    def row_count(self) -> int: ...
+    def longest(self) -> int: ...
+    def window(self, row: int, /) -> tuple[int, tuple[int, int], tuple[int, int], tuple[int, int]]:
+        """The fields of `Window` in encoding/batch.py."""
 
     def lists(
-        self, field: _Field, numbers: Sequence[int], first: int = 0, stop: int = ..., /
+        self, key: str, values: _Buffer | None = None, first: int = 0, stop: int = ..., /
     ) -> list[list[Any]]: ...
-    def flat(self, field: _Field, /) -> tuple[_Buffer, _Buffer]:
+    def flat(self, key: str, values: _Buffer | None = None, /) -> tuple[_Buffer, _Buffer]:
         """The uint32 values, and the int64 offsets of the rows."""
 
 class Decoder:
     def __new__(cls, tokens: tuple[bytes, ...], special_flags: bytes, /) -> Decoder: ...
     def decode(self, ids: list[int], skip_special: bool, /) -> str: ...
+    def decode_bytes(self, ids: list[int], skip_special: bool, /) -> bytes: ...

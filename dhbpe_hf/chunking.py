@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 from . import _core
 
 
-class Spelling(Protocol):
+class Notation(Protocol):
     """How the parts of a pattern are written: over characters, or over their bytes."""
 
     @property
@@ -20,9 +20,9 @@ class Spelling(Protocol):
         """
 
 
-def _paper(spelling: Spelling) -> str:
+def _paper(notation: Notation) -> str:
     def of(*classes: int, plus: str = "") -> str:
-        return spelling.chars(0, *classes, plus=plus)
+        return notation.chars(0, *classes, plus=plus)
 
     white, latin, digit, script = map(of, (1, 2, 3, 4))
     both, space, joiner = of(2, 3), of(plus=" "), of(plus=".'’-")
@@ -33,13 +33,13 @@ def _paper(spelling: Spelling) -> str:
         rf"{space}?\.{latin}{both}*",
         f"{white}+",
         "</",
-        spelling.repeated,
+        notation.repeated,
     ])  # fmt: skip
 
 
-def _o200k(spelling: Spelling) -> str:
+def _o200k(notation: Notation) -> str:
     def of(*classes: int, plus: str = "") -> str:
-        return spelling.chars(4, *classes, plus=plus)
+        return notation.chars(4, *classes, plus=plus)
 
     symbol, blank, newline, number, upper, lower, caseless, mark = range(8)
     prefix, white = of(symbol, blank, mark), of(blank, newline)
@@ -56,15 +56,15 @@ def _o200k(spelling: Spelling) -> str:
     ])  # fmt: skip
 
 
-def _phrases(spelling: Spelling) -> str:
-    newline, number = spelling.chars(4, 2), spelling.chars(4, 3)
-    other = spelling.chars(4, 0, 1, 4, 5, 6, 7)
+def _phrases(notation: Notation) -> str:
+    newline, number = notation.chars(4, 2), notation.chars(4, 3)
+    other = notation.chars(4, 0, 1, 4, 5, 6, 7)
     return f"{number}{{1,3}}|{other}+{newline}*|{newline}+"
 
 
 class Chunking(NamedTuple):
     number: int  # its place in the table of core/chunk/chunker.c
-    template: Callable[[Spelling], str]  # saved tokenizers hold its output, which must never change
+    template: Callable[[Notation], str]  # saved tokenizers hold its output, which must never change
     # The SHA-256 of its pattern over characters and over bytes. Generating every pattern, to
     # recognise one, would double the time of a load.
     digests: tuple[str, str]
@@ -123,6 +123,14 @@ def split_chunks(text: str, chunking: str = DEFAULT_CHUNKING) -> list[str]:
     return _core.split([text], chunking_number(chunking))
 
 
-def cut_out(special_tokens: Iterable[str]) -> tuple[tuple[bytes, int, bool], ...]:
+class Literal(NamedTuple):
+    """An added token, as the core looks for it in a text before it finds the chunks."""
+
+    content: bytes
+    id: int = 0
+    normalized: bool = False  # `tokenizers` looks for these in a second pass
+
+
+def cut_out(special_tokens: Iterable[str]) -> tuple[Literal, ...]:
     """Special tokens as literals for the core, where their ids do not matter."""
-    return tuple((token.encode(), 0, False) for token in special_tokens)
+    return tuple(Literal(token.encode()) for token in special_tokens)

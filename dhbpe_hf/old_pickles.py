@@ -1,4 +1,4 @@
-"""Keeps pickles opening that name a module by an earlier path."""
+"""Keeps pickles opening that name a class by an earlier path."""
 
 import importlib
 import sys
@@ -6,18 +6,20 @@ from types import ModuleType
 from typing import Any
 
 _MOVED = {
+    "hf.engine": "hf.backend",
     "methods.selection": "training.methods.selection",
     "recipe": "training.recipe",
     "training.vocabulary": "vocabulary",
 }
+_RENAMED = {"Engine": "Backend"}
 
 
 class _Forwarder(ModuleType):
     def __getattr__(self, name: str) -> Any:
         if not name[0].isupper():  # pickles name classes; other look-ups must not import anything
             raise AttributeError(name)
-        home = _MOVED[self.__name__.partition(".")[2]]
-        return getattr(importlib.import_module(f".{home}", __package__), name)
+        home = importlib.import_module(f".{_MOVED[self.__name__.partition('.')[2]]}", __package__)
+        return getattr(home, _RENAMED.get(name, name))
 
 
 def forward_moved_modules() -> None:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from dhbpe_hf import _core
 from dhbpe_hf.counts.table import Table
-from dhbpe_hf.saved.post_processor import Frame
+from dhbpe_hf.saved.post_processor import Template
 
 FOLDER = Path(__file__).parent
 SPECIAL = {"eos_token": "<eos>", "pad_token": "<pad>", "bos_token": "<bos>"}
@@ -61,5 +61,5 @@ def jsonl(records):
 
 def id_lists(rows):
     """Of the core's `Rows`."""
-    layout = _core.Layout(rows, False, 0, (-1, 0, 0, False, False), (0, 0, False))
-    return layout.lists(Frame().id_field(0), ())
+    layout = _core.Layout(rows, (), Template(), None, None, False)
+    return layout.lists("input_ids")

@@ -31,7 +31,7 @@ HOOKS = (  # the stock class has these, in some versions or as plain attributes
 @pytest.mark.parametrize("name", ["paper", "o200k", "longest"])
 def test_a_frozen_tokenizer_gives_its_ids_in_the_core(name):
     tokenizer = AutoTokenizer.from_pretrained(FROZEN / name)
-    assert tokenizer._engine.compiled()
+    assert tokenizer._backend.encoder()
     assert tokenizer.encode(IDS["text"]) == IDS[name]
     assert tokenizer.backend_tokenizer.encode(IDS["text"]).ids == IDS[name]
     assert tokenizer.training["corpus"]["documents"] == 12
@@ -73,7 +73,11 @@ def surface():
             key for base in thing.__mro__ if "dhbpe" in base.__module__ for key in vars(base)
         ):
             if key == "__init__":
-                own = name not in ("Comparison", "DHBPETokenizer")  # users do not construct these
+                own = name not in (
+                    "Comparison",
+                    "DHBPETokenizer",
+                    "Encoder",
+                )  # users construct none
             else:
                 stock = hasattr(PreTrainedTokenizerFast, key) or key in HOOKS
                 own = not key.startswith("_") and not (name == "DHBPETokenizer" and stock)
@@ -133,7 +137,7 @@ PHRASES = json.loads((FROZEN / "phrases-ids.json").read_bytes())
 
 def test_a_frozen_phrase_tokenizer_gives_its_ids_in_the_core():
     tokenizer = AutoTokenizer.from_pretrained(FROZEN / "phrases")
-    assert tokenizer._engine.compiled() and tokenizer.encode(IDS["text"]) == PHRASES["ids"]
+    assert tokenizer._backend.encoder() and tokenizer.encode(IDS["text"]) == PHRASES["ids"]
     assert tokenizer.training["settings"]["chunking"] == "phrases"
 
 
@@ -163,6 +167,6 @@ def test_a_frozen_sample_of_spans_trains_with_a_frozen_trainer_of_phrases():
 def test_a_frozen_tokenizer_with_fine_scores_gives_its_ids_in_the_core():
     frozen = json.loads((FROZEN / "whole-words-ids.json").read_bytes())
     tokenizer = AutoTokenizer.from_pretrained(FROZEN / "whole-words")
-    assert tokenizer._engine.compiled() and tokenizer.encode(frozen["text"]) == frozen["ids"]
+    assert tokenizer._backend.encoder() and tokenizer.encode(frozen["text"]) == frozen["ids"]
     assert tokenizer.backend_tokenizer.encode(frozen["text"]).ids == frozen["ids"]
     assert tokenizer.training["settings"]["phrase_share"] == 0.1

@@ -78,18 +78,28 @@ static bool gather(const Decoder *self, PyObject *ids, int skip_special, dh_u8s 
     return true;
 }
 
-static PyObject *decoder_decode(Decoder *self, PyObject *args) {
+static PyObject *decode(Decoder *self, PyObject *args, bool as_bytes) {
     PyObject *ids, *text = NULL;
     int skip_special;
     if (!PyArg_ParseTuple(args, "O!p", &PyList_Type, &ids, &skip_special)) return NULL;
     dh_u8s out = {0};
     if (succeeded(DH_RESERVE(out, (size_t)PyList_GET_SIZE(ids) * 6 + STRIDE), NULL) &&
-        gather(self, ids, skip_special, &out))
-        text = PyUnicode_DecodeUTF8((const char *)out.items, (Py_ssize_t)out.size, "replace");
+        gather(self, ids, skip_special, &out)) {
+        const char *bytes = (const char *)out.items;
+        text = as_bytes ? PyBytes_FromStringAndSize(bytes, (Py_ssize_t)out.size)
+                        : PyUnicode_DecodeUTF8(bytes, (Py_ssize_t)out.size, "replace");
+    }
     dh_free(out.items);
     return text;
 }
 
-static PyMethodDef decoder_methods[] = {METHOD(decoder, decode), {0}};
+static PyObject *decoder_decode(Decoder *self, PyObject *args) { return decode(self, args, false); }
+
+static PyObject *decoder_decode_bytes(Decoder *self, PyObject *args) {
+    return decode(self, args, true);
+}
+
+static PyMethodDef decoder_methods[] = {
+    METHOD(decoder, decode), METHOD(decoder, decode_bytes), {0}};
 PyTypeObject DecoderType = {PyVarObject_HEAD_INIT(NULL, 0) TYPE_SLOTS(Decoder, decoder),
                             .tp_new = decoder_new};

@@ -8,27 +8,24 @@
 typedef struct {
     PyObject_HEAD
     Segmenter *model;
-    dh_scanner scanners[2]; /* the second leaves special tokens as text */
+    dh_scanner scanner;
 } Encoder;
 
 static PyObject *encoder_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords)) {
-    PyObject *model, *literals, *split_literals;
+    PyObject *model, *literals;
     int chunking;
-    if (!PyArg_ParseTuple(args, "O!iO!O!", &SegmenterType, &model, &chunking, &PyTuple_Type,
-                          &literals, &PyTuple_Type, &split_literals))
+    if (!PyArg_ParseTuple(args, "O!iO!", &SegmenterType, &model, &chunking, &PyTuple_Type,
+                          &literals))
         return NULL;
     Encoder *self = (Encoder *)type->tp_alloc(type, 0);
     if (!self) return NULL;
     self->model = (Segmenter *)Py_NewRef(model);
-    if (!scanner_fill(&self->scanners[0], chunking, literals) ||
-        !scanner_fill(&self->scanners[1], chunking, split_literals))
-        Py_CLEAR(self);
+    if (!scanner_fill(&self->scanner, chunking, literals)) Py_CLEAR(self);
     return (PyObject *)self;
 }
 
 static void encoder_dealloc(Encoder *self) {
-    dh_scanner_free(&self->scanners[0]);
-    dh_scanner_free(&self->scanners[1]);
+    dh_scanner_free(&self->scanner);
     Py_XDECREF(self->model);
     Py_TYPE(self)->tp_free(self);
 }
@@ -55,13 +52,10 @@ static dh_status encode(Segmenter *model, dh_encoded *result, const Texts *texts
 static PyObject *encoder_encode(Encoder *self, PyObject *args) {
     PyObject *object, *rows = NULL;
     Py_ssize_t threads;
-    int split_special;
     Texts texts = {0};
     dh_encoded result = {0};
-    if (PyArg_ParseTuple(args, "Onp", &object, &threads, &split_special) &&
-        texts_borrow(&texts, object) &&
-        succeeded(encode(self->model, &result, &texts, clamp_threads(threads),
-                         &self->scanners[split_special]),
+    if (PyArg_ParseTuple(args, "On", &object, &threads) && texts_borrow(&texts, object) &&
+        succeeded(encode(self->model, &result, &texts, clamp_threads(threads), &self->scanner),
                   &texts))
         rows = rows_own(&result);
     dh_encoded_free(&result);
@@ -73,14 +67,15 @@ static PyObject *locate(const dh_scanner *scanner, const Texts *texts, const dh_
                         const Py_buffer *sizes) {
     if (texts->count != encoded->count || !encoded->offsets) Py_RETURN_NONE;
     size_t count = encoded->ids.size;
-    uint32_t *spans = dh_alloc(count, 2 * sizeof *spans), *chunks = dh_alloc(count, sizeof *chunks);
-    PyObject *result = Py_BuildValue("NN", buffer_own(spans, count * 2 * sizeof *spans),
+    uint32_t *offsets = dh_alloc(count, 2 * sizeof *offsets),
+             *chunks = dh_alloc(count, sizeof *chunks);
+    PyObject *result = Py_BuildValue("NN", buffer_own(offsets, count * 2 * sizeof *offsets),
                                      buffer_own(chunks, count * sizeof *chunks));
     if (!result) return NULL;
     Detached work;
     bool found;
-    dh_status status = dh_locate(spans, chunks, &found, encoded, sizes->buf, (size_t)sizes->len / 2,
-                                 scanner, texts->items, detach(&work, 1));
+    dh_status status = dh_locate(offsets, chunks, &found, encoded, sizes->buf,
+                                 (size_t)sizes->len / 2, scanner, texts->items, detach(&work, 1));
     attach(&work);
     if (!succeeded(status, texts)) Py_CLEAR(result);
     else if (!found) Py_SETREF(result, Py_NewRef(Py_None));
@@ -91,12 +86,10 @@ static PyObject *encoder_locate(Encoder *self, PyObject *args) {
     PyObject *object, *result = NULL;
     Rows *rows;
     Py_buffer sizes;
-    int split_special;
     Texts texts = {0};
-    if (!PyArg_ParseTuple(args, "OO!y*p", &object, &RowsType, &rows, &sizes, &split_special))
-        return NULL;
+    if (!PyArg_ParseTuple(args, "OO!y*", &object, &RowsType, &rows, &sizes)) return NULL;
     if (texts_borrow(&texts, object))
-        result = locate(&self->scanners[split_special], &texts, &rows->encoded, &sizes);
+        result = locate(&self->scanner, &texts, &rows->encoded, &sizes);
     texts_release(&texts);
     PyBuffer_Release(&sizes);
     return result;

@@ -4,7 +4,7 @@ import json
 import sys
 from argparse import Namespace
 
-from ..saved.ids import check_ids
+from ..encoding.errors import check_ids
 from . import id_files
 from .coders import load_coder
 

@@ -24,20 +24,20 @@ from .reading import corpus_of, max_bytes, request_of
 
 
 def _pieces(coder: Coder, corpus: Corpus, eos: bool, shown: bool) -> Iterator[id_files.Piece]:
-    compiled = coder.compiled
-    chunkings = [compiled.splitting.chunking] if compiled else CHUNKINGS
+    encoder = coder.encoder
+    chunkings = [encoder._splitting.chunking] if encoder else CHUNKINGS
     reading = Reading(coder.uncut, corpus.max_bytes, chunkings)
     batches = reading.all_batches(corpus)
     # A long document comes in pieces, which only our own stages are sure to encode alike.
-    frame = compiled and not compiled.splitting.prefix_space and compiled.frame
-    before, after = (list(frame.before), list(frame.after)) if frame else ([], [])
-    usual = after if frame else coder.encode(next(batched(iter("a"))).texts, True)[0].tolist()
+    template = encoder and not encoder._splitting.prefix_space and encoder._templates[0]
+    before, after = (list(template.before), list(template.after)) if template else ([], [])
+    usual = after if template else coder.encode_flat(["a"], add_special_tokens=True)[0].tolist()
     if eos and coder.eos_token_id is not None and usual[-1:] != [coder.eos_token_id]:
         after.append(coder.eos_token_id)
     begun = False
     with progress_bar("Encoding", shown, unit="B") as bar:
-        for texts, unfinished in batches if frame else _whole_documents(batches):
-            ids, offsets = coder.encode(texts, not frame)
+        for texts, unfinished in batches if template else _whole_documents(batches):
+            ids, offsets = coder.encode_flat(texts, add_special_tokens=not template)
             head, tail = [] if begun else before, [] if unfinished else after
             if head or tail:
                 places = np.repeat(

@@ -5,28 +5,32 @@ the model then leaves them alone. Offsets, word ids, truncation and the rest sta
 """
 
 import itertools
+import math
+import random
+import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
-from tokenizers import Token, pre_tokenizers
+from tokenizers import Token
 
+from ..encoding.encoder import Model
 from ..saved.alphabet import from_byte_level, to_byte_level
-from ..saved.compiled import CoreModel
-from .sampling import Sampler
+from ..vocabulary import Vocabulary, uses_of
 
-_NAME = "dhbpe_hf's model stage"
 _serials = itertools.count()
+_last_run = threading.local()
 
 
 class CustomModel:
-    def __init__(self, model: CoreModel, alpha: float | None) -> None:
-        self.model, self.alpha = model, alpha
-        self.name = f"{_NAME} {next(_serials)}"
+    def __init__(self, model: Model, alpha: float | None) -> None:
+        self.model, self.alpha, self.serial = model, alpha, next(_serials)
         self._segment: Callable[[bytes], list[int]] = (
             Sampler(model.vocabulary, alpha).segment if alpha else model.segmenter.segment
         )
 
     def pre_tokenize(self, text: Any) -> None:
+        _last_run.serial = self.serial
         text.tokenize(self._tokenize)
 
     def _tokenize(self, chunk: str) -> list[Token]:
@@ -34,22 +38,63 @@ class CustomModel:
             ids = self._segment(from_byte_level(chunk))
         except ValueError:
             raise ValueError(
-                f"{self.name}: the text must be in the ByteLevel alphabet by now. Put no "
+                "The text must be in the ByteLevel alphabet when it reaches the model. Put no "
                 "pre-tokenizer that changes the text after the ByteLevel one"
             ) from None
         tokens, start = [], 0
         for number in ids:
-            spelling = to_byte_level(self.model.vocabulary.tokens[number])
-            tokens.append(Token(number, spelling, (start, start := start + len(spelling.encode()))))
+            token = to_byte_level(self.model.vocabulary.tokens[number])
+            tokens.append(Token(number, token, (start, start := start + len(token.encode()))))
         return tokens
 
 
-def name_of(stage: Any) -> str | None:
-    """`tokenizers` hides the object behind a custom stage, so ours is known by its complaint."""
-    if type(stage) is pre_tokenizers.PreTokenizer:
-        try:
-            stage.pre_tokenize_str(" ")
-        except Exception as error:
-            _, found, rest = str(error).partition(_NAME)
-            return found + rest.partition(":")[0] if found else None
-    return None
+def serial_of(stage: Any) -> int | None:
+    """`tokenizers` hides the object behind a custom stage. If it is ours, running it tells."""
+    _last_run.serial = None
+    with suppress(Exception):
+        stage.pre_tokenize_str("a")
+    return _last_run.serial
+
+
+class Sampler:
+    """Draws each segmentation in proportion to its probability to the power of `alpha`.
+
+    The stock sampler fails on a model without an unknown token, and our scores are no log
+    probabilities. The probabilities here come from the uses of the tokens in training.
+    """
+
+    def __init__(self, vocabulary: Vocabulary, alpha: float) -> None:
+        uses = list(map(uses_of, vocabulary.bonuses))
+        total = sum(uses)
+        self._weights = [alpha * math.log(each / total) for each in uses]
+        # Each ending of a token, so that a search backwards knows when to stop.
+        self._endings: dict[bytes, int | None] = {
+            token[start:]: None for token in vocabulary.tokens for start in range(len(token))
+        }
+        self._endings |= {token: number for number, token in enumerate(vocabulary.tokens)}
+
+    def _last_tokens(
+        self, chunk: bytes, stop: int, totals: list[float]
+    ) -> dict[tuple[int, int], float]:
+        """For each token that ends at `stop`, by start and id: the log weight of all ways there."""
+        found = {}
+        for start in reversed(range(stop)):
+            if (ending := chunk[start:stop]) not in self._endings:
+                break
+            if (number := self._endings[ending]) is not None:
+                found[start, number] = totals[start] + self._weights[number]
+        return found
+
+    def segment(self, chunk: bytes) -> list[int]:
+        totals = [0.0]
+        for stop in range(1, len(chunk) + 1):
+            logs = self._last_tokens(chunk, stop, totals).values()
+            top = max(logs)
+            totals.append(top + math.log(sum(math.exp(each - top) for each in logs)))
+        ids, stop = [], len(chunk)
+        while stop:
+            choices = self._last_tokens(chunk, stop, totals)
+            weights = [math.exp(each - totals[stop]) for each in choices.values()]
+            ((stop, number),) = random.choices(list(choices), weights)
+            ids.append(number)
+        return ids[::-1]

@@ -6,20 +6,22 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from operator import itemgetter
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 from transformers import BatchEncoding
 
+from ..encoding.batch import Batch, threads_for
+from ..encoding.encoder import Encoder
+from ..encoding.errors import NeedsBackend
+from ..encoding.options import Inputs, Options, Padding, Truncation
+from ..encoding.positions import Positions
+from ..saved import tokenizer_json
 from ..saved.alphabet import from_byte_level
-from ..saved.compiled import AddedTokens, Compiled, CoreModel
 from ..saved.text_stages import Document, Splitting
 from ..vocabulary import BYTES, Vocabulary
-from .arranged import Arranged, NeedsBackend, Settings
-from .engine import Engine
-from .inputs import Inputs
-from .positions import Positions
-from .stages import configure
+from .backend import Backend
 
 _NEVER_IN_TEXT = b"\xff"
 
@@ -28,44 +30,49 @@ _NEVER_IN_TEXT = b"\xff"
 class Call:
     """All that the core or the backend needs to repeat a call."""
 
-    engine: Engine
-    compiled: Compiled
+    backend: Backend
+    encoder: Encoder
     inputs: Inputs
-    settings: Settings
-    work: int
-    arranged: Arranged | None
+    options: Options
+    kept: Positions | None
 
-    def _arranged(self) -> Arranged:
-        return self.arranged or Arranged(
-            self.engine, self.compiled, self.inputs, self.settings, self.work
-        )
+    @property
+    def paired(self) -> bool:
+        return self.inputs.paired
+
+    def _batch(self) -> Batch:
+        if self.kept:
+            return self.kept.batch
+        threads = threads_for(sum(map(len, self.inputs.texts)))
+        fallback = self.backend.ids_of_whole_texts
+        return Batch(self.encoder, self.inputs, self.options, threads, fallback)
 
     def positions(self) -> Positions | None:
-        if not self.compiled.keeps_places:
+        if not self.encoder._keeps_offsets:
             return None
-        self.arranged = self._arranged()
-        return Positions(self.arranged)
+        self.kept = self.kept or Positions(self._batch())
+        return self.kept
 
-    def encodings(self) -> Any:
-        in_words = bool(self.inputs.word_ends)
-        with self.engine.stock_call_as(self.compiled) as backend:
-            return _encode(backend, self.inputs.for_backend(), self.settings, in_words)
+    def encodings(self) -> list[Any]:
+        texts, in_words = self.inputs.for_backend(), bool(self.inputs.word_ends)
+        return self.backend.encodings(texts, self.options, self.encoder, in_words=in_words)
 
     def packed(self) -> "PackedCall":
-        compiled, vocabulary = self.compiled, self.compiled.model.vocabulary
-        ids = memoryview(self._arranged().rows.distinct(len(vocabulary.tokens))).cast("B")
+        encoder, vocabulary = self.encoder, self.encoder._model.vocabulary
+        ids = memoryview(self._batch().rows.distinct(len(vocabulary.tokens))).cast("B")
         pick = itemgetter(0, 0, *ids.cast("I"))  # it gives a tuple only for several
+        add_special_tokens, cut, pad, split, overflow = self.options
         return PackedCall(
             vocabulary.ties,
             len(vocabulary.tokens),
             bytes(ids),
             _NEVER_IN_TEXT.join(pick(vocabulary.tokens)[2:]),
             array("f", pick(vocabulary.bonuses)[2:]),
-            tuple(compiled.splitting),
-            compiled.added.entries,
-            compiled.post_processor,
+            tuple(encoder._splitting),
+            encoder._added_tokens,
+            encoder._post_processor,
             self.inputs.for_backend(),
-            tuple(self.settings),
+            (add_special_tokens, cut and cut._asdict(), pad and pad._asdict(), split, overflow),
             bool(self.inputs.word_ends),
         )
 
@@ -82,14 +89,18 @@ class PackedCall(NamedTuple):
     splitting: tuple[Any, ...]
     added_tokens: tuple[Document, ...]
     post_processor: Document | None
-    texts: list[Any]
-    options: tuple[Any, ...]  # of `Settings`
+    texts: list[Any]  # as the backend takes them
+    options: tuple[Any, ...]  # of `Options`, with dictionaries for its truncation and padding
     in_words: bool = False
+
+    @property
+    def paired(self) -> bool:
+        return bool(self.texts) and isinstance(self.texts[0], tuple)
 
     def positions(self) -> None:
         return None
 
-    def encodings(self) -> Any:
+    def encodings(self) -> list[Any]:
         tokens = [*BYTES, *(_NEVER_IN_TEXT + b"%d" % n for n in range(256, self.size))]
         bonuses = [0.0] * self.size
         used = zip(memoryview(self.ids).cast("I"), self.tokens.split(_NEVER_IN_TEXT), self.bonuses)
@@ -98,24 +109,19 @@ class PackedCall(NamedTuple):
         for added in self.added_tokens:  # one that the model has too must keep that id
             if added["id"] < self.size:
                 tokens[added["id"]] = from_byte_level(added["content"])
-        model = CoreModel(Vocabulary(tuple(tokens), tuple(bonuses), self.ties))
-        splitting, listed = Splitting(*self.splitting), AddedTokens(self.added_tokens)
-        compiled = Compiled(model, splitting, listed, self.post_processor, decodes=False)
-        with Engine.of(compiled.document(), self.ties, model).stock_call() as backend:
-            return _encode(backend, self.texts, Settings(*self.options), self.in_words)
+        vocabulary = Vocabulary(tuple(tokens), tuple(bonuses), self.ties)
+        document = tokenizer_json.build(vocabulary, Splitting(*self.splitting))
+        document |= {"added_tokens": self.added_tokens, "post_processor": self.post_processor}
+        add_special_tokens, cut, pad, *rest = self.options
+        options = Options(
+            add_special_tokens, cut and Truncation(**cut), pad and Padding(**pad), *rest
+        )
+        return Backend.of(document, self.ties).encodings(
+            self.texts, options, in_words=self.in_words
+        )
 
     def packed(self) -> "PackedCall":
         return self
-
-
-def _encode(backend: Any, texts: list[Any], settings: Settings, in_words: bool) -> Any:
-    configure(backend, settings.truncation, settings.padding, settings.split_special)
-    firsts = backend.encode_batch(
-        texts, is_pretokenized=in_words, add_special_tokens=settings.add_special
-    )
-    if settings.overflow:
-        return [window for first in firsts for window in (first, *first.overflowing)]
-    return firsts
 
 
 def _from_core(stock: Callable[..., Any]) -> Any:
@@ -129,7 +135,8 @@ def _from_core(stock: Callable[..., Any]) -> Any:
             with suppress(NeedsBackend):
                 if positions := call and call.positions():
                     plain = {key: int(value) for key, value in kwargs.items()}
-                    return stock(positions, *map(int, args), **plain)
+                    # The look-up methods of `BatchEncoding` read nothing but this attribute.
+                    return stock(SimpleNamespace(_encodings=positions), *map(int, args), **plain)
         return stock(self, *args, **kwargs)
 
     return method
@@ -150,9 +157,9 @@ class LazyEncoding(BatchEncoding):
     char_to_word = _from_core(BatchEncoding.char_to_word)
 
     @classmethod
-    def of(cls, data: dict[str, Any], call: Call | PackedCall, sequences: int) -> "LazyEncoding":
+    def of(cls, data: dict[str, Any], call: Call | PackedCall) -> "LazyEncoding":
         self = cls.__new__(cls)  # `__init__` would take as long as encoding a sentence
-        self.data, self._n_sequences, self._call = data, sequences, call
+        self.data, self._n_sequences, self._call = data, 1 + call.paired, call
         return self
 
     @property
@@ -176,6 +183,4 @@ class LazyEncoding(BatchEncoding):
 
 
 def unpickle(data: dict[str, Any], *call: Any) -> LazyEncoding:
-    packed = PackedCall(*call)
-    paired = bool(packed.texts) and isinstance(packed.texts[0], tuple)
-    return LazyEncoding.of(data, packed, 1 + paired)
+    return LazyEncoding.of(data, PackedCall(*call))

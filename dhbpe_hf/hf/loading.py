@@ -1,141 +1,133 @@
-"""The part of `DHBPETokenizer` that is constructed and loaded."""
+"""Constructing a `DHBPETokenizer`, and loading one: what goes around the stock class's steps."""
 
-import gc
 import json
 import logging
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from tokenizers import AddedToken, Tokenizer
+from tokenizers import AddedToken
 
 from ..saved import folder
-from ..training import record as records
 from ..util.atomic import PathLike
-from .editable import EDGES, EditableTokenizer
-from .engine import Engine
+from . import roles
+from .backend import Backend
+
+if TYPE_CHECKING:
+    from .tokenizer import DHBPETokenizer
 
 # These are read off the backend. Only a caller may set them: a config's values can be stale.
 SWITCHES = ("add_bos_token", "add_eos_token", "add_prefix_space")
 # The stock constructor would keep these, and save them in the config.
 _FOR_AUTO_TOKENIZER = (
-    "code_revision",
-    "config",
-    "mistral_format",
-    "tokenizer_type",
-    "trust_remote_code",
-    "use_fast",
+    "code_revision config mistral_format tokenizer_type trust_remote_code use_fast"
 )
 
 
 class _Handover:
     """The stock constructor deep-copies `tokenizer_object`. This hands it over as it is."""
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
 
-    def __deepcopy__(self, memo: object) -> Tokenizer:
-        return self._engine.backend
+    def __deepcopy__(self, memo: object) -> Any:
+        return self._backend.hand_out()
 
 
-class LoadableTokenizer(EditableTokenizer):
-    vocab_files_names = {"tokenizer_file": folder.TOKENIZER_FILE, "record_file": folder.RECORD_FILE}  # noqa: RUF012
-    model_input_names = ["input_ids", "attention_mask"]  # noqa: RUF012
-    can_save_slow_tokenizer = False
+def construct(
+    tokenizer: "DHBPETokenizer", stock: Callable[..., None], given: dict[str, Any]
+) -> None:
+    """`stock` is the stock constructor, which gets the keywords that are not ours."""
+    folder.check_format(given.setdefault("dhbpe_format", folder.FORMAT))
+    for key in _FOR_AUTO_TOKENIZER.split():
+        given.pop(key, None)
+    backend, path = given.pop("tokenizer_object", None), given.pop("tokenizer_file", None)
+    if backend is None:
+        backend = _load_backend(path, given.pop("added_tokens_decoder", {}))
+    tokenizer._backend = backend = (
+        backend if isinstance(backend, Backend) else Backend.load(backend)
+    )
+    record_file = given.pop("record_file", None)
+    tokenizer._record = Path(record_file).read_bytes() if record_file else given.pop("record", None)
+    switches = {key: given.pop(key, None) for key in SWITCHES}
+    own_roles, saved_edges = given.pop(folder.ROLES_KEY, {}), given.pop("saved_edges", ())
+    processor = given.pop("post_processor", None)
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        folder.check_format(kwargs.setdefault("dhbpe_format", folder.FORMAT))
-        for key in _FOR_AUTO_TOKENIZER:
-            kwargs.pop(key, None)
-        source, path = kwargs.pop("tokenizer_object", None), kwargs.pop("tokenizer_file", None)
-        if source is None:
-            self._engine = _load_engine(path, kwargs.pop("added_tokens_decoder", {}))
-        else:
-            self._engine = source if isinstance(source, Engine) else Engine.copy_of(source)
-        record_file = kwargs.pop("record_file", None)
-        self._record = Path(record_file).read_bytes() if record_file else kwargs.pop("record", None)
-        switches = {key: kwargs.pop(key, None) for key in SWITCHES}
-        roles, saved_edges = kwargs.pop(folder.ROLES_KEY, {}), kwargs.pop("saved_edges", ())
-        processor = kwargs.pop("post_processor", None)
+    def set_up() -> None:
+        known = {token.content for token in backend.added_tokens().values()}
+        stock(tokenizer_object=_Handover(backend), **_by_name(given, known))
+        for role, token in own_roles.items():
+            _restore_role(tokenizer, role, token)
+        if saved_edges:  # the caller may have given BOS or EOS another token
+            roles.move_edges(tokenizer, *roles.edges(tokenizer, *saved_edges))
 
-        with self._engine.changing():
-            known = {token.content for token in self.added_tokens_decoder.values()}
-            options = {key: _by_name(value, known) for key, value in kwargs.items()}
-            super().__init__(*args, tokenizer_object=_Handover(self._engine), **options)
-            for role, token in roles.items():
-                self._restore_role(role, token)
-            if saved_edges:
-                self._move_edges(*self._edge_tokens(*saved_edges))
-        if processor is not None:
-            self.backend_tokenizer.post_processor = processor
-        for key, wanted in switches.items():
-            if wanted is not None:
-                setattr(self, key, wanted)
-        if compiled := self._engine.compiled():
-            _ = compiled.encoder  # now, so that forked workers share it
+    backend.change(tokenizer, set_up)
+    if processor is not None:
+        tokenizer.backend_tokenizer.post_processor = processor
+    for key, wanted in switches.items():
+        if wanted is not None:
+            setattr(tokenizer, key, wanted)
+    if encoder := backend.encoder():
+        encoder._core_for(False)  # now, so that forked workers share the automaton
 
-    def _restore_role(self, role: str, token: Any) -> None:
-        if isinstance(token, list):
-            setattr(self, list_role(self), [*getattr(self, list_role(self)), *token])
-        elif role in self.SPECIAL_TOKENS_ATTRIBUTES:
-            setattr(self, role, getattr(self, role) or token)
-        else:
-            self._set_model_specific_special_tokens({role: token})
 
-    @classmethod
-    def from_pretrained(
-        cls, pretrained_model_name_or_path: PathLike, *args: Any, **kwargs: Any
-    ) -> Any:
-        """Load from a folder or the Hub, with the stock class's options."""
+def load(stock: Callable[..., Any], files: Mapping[str, Any], given: dict[str, Any]) -> Any:
+    """`stock` is the stock `_from_pretrained`. If it fails, the error names the file at fault."""
+
+    def attempt(**options: Any) -> Any:
+        path = files.get("tokenizer_config_file")
+        config = folder.read_json(path) if path else {}
+        named = config.get(folder.ROLES_KEY, {})
+        own = dict.fromkeys(SWITCHES) | {
+            folder.ROLES_KEY: {role: named[role] for role in named if role not in options},
+            "saved_edges": [_content(config.get(role) or named.get(role)) for role in roles.EDGES],
+        }
         try:
-            return super().from_pretrained(pretrained_model_name_or_path, *args, **kwargs)
-        except json.JSONDecodeError as error:  # the one file that is read before the others
-            config = Path(pretrained_model_name_or_path, folder.CONFIG_FILE)
-            raise folder.damaged(config, error) from None
+            return stock(dict(files), **own | options)
+        except ImportError as error:  # transformers 4 answers any error by asking for protobuf
+            raise error.__context__ or error from None
 
-    @classmethod
-    def _from_pretrained(cls, files: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
-        load = super()._from_pretrained
-
-        def attempt(**options: Any) -> Any:
-            path = files.get("tokenizer_config_file")
-            config = folder.read_json(path) if path else {}
-            roles = config.get(folder.ROLES_KEY, {})
-            own = dict.fromkeys(SWITCHES) | {
-                folder.ROLES_KEY: {role: roles[role] for role in roles if role not in options},
-                "saved_edges": [_content(config.get(role) or roles.get(role)) for role in EDGES],
-            }
-            try:
-                return load(dict(files), *args, **own | options)
-            except ImportError as error:  # transformers 4 answers any error by asking for protobuf
-                raise error.__context__ or error from None
-
+    try:
+        return attempt(**given)
+    except Exception:
+        _load_backend(files.get("tokenizer_file"), {})
         try:
-            return attempt(**kwargs)
-        except Exception:
-            with _blaming(files):  # unless the files load without the caller's options
-                attempt()
-            raise
-
-    @classmethod
-    def convert_to_native_format(cls, **kwargs: Any) -> dict[str, Any]:
-        return kwargs  # the stock method would take tokenizer.json apart
-
-    @property
-    def training(self) -> dict[str, Any] | None:
-        """How the vocabulary was made: settings, corpus totals and results."""
-        return records.parse(self._record)["summary"] if self._record else None
-
-
-def record_of(tokenizer: LoadableTokenizer) -> bytes | None:
-    return tokenizer._record  # noqa: SLF001
+            attempt()  # if this works, the fault is in the caller's options
+        except (
+            TypeError,
+            LookupError,
+            AttributeError,
+            OverflowError,
+            json.JSONDecodeError,
+        ) as error:
+            keys = ("tokenizer_config_file", "special_tokens_map_file", "added_tokens_file")
+            suspects = " or ".join(filter(None, map(files.get, keys)))
+            raise folder.damaged(
+                suspects, f"it holds a value of the wrong kind ({error})"
+            ) from error
+        raise
 
 
-def list_role(tokenizer: LoadableTokenizer) -> str:
-    """The attribute for special tokens with no role of their own, which transformers 5 renamed."""
-    old_name = "additional_special_tokens"
-    return old_name if old_name in tokenizer.SPECIAL_TOKENS_ATTRIBUTES else "extra_special_tokens"
+@folder.collector_paused()
+def _load_backend(path: PathLike | None, listed: Mapping[int, AddedToken]) -> Backend:
+    if path is None:
+        raise FileNotFoundError(
+            "There is no tokenizer.json to load. Check the folder or the name, or make a "
+            "tokenizer with DHBPETrainer."
+        )
+    document = folder.read_tokenizer(path, {n: token.__getstate__() for n, token in listed.items()})
+    with folder.errors_as_damage(path):
+        return Backend.load(document)
+
+
+def _restore_role(tokenizer: "DHBPETokenizer", role: str, token: Any) -> None:
+    if isinstance(token, list):
+        role = roles.list_role(tokenizer)
+        setattr(tokenizer, role, [*getattr(tokenizer, role), *token])
+    elif role in tokenizer.SPECIAL_TOKENS_ATTRIBUTES:
+        setattr(tokenizer, role, getattr(tokenizer, role) or token)
+    else:
+        tokenizer._set_model_specific_special_tokens({role: token})
 
 
 def _content(token: Any) -> Any:
@@ -151,53 +143,10 @@ def _by_name(value: Any, known: set[str]) -> Any:
     return str(value) if isinstance(value, AddedToken) and str(value) in known else value
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A parsed vocabulary's many lists would set off a full collection: a third of a load."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@_collector_paused()
-def _load_engine(path: PathLike | None, listed: Mapping[int, AddedToken]) -> Engine:
-    if path is None:
-        raise FileNotFoundError(
-            "There is no tokenizer.json to load. Check the folder or the name, or make a "
-            "tokenizer with DHBPETrainer."
-        )
-    try:
-        document = folder.read_json(path)
-        engine = Engine.from_file_form(document)
-    except (ValueError, RecursionError) as error:
-        raise folder.damaged(path, error) from None
-    flags = {number: token.__getstate__() for number, token in listed.items()}
-    folder.check_listed_tokens(document["added_tokens"], flags)
-    return engine
-
-
-@contextmanager
-def _blaming(files: Mapping[str, str | None]) -> Iterator[None]:
-    """Around loading: turn a failure into an error that names the file at fault."""
-    _load_engine(files.get("tokenizer_file"), {})
-    try:
-        yield
-    except (TypeError, LookupError, AttributeError, OverflowError, json.JSONDecodeError) as error:
-        keys = ("tokenizer_config_file", "special_tokens_map_file", "added_tokens_file")
-        suspects = " or ".join(filter(None, map(files.get, keys)))
-        raise folder.damaged(suspects, f"it holds a value of the wrong kind ({error})") from error
-
-
 def _is_news(record: logging.LogRecord) -> bool:
-    """transformers 4 warns when our class loads a folder that names the stock one, as ours do,
-    and when a save is checked by loading it."""
-    message = str(record.msg)
-    usual = f"checkpoint is '{folder.STOCK_CLASS}'" in message and "'DHBPETokenizer'" in message
-    return not usual and f"called from is '{LoadableTokenizer.__name__}'" not in message
+    """transformers 4 warns when our class loads a folder that names another, as ours name the
+    stock one, and as a subclass's does when its save is checked. Only the text tells."""
+    return "called from is 'DHBPETokenizer'" not in str(record.msg)
 
 
 logging.getLogger("transformers.tokenization_utils_base").addFilter(_is_news)

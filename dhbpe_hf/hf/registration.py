@@ -71,7 +71,7 @@ class _Watcher(importlib.abc.MetaPathFinder):
 def _teach(auto: Any) -> None:
     from transformers import PretrainedConfig
 
-    from ..saved.tokenizer_json import LONGEST_VERSION
+    from .backend import refuses_the_tie_rule
     from .tokenizer import DHBPETokenizer
 
     class DHBPEConfig(PretrainedConfig):
@@ -96,7 +96,7 @@ def _teach(auto: Any) -> None:
         try:
             tokenizer = stock_load(cls, *args, **kwargs)
         except Exception as error:
-            if not isinstance(error, _OurFolder) and LONGEST_VERSION not in str(error):
+            if not isinstance(error, _OurFolder) and not refuses_the_tie_rule(error):
                 raise
         else:
             # Another program may have saved our tokenizer under a model's class name.

@@ -1,10 +1,12 @@
 """`train_new_from_iterator`: a new vocabulary behind an existing tokenizer's stages."""
 
+import copy
+import json
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
@@ -19,23 +21,29 @@ from ..saved.alphabet import from_byte_level, to_byte_level
 from ..saved.text_stages import Document, Stages
 from ..training.recipe import Recipe
 from ..util.progress import progress_bar
-from . import special_tokens, stages
-from .backed import engine_of
-from .editable import EDGES
-from .engine import Engine
-from .loading import LoadableTokenizer
+from . import special_tokens
+from .backend import Backend, stage_from
+from .roles import EDGES
 
-_Tokenizer = TypeVar("_Tokenizer", bound=LoadableTokenizer)
+if TYPE_CHECKING:
+    from .tokenizer import DHBPETokenizer
+
+# What a tokenizer has noted about its own tokens and files, beside the keys that end in "_token".
+_NOT_INHERITED = {
+    *"added_tokens_decoder additional_special_tokens extra_special_tokens files_loaded".split(),
+    *"init_inputs init_kwargs model_specific_special_tokens vocab_file".split(),
+    "SPECIAL_TOKENS_ATTRIBUTES",
+}
 
 
 def retrain(
-    old: _Tokenizer,
+    old: "DHBPETokenizer",
     texts: Any,
     vocab_size: int,
     more: Iterable[Any],
     renamed: Mapping[str, str],
     keywords: dict[str, Any],
-) -> _Tokenizer:
+) -> "DHBPETokenizer":
     if "special_tokens" in keywords:
         raise TypeError(
             "The new tokenizer inherits its special tokens. Add to them with new_special_tokens, "
@@ -48,12 +56,12 @@ def retrain(
     for role, wanted in edges.items():
         special_tokens.check_edge(role, wanted, options | unreserved)
 
-    source = engine_of(old).document()
-    normalizers, pre_tokenizers = text_stages.mended(*text_stages.stages_of(source))
+    source = json.loads(old._backend.to_str())
+    normalizers, pre_tokenizers = text_stages.with_one_byte_level(*text_stages.stages_of(source))
     chunkings = filter(None, map(text_stages.chunking_of, pre_tokenizers))
     chunking = keywords.get("chunking", next(chunkings, DEFAULT_CHUNKING))
     settings = _inherited(old.training["settings"] if old.training else {}, chunking, keywords)
-    settings |= {"ties": engine_of(old).ties, "chunking": chunking}
+    settings |= {"ties": old._backend.ties, "chunking": chunking}
     recipe = Recipe(vocab_size, special_tokens=list(map(str, reserved)), **settings | keywords)
     pre_tokenizers = text_stages.with_chunking(pre_tokenizers, recipe.chunking)
     counts = _count(recipe, texts, normalizers, pre_tokenizers)
@@ -70,13 +78,21 @@ def retrain(
     document["decoder"] = source["decoder"]
     if processor := source["post_processor"]:
         names = [*map(to_byte_level, vocabulary.tokens), *map(str, reserved)]
-        document["post_processor"] = _carried(processor, renamed, names)
-    new = type(old)(tokenizer_object=Engine.of(document, recipe.ties), record=record, **options)
+        document["post_processor"] = _carried(processor, old, renamed, names)
+    options = _settings(old.init_kwargs) | options
+    new = type(old)(tokenizer_object=Backend.of(document, recipe.ties), record=record, **options)
+    new.__dict__.update(_settings(vars(old)))  # with those that were set after loading
     for role, token in unreserved.items():
         setattr(new, role, token)
     for role, wanted in edges.items():
         setattr(new, f"add_{role}", wanted)
     return new
+
+
+def _settings(values: Mapping[str, Any]) -> dict[str, Any]:
+    """All but what is known not to carry over, so that it has those of any later `transformers`."""
+    own = {key for key in values if key.startswith("_") or key.endswith("_token")} | _NOT_INHERITED
+    return {key: copy.copy(value) for key, value in values.items() if key not in own}
 
 
 def _inherited(old: Mapping[str, Any], chunking: str, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -87,11 +103,15 @@ def _inherited(old: Mapping[str, Any], chunking: str, given: Mapping[str, Any]) 
     return {key: old[key] for key in old.keys() - {"phrase_share"}} | share
 
 
-def _carried(processor: Document, renamed: Mapping[str, str], names: list[str]) -> Document:
+def _carried(
+    processor: Document, old: "DHBPETokenizer", renamed: Mapping[str, str], names: list[str]
+) -> Document:
     ids = {name: number for number, name in enumerate(names)}
 
     def look_up(token: post_processor.Token) -> post_processor.Token:
-        if (name := renamed.get(token[0], token[0])) not in ids:
+        # By its id, since a template may call a token by another name.
+        name = str(old.added_tokens_decoder.get(token[1]) or token[0])
+        if (name := renamed.get(name, name)) not in ids:
             raise ValueError(f"The post-processor needs {name!r}. Pass it in new_special_tokens.")
         return name, ids[name]
 
@@ -104,7 +124,7 @@ def _count(recipe: Recipe, data: Any, normalizers: Stages, pre_tokenizers: Stage
     if isinstance(data, ChunkCounts) or (in_core and not normalizers):
         return recipe.count(data)
     wholes = text_stages.with_stages({}, normalizers, pre_tokenizers)
-    normalizer, pre_tokenizer = (stages.from_document(slot, wholes[slot]) for slot in wholes)
+    normalizer, pre_tokenizer = (stage_from(slot, wholes[slot]) for slot in wholes)
     special = sorted(recipe.special_tokens, key=len, reverse=True)
     split = re.compile(f"({'|'.join(map(re.escape, special)) or '(?!)'})").split
     corpus = as_corpus(data, Request())

@@ -1,22 +1,26 @@
 """Saving a tokenizer, and pushing what was saved."""
 
+import json
 import shutil
 import tempfile
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from tokenizers import Tokenizer
 from transformers import PreTrainedTokenizerFast
 
+from ..encoding.options import Options
 from ..saved import folder, text_stages, tokenizer_json
 from ..saved.text_stages import Document
 from ..training import record as records
-from .backed import engine_of
+from .backend import changing, ids_in_file
 from .hub import Push
-from .loading import SWITCHES, LoadableTokenizer, list_role, record_of
-from .stages import configure
+from .loading import SWITCHES
+from .roles import list_role
+
+if TYPE_CHECKING:
+    from .tokenizer import DHBPETokenizer
 
 # The stock class saves these only if its constructor was given them.
 _SETTINGS = (
@@ -30,7 +34,7 @@ _PROBE = "The 3rd  café's\n\t中文, 🦊 x.Y"
 
 
 def save(
-    tokenizer: LoadableTokenizer,
+    tokenizer: "DHBPETokenizer",
     target: Path,
     prefix: str = "",
     compat: bool = False,
@@ -38,7 +42,7 @@ def save(
 ) -> tuple[str, ...]:
     """Returns the paths of the files. After any error, `target` is as it was."""
     # No other thread may change the tokenizer between one file and the next.
-    with folder.staged(target, prefix) as staging, engine_of(tokenizer).stock_call():
+    with folder.staged(target, prefix) as staging, changing:
         document = _write(tokenizer, staging, stock_options)
         _check(tokenizer, document, staging)
         if compat:
@@ -48,12 +52,12 @@ def save(
     return tuple(str(target / f"{prefix}{name}") for name in names)
 
 
-def upload(tokenizer: LoadableTokenizer, push: Push, saved: Path, files: Sequence[str]) -> Any:
+def upload(tokenizer: "DHBPETokenizer", push: Push, saved: Path, files: Sequence[str]) -> Any:
     summary = records.describe(training) if (training := tokenizer.training) else []
-    return push.run(saved, files, summary, portable=not engine_of(tokenizer).is_longest)
+    return push.run(saved, files, summary, portable=not tokenizer._backend.is_longest)
 
 
-def save_and_upload(tokenizer: LoadableTokenizer, push: Push, compat: bool = False) -> Any:
+def save_and_upload(tokenizer: "DHBPETokenizer", push: Push, compat: bool = False) -> Any:
     """The temporary folder stays if the push fails, for the retry."""
     saved = Path(tempfile.mkdtemp(prefix="dhbpe-push-"))
     try:
@@ -66,33 +70,34 @@ def save_and_upload(tokenizer: LoadableTokenizer, push: Push, compat: bool = Fal
     return commit
 
 
-def _write(tokenizer: LoadableTokenizer, staging: Path, stock_options: dict[str, Any]) -> Document:
-    engine = engine_of(tokenizer)
-    document = text_stages.for_file(engine.document())
-    if engine.is_longest:
+def _write(tokenizer: "DHBPETokenizer", staging: Path, stock_options: dict[str, Any]) -> Document:
+    backend = tokenizer._backend
+    document = text_stages.for_file(json.loads(backend.to_str()))
+    if backend.is_longest:
         document = tokenizer_json.as_longest(document)
     (staging / folder.TOKENIZER_FILE).write_bytes(tokenizer_json.dump(document).encode())
-    if record := record_of(tokenizer):
+    if record := tokenizer._record:
         (staging / folder.RECORD_FILE).write_bytes(record)
 
-    PreTrainedTokenizerFast.save_pretrained(tokenizer, str(staging), **stock_options)
+    stock = PreTrainedTokenizerFast.save_pretrained
+    backend.lend(lambda: stock(tokenizer, str(staging), **stock_options))
     config = folder.portable(folder.read_json(staging / folder.CONFIG_FILE), document)
     config = {key: value for key, value in config.items() if key not in SWITCHES}
     config |= {key: getattr(tokenizer, key) for key in _SETTINGS}
     if tokenizer.add_prefix_space:  # or transformers 4 alone would turn it off
         config["add_prefix_space"] = True
     # The stock name loads without this package, and with it `dhbpe_format` leads to our class.
-    if config["tokenizer_class"] == "DHBPETokenizer" and not engine.is_longest:
+    if config["tokenizer_class"] == "DHBPETokenizer" and not backend.is_longest:
         config["tokenizer_class"] = folder.STOCK_CLASS
     folder.write_config(staging, _with_roles(config, tokenizer))
     return document
 
 
-def _roles(tokenizer: LoadableTokenizer) -> dict[str, str]:
+def _roles(tokenizer: "DHBPETokenizer") -> dict[str, str]:
     return {r: t for r, t in tokenizer.special_tokens_map.items() if t and isinstance(t, str)}
 
 
-def _with_roles(config: Document, tokenizer: LoadableTokenizer) -> Document:
+def _with_roles(config: Document, tokenizer: "DHBPETokenizer") -> Document:
     """A stock loader adds each token that has a role. Where that would change ids, as for the `!`
     of `pad_token = "!"`, the role goes under a key that only this package reads."""
     unadded = (
@@ -120,10 +125,12 @@ def _with_roles(config: Document, tokenizer: LoadableTokenizer) -> Document:
     return {key: value for key, value in (config | groups).items() if value or key not in groups}
 
 
-def _check(tokenizer: LoadableTokenizer, document: Document, staging: Path) -> None:
+def _check(tokenizer: "DHBPETokenizer", document: Document, staging: Path) -> None:
+    from .tokenizer import DHBPETokenizer  # here, since that module needs this one
+
     try:
         tokenizer_json.check(document)
-        loaded = LoadableTokenizer.from_pretrained(staging)
+        loaded = DHBPETokenizer.from_pretrained(staging)
     except Exception as error:
         raise ValueError(
             f"Nothing was saved, because the tokenizer would not load again: {error}. Undo that "
@@ -136,23 +143,21 @@ def _check(tokenizer: LoadableTokenizer, document: Document, staging: Path) -> N
         )
 
 
-def _difference(ours: LoadableTokenizer, loaded: LoadableTokenizer, staging: Path) -> str | None:
-    added, engine = ours.added_tokens_encoder, engine_of(ours)
+def _difference(ours: "DHBPETokenizer", loaded: "DHBPETokenizer", staging: Path) -> str | None:
+    added, backend = ours.added_tokens_encoder, ours._backend
     if added != loaded.added_tokens_encoder:
         return "added tokens"
     roles = [(_roles(each), set(filter(None, each.all_special_tokens))) for each in (ours, loaded)]
     if roles[0] != roles[1]:
         return "special tokens"
-    if engine.samples:
+    if backend.samples:
         return None
-    text = _PROBE + "".join(f" {token} a{token}{token}b" for token in added)
-
-    def ids(backend: Tokenizer) -> object:
-        configure(backend, None, None, ours.split_special_tokens)
-        return backend.encode(text).ids, backend.encode(_PROBE, _PROBE).ids
-
-    with engine.stock_call() as backend, engine_of(loaded).stock_call() as reloaded:
-        others = [reloaded]
-        if not engine.is_longest:  # and the file as it is, for the runtimes without this package
-            others.append(Tokenizer.from_file(str(staging / folder.TOKENIZER_FILE)))
-        return "ids" if any(ids(other) != ids(backend) for other in others) else None
+    texts = [_PROBE + "".join(f" {token} a{token}{token}b" for token in added), (_PROBE, _PROBE)]
+    options = Options(split_special_tokens=ours.split_special_tokens)
+    expected, *others = (
+        [encoding.ids for text in texts for encoding in each.encodings([text], options)]
+        for each in (backend, loaded._backend)
+    )
+    if not backend.is_longest:
+        others.append(ids_in_file(staging / folder.TOKENIZER_FILE, texts, options))
+    return "ids" if any(other != expected for other in others) else None

@@ -20,22 +20,15 @@ _USUAL_NAMES = {
     "mask_token": "mask",
 }
 _LISTS = ("additional_special_tokens", "extra_special_tokens")
-_INHERITED = (
-    "chat_template",
-    "clean_up_tokenization_spaces",
-    "model_input_names",
-    "model_max_length",
-    "padding_side",
-    "split_special_tokens",
-    "truncation_side",
-)
 
 
-def _special(token: Any) -> AddedToken:
+def _reserved(token: Any, special: bool = True) -> AddedToken:
+    """Counting cuts these out of the text as it is, so they are found before any normalizer."""
     if not isinstance(token, str | AddedToken):
         raise TypeError(f"A special token must be a string, not {token!r}.")
     flags = token.__getstate__() if isinstance(token, AddedToken) else {"content": token}
-    return AddedToken(**flags | {"special": True, "normalized": False})
+    special = special or not isinstance(token, AddedToken) or token.special
+    return AddedToken(**flags | {"special": special, "normalized": False})
 
 
 def _usual_role(token: str) -> str | None:
@@ -47,7 +40,7 @@ def _usual_role(token: str) -> str | None:
 
 def _options(tokens: Sequence[AddedToken], roles: Mapping[str, str]) -> dict[str, Any]:
     options: dict[str, Any] = {role: roles[role] for role in roles if role in _USUAL_NAMES}
-    if others := [str(token) for token in tokens if str(token) not in roles.values()]:
+    if others := [str(t) for t in tokens if t.special and str(t) not in roles.values()]:
         options["additional_special_tokens"] = others
     if named := {role: roles[role] for role in roles if role not in _USUAL_NAMES}:
         options["extra_special_tokens"] = named
@@ -68,16 +61,17 @@ def resolve(given: Iterable[Any] | Mapping[str, Any]) -> tuple[list[AddedToken],
     roles = {}
     for role, value in given.items() if isinstance(given, Mapping) else [(_LISTS[0], given)]:
         if role in _LISTS and not isinstance(value, str):
-            tokens += map(_special, value)
+            tokens += (_reserved(token, special=False) for token in value)
         elif not role.endswith("_token"):
             raise ValueError(f"{role!r} is not a role. Use a name such as eos_token or pad_token.")
         elif value is not None:
-            tokens.append(_special(value))
+            tokens.append(_reserved(value))
             roles[role] = str(value)
     distinct = list({str(token): token for token in tokens}.values())
     for name in map(str, distinct):
         if name not in roles.values() and (usual := _usual_role(name)):
             roles.setdefault(usual, name)
+    distinct = [_reserved(token, str(token) in roles.values()) for token in distinct]
     return distinct, _options(distinct, roles)
 
 
@@ -90,21 +84,20 @@ def inherit(
     """
 
     def rename(token: AddedToken) -> AddedToken:
-        return _special(
+        return _reserved(
             AddedToken(**token.__getstate__() | {"content": renamed.get(str(token), str(token))})
         )
 
     added = sorted(tokenizer.added_tokens_decoder.items())
     old = [rename(t) for number, t in added if t.special and (number > 255 or str(t) in renamed)]
-    tokens = {str(token): token for token in (*old, *map(_special, more))}
+    tokens = {str(token): token for token in (*old, *map(_reserved, more))}
     named = {r: t for r, t in tokenizer.special_tokens_map.items() if r not in _LISTS}
     roles = {role: renamed.get(token, token) for role, token in named.items()}
     vocabulary = tokenizer.get_vocab()
     unreserved = {r: t for r, t in roles.items() if t not in tokens and t in vocabulary}
     roles = {role: token for role, token in roles.items() if role not in unreserved}
-    tokens |= {name: _special(name) for name in roles.values() if name not in tokens}
-    settings = {name: getattr(tokenizer, name) for name in _INHERITED}
-    return list(tokens.values()), settings | _options(list(tokens.values()), roles), unreserved
+    tokens |= {name: _reserved(name) for name in roles.values() if name not in tokens}
+    return list(tokens.values()), _options(list(tokens.values()), roles), unreserved
 
 
 def entries(vocabulary: Vocabulary, reserved: Sequence[AddedToken]) -> list[Document]:

@@ -1,60 +1,88 @@
 """`DHBPETokenizer`: the stock fast tokenizer, with its common calls in the C core."""
 
 import functools
-from collections.abc import Iterable
+import json
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from transformers import PreTrainedTokenizerFast
 
+from ..encoding.arrays import Flat
+from ..encoding.errors import check_ids, naming_bad_text
+from ..saved import folder, text_stages
 from ..saved.alphabet import from_byte_level
-from ..saved.ids import check_ids
+from ..training import record as records
 from ..util.atomic import PathLike
-from . import decoding, fast_call, flat, saving
-from .errors import blaming
+from . import call, loading, roles, saving
+from .backend import Backend
 from .hub import Push
-from .loading import LoadableTokenizer
-from .rows import Flat
 
 _Stock: Any = PreTrainedTokenizerFast
 
 
-class DHBPETokenizer(LoadableTokenizer):
+def _edge_switch(role: str) -> Any:
+    def is_on(self: "DHBPETokenizer") -> bool:
+        return roles.edges(self)[roles.EDGES.index(role)] is not None
+
+    def switch(self: "DHBPETokenizer", wanted: bool) -> None:
+        self._backend.change(self, partial(roles.switch_edge, self, role, wanted))
+
+    return property(is_on, switch, doc=f"Whether the post-processor adds `{role}` to a text.")
+
+
+class DHBPETokenizer(PreTrainedTokenizerFast):
     """A fewest-token tokenizer. Get one from `DHBPETrainer.train` or `from_pretrained`."""
+
+    vocab_files_names = {"tokenizer_file": folder.TOKENIZER_FILE, "record_file": folder.RECORD_FILE}  # noqa: RUF012
+    model_input_names = ["input_ids", "attention_mask"]  # noqa: RUF012
+    can_save_slow_tokenizer = False
+    _backend: Backend
+    _record: bytes | None
+
+    # Encoding
 
     @functools.wraps(_Stock.__call__)
     def __call__(self, text: Any = None, *args: Any, **kwargs: Any) -> Any:
         if len(args) == 1 and "text_pair" not in kwargs:
             kwargs["text_pair"], args = args[0], args[1:]
-        if not args and (result := fast_call.encode(self, self._engine, text, kwargs)) is not None:
+        if not args and (result := call.encode(self, text, kwargs)) is not None:
             return result
         if isinstance(text, list | tuple) and not text and not kwargs.get("is_split_into_words"):
-            return fast_call.empty(self, kwargs)
+            return call.empty(self, kwargs)
         others = (kwargs.get(key) for key in ("text_pair", "text_target", "text_pair_target"))
-        with blaming(text, *args[:3], *others):
+        with naming_bad_text(text, *args[:3], *others):
             return super().__call__(text, *args, **kwargs)
 
     @functools.wraps(_Stock.tokenize)
     def tokenize(self, text: Any, *args: Any, **kwargs: Any) -> Any:
-        with blaming(text, *args[:1], kwargs.get("pair")):
+        with naming_bad_text(text, *args[:1], kwargs.get("pair")):
             return super().tokenize(text, *args, **kwargs)
 
     @functools.wraps(_Stock.encode)
     def encode(self, text: Any, *args: Any, **kwargs: Any) -> Any:
         if isinstance(text, str) and not args:
             return self(text, **kwargs)["input_ids"]
-        with blaming(text, *args[:1], kwargs.get("text_pair")):
+        with naming_bad_text(text, *args[:1], kwargs.get("text_pair")):
             return super().encode(text, *args, **kwargs)
 
     def encode_flat(
-        self, texts: Any, *, add_special_tokens: bool = False, max_length: int | None = None
+        self,
+        texts: Any,
+        *,
+        add_special_tokens: bool = False,
+        max_length: int | None = None,
+        truncation: bool | str | None = None,
+        split_special_tokens: bool | None = None,
     ) -> Flat:
         """Encode a list of strings or an Arrow string array into two numpy arrays.
 
-        Text `i` is `ids[offsets[i]:offsets[i + 1]]`. With `max_length`, each is truncated.
+        Text `i` is `ids[offsets[i]:offsets[i + 1]]`. The options mean what they do in a call.
         """
-        return flat.encode_flat(self, self._engine, texts, add_special_tokens, max_length)
+        given = add_special_tokens, max_length, truncation, split_special_tokens
+        return call.encode_flat(self, texts, *given)
 
     def encode_arrow(
         self,
@@ -63,6 +91,8 @@ class DHBPETokenizer(LoadableTokenizer):
         *,
         add_special_tokens: bool = True,
         max_length: int | None = None,
+        truncation: bool | str | None = None,
+        split_special_tokens: bool | None = None,
     ) -> Any:
         """Add `input_ids` to an Arrow table, as in `dataset.with_format("arrow").map(...)`."""
         from ..util import arrow
@@ -76,18 +106,12 @@ class DHBPETokenizer(LoadableTokenizer):
             raise ValueError(
                 f"There is no column {column!r}. Set column= to one of {table.column_names}."
             )
-        encoded = self.encode_flat(
-            table[column], add_special_tokens=add_special_tokens, max_length=max_length
-        )
+        given = add_special_tokens, max_length, truncation, split_special_tokens
+        lists = arrow.id_lists(*call.encode_flat(self, table[column], *given))
         others = table.select([name for name in table.column_names if name != "input_ids"])
-        return others.append_column("input_ids", arrow.id_lists(*encoded))
+        return others.append_column("input_ids", lists)
 
-    def token_bytes(self, token_id: int) -> bytes:
-        """The bytes that an id stands for, which need not be whole characters."""
-        if not 0 <= token_id < self.vocab_size:  # `len` copies the vocabulary on tokenizers 0.22
-            check_ids([token_id], len(self))
-            return self.added_tokens_decoder[token_id].content.encode()
-        return from_byte_level(self._convert_id_to_token(token_id) or "")
+    # Decoding
 
     def _decode(
         self,
@@ -97,11 +121,14 @@ class DHBPETokenizer(LoadableTokenizer):
         **kwargs: Any,
     ) -> str:
         ids = token_ids["input_ids"] if isinstance(token_ids, dict) else token_ids
-        ids = [ids] if isinstance(ids, int) else list(ids)
-        text = decoding.decode(self._engine, ids, skip_special_tokens)
+        text = self._backend.decode(
+            [ids] if isinstance(ids, int) else list(ids), skip_special_tokens
+        )
         clean_up = clean_up_tokenization_spaces
-        clean_up = self.clean_up_tokenization_spaces if clean_up is None else clean_up
-        return self.clean_up_tokenization(text) if clean_up else text
+        if not (self.clean_up_tokenization_spaces if clean_up is None else clean_up):
+            return text
+        stock = partial(super()._decode, [], clean_up_tokenization_spaces=True)
+        return self._backend.lend(stock, self._backend.decoding_to(text))
 
     @functools.wraps(_Stock.batch_decode)
     def batch_decode(
@@ -110,15 +137,165 @@ class DHBPETokenizer(LoadableTokenizer):
         rows = sequences.tolist() if hasattr(sequences, "tolist") else sequences
         plain = not (args or any(kwargs.values()) or self.clean_up_tokenization_spaces)
         if plain and isinstance(rows, list) and all(type(row) is list for row in rows):
-            compiled = self._engine.compiled(sum(map(len, rows)), decoding=True)
-            if compiled and compiled.decodes:
+            encoder = self._backend.encoder(sum(map(len, rows)), decoding=True)
+            if encoder and encoder._decodes:
                 with suppress(TypeError, ValueError):  # not plain ints, or not all of them ours
-                    return [compiled.decoder.decode(row, skip_special_tokens) for row in rows]
+                    return [encoder._decoder.decode(row, skip_special_tokens) for row in rows]
         return super().batch_decode(sequences, skip_special_tokens, *args, **kwargs)
 
     @functools.wraps(_Stock.convert_tokens_to_string)
     def convert_tokens_to_string(self, tokens: Iterable[str]) -> str:
-        return decoding.join(self._engine.backend, tokens)
+        return self._backend.join(tokens)
+
+    def token_bytes(self, token_id: int) -> bytes:
+        """The bytes that an id stands for, which need not be whole characters."""
+        if not 0 <= token_id < self.vocab_size:  # `len` copies the vocabulary on tokenizers 0.22
+            check_ids([token_id], len(self))
+            return self.added_tokens_decoder[token_id].content.encode()
+        return from_byte_level(self._convert_id_to_token(token_id) or "")
+
+    # The backend. Whoever reads `_tokenizer` counts as holding it. So each stock method that reads
+    # it is overridden, and one that a later transformers adds costs a little speed, never an id.
+
+    @property
+    def _tokenizer(self) -> Any:
+        return self._backend.hand_out()
+
+    @_tokenizer.setter
+    def _tokenizer(self, stock: Any) -> None:
+        self._backend = Backend.holding(stock)
+
+    # Kept out of `__dict__`, where a warning would change the tokenizer's `datasets` fingerprint.
+    @property
+    def deprecation_warnings(self) -> dict[str, bool]:
+        return self._backend.warned
+
+    @deprecation_warnings.setter
+    def deprecation_warnings(self, warned: dict[str, bool]) -> None:
+        self._backend.warned = warned
+
+    def __len__(self) -> int:
+        return self._backend.size(True)
+
+    @property
+    def vocab_size(self) -> int:
+        """The number of ids without the added tokens."""
+        return self._backend.size(False)
+
+    @property
+    def added_tokens_decoder(self) -> dict[int, Any]:
+        """The added tokens by id."""
+        return self._backend.added_tokens()
+
+    def get_vocab(self) -> dict[str, int]:
+        return self._backend.lend(super().get_vocab)
+
+    def convert_ids_to_tokens(self, ids: Any, skip_special_tokens: bool = False) -> Any:
+        return self._backend.lend(partial(super().convert_ids_to_tokens, ids, skip_special_tokens))
+
+    def _convert_id_to_token(self, index: int) -> str | None:
+        return self._backend.id_to_token(int(index))
+
+    def _convert_token_to_id_with_added_voc(self, token: str) -> int | None:
+        number = self._backend.token_to_id(token)
+        if number is None and token != self.unk_token:  # the stock method recurses without end
+            return self.unk_token_id
+        return number
+
+    def _on_copy(self, stock: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
+        return self._backend.on_copy(lambda _: stock(*args, **kwargs))
+
+    def num_special_tokens_to_add(self, pair: bool = False) -> int:
+        return self._on_copy(super().num_special_tokens_to_add, pair)
+
+    def _encode_plus(self, *args: Any, **kwargs: Any) -> Any:
+        return self._on_copy(super()._encode_plus, *args, **kwargs)
+
+    def _batch_encode_plus(self, *args: Any, **kwargs: Any) -> Any:
+        return self._on_copy(super()._batch_encode_plus, *args, **kwargs)
+
+    def _encode_without_added_tokens(self, text: str) -> list[int]:
+        return self._backend.ids_without_added_tokens(text)  # the stock way skips a custom model
+
+    # Changes, each of which is made whole or not at all
+
+    def _add_tokens(self, new_tokens: Iterable[Any], special_tokens: bool = False) -> int:
+        named = self.all_special_tokens
+        tokens = [roles.to_add(self, token, special_tokens, named) for token in new_tokens]
+        return self._backend.change(self, partial(super()._add_tokens, tokens, special_tokens))
+
+    def add_special_tokens(
+        self, special_tokens_dict: Mapping[str, Any], *args: Any, **kwargs: Any
+    ) -> int:
+        """As in the stock class. If BOS or EOS is being added, it follows its new token."""
+        stock = partial(super().add_special_tokens, special_tokens_dict, *args, **kwargs)
+        return roles.assign(self, stock)
+
+    def __setattr__(self, key: str, value: Any) -> None:
+        role = key.removesuffix("_ids").removesuffix("_id")
+        if role not in self.SPECIAL_TOKENS_ATTRIBUTES and role != "extra_special_tokens":
+            return super().__setattr__(key, value)
+        if key != role and isinstance(value, list | tuple):
+            value = [roles.content_of(self, number, key) for number in value]
+        elif key != role and value is not None:
+            value = roles.content_of(self, value, key)
+        return roles.assign(self, partial(super().__setattr__, role, value))
+
+    add_bos_token = _edge_switch("bos_token")
+    add_eos_token = _edge_switch("eos_token")
+
+    def update_post_processor(self) -> None:
+        """Does nothing: the post-processor follows each change as it is made."""
+
+    @property
+    def add_prefix_space(self) -> bool:
+        """Whether a text that begins with no space gets one, as each word then does."""
+        return text_stages.adds_prefix_space(self._backend.stages[1])
+
+    @add_prefix_space.setter
+    def add_prefix_space(self, wanted: bool) -> None:
+        backend = self._backend
+
+        def switch() -> None:
+            backend.stages = text_stages.with_prefix_space(*backend.stages, bool(wanted))
+
+        # The stock constructor sets its default, whatever the file says.
+        if not backend.is_lent and bool(wanted) != self.add_prefix_space:
+            backend.change(self, switch)
+
+    # Loading, saving and training
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        loading.construct(self, partial(super().__init__, *args), kwargs)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases called the backend `_engine`."""
+        self.__dict__.update({"_backend" if key == "_engine" else key: state[key] for key in state})
+
+    @classmethod
+    def from_pretrained(
+        cls, pretrained_model_name_or_path: PathLike, *args: Any, **kwargs: Any
+    ) -> Any:
+        """Load from a folder or the Hub, with the stock class's options."""
+        try:
+            return super().from_pretrained(pretrained_model_name_or_path, *args, **kwargs)
+        except json.JSONDecodeError as error:  # the one file that is read before the others
+            config = Path(pretrained_model_name_or_path, folder.CONFIG_FILE)
+            raise folder.damaged(config, error) from None
+
+    @classmethod
+    def _from_pretrained(cls, files: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
+        stock = super()._from_pretrained
+        return loading.load(lambda names, **given: stock(names, *args, **given), files, kwargs)
+
+    @classmethod
+    def convert_to_native_format(cls, **kwargs: Any) -> dict[str, Any]:
+        return kwargs  # the stock method would take tokenizer.json apart
+
+    @property
+    def training(self) -> dict[str, Any] | None:
+        """How the vocabulary was made: settings, corpus totals and results."""
+        return records.parse(self._record)["summary"] if self._record else None
 
     def save_pretrained(
         self,

@@ -6,14 +6,14 @@ from typing import Any
 from ..corpus.request import Column
 from ..counts.budget import DEFAULT_BUDGET
 from ..counts.chunk_counts import ChunkCounts
-from ..saved.compiled import CoreModel
-from ..saved.post_processor import template
+from ..encoding.encoder import Model
+from ..saved.post_processor import adding
 from ..saved.text_stages import Splitting
 from ..saved.tokenizer_json import build
 from ..training.recipe import DEFAULT_SPECIAL_TOKENS, Recipe
 from ..util.atomic import PathLike
 from . import special_tokens as specials
-from .engine import Engine
+from .backend import Backend
 from .tokenizer import DHBPETokenizer
 
 
@@ -23,7 +23,8 @@ class DHBPETrainer:
     Args:
         method: "dh-bpe", or a baseline: "bpe", "pruned-bpe", "mingram" or "mingram-pp".
         special_tokens: A list, or a mapping from roles such as `eos_token`. In a list, usual
-            names such as "<pad>" and "</s>" get their roles.
+            names such as "<pad>" and "</s>" get their roles. An `AddedToken` without a role is
+            special only if it says so.
         overshoot: How many times more BPE candidates than places. None is the method's default.
         ratio: The exposure threshold, as a share of the last required merge's count.
         protect_spaces: Whether DH-BPE keeps every candidate that begins with two spaces.
@@ -101,10 +102,10 @@ class DHBPETrainer:
         document["added_tokens"] = specials.entries(vocabulary, self._reserved)
         ids = {entry["content"]: entry["id"] for entry in document["added_tokens"]}
         bos, eos = ((token, ids[token]) if token else None for token in self._edges)
-        document["post_processor"] = template(bos, eos)
-        engine = Engine.of(document, vocabulary.ties, CoreModel(vocabulary))
-        return DHBPETokenizer(tokenizer_object=engine, record=record, **self._options)
+        document["post_processor"] = adding(bos, eos)
+        backend = Backend.of(document, vocabulary.ties, Model(vocabulary))
+        return DHBPETokenizer(tokenizer_object=backend, record=record, **self._options)
 
 
 def recipe_of(trainer: DHBPETrainer) -> Recipe:
-    return trainer._recipe  # noqa: SLF001
+    return trainer._recipe

@@ -2,13 +2,12 @@
 
 import os
 from collections import Counter
-from functools import cached_property
 from typing import Any
 
-from ..hf.loading import record_of
 from ..hf.tokenizer import DHBPETokenizer
 from ..saved.alphabet import from_byte_level, to_byte_level
 from ..training import record as records
+from ..util.lazy import lazy
 from ..util.wording import counted
 from ..vocabulary import BYTES
 from .display import printable, quoted, table
@@ -17,17 +16,17 @@ from .display import printable, quoted, table
 class Inspector:
     def __init__(self, tokenizer: DHBPETokenizer) -> None:
         self._tokenizer = tokenizer
-        record = record_of(tokenizer)
+        record = tokenizer._record  # noqa: SLF001
         self._record = records.parse(record) if record else None
 
-    @cached_property
+    @lazy
     def _candidates(self) -> list[bytes]:
         tokens, merges = list(BYTES), self._record["candidates"] if self._record else {}
         for left, right in zip(merges.get("left", ()), merges.get("right", ())):
             tokens.append(tokens[left] + tokens[right])
         return tokens
 
-    @cached_property
+    @lazy
     def _tokens(self) -> list[bytes]:
         tokenizer = self._tokenizer
         learned = [tokenizer.token_bytes(number) for number in range(tokenizer.vocab_size)]

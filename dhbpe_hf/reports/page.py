@@ -1,12 +1,14 @@
 """The report: one HTML page with no script and no link to anything outside it."""
 
 import base64
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jinja2
 
-from ..chunking import split_chunks
+from ..encoding.encoder import Model, compile_encoder
+from ..saved.text_stages import Splitting
+from ..saved.tokenizer_json import build
 from ..util.wording import counted
 from ..vocabulary import Vocabulary
 from . import markup, plots
@@ -63,7 +65,7 @@ def _size_section(rows: Sequence[Row], set_names: Sequence[str], sample: str) ->
             "shared": [100 * len(own & other) / max(len(own), 1) for other in learned],
             "alone": len(alone),
             "examples": [token for _, token in by_use if token in alone][:_LISTED],
-            "sample": list(_sample_tokens(vocabulary, row.chunking, sample)),
+            "sample": _sample_tokens(vocabulary, row.chunking, sample),
         })  # fmt: skip
     return {
         "size": rows[0].vocab_size,
@@ -93,7 +95,6 @@ def _bars(rows: Sequence[Row], set_names: Sequence[str]) -> dict[str, list[dict[
     }
 
 
-def _sample_tokens(vocabulary: Vocabulary, chunking: str, sample: str) -> Iterator[bytes]:
-    segmenter = vocabulary.segmenter()
-    for chunk in split_chunks(sample, chunking):
-        yield from (vocabulary.tokens[number] for number in segmenter.segment(chunk.encode()))
+def _sample_tokens(vocabulary: Vocabulary, chunking: str, sample: str) -> list[bytes]:
+    encoder = compile_encoder(build(vocabulary, Splitting(chunking)), Model(vocabulary))
+    return [vocabulary.tokens[number] for number in encoder.encode_ordinary(sample)]

@@ -1,4 +1,4 @@
-"""The ByteLevel alphabet, in which `tokenizer.json` spells each byte as a visible character."""
+"""The ByteLevel alphabet, in which `tokenizer.json` writes each byte as a visible character."""
 
 import codecs
 from itertools import accumulate, pairwise
@@ -14,12 +14,12 @@ def to_byte_level(token: bytes) -> str:
     return codecs.charmap_decode(token, "strict", ALPHABET)[0]
 
 
-def from_byte_level(spelling: str) -> bytes:
+def from_byte_level(text: str) -> bytes:
     """Raises `ValueError` for a character outside the alphabet."""
-    swapped = spelling.replace("\0", "\uffff").replace(ALPHABET[0], "\0")
+    swapped = text.replace("\0", "\uffff").replace(ALPHABET[0], "\0")
     return codecs.charmap_encode(swapped, "strict", _BYTE_OF)[0]
 
 
-def all_from_byte_level(spellings: list[str]) -> tuple[bytes, ...]:
-    joined, bounds = from_byte_level("".join(spellings)), accumulate(map(len, spellings), initial=0)
+def all_from_byte_level(texts: list[str]) -> tuple[bytes, ...]:
+    joined, bounds = from_byte_level("".join(texts)), accumulate(map(len, texts), initial=0)
     return tuple([joined[start:stop] for start, stop in pairwise(bounds)])

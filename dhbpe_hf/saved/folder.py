@@ -1,5 +1,6 @@
-"""A tokenizer's folder: its config, its staged save, and the compat export."""
+"""A tokenizer's folder: reading it, its config, its staged save, and the compat export."""
 
+import gc
 import glob
 import json
 import warnings
@@ -7,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..util.atomic import PathLike, new_files
 from . import text_stages, tokenizer_json
@@ -19,16 +20,28 @@ CONFIG_FILE = "tokenizer_config.json"
 RECORD_FILE = "dhbpe_training.json"
 STOCK_CLASS = "PreTrainedTokenizerFast"
 ROLES_KEY = "dhbpe_roles"  # in the config: the roles of tokens that are no added tokens
+_ROLES_FILE, _IDS_FILE = "special_tokens_map.json", "added_tokens.json"  # from transformers 4
+# With these, `transformers` patches the pre-tokenizer, or reads another file than tokenizer.json.
+_CHANGING_KEYS = ("fix_mistral_regex", "fast_tokenizer_files")
 # A save may lack these, and an earlier tokenizer's would then be read as if they were its own.
 _OPTIONAL_FILES = (
     RECORD_FILE,
-    "special_tokens_map.json",
-    "added_tokens.json",
+    _ROLES_FILE,
+    _IDS_FILE,
     "chat_template.jinja",
     "additional_chat_templates/*.jinja",
 )
 _USUAL_ROLES = ("bos_token", "eos_token", "unk_token", "pad_token")
 _LOCAL_KEYS = ("backend", "is_local", "local_files_only", "model_specific_special_tokens")
+
+
+class Settings(NamedTuple):
+    """What a config says about encoding, beyond tokenizer.json. The defaults are the class's."""
+
+    eos_token: str | None = None
+    model_max_length: int = 10**30
+    split_special_tokens: bool = False
+    truncation_side: str = "right"
 
 
 def check_format(version: object) -> None:
@@ -46,9 +59,86 @@ def damaged(path: PathLike, cause: object) -> ValueError:
     )
 
 
-def check_listed_tokens(added: Iterable[Document], listed: Mapping[int, Document]) -> None:
-    """The stock class would follow the config, and so give other ids than other runtimes."""
-    actual = {token["id"]: token for token in added}
+@contextmanager
+def errors_as_damage(path: PathLike) -> Iterator[None]:
+    """Around code that takes the content of this file on trust."""
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit, MemoryError, OSError):
+        raise
+    except BaseException as error:  # a Rust panic is no Exception
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise damaged(path, cause) from None
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """A parsed vocabulary's many lists would set off a full collection: a third of a load."""
+    was_on = gc.isenabled()
+    try:
+        gc.disable()
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+def read(folder: Path) -> tuple[Document, Settings, str | None]:
+    """Without `transformers`: the folder's tokenizer.json, its settings, and what its other files
+    would make `transformers` change about the ids, if anything."""
+    if not (folder / TOKENIZER_FILE).is_file():
+        raise FileNotFoundError(
+            f"{folder} has no {TOKENIZER_FILE}. Name a folder that `dhbpe train` or "
+            "save_pretrained wrote, or get one from the Hub with huggingface_hub.snapshot_download."
+        )
+
+    def optional(name: str) -> Document:
+        with errors_as_damage(folder / name):
+            return {**read_json(folder / name)} if (folder / name).exists() else {}
+
+    config, older_roles, older_ids = map(optional, (CONFIG_FILE, _ROLES_FILE, _IDS_FILE))
+    check_format(config.get("dhbpe_format", FORMAT))
+    with errors_as_damage(folder / CONFIG_FILE):
+        listed = {int(n): {**token} for n, token in config.get("added_tokens_decoder", {}).items()}
+        named = {*_named_tokens(config), *_named_tokens(older_roles)}
+        given = {key: config[key] for key in Settings._fields if config.get(key) is not None}
+        with_roles = config, older_roles, config.get(ROLES_KEY, {})
+        eos_tokens = {*_contents(each.get("eos_token") for each in with_roles)}
+        settings = Settings(**given)._replace(eos_token=min(eos_tokens, default=None))
+        if settings.truncation_side not in ("left", "right"):
+            raise ValueError("truncation_side is neither left nor right")
+    document = read_tokenizer(folder / TOKENIZER_FILE, listed)
+    added = {token["content"]: token for token in document["added_tokens"]}
+    unknown = {name for name in named if name not in added or not added[name]["special"]}
+    unknown |= {name for name in older_ids if name not in added}
+    objections = [f"its config adds the token {name!r}" for name in sorted(unknown)]
+    objections += [f"its config has {key}" for key in _CHANGING_KEYS if config.get(key)]
+    objections += ["its files name two EOS tokens"] * (len(eos_tokens) > 1)
+    return document, settings, next(iter(objections), None)
+
+
+def _named_tokens(config: Document) -> Iterator[str]:
+    """Those with a role, which `transformers` adds as special tokens."""
+    for key, value in config.items():
+        if key.endswith("_token"):
+            yield from _contents([value])
+        elif key.endswith("_special_tokens") and isinstance(value, list | dict):
+            yield from _contents(value.values() if isinstance(value, dict) else value)
+
+
+def _contents(tokens: Iterable[object]) -> list[str]:
+    """A config gives a token as its text, or with its flags."""
+    contents = (token["content"] if isinstance(token, dict) else token for token in tokens)
+    return [content for content in contents if content and isinstance(content, str)]
+
+
+def read_tokenizer(path: PathLike, listed: Mapping[int, Document]) -> Document:
+    """A sound `tokenizer.json`, which has the added tokens that its config has `listed`."""
+    with errors_as_damage(path):
+        document: Document = read_json(path)
+        tokenizer_json.check(document)
+    # The stock class would follow the config, and so give other ids than other runtimes.
+    actual = {token["id"]: token for token in document["added_tokens"]}
     for number, token in listed.items():
         if actual.get(number) != token | {"id": number}:
             raise ValueError(
@@ -56,6 +146,7 @@ def check_listed_tokens(added: Iterable[Document], listed: Mapping[int, Document
                 f"{token} in one and {actual.get(number)} in the other. Copy both from the "
                 "same tokenizer, and change tokens with add_tokens."
             )
+    return document
 
 
 def read_json(path: PathLike) -> Any:
@@ -124,7 +215,7 @@ def is_compat(folder: Path) -> bool:
 def make_compat(folder: Path) -> None:
     """Turn a saved folder into the form for JavaScript, which lacks the ByteLevel normalizer."""
     document = text_stages.in_memory(read_json(folder / TOKENIZER_FILE))
-    if tokenizer_json.is_longest(document):
+    if tokenizer_json.ties_of(document) == "longest":
         raise ValueError(
             'No other runtime has the rule ties="longest", so an export would give other ids. '
             "Train with --ties likeliest, which gives the same number of tokens."

@@ -9,8 +9,6 @@ import itertools
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-import numpy as np
-
 from .. import _core
 from ..chunking import DEFINITIONS
 from .alphabet import ALPHABET
@@ -20,11 +18,13 @@ _Members = bytes  # a flag for each code point
 _Ranges = list[tuple[int, int]]  # of code points, each with its first and its last
 
 
-class _Spelling(NamedTuple):
+class _Notation(NamedTuple):
     render: Callable[[_Ranges], str]
     repeated: str
 
     def chars(self, shift: int, *classes: int, plus: str = "") -> str:
+        import numpy as np  # here, because loading an `Encoder` only recognises a pattern
+
         runs = np.frombuffer(_core.unicode_runs(), np.uint32).astype(np.int64)
         extra = np.array([ord(char) for char in plus], np.int64)
         starts = np.sort(np.concatenate([runs >> 8, extra, extra + 1]))
@@ -90,12 +90,12 @@ def _over_bytes(ranges: _Ranges) -> str:
 def pattern(chunking: str, byte_level: bool) -> str:
     template = DEFINITIONS[chunking].template
     if not byte_level:
-        return template(_Spelling(_over_characters, r"([^\x00])\1*|\x00+"))
+        return template(_Notation(_over_characters, r"([^\x00])\1*|\x00+"))
     continuation = _byte_set(range(0x80, 0xC0))
     leads = [range(0xC0, 0xE0), range(0xE0, 0xF0), range(0xF0, 0xF8)]
     character = [_byte_set(range(0x80))]
     character += [_byte_set(lead) + continuation * (i + 1) for i, lead in enumerate(leads)]
-    return template(_Spelling(_over_bytes, rf"({'|'.join(character)})\1*"))
+    return template(_Notation(_over_bytes, rf"({'|'.join(character)})\1*"))
 
 
 @functools.lru_cache(8)

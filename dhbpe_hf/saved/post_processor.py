@@ -1,121 +1,65 @@
 """The post-processor, which alone says what goes around a text: BOS, EOS or anything else."""
 
-from array import array
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple
 
 from .text_stages import Document, members
 
-Token = tuple[str, int]  # its spelling and its id
+Token = tuple[str, int]  # its text and its id
 Ids = tuple[int, ...]
-_NONE, _OWN = 2**32 - 1, -1  # in a field
 
 
-def _packed(values: Iterable[int]) -> bytes:
-    return array("I", values).tobytes()
-
-
-@dataclass(frozen=True)
-class Frame:
-    """The ids around a text or a pair. Its fields are what `_core.Layout` takes."""
+class Template(NamedTuple):
+    """The ids that go around a text or a pair. binding/layout_type.c reads it in this order."""
 
     before: Ids = ()
-    after: Ids = ()
     between: Ids = ()
-    edge_types: tuple[Ids, Ids, Ids] = ((), (), ())  # before, between and after
-    text_types: tuple[int, int] = (0, 1)
-
-    @cached_property
-    def size(self) -> int:
-        return len(self.before + self.between + self.after)
-
-    @cached_property
-    def bare(self) -> "Frame":
-        """Without special tokens."""
-        return Frame(text_types=self.text_types)
-
-    def _field(self, edges: Iterable[Iterable[int]], texts: tuple[int, int]) -> Any:
-        before, between, after = map(_packed, edges)
-        return before, texts[0], between, texts[1], after
-
-    def _uniform(self, edge: int, texts: tuple[int, int]) -> Any:
-        return self._field(([edge] * len(types) for types in self.edge_types), texts)
-
-    @cached_property
-    def _ids(self) -> Any:
-        return self._field((self.before, self.between, self.after), (_OWN, _OWN))
-
-    @cached_property
-    def _own(self) -> Any:
-        return self._uniform(_NONE, (_OWN, _OWN))
-
-    def id_field(self, pad_id: int) -> Any:
-        return None, False, pad_id, *self._ids
-
-    def type_field(self, pad_type: int) -> Any:
-        return None, False, pad_type, *self._field(self.edge_types, self.text_types)
-
-    def field_of(self, values: Any) -> Any:
-        """From an array with a value or a span for each token."""
-        spans = values.ndim == 2
-        return values, spans, 0 if spans else _NONE, *self._own
-
-    @cached_property
-    def attention_field(self) -> Any:
-        return None, False, 0, *self._uniform(1, (1, 1))
-
-    @cached_property
-    def special_field(self) -> Any:
-        return None, False, 1, *self._uniform(1, (0, 0))
-
-    @cached_property
-    def sequence_field(self) -> Any:
-        return None, False, _NONE, *self._uniform(_NONE, (0, 1))
+    after: Ids = ()
+    type_ids: Ids = ()  # one for each of the ids above
+    first_type_id: int = 0  # for the tokens of the first text
+    second_type_id: int = 1
+    paired: bool = False
 
 
-def frame_of(processor: Document | None, pair: bool = False) -> Frame | None:
-    """None if the post-processor does more than a frame can say."""
+def template_of(processor: Document | None, paired: bool = False) -> Template | None:
+    """None if the post-processor does more than a template can say."""
     stages = [stage for stage in members(processor) if stage["type"] != "ByteLevel"]
     if len(stages) != 1:
-        return None if stages else Frame()
+        return None if stages else Template(paired=paired)
     (stage,) = stages
     if stage["type"] in ("RobertaProcessing", "BertProcessing"):
         first, last, bert = (stage["cls"][1],), (stage["sep"][1],), stage["type"][0] == "B"
-        between = last * (1 if bert else 2) * pair
-        types = (0,), (0,) * len(between), (int(bert and pair),)
-        return Frame(first, last, between, types, (0, int(bert)))
+        between = last * (1 if bert else 2) * paired
+        type_ids = 0, *(0 for _ in between), int(bert and paired)
+        return Template(first, between, last, type_ids, 0, int(bert), paired)
     if stage["type"] != "TemplateProcessing":
         return None
-    ids: list[Ids] = [()]
-    edges: list[Ids] = [()]
-    texts = {}
-    for piece in stage["pair" if pair else "single"]:
+    groups: list[Ids] = [()]
+    types, texts = [], {}
+    for piece in stage["pair" if paired else "single"]:
         ((kind, fields),) = piece.items()
         if kind == "Sequence":
             texts[fields["id"]] = fields["type_id"]
-            ids, edges = [*ids, ()], [*edges, ()]
+            groups.append(())
         else:
-            ids[-1] += (more := tuple(stage["special_tokens"][fields["id"]]["ids"]))
-            edges[-1] += (fields["type_id"],) * len(more)
-    if list(texts) != ["A", "B"][: 1 + pair] or len(ids) != 2 + pair:
+            groups[-1] += (ids := tuple(stage["special_tokens"][fields["id"]]["ids"]))
+            types += [fields["type_id"]] * len(ids)
+    if list(texts) != ["A", "B"][: 1 + paired] or len(groups) != 2 + paired:
         return None
-    between, between_types = (ids[1], edges[1]) if pair else ((), ())
-    text_types = texts["A"], texts.get("B", 1)
-    return Frame(ids[0], ids[-1], between, (edges[0], between_types, edges[-1]), text_types)
+    before, between, after = groups if paired else (groups[0], (), groups[1])
+    return Template(before, between, after, tuple(types), texts["A"], texts.get("B", 1), paired)
 
 
-def keeps_places(processor: Document | None) -> bool:
+def keeps_offsets(processor: Document | None) -> bool:
     """Whether offsets stay as the model gave them, and each text's tokens are marked as its own."""
     *others, last = members(processor) or [{"type": None}]
     return last["type"] == "TemplateProcessing" and not any(s.get("trim_offsets") for s in others)
 
 
-def template(bos: Token | None, eos: Token | None) -> Document:
+def adding(bos: Token | None, eos: Token | None) -> Document:
     """The post-processor that transformers 5 makes for `add_bos_token` and `add_eos_token`."""
 
-    def framed(name: str, type_id: int) -> list[Document]:
+    def around(name: str, type_id: int) -> list[Document]:
         before, after = (
             [{"SpecialToken": {"id": token[0], "type_id": type_id}}] if token else []
             for token in (bos, eos)
@@ -124,8 +68,8 @@ def template(bos: Token | None, eos: Token | None) -> Document:
 
     return {
         "type": "TemplateProcessing",
-        "single": framed("A", 0),
-        "pair": framed("A", 0) + framed("B", 1),
+        "single": around("A", 0),
+        "pair": around("A", 0) + around("B", 1),
         "special_tokens": {
             name: {"id": name, "ids": [number], "tokens": [name]}
             for name, number in filter(None, (bos, eos))

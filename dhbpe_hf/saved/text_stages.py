@@ -1,14 +1,16 @@
-"""Where text is spelled in the ByteLevel alphabet: in a file, and in memory.
+"""The normalizer and the pre-tokenizer, in the form for a file and in the form for memory.
 
-A file spells in its normalizer, since `tokenizers` 1.0 refuses the ByteLevel pre-tokenizer beside
-a Unigram model. But added tokens and users' own stages expect plain text there. So in memory the
-last pre-tokenizer spells, as in GPT-2, and this module translates between the two.
+One ByteLevel stage must write the text's bytes in the model's alphabet. In a file that is the
+normalizer, since `tokenizers` 1.0 refuses the ByteLevel pre-tokenizer beside a Unigram model. But
+added tokens and users' own stages expect plain text there. So in memory it is the last
+pre-tokenizer, as in GPT-2, and this module translates between the two.
 """
 
 import string
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+from .alphabet import to_byte_level
 from .patterns import chunking_with, pattern
 
 Document = dict[str, Any]
@@ -20,7 +22,7 @@ BYTE_LEVEL = {
     "trim_offsets": False,
     "use_regex": False,
 }
-_FLAGS = ("lstrip", "rstrip", "single_word")
+SPACE_FLAGS = ("lstrip", "rstrip", "single_word")
 _NOT_IN_WORDS = set(string.punctuation) - {"_"}
 
 
@@ -30,15 +32,17 @@ class Splitting(NamedTuple):
     chunking: str
     prefix_space: bool = False
 
-    def stages(self, spelled: bool) -> Stages:
-        """For text that a normalizer has spelled, or for plain text."""
-        stages = [_prefix(spelled)] * self.prefix_space + [_split(pattern(self.chunking, spelled))]
-        return stages if spelled else [*stages, BYTE_LEVEL]
+    def stages(self, byte_level: bool) -> Stages:
+        """For text that the ByteLevel normalizer has rewritten, or for plain text."""
+        stages = [_prefix(byte_level)] * self.prefix_space + [
+            _split(pattern(self.chunking, byte_level))
+        ]
+        return stages if byte_level else [*stages, BYTE_LEVEL]
 
 
-def _prefix(spelled: bool) -> Document:
+def _prefix(byte_level: bool) -> Document:
     # ByteLevel's own option would put a space before every chunk.
-    space = "Ġ" if spelled else " "
+    space = "Ġ" if byte_level else " "
     return {"type": "Metaspace", "replacement": space, "prepend_scheme": "always", "split": False}
 
 
@@ -46,22 +50,22 @@ def _split(regex: str) -> Document:
     return {"type": "Split", "pattern": {"Regex": regex}, "behavior": "Isolated", "invert": False}
 
 
-def _spells(stage: Document) -> bool:
+def _is_byte_level(stage: Document) -> bool:
     return bool(stage["type"] == "ByteLevel")
 
 
-def chunking_of(stage: Document, spelled: bool = False) -> str | None:
+def chunking_of(stage: Document, byte_level: bool = False) -> str | None:
     regex = stage.get("pattern", {}).get("Regex", "")
-    return chunking_with(regex, spelled) if stage == _split(regex) else None
+    return chunking_with(regex, byte_level) if stage == _split(regex) else None
 
 
-def splitting_of(stages: Stages, spelled: bool = False) -> Splitting | None:
-    prefix_space = stages[:1] == [_prefix(spelled)]
-    if len(stages) != prefix_space + (1 if spelled else 2):
+def splitting_of(stages: Stages, byte_level: bool = False) -> Splitting | None:
+    prefix_space = stages[:1] == [_prefix(byte_level)]
+    if len(stages) != prefix_space + (1 if byte_level else 2):
         return None
-    if not spelled and stages[-1] | {"trim_offsets": False} != BYTE_LEVEL:
+    if not byte_level and stages[-1] | {"trim_offsets": False} != BYTE_LEVEL:
         return None
-    chunking = chunking_of(stages[prefix_space], spelled)
+    chunking = chunking_of(stages[prefix_space], byte_level)
     return Splitting(chunking, prefix_space) if chunking else None
 
 
@@ -91,27 +95,27 @@ def with_stages(document: Document, normalizers: Stages, pre_tokenizers: Stages)
     }
 
 
-def is_spelled(document: Document) -> bool:
-    return any(_spells(stage) for stages in stages_of(document) for stage in stages)
+def has_byte_level(document: Document) -> bool:
+    return any(_is_byte_level(stage) for stages in stages_of(document) for stage in stages)
 
 
-def mended(normalizers: Stages, pre_tokenizers: Stages) -> tuple[Stages, Stages]:
-    """Stages that a user has put in, changed so that one pre-tokenizer spells, and nothing else."""
+def with_one_byte_level(normalizers: Stages, pre_tokenizers: Stages) -> tuple[Stages, Stages]:
+    """Stages that a user has put in, changed so that the only ByteLevel is a pre-tokenizer."""
 
     def for_plain_text(stage: Document) -> Document:
-        if chunking := chunking_of(stage, spelled=True):
+        if chunking := chunking_of(stage, byte_level=True):
             return _split(pattern(chunking, False))
         return _prefix(False) if stage == _prefix(True) else stage
 
-    spellers = sum(map(_spells, pre_tokenizers))
-    if spellers > 1:
+    count = sum(map(_is_byte_level, pre_tokenizers))
+    if count > 1:
         raise ValueError(
-            "The backend's pre-tokenizer has two ByteLevel stages, which would spell each byte "
+            "The backend's pre-tokenizer has two ByteLevel stages, which would rewrite each byte "
             "twice and damage the text. Set one that has a single ByteLevel stage."
         )
     return (
-        [stage for stage in normalizers if not _spells(stage)],
-        [*map(for_plain_text, pre_tokenizers), *[BYTE_LEVEL] * (not spellers)],
+        [stage for stage in normalizers if not _is_byte_level(stage)],
+        [*map(for_plain_text, pre_tokenizers), *[BYTE_LEVEL] * (not count)],
     )
 
 
@@ -120,11 +124,13 @@ def adds_prefix_space(pre_tokenizers: Stages) -> bool:
     return any(stage in prefixes or stage.get("add_prefix_space") for stage in pre_tokenizers)
 
 
-def with_prefix_space(normalizers: Stages, pre_tokenizers: Stages, wanted: bool) -> Stages:
-    prefix = _prefix(spelled=any(map(_spells, normalizers)))
+def with_prefix_space(
+    normalizers: Stages, pre_tokenizers: Stages, wanted: bool
+) -> tuple[Stages, Stages]:
+    prefix = _prefix(byte_level=any(map(_is_byte_level, normalizers)))
     others = [stage for stage in pre_tokenizers if stage != prefix]
-    return [prefix] * wanted + [
-        stage | {"add_prefix_space": False} if _spells(stage) else stage for stage in others
+    return normalizers, [prefix] * wanted + [
+        stage | {"add_prefix_space": False} if _is_byte_level(stage) else stage for stage in others
     ]
 
 
@@ -133,37 +139,56 @@ def with_chunking(pre_tokenizers: Stages, chunking: str) -> Stages:
     return [split if chunking_of(stage) else stage for stage in pre_tokenizers]
 
 
-def in_memory(document: Document) -> Document:
-    """A file's document with the same ids. One that has no such twin stays as it is."""
+def _in_file_form(document: Document) -> tuple[Stages, Splitting, list[Document]] | None:
+    """As `plain_parts`, for the form for a file, if it has a twin with the same ids in memory."""
     normalizers, pre_tokenizers = stages_of(document)
-    splitting, added = splitting_of(pre_tokenizers, spelled=True), document["added_tokens"]
+    splitting, added = splitting_of(pre_tokenizers, byte_level=True), document["added_tokens"]
     if (
         not splitting
-        or list(filter(_spells, normalizers)) != normalizers[-1:]
         or not normalizers
+        or list(filter(_is_byte_level, normalizers)) != normalizers[-1:]
         or any(token["normalized"] and token["single_word"] for token in added)
     ):
-        return document
-    # In the file these flags do nothing, because spelled text has no spaces.
+        return None
+    # In the file these flags do nothing, because ByteLevel text has no spaces.
     idle = {"lstrip": False, "rstrip": False}
-    added = [token | idle if token["normalized"] else token for token in added]
-    return with_stages(document, normalizers[:-1], splitting.stages(False)) | {
-        "added_tokens": added
-    }
+    return normalizers[:-1], splitting, [t | idle if t["normalized"] else t for t in added]
+
+
+def plain_parts(document: Document) -> tuple[Stages, Splitting | None, list[Document]]:
+    """Of either form: the normalizers, the splitting and the added tokens that plain text meets."""
+    normalizers, pre_tokenizers = stages_of(document)
+    parts = _in_file_form(document)
+    return parts or (normalizers, splitting_of(pre_tokenizers), document["added_tokens"])
+
+
+def in_memory(document: Document) -> Document:
+    """A file's document in the form for memory. One that has no such twin stays as it is."""
+    if not (parts := _in_file_form(document)):
+        return document
+    normalizers, splitting, added = parts
+    return with_stages(document, normalizers, splitting.stages(False)) | {"added_tokens": added}
 
 
 def for_file(document: Document) -> Document:
     """The reverse. A document that stays as it is loads anywhere but in `tokenizers` 1.0."""
     normalizers, pre_tokenizers = stages_of(document)
     splitting, added = splitting_of(pre_tokenizers), document["added_tokens"]
-    # These look for spaces, so in a file they must be found before the normalizer runs.
-    early = [token for token in added if token["normalized"] and any(map(token.get, _FLAGS))]
+    early = list(filter(_must_go_first, added))
     if not splitting or (early and (normalizers or not _can_go_first(early, added))):
         return document if normalizers else document | {"normalizer": None}
     ids = {token["id"] for token in early}
     added = [token | {"normalized": False} if token["id"] in ids else token for token in added]
     normalizers = [*normalizers, {"type": "ByteLevel"}]
     return with_stages(document, normalizers, splitting.stages(True)) | {"added_tokens": added}
+
+
+def _must_go_first(token: Document) -> bool:
+    """Whether a file must find this token before its ByteLevel normalizer runs. After it there
+    are no spaces to look for, and decoding no longer knows a special token that it rewrote."""
+    rewritten = to_byte_level(token["content"].encode()) != token["content"]
+    needs_plain_text = any(map(token.get, SPACE_FLAGS)) or (token["special"] and rewritten)
+    return token["normalized"] and needs_plain_text
 
 
 def _can_go_first(early: Sequence[Document], added: Sequence[Document]) -> bool:

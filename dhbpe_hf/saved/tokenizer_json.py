@@ -34,7 +34,7 @@ def build(vocabulary: Vocabulary, splitting: text_stages.Splitting) -> Document:
             ],
         },
     }
-    return text_stages.with_stages(document, [], splitting.stages(spelled=False))
+    return text_stages.with_stages(document, [], splitting.stages(byte_level=False))
 
 
 def as_longest(document: Document) -> Document:
@@ -42,12 +42,8 @@ def as_longest(document: Document) -> Document:
     return document | {"version": LONGEST_VERSION, "model": model}
 
 
-def as_stock(document: Document) -> Document:
-    return document | {"version": "1.0", "model": document["model"] | {"type": "Unigram"}}
-
-
-def is_longest(document: Document) -> bool:
-    return bool(document.get("version") == LONGEST_VERSION)
+def ties_of(document: Document) -> str:
+    return "longest" if document.get("version") == LONGEST_VERSION else "likeliest"
 
 
 def dump(document: Document) -> str:
@@ -58,13 +54,13 @@ def _is_ours(model: Document) -> bool:
     return model.get("type") in ("Unigram", _LONGEST_MODEL) and model.get("unk_id") is None
 
 
-def _vocabulary_fault(spellings: Sequence[str]) -> str | None:
-    distinct = set(spellings)
-    if len(distinct) < len(spellings) or "" in distinct:
+def _vocabulary_fault(texts: Sequence[str]) -> str | None:
+    distinct = set(texts)
+    if len(distinct) < len(texts) or "" in distinct:
         return "a token is empty or listed twice"
     if not distinct.issuperset(ALPHABET):
         return "some of the 256 bytes are missing from its vocabulary"
-    if max(map(len, spellings)) > _core.MAX_TOKEN:
+    if max(map(len, texts)) > _core.MAX_TOKEN:
         return f"a token is longer than {_core.MAX_TOKEN} bytes"
     return None
 
@@ -73,13 +69,13 @@ def vocabulary_of(model: Document, ties: str) -> Vocabulary | None:
     """None if the model is not a minimum-token one that the core can run."""
     if not _is_ours(model):
         return None
-    spellings = list(map(itemgetter(0), model["vocab"]))
+    texts = list(map(itemgetter(0), model["vocab"]))
     try:
-        tokens = all_from_byte_level(spellings)
+        tokens = all_from_byte_level(texts)
         bonuses = tuple(map(_BONUS_OF.__getitem__, map(itemgetter(1), model["vocab"])))
     except (ValueError, KeyError):
         return None
-    sound = tokens[:256] == BYTES and not _vocabulary_fault(spellings)
+    sound = tokens[:256] == BYTES and not _vocabulary_fault(texts)
     return Vocabulary(tokens, bonuses, ties) if sound else None
 
 
@@ -91,14 +87,14 @@ def check(document: Any) -> None:
     flags = [token[flag] for token in added for flag in TOKEN_FLAGS]
     if any(type(flag) is not bool for flag in [*flags, model.get("byte_fallback", False)]):
         raise ValueError("it has a flag that is neither true nor false")
-    if is_longest(document) != (model.get("type") == _LONGEST_MODEL):
+    if (ties_of(document) == "longest") != (model.get("type") == _LONGEST_MODEL):
         raise ValueError("its version and its model disagree about the tie rule")
     if _is_ours(model):
-        spellings = list(map(itemgetter(0), model["vocab"]))
-        if fault := _vocabulary_fault(spellings):
+        texts = list(map(itemgetter(0), model["vocab"]))
+        if fault := _vocabulary_fault(texts):
             raise ValueError(fault)
-        _check_added_ids(spellings, added)
-        if not text_stages.is_spelled(document):
+        _check_added_ids(texts, added)
+        if not text_stages.has_byte_level(document):
             raise ValueError("no ByteLevel stage turns the text into the model's alphabet")
     elif model.get("type") == "BPE" and not model["merges"] and _has_words(model, added):
         raise ValueError(
@@ -115,15 +111,17 @@ def _has_words(model: Document, added: Sequence[Document]) -> bool:
     return bool(model["vocab"].keys() - set(ALPHABET) - {token["content"] for token in added})
 
 
-def _check_added_ids(spellings: Sequence[str], added: Sequence[Document]) -> None:
-    ids = dict(zip(spellings, range(len(spellings))))
+def _check_added_ids(texts: Sequence[str], added: Sequence[Document]) -> None:
+    ids = dict(zip(texts, range(len(texts))))
     for token in added:  # `tokenizers` numbers these itself, whatever the file says
         if not token["content"] or token["id"] != ids.setdefault(token["content"], len(ids)):
             raise ValueError(f"the added token {token['content']!r} cannot have id {token['id']}")
 
 
 def _check_processor_ids(processor: Document, added: Sequence[Document], size: int) -> None:
+    """A template may call a token by any name, except that of another added token."""
     ids = {token["content"]: token["id"] for token in added}
+    size = max([size, *(number + 1 for number in ids.values())])
     for stage in text_stages.members(processor):
         for entry in stage.get("special_tokens", {}).values():
             for number, token in zip(entry["ids"], entry["tokens"]):

@@ -16,7 +16,6 @@ from samples import jsonl
 
 from dhbpe_hf import ChunkCounts, DHBPETokenizer
 from dhbpe_hf.cli import coders, dry_run
-from dhbpe_hf.saved import standalone
 
 
 @pytest.fixture
@@ -143,12 +142,12 @@ def test_the_core_alone_gives_what_the_class_gives(tokenizer, change, corpus, tm
 
     CHANGES[change](tokenizer)
     tokenizer.save_pretrained(tmp_path)
-    assert bool(standalone.load(tmp_path)) == (change not in ("split", "prefix", "role"))
     quick, full = coders.load_coder(str(tmp_path)), coders._in_transformers(str(tmp_path))
-    assert quick[:2] == full[:2] and quick.compiled.frame == full.compiled.frame
+    assert quick[:2] == full[:2] and quick.encoder._templates == full.encoder._templates
+    assert (quick.encode_flat.__self__ is quick.encoder) == (change not in ("prefix", "role"))
     texts = pa.array([*corpus, "ça va<x></s><eos>!"], pa.large_string())
-    ids = full.encode(texts, False)[0].tolist()
-    assert quick.encode(texts, False)[0].tolist() == ids
+    ids = full.encode_flat(texts)[0].tolist()
+    assert quick.encode_flat(texts)[0].tolist() == ids
     assert all(quick.decode(ids, skip) == full.decode(ids, skip) for skip in (False, True))
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from samples import id_lists
 
 from dhbpe_hf import _core
-from dhbpe_hf.hf.rows import flattened
+from dhbpe_hf.encoding.arrays import flattened
 
 
 @given(lists=st.lists(st.lists(st.integers(0, 40))), limit=st.integers(0, 50))

@@ -97,7 +97,7 @@ def check_tokenizer(folder, changed):
         stock.no_truncation(), stock.no_padding()
         assert ids == stock.encode(TEXT).ids
     texts, coder = pa.array([TEXT], pa.large_string()), load_coder(str(folder))
-    assert coder.encode(texts, False)[0].tolist() == tokenizer.encode_flat([TEXT])[0].tolist()
+    assert coder.encode_flat(texts)[0].tolist() == tokenizer.encode_flat([TEXT])[0].tolist()
     assert coder.decode(ids, True) == tokenizer.decode(
         ids, True, clean_up_tokenization_spaces=False
     )

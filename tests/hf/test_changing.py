@@ -216,7 +216,7 @@ def test_alpha_gives_varied_ids_of_the_same_text(tokenizer, corpus):
 
 
 def test_the_sampler_draws_in_proportion():
-    from dhbpe_hf.hf.sampling import Sampler
+    from dhbpe_hf.hf.custom_model import Sampler
     from dhbpe_hf.vocabulary import BYTES, Vocabulary
 
     # Each byte has the probability 1/512, and each of the two longer tokens 128/512.
@@ -305,7 +305,7 @@ def test_tokens_that_a_normalizer_makes_the_same_are_not_copied(tokenizer, copie
 
 
 def test_another_tokenizers_model_counts(tokenizer, saved, corpus):
-    other = DHBPETokenizer.from_pretrained(saved(method="mingram", ties=tokenizer._engine.ties))
+    other = DHBPETokenizer.from_pretrained(saved(method="mingram", ties=tokenizer._backend.ties))
     backend, before = tokenizer.backend_tokenizer, tokenizer(corpus).input_ids
     backend.model = other.backend_tokenizer.model
     assert tokenizer(corpus).input_ids == other(corpus).input_ids != before

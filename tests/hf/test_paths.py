@@ -3,13 +3,13 @@
 import pickle
 
 import pytest
+from dhbpe_hf.hf.engine import Engine
+from dhbpe_hf.hf.fingerprint import Fingerprint
 from tokenizers import AddedToken, normalizers, processors
 from transformers import AutoTokenizer
 
 from dhbpe_hf import DHBPETokenizer
 from dhbpe_hf.hf import decoding, fingerprint
-from dhbpe_hf.hf.engine import Engine
-from dhbpe_hf.hf.fingerprint import Fingerprint
 from dhbpe_hf.vocabulary import Vocabulary
 
 EOS, BOS = ("<eos>", 697), ("<bos>", 699)

@@ -1,7 +1,7 @@
 #include "locate.h"
 
 typedef struct {
-    uint32_t *spans, *chunks;
+    uint32_t *offsets, *chunks;
     const dh_u32s *ids;
     const uint16_t *sizes;
     size_t tokens, done;
@@ -11,9 +11,9 @@ typedef struct {
 DH_INLINE bool starts_character(uint8_t byte) { return (byte & 0xC0) != 0x80; }
 
 DH_INLINE void note_token(locating *job, const uint8_t *bytes, size_t size) {
-    job->spans[2 * job->done] = job->characters - !starts_character(bytes[0]);
+    job->offsets[2 * job->done] = job->characters - !starts_character(bytes[0]);
     for (size_t i = 0; i < size; i++) job->characters += starts_character(bytes[i]);
-    job->spans[2 * job->done + 1] = job->characters;
+    job->offsets[2 * job->done + 1] = job->characters;
     job->chunks[job->done++] = job->chunk;
 }
 
@@ -41,10 +41,10 @@ static bool locate_task(locating *job, const dh_chunked *chunked) {
     }
 }
 
-dh_status dh_locate(uint32_t *spans, uint32_t *chunks, bool *found, const dh_encoded *encoded,
+dh_status dh_locate(uint32_t *offsets, uint32_t *chunks, bool *found, const dh_encoded *encoded,
                     const uint16_t *sizes, size_t tokens, const dh_scanner *scanner,
                     const dh_text *texts, const dh_run *run) {
-    locating job = {spans, chunks, &encoded->ids, sizes, tokens, 0, 0, 0};
+    locating job = {offsets, chunks, &encoded->ids, sizes, tokens, 0, 0, 0};
     dh_chunked chunked = {0};
     dh_plan plan;
     dh_status status = dh_make_plan(&plan, scanner, texts, encoded->count);

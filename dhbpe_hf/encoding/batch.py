@@ -1,0 +1,104 @@
+"""A call's way through the core: its texts become rows of ids, which are then laid out."""
+
+from array import array
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from .. import _core
+from ..saved.post_processor import Template
+from ..util.machine import thread_count
+from .errors import NeedsBackend, naming_bad_text
+from .options import Inputs, Options
+
+if TYPE_CHECKING:
+    from .encoder import Encoder
+
+ONE_THREAD = 50_000  # characters, below which starting a second thread costs more than it saves
+
+# Encodes the texts that hold an added token whose rules the core lacks.
+Fallback = Callable[["Encoder", list[str], Options], list[list[int]]]
+
+
+class Window(NamedTuple):
+    """Which tokens a row shows. Each pair has a value for the first text and for the second."""
+
+    sample: int  # the number of the text, or of the pair, in the call
+    starts: tuple[int, int]  # among the tokens of all texts
+    sizes: tuple[int, int]
+    columns: tuple[int, int]  # in the row
+
+
+def with_prefix_space(texts: list[str]) -> list[str]:
+    return [text if text[:1] in " " else " " + text for text in texts]
+
+
+class Batch:
+    """`rows` has the ids of each whole text. `layout` truncates them, puts the template's tokens
+    around them and pads them, whenever a key of the result is asked of it."""
+
+    def __init__(
+        self,
+        encoder: "Encoder",
+        inputs: Inputs,
+        options: Options,
+        threads: int,
+        fallback: Fallback | None = None,
+    ) -> None:
+        self.encoder, self.inputs, self.options = encoder, inputs, options
+        if not (template := encoder._templates[inputs.paired]):
+            raise NeedsBackend("its post-processor does more with a pair than a template can")
+        if not options.add_special_tokens:
+            template = Template((), (), (), (), *template[-3:])
+        self.template = template
+
+        core, texts = encoder._core_for(options.split_special_tokens), inputs.texts
+        if encoder._splitting.prefix_space:
+            texts = texts if isinstance(texts, list) else texts.to_pylist()
+            with naming_bad_text(texts):  # so that a position in the error does not count the space
+                rows = core.encode(with_prefix_space(texts), threads)
+        elif isinstance(texts, list):
+            rows = core.encode(texts, threads)
+        else:
+            from ..util import arrow
+
+            rows = core.encode(arrow.buffers(texts), threads)
+        if rows.has_unsupported():
+            from .arrays import with_rows_redone
+
+            assert fallback, "`Encoder.load` refuses a tokenizer that can need one"
+            rows = with_rows_redone(rows, texts, lambda some: fallback(encoder, some, options))
+        self.rows = rows.joined(array("q", inputs.word_ends)) if inputs.word_ends else rows
+
+        _, truncation, padding, _, overflow = options
+        numbers = encoder._model.numbers
+        if not (
+            layout := _core.Layout(self.rows, numbers, template, truncation, padding, overflow)
+        ):
+            raise NeedsBackend("max_length leaves no room for a text. Raise it")
+        self.layout = layout
+
+    def window(self, row: int) -> Window:
+        return Window(*self.layout.window(row))
+
+
+def threads_for(characters: int) -> int:
+    return thread_count() if characters > ONE_THREAD else 1
+
+
+def checked_texts(texts: Any) -> Any:
+    """What a bulk call was given, as a list or as an Arrow string array without nulls."""
+    if isinstance(texts, str | bytes | dict):
+        raise TypeError(
+            f"Pass a list of texts or an Arrow string array, not a {type(texts).__name__}."
+        )
+    if not type(texts).__module__.startswith("pyarrow"):
+        return texts if isinstance(texts, list) else list(texts)
+    from ..util import arrow
+
+    if not hasattr(texts, "type"):
+        raise TypeError('Pass one column of the table, such as table["text"].')
+    texts = arrow.as_strings(texts)
+    if texts.null_count:
+        index = texts.is_null().index(True).as_py()
+        raise TypeError(f"The text at index {index} is None, not a string. Filter out such rows.")
+    return texts
