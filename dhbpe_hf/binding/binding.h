@@ -17,14 +17,33 @@ extern PyTypeObject BufferType, CounterType, BPEType, SegmenterType, SubstringsT
     .tp_methods = prefix##_methods
 #define METHOD(prefix, name) {#name, (PyCFunction)prefix##_##name, METH_VARARGS, NULL}
 
+/* So many threads at a time can encode with a cache; see workers.c. */
+#define WORKER_SLOTS 32
+
+typedef struct {
+    dh_worker *idle; /* NULL before its first use, and while it is lent */
+    size_t lent_in;  /* the generation of the process that lent it, or 0 */
+} WorkerSlot;
+
 typedef struct {
     PyObject_HEAD
     dh_segmenter segmenter;
-    /* Workers that no call is using. Their caches hold this segmenter's results, so they outlive
-     * any one set of added tokens. The GIL guards them, so a fork finds no lock held. */
-    dh_worker *idle[DH_MAX_THREADS];
-    size_t idle_count;
+    /* The caches hold this segmenter's results, so they outlive any one set of added tokens. */
+    WorkerSlot slots[WORKER_SLOTS];
 } Segmenter;
+
+/* The workers of one call. The first `with_slot` have a cache, and a slot to go back to. */
+typedef struct {
+    dh_worker *workers[DH_MAX_THREADS];
+    WorkerSlot *slots[WORKER_SLOTS];
+    size_t count, with_slot;
+} Loan;
+
+/* Call once, before any loan. It fails only if memory has run out. */
+bool watch_forks(void);
+/* Both need the GIL. */
+void workers_borrow(Loan *loan, Segmenter *model, size_t count);
+void workers_return(const Loan *loan);
 
 typedef struct {
     PyObject_HEAD

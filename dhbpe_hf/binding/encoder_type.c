@@ -36,19 +36,16 @@ static void encoder_dealloc(Encoder *self) {
 static dh_status encode(Segmenter *model, dh_encoded *result, const Texts *texts, size_t threads,
                         const dh_scanner *scanner) {
     bool brief = texts->count == 1 && texts->items[0].length < SHORT_TEXT;
-    dh_worker *workers[DH_MAX_THREADS];
-    for (size_t i = 0; i < threads; i++)
-        workers[i] = model->idle_count ? model->idle[--model->idle_count] : NULL;
+    /* A call must not keep from other callers the caches that it has no tasks for. */
+    threads = dh_most_tasks(texts->items, texts->count, threads);
+    Loan loan;
+    workers_borrow(&loan, model, threads);
     Detached work = {{threads, NULL, NULL}, NULL, 0};
     if (!brief) detach(&work, (Py_ssize_t)threads);
     dh_status status = dh_encode(result, scanner, &model->segmenter, texts->items, texts->count,
-                                 workers, &work.run);
+                                 loan.workers, &work.run);
     if (!brief) attach(&work);
-    while (threads--) { /* backwards, so that each thread gets its own cache next time */
-        if (workers[threads] && model->idle_count < DH_MAX_THREADS)
-            model->idle[model->idle_count++] = workers[threads];
-        else dh_worker_free(workers[threads]);
-    }
+    workers_return(&loan);
     return status;
 }
 

@@ -144,6 +144,7 @@ static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "dhbpe_hf._cor
 
 PyMODINIT_FUNC PyInit__core(void) {
     dh_unicode_init();
+    if (!watch_forks()) return PyErr_NoMemory();
     PyTypeObject *types[] = {&BufferType,    &CounterType,    &BPEType,
                              &SegmenterType, &SubstringsType, &EncoderType,
                              &RowsType,      &LayoutType,     &DecoderType};

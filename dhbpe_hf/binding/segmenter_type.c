@@ -26,7 +26,7 @@ static PyObject *segmenter_new(PyTypeObject *type, PyObject *args, PyObject *Py_
 }
 
 static void segmenter_dealloc(Segmenter *self) {
-    while (self->idle_count) dh_worker_free(self->idle[--self->idle_count]);
+    for (size_t i = 0; i < WORKER_SLOTS; i++) dh_worker_free(self->slots[i].idle);
     dh_segmenter_free(&self->segmenter);
     Py_TYPE(self)->tp_free(self);
 }

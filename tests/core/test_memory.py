@@ -1,8 +1,6 @@
 """Leaks and failed allocations. Sanitizer builds can make any one allocation fail."""
 
 import contextlib
-import ctypes
-import functools
 import gc
 import itertools
 import sys
@@ -10,6 +8,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from heap import heap_in_use, linux_only, sanitized
 from samples import id_lists
 
 from dhbpe_hf import _core
@@ -21,8 +20,6 @@ TOKENS = (*BYTES, b"so", b"me", b" words")
 LITERALS = ((b"<e>", 259, False),)
 FRAME = Frame((1,), edge_types=((0,), (), ()))
 NUMBERS = tuple(range(260))
-linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's accounting")
-sanitized = hasattr(_core, "fail_allocation")
 
 
 def use_everything(texts=TEXTS):
@@ -94,25 +91,6 @@ def test_the_binding_leaks_no_object_or_reference():
     tracemalloc.stop()
     assert list(map(sys.getrefcount, watched)) == references
     assert grown < 200 * 16  # less than the smallest object for each round
-
-
-@functools.cache
-def _process():
-    return ctypes.CDLL(None)
-
-
-def heap_in_use():
-    library = _process()
-    if sanitized:
-        function = library.__sanitizer_get_current_allocated_bytes
-        function.restype = ctypes.c_size_t
-        return function()
-    if not hasattr(library, "mallinfo2"):
-        pytest.skip("needs glibc")
-    fields = [("counters", ctypes.c_size_t * 10)]
-    library.mallinfo2.restype = type("Info", (ctypes.Structure,), {"_fields_": fields})
-    counters = library.mallinfo2().counters
-    return counters[4] + counters[7]  # mapped, and in the arenas
 
 
 @linux_only

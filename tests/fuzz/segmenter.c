@@ -48,7 +48,7 @@ static void check(const dh_segmenter *segmenter, size_t count, dh_bytes text, ui
             assert(matches(tokens[plain.items[i]], chunk, at));
         assert(at == chunk.size);
     }
-    dh_worker *worker = NULL;
+    dh_worker *worker = dh_worker_new(options & 2 ? DH_NO_CACHE : DH_FULL_CACHE);
     for (int pass = 0; pass < 2; pass++) {
         dh_simd_select(options >> (2 + pass) & 1 ? DH_AVX512 : DH_PORTABLE);
         dh_encoded fast;

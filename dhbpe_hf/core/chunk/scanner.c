@@ -33,6 +33,13 @@ static dh_status add_cut(dh_plan *plan, size_t text, size_t unit) {
     return DH_OK;
 }
 
+size_t dh_most_tasks(const dh_text *texts, size_t count, size_t limit) {
+    size_t load = 0; /* every task but the last has TASK_UNITS of it, or more */
+    for (size_t i = 0; i < count && load < (limit - 1) * TASK_UNITS; i++)
+        load += texts[i].length + 1;
+    return DH_MIN(limit, 1 + load / TASK_UNITS);
+}
+
 dh_status dh_make_plan(dh_plan *plan, const dh_scanner *scanner, const dh_text *texts,
                        size_t count) {
     *plan = (dh_plan){.texts = texts};

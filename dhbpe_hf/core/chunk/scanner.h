@@ -32,6 +32,9 @@ typedef struct {
     size_t tasks, units;
 } dh_plan;
 
+/* A quick upper bound on the tasks of a plan for these texts, or `limit` if that is less. */
+size_t dh_most_tasks(const dh_text *texts, size_t count, size_t limit);
+
 /* The caller frees plan->cuts.items, also after a failure. */
 dh_status dh_make_plan(dh_plan *plan, const dh_scanner *scanner, const dh_text *texts,
                        size_t count);

@@ -2,8 +2,20 @@
 
 #define LINE 64
 #define FRONT_BYTES (sizeof(dh_front_slot) << DH_FRONT_BITS)
-#define INDEX_BYTES (sizeof(dh_bucket) << DH_BUCKET_BITS)
 #define SLACK_WORDS 16
+
+dh_cache dh_cache_new(dh_cache_size size) {
+    uint32_t divisor = size == DH_FULL_CACHE ? 1 : DH_SMALL_DIVISOR;
+    return (dh_cache){.log_capacity = size == DH_NO_CACHE ? 0 : DH_LOG_WORDS / divisor,
+                      .bucket_mask = ((1u << DH_BUCKET_BITS) - 1) / divisor};
+}
+
+/* The most that the chunks' records can take, which is when each byte is a token. */
+static size_t words_for(size_t count, size_t bytes) { return 2 * (count + bytes) + SLACK_WORDS; }
+
+bool dh_cache_can_hold(const dh_cache *cache, size_t count, size_t bytes) {
+    return 1 + words_for(count, bytes) <= cache->log_capacity;
+}
 
 void dh_cache_free(dh_cache *cache) {
     dh_free(cache->memory);
@@ -11,21 +23,22 @@ void dh_cache_free(dh_cache *cache) {
 }
 
 dh_status dh_cache_prepare(dh_cache *cache, size_t count, size_t bytes) {
+    size_t index_bytes = (cache->bucket_mask + (size_t)1) * sizeof(dh_bucket);
     /* Both are taken whole, since pages that are never written take no memory. */
-    if (!cache->log && !(cache->log = dh_alloc_zeroed(DH_LOG_WORDS, sizeof *cache->log)))
+    if (!cache->log && !(cache->log = dh_alloc_zeroed(cache->log_capacity, sizeof *cache->log)))
         return DH_NO_MEMORY;
     if (!cache->memory) {
-        if (!(cache->memory = dh_alloc_zeroed(FRONT_BYTES + INDEX_BYTES + LINE, 1)))
+        if (!(cache->memory = dh_alloc_zeroed(FRONT_BYTES + index_bytes + LINE, 1)))
             return DH_NO_MEMORY;
         uintptr_t start = ((uintptr_t)cache->memory + LINE - 1) & ~(uintptr_t)(LINE - 1);
         cache->front = (dh_front_slot *)start;
         cache->buckets = (dh_bucket *)(start + FRONT_BYTES);
         cache->log_size = 1;
         /* Hashes reach every page of a table within a few full blocks. */
-        if (count == DH_FRONT_BLOCK) dh_will_write(cache->front, FRONT_BYTES + INDEX_BYTES);
+        if (count == DH_FRONT_BLOCK) dh_will_write(cache->front, FRONT_BYTES + index_bytes);
     }
-    if (cache->log_size + 2 * (count + bytes) + SLACK_WORDS > DH_LOG_WORDS) {
-        memset(cache->buckets, 0, INDEX_BYTES);
+    if (cache->log_size + words_for(count, bytes) > cache->log_capacity) {
+        memset(cache->buckets, 0, index_bytes);
         cache->log_size = 1;
     }
     return DH_OK;

@@ -16,27 +16,40 @@
 #define DH_LOG_WORDS (14 << 20)
 #endif
 
+/* A full cache takes up to 69.2 MB. A small one takes up to 6.3 MB: it has the same front cache,
+ * and this fraction of the index and the log. */
+typedef enum { DH_NO_CACHE, DH_SMALL_CACHE, DH_FULL_CACHE } dh_cache_size;
+#define DH_SMALL_DIVISOR 16
+
 /* Eight entries, each a byte of its chunk's hash (0 if free) and a 24-bit place in the log. */
 typedef struct {
     uint8_t tags[8], places[8][3];
 } dh_bucket;
+_Static_assert(sizeof(dh_bucket) == 32 && offsetof(dh_bucket, places) == 8,
+               "dh_cache_guess reads a place together with the byte before it");
+_Static_assert(DH_LOG_WORDS <= 1 << 24, "a place in the log must fit three bytes");
 
 /* In the log: this, the ids, and the chunk. Place 0 holds a record that matches no chunk. */
 typedef struct {
     uint16_t size, count;
     uint32_t ids[];
 } dh_record;
+_Static_assert(sizeof(dh_record) == sizeof(uint32_t), "a record's ids begin at its second word");
 
 typedef struct {
     dh_front_slot *front;
     dh_bucket *buckets;
     uint32_t *log;
-    size_t log_size;
+    size_t log_size, log_capacity; /* in words */
+    uint32_t bucket_mask;
     void *memory;
 } dh_cache;
 
-/* Makes room for `count` chunks of `bytes` in all, at most a few MB, by emptying the cache if
- * need be. A zeroed struct is ready for this call. */
+/* It takes no memory until it is first prepared. */
+dh_cache dh_cache_new(dh_cache_size size);
+/* Whether the cache, if it were empty, would have room for `count` chunks of `bytes` in all. */
+bool dh_cache_can_hold(const dh_cache *cache, size_t count, size_t bytes);
+/* Makes room for chunks that it can hold, by emptying the cache if need be. */
 dh_status dh_cache_prepare(dh_cache *cache, size_t count, size_t bytes);
 void dh_cache_free(dh_cache *cache);
 
@@ -51,7 +64,7 @@ DH_INLINE uint32_t dh_cache_hash(dh_bytes chunk) {
 }
 
 DH_INLINE dh_bucket *dh_bucket_of(const dh_cache *cache, uint32_t hash) {
-    return cache->buckets + (hash >> (32 - DH_BUCKET_BITS));
+    return cache->buckets + (hash >> (32 - DH_BUCKET_BITS) & cache->bucket_mask);
 }
 
 DH_INLINE uint8_t dh_tag_of(uint32_t hash) { return (uint8_t)(hash + !(uint8_t)hash); }

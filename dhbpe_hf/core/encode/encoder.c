@@ -1,10 +1,10 @@
 #include "encoder.h"
 
 #include "../segment/batch.h"
-#include "cache.h"
-#include "spans.h"
+#include "uncached.h"
 
 #define BLOCK DH_FRONT_BLOCK
+/* Scratch space that has grown for more text than this is freed at the end of a call. */
 #define MAX_IDLE_BYTES (4 << 20)
 
 /* Word 2 of a value whose ids are in `extra` and not in the cache's log. */
@@ -12,6 +12,7 @@
 
 struct dh_worker {
     dh_cache cache;
+    size_t max_idle_bytes;
     dh_chunked chunked;
     dh_u32s ids;   /* of the current task */
     dh_u32s extra; /* of this block's chunks that are too long for the batch and the cache */
@@ -21,6 +22,14 @@ struct dh_worker {
     uint16_t misses[BLOCK + DH_FRONT_SLACK];
     uint32_t hashes[BLOCK], places[BLOCK];
 };
+
+dh_worker *dh_worker_new(dh_cache_size size) {
+    dh_worker *w = dh_alloc_zeroed(1, sizeof *w);
+    if (!w) return NULL;
+    w->cache = dh_cache_new(size);
+    w->max_idle_bytes = MAX_IDLE_BYTES / (size == DH_FULL_CACHE ? 1 : DH_SMALL_DIVISOR);
+    return w;
+}
 
 static void release_scratch(dh_worker *w) {
     dh_chunked_free(&w->chunked);
@@ -146,7 +155,6 @@ typedef struct {
 
 static dh_status encode_task(void *context, size_t task, size_t worker) {
     encoding *job = context;
-    if (!job->workers[worker]) job->workers[worker] = dh_alloc_zeroed(1, sizeof(dh_worker));
     dh_worker *w = job->workers[worker];
     if (!w) return DH_NO_MEMORY;
     DH_TRY(dh_scan(&w->chunked, job->scanner, &job->plan, task));
@@ -154,8 +162,9 @@ static dh_status encode_task(void *context, size_t task, size_t worker) {
     DH_TRY(DH_RESERVE(w->ids, w->chunked.bytes.size + DH_INLINE_IDS));
 
     int64_t *text_end = job->result->offsets + job->plan.cuts.items[task].text + 1;
-    if (job->scanner->chunking->spans)
-        return dh_encode_spans(&w->chunked, job->segmenter, &w->batch, &w->ids, text_end);
+    size_t largest_block = DH_MIN(w->chunked.bytes.size, BLOCK * DH_BATCH_CHUNK);
+    if (job->scanner->chunking->spans || !dh_cache_can_hold(&w->cache, BLOCK, largest_block))
+        return dh_encode_uncached(&w->chunked, job->segmenter, &w->batch, &w->ids, text_end);
     const dh_mark *marks = w->chunked.marks.items;
     size_t chunks = w->chunked.bounds.size - 1, mark = 0, mark_count = w->chunked.marks.size;
     for (size_t first = 0; first <= chunks; first += BLOCK) {
@@ -208,7 +217,7 @@ dh_status dh_encode(dh_encoded *result, const dh_scanner *scanner, const dh_segm
     if (status == DH_OK) status = dh_parallel(run, job.plan.tasks, encode_task, append_task, &job);
     dh_free(job.plan.cuts.items);
     for (size_t i = 0; i < run->threads; i++)
-        if (workers[i] && workers[i]->chunked.bytes.capacity > MAX_IDLE_BYTES)
+        if (workers[i] && workers[i]->chunked.bytes.capacity > workers[i]->max_idle_bytes)
             release_scratch(workers[i]);
     return status;
 }

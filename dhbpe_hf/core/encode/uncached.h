@@ -1,0 +1,16 @@
+/* Encodes without the cache: for spans, which rarely repeat, and for threads that have no cache.
+ *
+ * Cutting spans into pieces that do repeat would be exact wherever no token crosses. But a good
+ * phrase vocabulary crosses three word boundaries in four, and most pieces are then new too. */
+#ifndef DH_UNCACHED_H
+#define DH_UNCACHED_H
+
+#include "../chunk/scanner.h"
+#include "../segment/batch.h"
+
+/* Appends to `ids`, which has room for an id for each byte. For each text that ends, it writes the
+ * number of ids so far to the next entry of `text_ends`. */
+dh_status dh_encode_uncached(const dh_chunked *chunked, const dh_segmenter *segmenter,
+                             dh_batch *batch, dh_u32s *ids, int64_t *text_ends);
+
+#endif

@@ -1,0 +1,127 @@
+"""However many threads encode, their caches have a bounded size and do not change the ids."""
+
+import os
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from heap import heap_in_use, linux_only, sanitized
+
+from dhbpe_hf import _core
+from dhbpe_hf.vocabulary import BYTES
+
+MB = 10**6
+FULL_CACHE, ALL_CACHES = 69 * MB, 455 * MB
+SCRATCH = 2 * MB  # of one thread, with the pages that are reserved and never written
+TOKENS = (*BYTES, b"ab", b"bc", b"abc", b"cd", b" a", b"dd", b"ddd", b"efg", b"gh")
+
+
+def new_encoder(mirrored=False):
+    return _core.Encoder(_core.Segmenter(TOKENS, b"", mirrored), 0, ((b"<e>", 300, False),), ())
+
+
+def new_words(size):
+    """Text in which few words repeat, so that it fills a cache quickly."""
+    letters = np.frombuffer(b"abcdefghijklmno ", np.uint8)
+    return np.random.default_rng(0).choice(letters, size).tobytes().decode()
+
+
+def encoded(encoder, texts, threads):
+    return list(map(bytes, encoder.encode(texts, threads, False).take()))
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+@pytest.mark.parametrize(("threads", "size"), [(6, 9 * MB), (48, 3 * MB)])
+def test_small_caches_and_no_cache_give_the_same_ids(threads, size, mirrored):
+    """Six threads each get enough text to fill a small cache, and 48 outnumber the caches."""
+    words = new_words(size)
+    texts = []
+    for start in range(0, size, 50_000):
+        texts += [words[start : start + 50_000] + "<e>abc <e>", "", "d" * 5000 + " 中文"]
+    # These cannot be cut into tasks, and have more ids than a small cache has room for.
+    letters = words.replace(" ", "p")
+    texts += ["!".join(letters[at : at + 2000] for at in range(0, 1_100_000, 2000))] * 6
+    expected = encoded(new_encoder(mirrored), texts, 1)
+    assert encoded(new_encoder(mirrored), texts, threads) == expected
+
+
+@linux_only
+def test_the_caches_of_one_call_with_many_threads_are_bounded():
+    encoder, texts = new_encoder(), [new_words(100_000)] * 128
+    before = heap_in_use()
+    encoder.encode(texts, 64, False)
+    assert 4 * FULL_CACHE < heap_in_use() - before < ALL_CACHES + 32 * SCRATCH
+
+
+@pytest.fixture
+def switching_only_in_the_core():
+    """A thread then keeps the GIL until it waits, or until it is in the midst of encoding."""
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1000)
+    yield
+    sys.setswitchinterval(interval)
+
+
+@linux_only
+@pytest.mark.usefixtures("switching_only_in_the_core")
+def test_the_caches_of_many_callers_are_bounded():
+    callers, encoder, texts = 64, new_encoder(), [new_words(50_000)]
+    expected, together = encoded(new_encoder(), texts, 1), threading.Barrier(callers)
+
+    def peak(_):
+        together.wait()
+        sizes = []
+        for _ in range(5):
+            assert encoded(encoder, texts, 1) == expected
+            sizes.append(heap_in_use())
+        return max(sizes)
+
+    before = heap_in_use()
+    with ThreadPoolExecutor(callers) as pool:
+        assert max(pool.map(peak, range(callers))) - before < ALL_CACHES + callers * SCRATCH
+    assert heap_in_use() - before < ALL_CACHES + 32 * SCRATCH
+
+
+@pytest.fixture
+def while_encoding(switching_only_in_the_core):
+    """Gives an encoder that another thread is inside of whenever the test runs."""
+    encoder, done = new_encoder(), threading.Event()
+    with ThreadPoolExecutor(1) as pool:
+
+        def start(texts, threads):
+            def keep_encoding():
+                while not done.is_set():
+                    encoder.encode(texts, threads, False)
+
+            pool.submit(keep_encoding)
+            return encoder
+
+        yield start
+        done.set()
+
+
+def gets_a_new_full_cache(encoder):
+    before = heap_in_use()
+    encoder.encode(["a"], 1, False)
+    return heap_in_use() - before > FULL_CACHE - SCRATCH
+
+
+@linux_only
+def test_a_short_call_that_may_use_many_threads_leaves_full_caches_to_others(while_encoding):
+    assert gets_a_new_full_cache(while_encoding([new_words(50_000)], 64))
+
+
+@linux_only
+@pytest.mark.skipif(sanitized, reason="a fork can find the sanitizer's own locks held")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_child_gets_a_full_cache_though_all_were_in_use_at_the_fork(while_encoding):
+    encoder = while_encoding([new_words(100_000)] * 40, 40)
+    if not (child := os.fork()):
+        status = 1
+        try:
+            status = 0 if gets_a_new_full_cache(encoder) else 1
+        finally:
+            os._exit(status)
+    assert os.waitpid(child, 0)[1] == 0
