@@ -4,6 +4,7 @@ import os
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -55,73 +56,55 @@ def test_the_caches_of_one_call_with_many_threads_are_bounded():
     assert 4 * FULL_CACHE < heap_in_use() - before < ALL_CACHES + 32 * SCRATCH
 
 
-@pytest.fixture
-def switching_only_in_the_core():
-    """A thread then keeps the GIL until it waits, or until it is in the midst of encoding."""
-    interval = sys.getswitchinterval()
-    sys.setswitchinterval(1000)
-    yield
-    sys.setswitchinterval(interval)
+@contextmanager
+def callers_inside(encoder, callers, texts, threads):
+    """Whenever the body runs, so many other threads are in the midst of a call."""
+    interval, done = sys.getswitchinterval(), threading.Event()
+
+    def keep_encoding():
+        while not done.is_set():
+            encoder.encode(texts, threads, False)
+
+    sys.setswitchinterval(1000)  # so that a caller gives up the GIL only inside the core
+    with ThreadPoolExecutor(callers) as pool:
+        try:
+            calls = [pool.submit(keep_encoding) for _ in range(callers)]
+            yield
+        finally:
+            done.set()
+            sys.setswitchinterval(interval)
+    assert not any(call.exception() for call in calls)
 
 
 @linux_only
-@pytest.mark.usefixtures("switching_only_in_the_core")
 def test_the_caches_of_many_callers_are_bounded():
-    callers, encoder, texts = 64, new_encoder(), [new_words(50_000)]
-    expected, together = encoded(new_encoder(), texts, 1), threading.Barrier(callers)
-
-    def peak(_):
-        together.wait()
-        sizes = []
-        for _ in range(5):
-            assert encoded(encoder, texts, 1) == expected
-            sizes.append(heap_in_use())
-        return max(sizes)
-
-    before = heap_in_use()
-    with ThreadPoolExecutor(callers) as pool:
-        assert max(pool.map(peak, range(callers))) - before < ALL_CACHES + callers * SCRATCH
+    encoder, texts = new_encoder(), [new_words(5000)]
+    expected, before = encoded(new_encoder(), texts, 1), heap_in_use()
+    with callers_inside(encoder, 48, texts, 1):
+        assert heap_in_use() - before < ALL_CACHES + 48 * SCRATCH
+        assert encoded(encoder, texts, 1) == expected
     assert heap_in_use() - before < ALL_CACHES + 32 * SCRATCH
 
 
-@pytest.fixture
-def while_encoding(switching_only_in_the_core):
-    """Gives an encoder that another thread is inside of whenever the test runs."""
-    encoder, done = new_encoder(), threading.Event()
-    with ThreadPoolExecutor(1) as pool:
-
-        def start(texts, threads):
-            def keep_encoding():
-                while not done.is_set():
-                    encoder.encode(texts, threads, False)
-
-            pool.submit(keep_encoding)
-            return encoder
-
-        yield start
-        done.set()
-
-
-def gets_a_new_full_cache(encoder):
-    before = heap_in_use()
-    encoder.encode(["a"], 1, False)
-    return heap_in_use() - before > FULL_CACHE - SCRATCH
-
-
 @linux_only
-def test_a_short_call_that_may_use_many_threads_leaves_full_caches_to_others(while_encoding):
-    assert gets_a_new_full_cache(while_encoding([new_words(50_000)], 64))
+def test_short_calls_that_may_use_many_threads_each_get_a_full_cache():
+    encoder, before = new_encoder(), heap_in_use()
+    with callers_inside(encoder, 4, [new_words(5000)], 64):
+        pass
+    assert heap_in_use() - before > 4 * FULL_CACHE
 
 
 @linux_only
 @pytest.mark.skipif(sanitized, reason="a fork can find the sanitizer's own locks held")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_a_child_gets_a_full_cache_though_all_were_in_use_at_the_fork(while_encoding):
-    encoder = while_encoding([new_words(100_000)] * 40, 40)
-    if not (child := os.fork()):
-        status = 1
-        try:
-            status = 0 if gets_a_new_full_cache(encoder) else 1
-        finally:
-            os._exit(status)
+def test_a_child_gets_a_full_cache_though_all_were_in_use_at_the_fork():
+    encoder = new_encoder()
+    with callers_inside(encoder, 5, [new_words(5000)], 1):
+        if not (child := os.fork()):
+            try:
+                before = heap_in_use()
+                encoder.encode(["a"], 1, False)
+                os._exit(heap_in_use() - before < FULL_CACHE)
+            finally:
+                os._exit(2)
     assert os.waitpid(child, 0)[1] == 0

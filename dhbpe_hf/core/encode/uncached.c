@@ -1,7 +1,8 @@
 #include "uncached.h"
 
-#define EXACT_CHUNK (1u << 20) /* beyond it the stock model's sums may round, as dh_segment's do   \
-                                */
+#define EXACT_CHUNK                                                                                \
+    (1u << 20) /* beyond it the stock model's sums may round, as dh_segment's do                   \
+                */
 
 typedef struct {
     const dh_chunked *chunked;
