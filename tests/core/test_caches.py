@@ -1,5 +1,6 @@
 """However many threads encode, their caches have a bounded size and do not change the ids."""
 
+import gc
 import os
 import sys
 import threading
@@ -17,6 +18,12 @@ MB = 10**6
 FULL_CACHE, ALL_CACHES = 69 * MB, 455 * MB
 SCRATCH = 2 * MB  # of one thread, with the pages that are reserved and never written
 TOKENS = (*BYTES, b"ab", b"bc", b"abc", b"cd", b" a", b"dd", b"ddd", b"efg", b"gh")
+
+
+@pytest.fixture(autouse=True)
+def no_garbage():
+    """An earlier test's caches, freed in the midst of this one, would hide any growth."""
+    gc.collect()
 
 
 def new_encoder(mirrored=False):
