@@ -3,9 +3,18 @@
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
+import numpy as np
+from _typeshed import ReadableBuffer
+from numpy.typing import NDArray
+
+from .util.arrow import Utf8
+
 _Buffer: TypeAlias = Any  # anything with the buffer protocol
-_Texts: TypeAlias = list[str] | tuple[_Buffer, _Buffer]  # or UTF-8 data and int64 offsets
-_Table: TypeAlias = tuple[_Buffer, _Buffer, _Buffer]  # data, int64 offsets, uint64 counts
+# Memory from the core, for `np.frombuffer`. It has only the buffer protocol, but before Python 3.12
+# numpy's stubs accept no class of ours. Whatever returns it says what its items are.
+_Memory: TypeAlias = memoryview
+_Int64s: TypeAlias = NDArray[np.int64]  # contiguous
+_Texts: TypeAlias = list[str] | Utf8
 _Literals: TypeAlias = tuple[tuple[bytes, int, bool], ...]  # content, id, found in the second pass
 # What one key of a result shows: a uint32 for each token (None for its id), or with the flag two;
 # the value for padding; then the uint32 before the first text, that text's value (-1 for each
@@ -13,6 +22,9 @@ _Literals: TypeAlias = tuple[tuple[bytes, int, bool], ...]  # content, id, found
 # 2**32 - 1 stands for None.
 _Field: TypeAlias = tuple[_Buffer | None, bool, int, bytes, int, bytes, int, bytes]
 
+CHUNKINGS: tuple[str, ...]  # a parameter `chunking` is a place in it
+SIMD_LEVELS: tuple[str, ...]  # from the plainest to the best
+EXCHANGE_CHUNK: int  # the most bytes that a chunk may have in the table of a Substrings
 MAX_TEXT: int
 MAX_TOKEN: int
 MAX_TOKENS: int
@@ -23,50 +35,74 @@ TIERS: int
 AS_TEXT: int  # in place of a literal's id: matched, but left as text
 UNSUPPORTED: int  # in place of a literal's id: left among the ids, for the caller to redo that text
 
+class RawTable(tuple[_Memory, _Memory, _Memory]):
+    """Chunk i is data[offsets[i] : offsets[i + 1]], and occurs counts[i] times."""
+
+    def __new__(cls, fields: tuple[ReadableBuffer, _Int64s, _Int64s], /) -> RawTable: ...
+    data: _Memory
+    offsets: _Memory  # int64
+    counts: _Memory  # int64
+
+class Merge(tuple[int, int, int, int]):
+    left: int  # a byte's value, or 256 plus the rank of the merge that made it
+    right: int
+    pairs: int  # how often the two stood side by side
+    applied: int  # the same without overlaps
+
 def split(texts: _Texts, chunking: int, /) -> list[str]: ...
 def count_chunks(texts: _Texts, chunking: int, /) -> int: ...
-def chunk_offsets(texts: _Texts, chunking: int, /) -> _Buffer:
+def chunk_offsets(texts: _Texts, chunking: int, /) -> _Memory:
     """The int64 offsets of the chunks in the UTF-8 of all the texts, from 0 to its length."""
 
-def last_cut(utf8: _Buffer, chunking: int, literals: _Literals, /) -> int:
+def last_cut(utf8: bytes, chunking: int, literals: _Literals, /) -> int:
     """The last place where a cut changes no chunk and splits no literal, or 0."""
 
-def hashes(table: _Table, /) -> _Buffer: ...
-def unicode_runs() -> bytes: ...
+def hashes(table: RawTable, /) -> _Memory:
+    """A uint64 for each chunk."""
+
+def unicode_runs() -> bytes:
+    """A uint32 for each run of like characters, laid out as core/chunk/unicode.h says."""
+
 def select_simd(limit: int, /) -> int:
-    """Use the best level up to `limit` (0 portable, 1 AVX2, 2 AVX-512), and return it."""
+    """Use the best level up to `limit`, and return it. Both are places in SIMD_LEVELS."""
 
 class Counter:
     def __new__(cls, chunking: int, literals: _Literals, /) -> Counter: ...
     def add_texts(self, texts: _Texts, threads: int, /) -> None: ...
-    def sample_texts(self, utf8: _Texts, level: int, offset: int, threads: int, /) -> None:
+    def sample_texts(self, utf8: Utf8, level: int, offset: int, threads: int, /) -> None:
         """See counts/span_sample.py."""
 
-    def add_table(self, table: _Table, /) -> None: ...
+    def add_table(self, table: RawTable, /) -> None: ...
     def memory(self) -> int: ...
-    def take(self) -> _Table:
+    def take(self) -> RawTable:
         """Empty the counter into a table, in no particular order."""
 
 class BPE:
-    def __new__(cls, table: _Table, expected_merges: int, /) -> BPE: ...
-    def merge(self, wanted: int, /) -> list[tuple[int, int, int, int]]:
-        """Up to 65,535 more merges: left id, right id, pair count, times applied."""
+    def __new__(cls, table: RawTable, expected_merges: int, /) -> BPE: ...
+    def merge(self, wanted: int, /) -> list[Merge]:
+        """Up to 65,535 more merges."""
 
 class Segmenter:
     def __new__(
-        cls, tokens: tuple[bytes, ...], uint16_bonuses: _Buffer, mirrored: bool, /
+        cls,
+        tokens: tuple[bytes, ...],
+        uint16_bonuses: ReadableBuffer | NDArray[np.uint16],
+        mirrored: bool,
+        /,
     ) -> Segmenter: ...
     def segment(self, chunk: bytes, /) -> list[int]: ...
-    def exposure(self, table: _Table, threads: int, /) -> _Buffer: ...
-    def deletion_loss(self, table: _Table, threads: int, /) -> _Buffer:
-        """A uint64 loss for each token, then an exposure for each."""
+    def exposure(self, table: RawTable, threads: int, /) -> _Memory:
+        """An int64 for each token: how often it is used."""
+
+    def deletion_loss(self, table: RawTable, threads: int, /) -> _Memory:
+        """An int64 for each token: how many tokens the table would gain without it."""
 
 class Substrings:
     """A table's frequent substrings, of which some, at first those in `learned`, are tokens."""
 
     def __new__(
         cls,
-        table: _Table,
+        table: RawTable,
         learned: tuple[bytes, ...],
         min_count: int,
         max_size: int,
@@ -82,13 +118,23 @@ class Substrings:
         The change is made if it is at most `limit`.
         """
     def get(self, index: int, /) -> bytes: ...
-    def choose(self, moves: _Buffer, wanted: int, dearest: int, slack: float, /) -> _Buffer:
-        """See core/train/exchange.h. A move is three int64: its substring, cost and bias."""
+    def choose(
+        self,
+        numbers: _Int64s,
+        costs: _Int64s,
+        biases: _Int64s,
+        wanted: int,
+        dearest: int,
+        slack: float,
+        /,
+    ) -> _Memory:
+        """The uint32 places of the moves that were made; see core/train/exchange.h."""
 
-    def pieces(self, segmenter: Segmenter, int64_numbers: _Buffer, /) -> _Buffer:
+    def pieces(self, segmenter: Segmenter, numbers: _Int64s, /) -> _Memory:
         """Into how many tokens each of these substrings falls, as uint8."""
 
-    def savings(self, threads: int, /) -> _Buffer: ...
+    def savings(self, threads: int, /) -> _Memory:
+        """An int64 for each substring: how many tokens it would save as a token."""
 
 class Encoder:
     def __new__(

@@ -1,9 +1,15 @@
 """The table of chunkings. It imports nothing slow, since `dhbpe --help` lists them."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple, Protocol
 
 from . import _core
+
+# The classes of core/chunk/unicode.h, and where the class of each set lies in a class byte.
+_OTHER, _SPACE, _LATIN, _DIGIT, _SCRIPT = range(5)
+_SYMBOL, _BLANK, _NEWLINE, _NUMBER, _UPPER, _LOWER, _CASELESS, _MARK = range(8)
+_PAPER_SHIFT, _O200K_SHIFT = 0, 4
 
 
 class Spelling(Protocol):
@@ -14,18 +20,13 @@ class Spelling(Protocol):
         """Any character, with its repeats."""
 
     def chars(self, shift: int, *classes: int, plus: str = "") -> str:
-        """One character from `plus` or from some of the classes in core/chunk/unicode.h.
-
-        `shift` is 0 for the paper's classes and 4 for o200k's.
-        """
+        """One character from `plus` or from some classes of the set that lies at `shift`."""
 
 
 def _paper(spelling: Spelling) -> str:
-    def of(*classes: int, plus: str = "") -> str:
-        return spelling.chars(0, *classes, plus=plus)
-
-    white, latin, digit, script = map(of, (1, 2, 3, 4))
-    both, space, joiner = of(2, 3), of(plus=" "), of(plus=".'’-")
+    of = partial(spelling.chars, _PAPER_SHIFT)
+    white, latin, digit, script = map(of, (_SPACE, _LATIN, _DIGIT, _SCRIPT))
+    both, space, joiner = of(_LATIN, _DIGIT), of(plus=" "), of(plus=".'’-")
     return "|".join([
         f"{space}?{latin}(?:{joiner}?{both})*",
         f"{space}?{digit}(?:{of(plus='.-')}?{digit})*",
@@ -38,32 +39,29 @@ def _paper(spelling: Spelling) -> str:
 
 
 def _o200k(spelling: Spelling) -> str:
-    def of(*classes: int, plus: str = "") -> str:
-        return spelling.chars(4, *classes, plus=plus)
-
-    symbol, blank, newline, number, upper, lower, caseless, mark = range(8)
-    prefix, white = of(symbol, blank, mark), of(blank, newline)
-    head, tail = of(upper, caseless, mark), of(lower, caseless, mark)
+    of = partial(spelling.chars, _O200K_SHIFT)
+    prefix, white = of(_SYMBOL, _BLANK, _MARK), of(_BLANK, _NEWLINE)
+    head, tail = of(_UPPER, _CASELESS, _MARK), of(_LOWER, _CASELESS, _MARK)
     contraction = f"(?:'(?:{of(plus='sSſtTmMdD')}|[rRvV][eE]|[lL][lL]))?"
     return "|".join([
         f"{prefix}?{head}*{tail}+{contraction}",
         f"{prefix}?{head}+{tail}*{contraction}",
-        f"{of(number)}{{1,3}}",
-        f"{of(plus=' ')}?{of(symbol, mark)}+{of(newline, plus='/')}*",
-        f"{white}*{of(newline)}+",
-        f"{white}+(?!{of(symbol, number, upper, lower, caseless, mark)})",
+        f"{of(_NUMBER)}{{1,3}}",
+        f"{of(plus=' ')}?{of(_SYMBOL, _MARK)}+{of(_NEWLINE, plus='/')}*",
+        f"{white}*{of(_NEWLINE)}+",
+        f"{white}+(?!{of(_SYMBOL, _NUMBER, _UPPER, _LOWER, _CASELESS, _MARK)})",
         f"{white}+",
     ])  # fmt: skip
 
 
 def _phrases(spelling: Spelling) -> str:
-    newline, number = spelling.chars(4, 2), spelling.chars(4, 3)
-    other = spelling.chars(4, 0, 1, 4, 5, 6, 7)
+    of = partial(spelling.chars, _O200K_SHIFT)
+    newline, number = of(_NEWLINE), of(_NUMBER)
+    other = of(_SYMBOL, _BLANK, _UPPER, _LOWER, _CASELESS, _MARK)
     return f"{number}{{1,3}}|{other}+{newline}*|{newline}+"
 
 
 class Chunking(NamedTuple):
-    number: int  # its place in the table of core/chunk/chunker.c
     template: Callable[[Spelling], str]  # saved tokenizers hold its output, which must never change
     # The SHA-256 of its pattern over characters and over bytes. Generating every pattern, to
     # recognise one, would double the time of a load.
@@ -73,7 +71,6 @@ class Chunking(NamedTuple):
 
 DEFINITIONS = {
     "paper": Chunking(
-        0,
         _paper,
         (
             "b57b175745495245bdae85c8d4468727637710e3c12631e40730343e2762500a",
@@ -81,7 +78,6 @@ DEFINITIONS = {
         ),
     ),
     "o200k": Chunking(
-        1,
         _o200k,
         (
             "40a55e907ea8fffdc82b62e4085d3740e9befde87d41f5c059001ab67ffa4e49",
@@ -89,7 +85,6 @@ DEFINITIONS = {
         ),
     ),
     "phrases": Chunking(
-        2,
         _phrases,
         (
             "a591557c674f5e165380b3edae2c458f2c9d39d1dd3f6ff8e1fa030c463b1901",
@@ -105,7 +100,7 @@ DEFAULT_CHUNKING = "paper"
 def chunking_number(name: str) -> int:
     if name not in CHUNKINGS:
         raise ValueError(f"There is no chunking {name!r}. Choose from: {', '.join(CHUNKINGS)}.")
-    return DEFINITIONS[name].number
+    return _core.CHUNKINGS.index(name)
 
 
 def words_chunking(name: str) -> str:

@@ -16,9 +16,18 @@ bool check_offsets(const Py_buffer *offsets, Py_ssize_t length, size_t *count) {
     return valid || refuse("offsets must ascend and lie within the data");
 }
 
+bool check_int64s(const Py_buffer *view, size_t count) {
+    return ((size_t)view->len == count * 8 && (!count || (uintptr_t)view->buf % 8 == 0)) ||
+           refuse("a column must be an aligned int64 array with an entry for each row");
+}
+
 static const uint8_t *start_of(const Py_buffer *view) {
     return view->buf ? view->buf : (const uint8_t *)"";
 }
+
+_Static_assert((int)DH_UCS1 == PyUnicode_1BYTE_KIND && (int)DH_UCS2 == PyUnicode_2BYTE_KIND &&
+                   (int)DH_UCS4 == PyUnicode_4BYTE_KIND,
+               "a string's kind is used as its form");
 
 static bool borrow_string(dh_text *text, PyObject *string, size_t index) {
     if (!PyUnicode_Check(string)) {
@@ -75,10 +84,9 @@ void texts_release(Texts *texts) {
 bool table_borrow(Table *table, PyObject *object) {
     size_t size;
     if (!PyArg_Parse(object, "(y*y*y*)", &table->data, &table->offsets, &table->counts) ||
-        !check_offsets(&table->offsets, table->data.len, &size))
+        !check_offsets(&table->offsets, table->data.len, &size) ||
+        !check_int64s(&table->counts, size))
         return false;
-    if ((size_t)table->counts.len != size * 8 || (size && (uintptr_t)table->counts.buf % 8))
-        return refuse("counts must be an aligned uint64 array with an entry for each chunk");
     table->table = (dh_table){start_of(&table->data), table->offsets.buf, table->counts.buf, size};
     for (size_t i = 0; i < size; i++)
         if (dh_table_chunk(&table->table, i).size > DH_MAX_CHUNK)

@@ -10,6 +10,9 @@
 extern PyTypeObject BufferType, CounterType, BPEType, SegmenterType, SubstringsType, EncoderType,
     RowsType, LayoutType, DecoderType;
 
+extern PyTypeObject *RawTableType, *MergeType;
+int add_records(PyObject *module);
+
 /* The members of a type that can be built from Python, by the names that its file must define. */
 #define TYPE_SLOTS(Name, prefix)                                                                   \
     .tp_name = "dhbpe_hf._core." #Name, .tp_basicsize = sizeof(Name),                              \
@@ -58,7 +61,7 @@ typedef struct {
     Py_buffer data, offsets;
 } Texts;
 
-/* A tuple of data, int64 offsets and uint64 counts. */
+/* A RawTable: data, int64 offsets and 64-bit counts. */
 typedef struct {
     dh_table table;
     Py_buffer data, offsets, counts;
@@ -66,6 +69,7 @@ typedef struct {
 
 /* These return false with an exception set. Release the zeroed struct in either case. */
 bool check_offsets(const Py_buffer *offsets, Py_ssize_t length, size_t *count);
+bool check_int64s(const Py_buffer *view, size_t count);
 bool texts_borrow(Texts *texts, PyObject *object);
 void texts_release(Texts *texts);
 bool table_borrow(Table *table, PyObject *object);
@@ -93,5 +97,7 @@ bool claim(bool *busy);
 /* Takes over memory from dh_alloc, also when it fails. NULL memory gives MemoryError. */
 PyObject *buffer_own(const void *memory, size_t bytes);
 PyObject *rows_own(dh_encoded *encoded);
+/* Takes over a tuple with an item for each field. NULL, for an error, is passed on. */
+PyObject *record_own(PyTypeObject *type, PyObject *fields);
 
 #endif

@@ -46,9 +46,10 @@ static PyObject *bpe_merge(BPE *self, PyObject *args) {
         attach(&work);
         if (succeeded(status, NULL)) list = PyList_New(made);
         for (Py_ssize_t i = 0; list && i < made; i++) {
-            PyObject *item = Py_BuildValue("IIKK", merges[i].left, merges[i].right,
-                                           (unsigned long long)merges[i].count,
-                                           (unsigned long long)merges[i].applied);
+            PyObject *fields = Py_BuildValue("IIKK", merges[i].left, merges[i].right,
+                                             (unsigned long long)merges[i].count,
+                                             (unsigned long long)merges[i].applied);
+            PyObject *item = record_own(MergeType, fields);
             if (item) PyList_SET_ITEM(list, i, item);
             else Py_CLEAR(list);
         }

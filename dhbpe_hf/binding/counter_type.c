@@ -90,8 +90,9 @@ static PyObject *counter_take(Counter *self, PyObject *Py_UNUSED(args)) {
     self->busy = false;
     if (!succeeded(status, NULL)) return NULL;
     PyObject *data = buffer_own(table.data, (size_t)table.offsets[table.size]);
-    return Py_BuildValue("NNN", data, buffer_own(table.offsets, (table.size + 1) * 8),
-                         buffer_own(table.counts, table.size * 8));
+    PyObject *fields = Py_BuildValue("NNN", data, buffer_own(table.offsets, (table.size + 1) * 8),
+                                     buffer_own(table.counts, table.size * 8));
+    return record_own(RawTableType, fields);
 }
 
 static PyMethodDef counter_methods[] = {METHOD(counter, add_texts), METHOD(counter, sample_texts),

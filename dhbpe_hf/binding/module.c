@@ -5,6 +5,7 @@
 #include "../core/base/simd.h"
 #include "../core/chunk/unicode.h"
 #include "../core/train/counter.h"
+#include "../core/train/exchange.h"
 
 typedef bool chunks_visitor(void *context, const dh_chunked *chunked);
 
@@ -107,7 +108,7 @@ static PyObject *core_hashes(PyObject *Py_UNUSED(module), PyObject *args) {
 
 static PyObject *core_unicode_runs(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(args)) {
     return PyBytes_FromStringAndSize((const char *)dh_unicode_runs,
-                                     (Py_ssize_t)dh_unicode_run_count * 4);
+                                     (Py_ssize_t)(dh_unicode_run_count * sizeof *dh_unicode_runs));
 }
 
 static PyObject *core_select_simd(PyObject *Py_UNUSED(module), PyObject *args) {
@@ -142,6 +143,23 @@ static PyMethodDef functions[] = {
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "dhbpe_hf._core", .m_size = -1,
                                  .m_methods = functions};
 
+/* Python names a chunking or a level of vector code, and passes the name's place in these. */
+static int add_names(PyObject *module) {
+    PyObject *chunkings = PyTuple_New((Py_ssize_t)dh_chunking_count);
+    for (size_t i = 0; chunkings && i < dh_chunking_count; i++) {
+        PyObject *name = PyUnicode_FromString(dh_chunkings[i]->name);
+        if (name) PyTuple_SET_ITEM(chunkings, (Py_ssize_t)i, name);
+        else Py_CLEAR(chunkings);
+    }
+    _Static_assert(DH_PORTABLE == 0 && DH_AVX2 == 1 && DH_AVX512 == 2, "the order of the names");
+    PyObject *levels = chunkings ? Py_BuildValue("sss", "portable", "avx2", "avx512") : NULL;
+    int status = levels ? PyModule_AddObjectRef(module, "CHUNKINGS", chunkings) : -1;
+    if (status == 0) status = PyModule_AddObjectRef(module, "SIMD_LEVELS", levels);
+    Py_XDECREF(chunkings);
+    Py_XDECREF(levels);
+    return status;
+}
+
 PyMODINIT_FUNC PyInit__core(void) {
     dh_unicode_init();
     if (!watch_forks()) return PyErr_NoMemory();
@@ -151,12 +169,13 @@ PyMODINIT_FUNC PyInit__core(void) {
     const struct {
         const char *name;
         size_t value;
-    } constants[] = {{"MAX_TEXT", DH_MAX_TEXT},      {"MAX_TOKEN", DH_MAX_TOKEN},
-                     {"MAX_TOKENS", DH_MAX_TOKENS},  {"TOKEN_COST", DH_TOKEN_COST},
-                     {"AS_TEXT", DH_AS_TEXT},        {"UNSUPPORTED", DH_UNSUPPORTED},
-                     {"FIRST_TIER", DH_FIRST_TIER},  {"TIERS", DH_TIERS},
-                     {"BONUS_STEPS", DH_BONUS_STEPS}};
+    } constants[] = {{"MAX_TEXT", DH_MAX_TEXT},       {"MAX_TOKEN", DH_MAX_TOKEN},
+                     {"MAX_TOKENS", DH_MAX_TOKENS},   {"TOKEN_COST", DH_TOKEN_COST},
+                     {"AS_TEXT", DH_AS_TEXT},         {"UNSUPPORTED", DH_UNSUPPORTED},
+                     {"FIRST_TIER", DH_FIRST_TIER},   {"TIERS", DH_TIERS},
+                     {"BONUS_STEPS", DH_BONUS_STEPS}, {"EXCHANGE_CHUNK", DH_EXCHANGE_CHUNK}};
     PyObject *module = PyModule_Create(&definition);
+    if (module && (add_names(module) < 0 || add_records(module) < 0)) Py_CLEAR(module);
     for (size_t i = 0; module && i < sizeof types / sizeof *types; i++)
         if (PyModule_AddType(module, types[i]) < 0) Py_CLEAR(module);
     for (size_t i = 0; module && i < sizeof constants / sizeof *constants; i++) {

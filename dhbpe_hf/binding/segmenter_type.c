@@ -52,7 +52,7 @@ static PyObject *token_totals(Segmenter *self, PyObject *args, bool losses) {
     PyObject *object, *result = NULL;
     Py_ssize_t threads;
     Table table = {0};
-    size_t size = self->segmenter.automaton.size * (losses ? 2 : 1);
+    size_t size = self->segmenter.automaton.size;
     if (PyArg_ParseTuple(args, "On", &object, &threads) && table_borrow(&table, object)) {
         uint64_t *totals = dh_alloc_zeroed(size, sizeof *totals);
         if ((result = buffer_own(totals, size * sizeof *totals))) {

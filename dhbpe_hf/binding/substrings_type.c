@@ -59,10 +59,11 @@ static PyObject *substrings_get(Substrings *self, PyObject *args) {
 }
 
 /* Whether all are substrings that can be tokens, or 0. */
-static bool check_numbers(const Substrings *self, const int64_t *numbers, size_t count,
-                          size_t step) {
+static bool check_numbers(const Substrings *self, const Py_buffer *view, size_t count) {
+    if (!check_int64s(view, count)) return false;
+    const int64_t *numbers = view->buf;
     for (size_t i = 0; i < count; i++) {
-        size_t number = (size_t)numbers[i * step];
+        size_t number = (size_t)numbers[i];
         if (number < self->substrings.nodes.size &&
             self->substrings.nodes.items[number].length != 1)
             continue;
@@ -80,7 +81,7 @@ static PyObject *substrings_pieces(Substrings *self, PyObject *args) {
     size_t count = (size_t)view.len / sizeof *numbers;
     uint8_t *pieces = dh_alloc(count, 1);
     PyObject *result = buffer_own(pieces, count);
-    if (result && !check_numbers(self, numbers, count, 1)) Py_CLEAR(result);
+    if (result && !check_numbers(self, &view, count)) Py_CLEAR(result);
     dh_u32s ids = {0};
     for (size_t i = 0; result && i < count; i++, ids.size = 0) {
         dh_bytes text = text_of(&self->substrings, (uint32_t)numbers[i]);
@@ -94,18 +95,24 @@ static PyObject *substrings_pieces(Substrings *self, PyObject *args) {
 }
 
 static PyObject *substrings_choose(Substrings *self, PyObject *args) {
-    Py_buffer view;
+    Py_buffer numbers, costs, biases;
     Py_ssize_t wanted;
     long long dearest;
     double slack;
-    if (!PyArg_ParseTuple(args, "y*nLd", &view, &wanted, &dearest, &slack)) return NULL;
-    const int64_t *rows = view.buf;
-    size_t count = (size_t)view.len / (3 * sizeof *rows);
+    if (!PyArg_ParseTuple(args, "y*y*y*nLd", &numbers, &costs, &biases, &wanted, &dearest, &slack))
+        return NULL;
+    size_t count = (size_t)numbers.len / sizeof(int64_t);
     dh_move *moves = dh_alloc(count, sizeof *moves);
     dh_u32s made = {0};
-    bool ok = succeeded(moves ? DH_OK : DH_NO_MEMORY, NULL) && check_numbers(self, rows, count, 3);
+    bool ok = succeeded(moves ? DH_OK : DH_NO_MEMORY, NULL) &&
+              check_numbers(self, &numbers, count) && check_int64s(&costs, count) &&
+              check_int64s(&biases, count);
+    const int64_t *number = numbers.buf, *cost = costs.buf, *bias = biases.buf;
     for (size_t i = 0; ok && i < count; i++)
-        moves[i] = (dh_move){rows[3 * i + 1], rows[3 * i + 2], (uint32_t)rows[3 * i], (uint32_t)i};
+        moves[i] = (dh_move){.cost = cost[i],
+                             .bias = bias[i],
+                             .substring = (uint32_t)number[i],
+                             .index = (uint32_t)i};
     if (ok) {
         Detached work;
         dh_status status = dh_exchange_choose(&self->exchange, moves, count, (size_t)wanted,
@@ -114,7 +121,9 @@ static PyObject *substrings_choose(Substrings *self, PyObject *args) {
         ok = succeeded(status, NULL);
     }
     dh_free(moves);
-    PyBuffer_Release(&view);
+    PyBuffer_Release(&numbers);
+    PyBuffer_Release(&costs);
+    PyBuffer_Release(&biases);
     if (!ok) dh_free(made.items);
     return ok ? buffer_own(made.items, made.size * sizeof *made.items) : NULL;
 }

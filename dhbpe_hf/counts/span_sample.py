@@ -19,7 +19,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from .. import _core
-from ..chunking import chunking_number, cut_out
+from ..chunking import DEFAULT_CHUNKING, chunking_number, cut_out
 from ..util import arrow
 from ..util.atomic import new_file
 from ..util.machine import thread_count
@@ -146,7 +146,7 @@ class SpanSample:
 
 
 def summed(tables: Iterable[Table]) -> Table:
-    counter = _core.Counter(0, ())
+    counter = _core.Counter(chunking_number(DEFAULT_CHUNKING), ())  # for tables, any will do
     for table in tables:
         counter.add_table(table.raw)
     return Table.from_raw(counter.take())

@@ -22,8 +22,8 @@ class Table:
     counts: NDArray[np.int64]
 
     @classmethod
-    def from_raw(cls, raw: tuple[Any, Any, Any]) -> "Table":
-        return cls(arrow.from_buffers(raw[0], raw[1]), np.frombuffer(raw[2], np.int64))
+    def from_raw(cls, raw: _core.RawTable) -> "Table":
+        return cls(arrow.from_buffers(raw.data, raw.offsets), np.frombuffer(raw.counts, np.int64))
 
     @classmethod
     def from_arrow(cls, rows: Any) -> "Table":
@@ -49,8 +49,8 @@ class Table:
         return len(self.counts)
 
     @property
-    def raw(self) -> tuple[Any, Any, Any]:
-        return (*arrow.buffers(self.chunks), self.counts)
+    def raw(self) -> _core.RawTable:
+        return _core.RawTable((*arrow.buffers(self.chunks), self.counts))
 
     def to_arrow(self) -> pa.RecordBatch:
         return pa.record_batch([self.chunks, self.counts], schema=SCHEMA)

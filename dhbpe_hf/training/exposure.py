@@ -20,9 +20,6 @@ def measure(segmenter: _core.Segmenter, table: Table) -> NDArray[np.int64]:
     return np.frombuffer(segmenter.exposure(table.raw, thread_count()), np.int64)
 
 
-def deletion_loss(
-    segmenter: _core.Segmenter, table: Table
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """How many tokens the corpus would gain without each token, and each token's exposure."""
-    both = np.frombuffer(segmenter.deletion_loss(table.raw, thread_count()), np.int64)
-    return both[: len(both) // 2], both[len(both) // 2 :]
+def deletion_loss(segmenter: _core.Segmenter, table: Table) -> NDArray[np.int64]:
+    """How many tokens the corpus would gain without each token."""
+    return np.frombuffer(segmenter.deletion_loss(table.raw, thread_count()), np.int64)

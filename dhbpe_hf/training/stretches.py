@@ -56,7 +56,7 @@ def _slices(spans: Table, words: Sequence[bytes]) -> Iterator[_Slice]:
     cuts = np.searchsorted(offsets, [*range(offsets[0], offsets[-1], _SLICE), offsets[-1]])
     for first, stop in pairwise(np.unique(cuts)):
         own = offsets[first : stop + 1]
-        found = _core.chunk_offsets((data, own), chunking_number("o200k"))
+        found = _core.chunk_offsets(arrow.Utf8(data, own), chunking_number("o200k"))
         starts = np.frombuffer(found, np.int64) + own[0]
         chunks = arrow.from_buffers(data, starts).view(pa.large_binary())
         numbers = pc.index_in(chunks, value_set=frequent).fill_null(MOST_WORDS).to_numpy()
@@ -69,7 +69,9 @@ def _slices(spans: Table, words: Sequence[bytes]) -> Iterator[_Slice]:
 class NumberedSpans:
     """Spans as the numbers of their words, and how often each pair of words occurs.
 
-    Pairs are counted by their hash, so a count may be too high. That only lengthens a stretch.
+    Pairs are counted by their hash, so a collision may make a count too high. That can lengthen a
+    stretch, which does no harm. It can also raise `pair_count`, and with it the least count that a
+    phrase must have, so that a phrase near that count is not found.
     """
 
     def __init__(self, spans: Table, words: Sequence[bytes]) -> None:

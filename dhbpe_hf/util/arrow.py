@@ -1,12 +1,19 @@
 """Arrow string arrays, as the core wants them."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 STRINGS = (pa.string(), pa.large_string(), pa.string_view(), pa.null())
+
+
+class Utf8(NamedTuple):
+    """Text i is data[offsets[i] : offsets[i + 1]]."""
+
+    data: "pa.Buffer | bytes"
+    offsets: NDArray[np.int64]
 
 
 def as_strings(column: Any) -> pa.LargeStringArray:
@@ -29,16 +36,16 @@ def as_large_strings(column: Any) -> pa.LargeStringArray:
     return column
 
 
-def buffers(strings: pa.LargeStringArray) -> tuple[Any, NDArray[np.int64]]:
-    """The UTF-8 data and the offsets into it, without a copy."""
+def buffers(strings: pa.LargeStringArray) -> Utf8:
+    """The array's own memory, without a copy."""
     if not len(strings):
-        return b"", np.zeros(1, np.int64)
+        return Utf8(b"", np.zeros(1, np.int64))
     _, offsets, data = strings.buffers()
-    return data or b"", np.frombuffer(offsets, np.int64, len(strings) + 1, strings.offset * 8)
+    return Utf8(data or b"", np.frombuffer(offsets, np.int64, len(strings) + 1, strings.offset * 8))
 
 
 def sizes(strings: pa.LargeStringArray) -> NDArray[np.int64]:
-    return np.diff(buffers(strings)[1])
+    return np.diff(buffers(strings).offsets)
 
 
 def from_buffers(data: Any, offsets: Any) -> pa.LargeStringArray:

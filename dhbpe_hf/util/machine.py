@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .. import _core
 
-SIMD_LEVELS = ("portable", "avx2", "avx512")
+SIMD_LEVELS = _core.SIMD_LEVELS
 _OFF = ("", "0", "f", "false", "n", "no", "off")  # as `tokenizers` reads TOKENIZERS_PARALLELISM
 
 _chosen_threads: int | None = None

@@ -86,7 +86,7 @@ def test_moves_are_chosen_as_by_a_plain_queue(counts, wanted, data):
             learned.append(pool[index])
         elif cost < 0:
             queue = sorted([*queue, (cost, index)])
-    made = substrings.choose(np.array(moves, np.int64), wanted, -1, 0.25)
+    made = substrings.choose(*np.array(moves, np.int64).reshape(-1, 3).T.copy(), wanted, -1, 0.25)
     assert [pool[index] for index in np.frombuffer(made, np.uint32)] == learned
 
 

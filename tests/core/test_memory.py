@@ -44,7 +44,7 @@ def use_everything(texts=TEXTS):
         segmenter.deletion_loss(table, 2),
         substrings.savings(2),
         substrings.pieces(segmenter, np.array([substrings.number(b"wo")])),
-        substrings.choose(np.array([substrings.number(b"ord"), -1, 0]), 1, 0, 0.1),
+        substrings.choose(*np.array([[substrings.number(b"ord")], [-1], [0]]), 1, 0, 0.1),
         *layout.flat(offsets),
         *places,
         *rows.take(),

@@ -139,7 +139,7 @@ def test_deletion_loss_in_a_batch_equals_that_of_each_chunk_alone(vocabulary, se
     table = samples.table(Counter(chunks))
     # A token this long keeps every long chunk out of the batch.
     alone = Vocabulary((*vocabulary.tokens, b"z" * 256), (*vocabulary.bonuses, 0), "likeliest")
-    losses = [deletion_loss(each.segmenter(), table)[0].tolist() for each in (vocabulary, alone)]
+    losses = [deletion_loss(each.segmenter(), table).tolist() for each in (vocabulary, alone)]
     assert losses[0] == losses[1][:-1]
 
 
@@ -149,7 +149,7 @@ def test_exposure_and_deletion_loss(vocabulary, counts):
     expected = plain.exposure(counts, tokens[256:])
     assert exposure(tokens[256:], table).tolist() == [expected[token] for token in tokens]
     expected = plain.deletion_loss(counts, dict(zip(tokens, vocabulary.bonuses)))
-    assert deletion_loss(vocabulary.segmenter(), table)[0].tolist() == [expected[t] for t in tokens]
+    assert deletion_loss(vocabulary.segmenter(), table).tolist() == [expected[t] for t in tokens]
 
 
 def test_the_longest_allowed_token_matches():

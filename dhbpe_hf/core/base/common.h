@@ -35,6 +35,8 @@ typedef enum {
 #define DH_ID_BITS 22
 #define DH_MAX_TOKENS (1u << DH_ID_BITS)
 #define DH_NONE UINT32_MAX
+_Static_assert(4 * DH_MAX_TEXT < UINT32_MAX, "a place in a text must fit 32 bits");
+_Static_assert(DH_MAX_TOKEN <= UINT16_MAX, "a token's length is stored in 16 bits");
 
 typedef struct {
     const uint8_t *data;

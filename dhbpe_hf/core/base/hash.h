@@ -10,6 +10,8 @@
 typedef struct {
     uint64_t low, high;
 } dh_key;
+_Static_assert(sizeof(dh_key) == DH_KEY_BYTES + 1 && offsetof(dh_key, high) == 8,
+               "a key is read as its chunk's bytes, and as one vector");
 
 #define DH_ONES(bytes) ((UINT64_C(1) << 4 * (bytes) << 4 * (bytes)) - 1)
 #define DH_MASK(n) {DH_ONES((n) < 8 ? (n) : 8), DH_ONES((n) < 8 ? 0 : (n) - 8)}

@@ -6,7 +6,7 @@
 
 extern const dh_chunking dh_paper, dh_o200k, dh_phrases;
 
-/* A chunking's number is its place here. chunking.py gives each number its name. */
+/* A chunking's number is its place here. Python finds it by the name, in _core.CHUNKINGS. */
 const dh_chunking *const dh_chunkings[] = {&dh_paper, &dh_o200k, &dh_phrases};
 const size_t dh_chunking_count = sizeof dh_chunkings / sizeof *dh_chunkings;
 

@@ -17,6 +17,7 @@ typedef uint32_t *dh_vector_chunker(const uint8_t *base, uint32_t start, uint32_
 typedef bool dh_cut_rule(dh_text text, size_t at);
 
 typedef struct {
+    const char *name;
     dh_chunk_rule *chunk_end;
     dh_vector_chunker *vector[DH_AVX512 + 1]; /* by dh_simd_level; NULL leaves it to chunk_end */
     dh_cut_rule *can_cut;

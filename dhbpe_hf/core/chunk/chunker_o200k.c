@@ -77,4 +77,4 @@ static const uint8_t *chunk_end(const uint8_t *p, const uint8_t *end) {
 #define WINDOW_RULE "chunker_o200k_window.h"
 #include "chunker_vector.h"
 
-const dh_chunking dh_o200k = {chunk_end, VECTOR_CHUNKERS, dh_cut_at_word_or_line, false};
+const dh_chunking dh_o200k = {"o200k", chunk_end, VECTOR_CHUNKERS, dh_cut_at_word_or_line, false};

@@ -43,4 +43,4 @@ static const uint8_t *chunk_end(const uint8_t *p, const uint8_t *end) {
 #define WINDOW_RULE "chunker_paper_window.h"
 #include "chunker_vector.h"
 
-const dh_chunking dh_paper = {chunk_end, VECTOR_CHUNKERS, dh_cut_at_word_or_line, false};
+const dh_chunking dh_paper = {"paper", chunk_end, VECTOR_CHUNKERS, dh_cut_at_word_or_line, false};

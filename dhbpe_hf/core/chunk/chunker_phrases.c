@@ -41,4 +41,4 @@ static const uint8_t *chunk_end(const uint8_t *p, const uint8_t *end) {
     return dh_skip(skip_text(p, end), end, 1 << DH_NEWLINE, 4);
 }
 
-const dh_chunking dh_phrases = {chunk_end, {NULL}, dh_cut_at_line, true};
+const dh_chunking dh_phrases = {"phrases", chunk_end, {NULL}, dh_cut_at_line, true};

@@ -21,6 +21,10 @@ typedef struct {
     dh_key key;
     dh_cached value;
 } dh_front_slot;
+_Static_assert(sizeof(dh_front_slot) == 1 << 5 && offsetof(dh_front_slot, value) == 16,
+               "the vector code finds a slot by a shift, and reads it as two halves");
+_Static_assert(2 * DH_MAX_TOKENS <= 1 << 24,
+               "an id, of an added token too, must leave the top byte free");
 
 /* Reads 16 bytes. A chunk that is too long for a key gets one that is never stored. */
 DH_INLINE dh_key dh_front_key(dh_bytes chunk) {
@@ -38,6 +42,8 @@ DH_INLINE size_t dh_front_place(dh_key key) {
 
 #define DH_FRONT_BLOCK 1024
 #define DH_FRONT_SLACK 32
+_Static_assert(DH_FRONT_BLOCK % 32 == 0 && DH_FRONT_BLOCK <= UINT16_MAX,
+               "misses are listed 32 at a time, in 16 bits each");
 
 /* Looks up at most DH_FRONT_BLOCK chunks of the text. Fills `values`, which has room for that
  * many; lists the chunks that were not there in `misses`, which has DH_FRONT_SLACK entries more;

@@ -8,6 +8,8 @@
 #define DH_ROOT 0
 #define DH_LABEL_BITS 10
 #define DH_LABEL_MASK ((1u << DH_LABEL_BITS) - 1)
+_Static_assert(DH_LABEL_MASK >= 256 && DH_ID_BITS + DH_LABEL_BITS <= 32,
+               "an id and a label share one word");
 
 typedef struct {
     uint32_t base; /* the child for byte b is state base + b, if that has the label b + 1 */

@@ -10,6 +10,8 @@
 #define DH_BATCH_BYTES 4000
 #define DH_BATCH_MARGIN 64
 #define DH_BATCH_CHUNK 2048
+_Static_assert(DH_BATCH_CHUNK <= DH_BATCH_BYTES && DH_BATCH_BYTES <= UINT16_MAX,
+               "a chunk must fit the empty batch, and the batch's places must fit 16 bits");
 
 typedef struct {
     uint8_t byte;

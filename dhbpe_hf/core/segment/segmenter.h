@@ -23,6 +23,8 @@ typedef struct {
     uint16_t gains[DH_SHORT_TOKEN]; /* the bonus plus one, or 0 where no token has that length */
     uint16_t length;                /* of the token itself */
 } dh_gains;
+_Static_assert(sizeof(dh_gains) == 32 && offsetof(dh_gains, length) == 2 * DH_SHORT_TOKEN,
+               "vector_dp.c loads it as sixteen numbers, with the length last");
 
 /* Immutable once built, so threads share it. */
 typedef struct {

@@ -20,6 +20,8 @@ typedef struct {
 #define DH_SAMPLED_SPAN 65536
 #define DH_FIRST_TIER '0'
 #define DH_TIERS 48
+_Static_assert(DH_FIRST_TIER + DH_TIERS <= 128, "a tier's character must be one byte of UTF-8");
+_Static_assert(DH_TIERS < 63, "a tier is a bit of a hash, and 2^level is a signed count");
 
 /* Added tokens are cut out and not counted. With `sampling`, an occurrence whose tier is `level` or
  * more counts 2^level times, under its text with the character for its tier in front. */

@@ -6,6 +6,7 @@
 #include "substrings.h"
 
 #define DH_EXCHANGE_CHUNK 255
+_Static_assert(DH_EXCHANGE_CHUNK <= UINT8_MAX, "a chunk's token count is stored in a byte");
 
 typedef struct {
     uint32_t visit;

@@ -5,6 +5,7 @@
 #include "../base/parallel.h"
 
 #define DH_MAX_SUBSTRING 64
+_Static_assert(DH_MAX_SUBSTRING <= 64, "exchange.c has a bit of one word for each length");
 
 /* A byte of the table, counted from its start, and the chunk that it is in. */
 typedef struct {

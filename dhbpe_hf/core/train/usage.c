@@ -17,8 +17,7 @@ dh_status dh_exposure(const dh_segmenter *segmenter, const dh_table *table, uint
 /* A path avoids a token of the best path in one of two ways: it has a boundary inside the
  * token, or it has a longer token around it. */
 static dh_status add_losses(const dh_walk *walk, dh_walker *w, const dh_path *path) {
-    const dh_automaton *automaton = &walk->segmenter->automaton;
-    const dh_token *tokens = automaton->tokens;
+    const dh_token *tokens = walk->segmenter->automaton.tokens;
     DH_TRY(DH_RESERVE(w->scratch, 2 * path->size + 2));
     const uint32_t *before = path->before, *after = path->after, *ids = path->ids;
     uint32_t *detours = w->scratch.items, *starts = detours + path->size;
@@ -44,7 +43,6 @@ static dh_status add_losses(const dh_walk *walk, dh_walker *w, const dh_path *pa
     for (size_t k = 0; k < path->size; k++) {
         uint32_t loss = ids[k] < 256 ? 0 : detours[k] - before[0] - after[0];
         w->totals[ids[k]] += path->count * loss;
-        w->totals[automaton->size + ids[k]] += path->count;
     }
     return DH_OK;
 }
@@ -54,6 +52,6 @@ dh_status dh_deletion_loss(const dh_segmenter *segmenter, const dh_table *table,
     dh_walk walk = {.visit = add_losses,
                     .with_lattice = true,
                     .totals = totals,
-                    .size = 2 * segmenter->automaton.size};
+                    .size = segmenter->automaton.size};
     return dh_walk_paths(&walk, segmenter, table, run);
 }

@@ -10,8 +10,7 @@ dh_status dh_exposure(const dh_segmenter *segmenter, const dh_table *table, uint
                       const dh_run *run);
 
 /* How many tokens the table would gain if each token were deleted (the estimate of PathPiece,
- * Schmidt et al. 2024), followed by the exposures: `totals` has two entries for each token.
- * The segmenter must not be mirrored. */
+ * Schmidt et al. 2024). `totals` is as above. The segmenter must not be mirrored. */
 dh_status dh_deletion_loss(const dh_segmenter *segmenter, const dh_table *table, uint64_t *totals,
                            const dh_run *run);
 

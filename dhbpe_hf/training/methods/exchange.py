@@ -20,7 +20,6 @@ from ..exposure import deletion_loss
 _SLACK = 0.2  # a move is made if it is this near to the best estimate
 _SHORTLIST = 4  # candidates for each place
 _BUDGET_PER_SUBSTRING = 100
-_PIECE = 255  # the core's limit on a chunk here
 _LARGEST_BUDGET = 10**9
 
 
@@ -57,7 +56,7 @@ class Exchange:
         doubt: float = 0,
         known: Iterable[bytes] = (),
     ) -> None:
-        self._table, self._fixed, self._doubt = table.cut(_PIECE), fixed, doubt
+        self._table, self._fixed, self._doubt = table.cut(_core.EXCHANGE_CHUNK), fixed, doubt
         most = budget // _BUDGET_PER_SUBSTRING
         substrings = self._substrings = _core.Substrings(
             self._table.raw, (*fixed, *tokens), max(2, rarest), most, thread_count()
@@ -70,10 +69,6 @@ class Exchange:
 
     def _doubts(self, pieces: NDArray[Any]) -> NDArray[np.int64]:
         return (self._doubt * (pieces - 1.0)).astype(np.int64)
-
-    def _choose(self, moves: list[NDArray[np.int64]], wanted: int, dearest: int) -> list[int]:
-        made = self._substrings.choose(np.stack(moves, 1), wanted, dearest, _SLACK)
-        return np.frombuffer(made, np.uint32).tolist()
 
     def _shortlist(self, savings: NDArray[np.int64], size: int) -> NDArray[np.int64]:
         """The allowed substrings that save the most: `size`, and any that tie with the last."""
@@ -93,20 +88,23 @@ class Exchange:
         best = self._shortlist(savings, count * _SHORTLIST)
         pieces = np.frombuffer(substrings.pieces(self._known, best), np.uint8)
         doubts = self._doubts(pieces)
-        for index in self._choose([best, doubts - savings[best], doubts], count, -1):
+        made = substrings.choose(best, doubts - savings[best], doubts, count, -1, _SLACK)
+        for index in np.frombuffer(made, np.uint32).tolist():
             number = int(best[index])
             self.tokens[substrings.get(number)] = number, int(pieces[index])
 
     def losses(self) -> NDArray[np.int64]:
         """An estimate of how many tokens the table would gain without each of `tokens`."""
         segmenter = _segmenter([*self._fixed, *self.tokens])
-        return deletion_loss(segmenter, self._table)[0][256 + len(self._fixed) :]
+        return deletion_loss(segmenter, self._table)[256 + len(self._fixed) :]
 
     def drop_to(self, size: int) -> None:
         if len(self.tokens) <= size:
             return
-        tokens, (numbers, pieces) = list(self.tokens), np.array(list(self.tokens.values())).T
+        tokens, excess = list(self.tokens), len(self.tokens) - size
+        numbers, pieces = np.array(list(self.tokens.values()), np.int64).T.copy()
         doubts = self._doubts(pieces)
-        moves = [numbers, self.losses() - doubts, -doubts]
-        for index in self._choose(moves, len(tokens) - size, 2**62):
+        costs = self.losses() - doubts
+        made = self._substrings.choose(numbers, costs, -doubts, excess, 2**62, _SLACK)
+        for index in np.frombuffer(made, np.uint32).tolist():
             del self.tokens[tokens[index]]

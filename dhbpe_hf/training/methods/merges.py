@@ -1,7 +1,6 @@
 """The BPE run that every method draws its candidates from."""
 
 import time
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,13 +14,6 @@ from ..rule import ANY_TOKEN, Rule
 _STEP = 1000
 
 
-class Merge(NamedTuple):
-    left: int  # a byte's value, or 256 plus the rank of the merge that made it
-    right: int
-    pairs: int  # how often the two stood side by side
-    applied: int  # the same without overlaps
-
-
 class Merges:
     """Standard BPE on a table, run as far as anyone has asked.
 
@@ -31,7 +23,7 @@ class Merges:
 
     def __init__(self, table: Table, progress: bool = False, rule: Rule = ANY_TOKEN) -> None:
         self.table, self.progress, self.rule = table, progress, rule
-        self.history: list[Merge] = []  # every merge, by rank
+        self.history: list[_core.Merge] = []  # every merge, by rank
         self.merged = list(BYTES)  # the bytes, then the token of every merge
         self.ranks: list[int] = []  # of each candidate
         self.tokens = list(BYTES)  # the bytes, then the token of each candidate
@@ -58,7 +50,7 @@ class Merges:
         start = time.perf_counter() - self.seconds_for(len(self.counts))
         self._run = self._run or _core.BPE(self.table.raw, wanted)
         made = self._run.merge(min(wanted - len(self.counts), _STEP))
-        for merge in map(Merge._make, made):
+        for merge in made:
             token = self.merged[merge.left] + self.merged[merge.right]
             if self.rule.allows(token):
                 self.ranks.append(len(self.history))
@@ -80,7 +72,7 @@ class Merges:
     def learned(self, count: int) -> list[bytes]:
         return self.tokens[256 : 256 + self.extend(count)]
 
-    def history_to(self, count: int) -> list[Merge]:
+    def history_to(self, count: int) -> list[_core.Merge]:
         """The merges up to the last of the first `count` candidates."""
         return self.history[: self.ranks[count - 1] + 1] if count else []
 

@@ -12,7 +12,7 @@ def select(merges: Merges, required: int, settings: Settings) -> Selection:
     with progress_bar("Pruning", merges.progress, model.excess, "token") as bar:
         while before := model.excess:
             model.train()
-            loss, _ = deletion_loss(model.segmenter(), merges.table)
+            loss = deletion_loss(model.segmenter(), merges.table)
             model.drop(max(1, (len(model.alive) - 256) // 10), loss)
             bar.update(before - model.excess)
     return model.selection()
