@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ..chunking import has_spans, words_chunking
+from ..chunking import words_chunking
 from ..training.methods import METHODS, resolve_settings
 from ..training.methods.selection import Settings
 
@@ -32,7 +32,7 @@ class Variant:
     def label(self, usual_chunking: str) -> str:
         """Its own specification, with only what differs from the defaults."""
         method = self.settings.method
-        defaults = resolve_settings(method, spans=has_spans(self.chunking))
+        defaults = resolve_settings(method, chunking=self.chunking)
         usual = Variant(defaults, usual_chunking).options()
         changed = {key: value for key, value in self.options().items() if value != usual[key]}
         return ":".join([method, *(_spelled(key, value) for key, value in changed.items())])
@@ -62,7 +62,7 @@ def parse(specifications: Iterable[str], chunking: str) -> list[Variant]:
             options = dict(zip(choices, values))
             is_default = method == "dh-bpe" and options.keys() <= {"refine", "phrase_share"}
             own = options.pop("chunking", chunking if is_default else words_chunking(chunking))
-            variants.append(Variant(resolve_settings(method, **options, spans=has_spans(own)), own))
+            variants.append(Variant(resolve_settings(method, **options, chunking=own), own))
     return list(dict.fromkeys(variants))
 
 

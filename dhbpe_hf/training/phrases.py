@@ -17,7 +17,7 @@ from ..vocabulary import BYTES, fine_bonus
 from .exposure import exposure
 from .methods.exchange import Exchange, own_budget
 from .methods.merges import Merges
-from .rule import Rule, is_phrase
+from .rule import OVER_SPANS, is_phrase
 from .stretches import MOST_WORDS, NumberedSpans
 
 # These two were chosen on a held-out tenth of the benchmark's training text.
@@ -53,9 +53,7 @@ def _frequent(words: Table, rarest: int) -> list[bytes]:
     return [word for _, word in ranked[:MOST_WORDS]]
 
 
-def choose(
-    spans: Table, merges: Merges, places: int, most: int, rule: Rule, budget: int
-) -> list[bytes]:
+def choose(spans: Table, merges: Merges, places: int, most: int, budget: int) -> list[bytes]:
     """Up to `most` phrases for a vocabulary with `places` learned tokens, in byte order.
 
     Each takes the place of a token of `merges`, the BPE run on the words, so it must save more.
@@ -65,7 +63,7 @@ def choose(
     prices = np.ones(places, np.int64)  # of the first phrase's place, the second's, and so on
     available = merges.extend(places)
     prices[::-1][:available] = merges.counts[:available]
-    rule, budget = rule.plus(is_phrase).plus(_leaves_the_space), own_budget(budget)
+    rule, budget = OVER_SPANS.plus(is_phrase).plus(_leaves_the_space), own_budget(budget)
 
     words = _frequent(merges.table, max(2, int(_RAREST * prices[0])))
     characters = [chr(number).encode() for number in range(0x80, len(words))]

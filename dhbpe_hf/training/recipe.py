@@ -25,7 +25,7 @@ from .exposure import exposure
 from .methods import METHODS, resolve_settings
 from .methods.merges import Merges
 from .methods.refine import caveats, refine
-from .rule import ANY_TOKEN, OVER_SPANS, Rule, is_within_a_word
+from .rule import OVER_SPANS, is_within_a_word
 
 DEFAULT_SPECIAL_TOKENS = MappingProxyType({"eos_token": "<|endoftext|>", "pad_token": "<|pad|>"})
 _ADVICE = 'For fewer tokens, train with chunking="phrases" (--chunking phrases).'
@@ -49,7 +49,7 @@ class Recipe:
         progress: bool = True,
         **method_settings: Any,
     ) -> None:
-        self.settings = resolve_settings(**method_settings, spans=has_spans(chunking))
+        self.settings = resolve_settings(**method_settings, chunking=chunking)
         if ties not in TIE_RULES:
             raise ValueError(f"There is no tie rule {ties!r}. Choose from: {', '.join(TIE_RULES)}.")
         for token in special_tokens:
@@ -75,7 +75,7 @@ class Recipe:
         vars(self).update(state)
         if has_spans(self.chunking) and self.settings.phrase_share is None:
             # Pickled by a release in which phrases took no settings.
-            self.settings = resolve_settings(spans=True)
+            self.settings = resolve_settings(chunking=self.chunking)
 
     def count(
         self, data: Any, column: Column = "text", checkpoint: PathLike | None = None
@@ -113,27 +113,22 @@ class Recipe:
             if text is not spans:
                 notes.append("Approximate: training read a sample of the spans, to bound its time.")
             words, _ = fit([words_of(text, words_chunking(self.chunking))], self.budget)
-            merges = Merges(words, self.progress, self._rule.plus(is_within_a_word))
+            merges = Merges(words, self.progress, OVER_SPANS.plus(is_within_a_word))
             return Material(text, merges, notes)
         table, floor = fit(tables_of(counts), self.budget)
         if floor > 1:
             notes.append(
                 f"Approximate: to fit the memory budget of {self.budget / 1e6:,.0f} MB, chunks "
-                "seen "
-                f"fewer than {floor:,} times were sampled. The figures are for that sample."
+                f"seen fewer than {floor:,} times were sampled. The figures are for that sample."
             )
-        return Material(table, Merges(table, self.progress, self._rule), notes)
-
-    @property
-    def _rule(self) -> Rule:
-        return OVER_SPANS if has_spans(self.chunking) else ANY_TOKEN
+        return Material(table, Merges(table, self.progress), notes)
 
     def choose(self, material: Material, last_use: bool = False) -> Choice:
         text, merges, _ = material
         if self.required and not len(text):
             raise ValueError("The corpus has no text. Check its files and the column.")
         most = int((self.settings.phrase_share or 0) * self.vocab_size)
-        chosen = phrases.choose(text, merges, self.required, most, self._rule, self.budget)
+        chosen = phrases.choose(text, merges, self.required, most, self.budget)
         size = merges.extend(self.required - len(chosen))
         if spare := self.required - len(chosen) - size:
             self._check_size(text, size)
@@ -203,10 +198,11 @@ class Recipe:
             "bytes_per_token": round(text.text_bytes() / max(tokens, 1), 6),
             "notes": notes,
         }
+        advice = [_ADVICE]
         if has_spans(self.chunking):
+            advice = []
             summary |= {"phrases": len(choice.phrases), "spare": len(choice.spare)}
         if self.progress:
-            advice = [] if has_spans(self.chunking) else [_ADVICE]
             print(*record.describe(summary), *advice, sep="\n", file=sys.stderr)
         else:
             for line in choice.shortage():

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from ...chunking import DEFAULT_CHUNKING, has_spans
 from .selection import Selection, Settings
 
 if TYPE_CHECKING:
@@ -40,9 +41,10 @@ def resolve_settings(
     protect_spaces: bool = True,
     refine: bool = False,
     phrase_share: float | str | None = None,
-    spans: bool = False,
+    chunking: str = DEFAULT_CHUNKING,
 ) -> Settings:
-    """Check what the user gave, and fill in the method's defaults. `spans` is for "phrases"."""
+    """Check what the user gave, and fill in the method's defaults."""
+    spans = has_spans(chunking)
     if method not in METHODS:
         raise ValueError(f"There is no method {method!r}. Choose from: {', '.join(METHODS)}.")
     if phrase_share is not None and not spans:
