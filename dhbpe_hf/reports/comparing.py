@@ -99,15 +99,14 @@ def compare(
                 label = variant.label(words_chunking(chunking))
                 try:
                     row, shortage = _train(recipes[size, variant], material, label)
-                    if shortage and variant not in asked:
-                        raise TooLittleText
                 except TooLittleText:
                     if variant in asked:
                         raise
+                    row = None
+                bar.update()
+                if row is None or (shortage and variant not in asked):
                     notes.append(f"{label} is left out at {size:,}: there is too little text.")
                     continue
-                finally:
-                    bar.update()
                 notes += [f"{label} at {size:,}: {line}" for line in shortage]
                 tokens = dict(_measure(row, sets, own_chunking))
                 yardstick = rows.get((size, chosen[0])) or replace(
