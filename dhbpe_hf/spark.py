@@ -53,7 +53,11 @@ def _keys(frame: Any, request: Request, read_log: ReadLog) -> list[str]:
 
 @contextmanager
 def _own_errors() -> Iterator[None]:
-    """Raise what the executors found in the text as it would be raised without Spark."""
+    """Raise what the executors found in the text as it would be raised without Spark.
+
+    Spark hands back no exception object from a task, only the text of its traceback. An error sent
+    as a row would not stop the other tasks. tests/test_spark.py fails if that text changes.
+    """
     try:
         yield
     except Exception as error:  # its class depends on how the job was started
