@@ -7,8 +7,9 @@ static PyStructSequence_Field table_fields[] = {
     {.name = "data"}, {.name = "offsets"}, {.name = "counts"}, {0}};
 static PyStructSequence_Field merge_fields[] = {
     {.name = "left"}, {.name = "right"}, {.name = "pairs"}, {.name = "applied"}, {0}};
-static PyStructSequence_Desc table = {"dhbpe_hf._core.RawTable", NULL, table_fields, 3};
-static PyStructSequence_Desc merge = {"dhbpe_hf._core.Merge", NULL, merge_fields, 4};
+static PyStructSequence_Desc table = {"dhbpe_hf._core.RawTable", "Chunks and their counts.",
+                                      table_fields, 3};
+static PyStructSequence_Desc merge = {"dhbpe_hf._core.Merge", "One step of BPE.", merge_fields, 4};
 
 int add_records(PyObject *module) {
     if (!(RawTableType = PyStructSequence_NewType(&table))) return -1;

@@ -72,7 +72,7 @@ def fitting_level(costs_by_tier: Sequence[float], level: int, budget: int) -> in
 
 
 class SpanSample:
-    """Stands in for a `SpillingCounter`."""
+    """Counts spans. It has the methods of a `SpillingCounter`, but thins where that one spills."""
 
     def __init__(
         self,

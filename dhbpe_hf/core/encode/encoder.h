@@ -20,8 +20,7 @@ typedef struct {
     dh_u32s ids;
     int64_t *offsets;
     size_t count;
-    bool unsupported; /* some text has DH_UNSUPPORTED among its ids, and none of those is to be used
-                       */
+    bool unsupported; /* some text has DH_UNSUPPORTED among its ids, so they are of no use */
 } dh_encoded;
 
 void dh_encoded_free(dh_encoded *encoded);

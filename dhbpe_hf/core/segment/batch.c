@@ -107,7 +107,7 @@ static void find_states(dh_batch *batch, const dh_segmenter *s) {
         for (size_t at = lanes[i].at; lanes[i].at == at;) step(batch, states, &lanes[i]);
 }
 
-/* No token spans two chunks, so one DP over the whole batch is the DP of each. */
+/* No token lies in two chunks, so one DP over the whole batch is the DP of each. */
 static void find_best(dh_batch *batch, const dh_segmenter *s) {
     const dh_endings *endings = s->endings;
     uint64_t *costs = batch->costs + DH_BATCH_MARGIN, cost = 0;
