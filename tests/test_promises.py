@@ -77,7 +77,7 @@ def surface():
                     "Comparison",
                     "DHBPETokenizer",
                     "Encoder",
-                )  # users construct none
+                )  # users make none
             else:
                 stock = hasattr(PreTrainedTokenizerFast, key) or key in HOOKS
                 own = not key.startswith("_") and not (name == "DHBPETokenizer" and stock)

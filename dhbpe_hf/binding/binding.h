@@ -10,6 +10,9 @@
 extern PyTypeObject BufferType, CounterType, BPEType, SegmenterType, SubstringsType, EncoderType,
     RowsType, LayoutType, DecoderType;
 
+extern PyTypeObject *RawTableType, *MergeType;
+int add_records(PyObject *module);
+
 /* The members of a type that can be built from Python, by the names that its file must define. */
 #define TYPE_SLOTS(Name, prefix)                                                                   \
     .tp_name = "dhbpe_hf._core." #Name, .tp_basicsize = sizeof(Name),                              \
@@ -17,14 +20,33 @@ extern PyTypeObject BufferType, CounterType, BPEType, SegmenterType, SubstringsT
     .tp_methods = prefix##_methods
 #define METHOD(prefix, name) {#name, (PyCFunction)prefix##_##name, METH_VARARGS, NULL}
 
+/* So many threads at a time can encode with a cache; see workers.c. */
+#define WORKER_SLOTS 32
+
+typedef struct {
+    dh_worker *idle; /* NULL before its first use, and while it is lent */
+    size_t lent_in;  /* the generation of the process that lent it, or 0 */
+} WorkerSlot;
+
 typedef struct {
     PyObject_HEAD
     dh_segmenter segmenter;
-    /* Workers that no call is using. Their caches hold this segmenter's results, so they outlive
-     * any one set of added tokens. The GIL guards them, so a fork finds no lock held. */
-    dh_worker *idle[DH_MAX_THREADS];
-    size_t idle_count;
+    /* The caches hold this segmenter's results, so they outlive any one set of added tokens. */
+    WorkerSlot slots[WORKER_SLOTS];
 } Segmenter;
+
+/* The workers of one call. The first `with_slot` have a cache, and a slot to go back to. */
+typedef struct {
+    dh_worker *workers[DH_MAX_THREADS];
+    WorkerSlot *slots[WORKER_SLOTS];
+    size_t count, with_slot;
+} Loan;
+
+/* Call once, before any loan. It fails only if memory has run out. */
+bool watch_forks(void);
+/* Both need the GIL. */
+void workers_borrow(Loan *loan, Segmenter *model, size_t count);
+void workers_return(const Loan *loan);
 
 typedef struct {
     PyObject_HEAD
@@ -39,7 +61,7 @@ typedef struct {
     Py_buffer data, offsets;
 } Texts;
 
-/* A tuple of data, int64 offsets and uint64 counts. */
+/* A RawTable: data, int64 offsets and 64-bit counts. */
 typedef struct {
     dh_table table;
     Py_buffer data, offsets, counts;
@@ -47,6 +69,7 @@ typedef struct {
 
 /* These return false with an exception set. Release the zeroed struct in either case. */
 bool check_offsets(const Py_buffer *offsets, Py_ssize_t length, size_t *count);
+bool check_int64s(const Py_buffer *view, size_t count);
 bool texts_borrow(Texts *texts, PyObject *object);
 void texts_release(Texts *texts);
 bool table_borrow(Table *table, PyObject *object);
@@ -74,5 +97,7 @@ bool claim(bool *busy);
 /* Takes over memory from dh_alloc, also when it fails. NULL memory gives MemoryError. */
 PyObject *buffer_own(const void *memory, size_t bytes);
 PyObject *rows_own(dh_encoded *encoded);
+/* Takes over a tuple with an item for each field. NULL, for an error, is passed on. */
+PyObject *record_own(PyTypeObject *type, PyObject *fields);
 
 #endif

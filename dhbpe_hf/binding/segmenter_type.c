@@ -26,7 +26,7 @@ static PyObject *segmenter_new(PyTypeObject *type, PyObject *args, PyObject *Py_
 }
 
 static void segmenter_dealloc(Segmenter *self) {
-    while (self->idle_count) dh_worker_free(self->idle[--self->idle_count]);
+    for (size_t i = 0; i < WORKER_SLOTS; i++) dh_worker_free(self->slots[i].idle);
     dh_segmenter_free(&self->segmenter);
     Py_TYPE(self)->tp_free(self);
 }
@@ -52,7 +52,7 @@ static PyObject *token_totals(Segmenter *self, PyObject *args, bool losses) {
     PyObject *object, *result = NULL;
     Py_ssize_t threads;
     Table table = {0};
-    size_t size = self->segmenter.automaton.size * (losses ? 2 : 1);
+    size_t size = self->segmenter.automaton.size;
     if (PyArg_ParseTuple(args, "On", &object, &threads) && table_borrow(&table, object)) {
         uint64_t *totals = dh_alloc_zeroed(size, sizeof *totals);
         if ((result = buffer_own(totals, size * sizeof *totals))) {

@@ -19,7 +19,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from .. import _core
-from ..chunking import chunking_number, cut_out
+from ..chunking import DEFAULT_CHUNKING, chunking_number, cut_out
 from ..util import arrow
 from ..util.atomic import new_file
 from ..util.machine import thread_count
@@ -72,7 +72,7 @@ def fitting_level(costs_by_tier: Sequence[float], level: int, budget: int) -> in
 
 
 class SpanSample:
-    """Stands in for a `SpillingCounter`."""
+    """Counts spans. It has the methods of a `SpillingCounter`, but thins where that one spills."""
 
     def __init__(
         self,
@@ -146,7 +146,7 @@ class SpanSample:
 
 
 def summed(tables: Iterable[Table]) -> Table:
-    counter = _core.Counter(0, ())
+    counter = _core.Counter(chunking_number(DEFAULT_CHUNKING), ())  # for tables, any will do
     for table in tables:
         counter.add_table(table.raw)
     return Table.from_raw(counter.take())

@@ -1,8 +1,6 @@
 """Leaks and failed allocations. Sanitizer builds can make any one allocation fail."""
 
 import contextlib
-import ctypes
-import functools
 import gc
 import itertools
 import sys
@@ -10,19 +8,20 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from heap import heap_in_use, linux_only, sanitized
 from samples import id_lists
 
 from dhbpe_hf import _core
-from dhbpe_hf.saved.post_processor import Frame
+from dhbpe_hf.encoding.options import Padding, Truncation
+from dhbpe_hf.saved.post_processor import Template
 from dhbpe_hf.vocabulary import BYTES
 
 TEXTS = ["some words, some more words <e> 中文中文中文中文中文 " * 30, "x" * 600, "é"]
 TOKENS = (*BYTES, b"so", b"me", b" words")
 LITERALS = ((b"<e>", 259, False),)
-FRAME = Frame((1,), edge_types=((0,), (), ()))
+TEMPLATE = Template((1,), type_ids=(0,), paired=True)
+PADDING = Padding(None, 8, "left", 0, 0, "<pad>")
 NUMBERS = tuple(range(260))
-linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's accounting")
-sanitized = hasattr(_core, "fail_allocation")
 
 
 def use_everything(texts=TEXTS):
@@ -34,21 +33,20 @@ def use_everything(texts=TEXTS):
     substrings = _core.Substrings(_short_table(), TOKENS[256:], 2, 1000, 2)
     spans = _core.Counter(2, LITERALS)
     spans.sample_texts(_short_table()[:2], 1, 5, 2)
-    encoder = _core.Encoder(segmenter, 1, LITERALS, ())
-    rows = encoder.encode(texts, 2, False)
-    places = encoder.locate(texts, rows, np.array(list(map(len, TOKENS)), np.uint16), False)
+    encoder = _core.Encoder(segmenter, 1, LITERALS)
+    rows = encoder.encode(texts, 2)
+    places = encoder.locate(texts, rows, np.array(list(map(len, TOKENS)), np.uint16))
     joined = rows.joined(np.array([0, 1, 3]))
-    layout = _core.Layout(joined, True, 1, (500, 3, 0, False, True), (-1, 8, True))
-    ids = layout.lists(FRAME.id_field(0), NUMBERS)
-    offsets = FRAME.field_of(np.frombuffer(places[0], np.uint32).reshape(-1, 2))
+    layout = _core.Layout(joined, NUMBERS, TEMPLATE, Truncation(501, 3), PADDING, True)
+    ids = layout.lists("input_ids")
     buffers = [
         _core.chunk_offsets(texts, 1),
         segmenter.exposure(table, 2),
         segmenter.deletion_loss(table, 2),
         substrings.savings(2),
         substrings.pieces(segmenter, np.array([substrings.number(b"wo")])),
-        substrings.choose(np.array([substrings.number(b"ord"), -1, 0]), 1, 0, 0.1),
-        *layout.flat(offsets),
+        substrings.choose(*np.array([[substrings.number(b"ord")], [-1], [0]]), 1, 0, 0.1),
+        *layout.flat("offset_mapping", places[0]),
         *places,
         *rows.take(),
     ]
@@ -57,13 +55,14 @@ def use_everything(texts=TEXTS):
         sorted(np.frombuffer(_core.hashes(table), np.uint64).tolist()),
         _core.BPE(table, 5).merge(30),
         substrings.toggle(substrings.number(b"some"), 0),
-        layout.lists(offsets, NUMBERS, 1, 2),
+        layout.lists("offset_mapping", places[0], 1, 2),
         layout.window(1),
         segmenter.segment(b"some"),
         _core.Decoder((*TOKENS, b"<e>"), bytes(260)).decode(ids[0], False),
+        _core.Decoder(TOKENS, bytes(259)).decode_bytes([97, 258], False),
         _core.split(texts, 0),
         _core.last_cut(b"a b", 0, LITERALS),
-        id_lists(_core.Encoder(segmenter, 2, LITERALS, ()).encode(texts, 2, False)),
+        id_lists(_core.Encoder(segmenter, 2, LITERALS).encode(texts, 2)),
         sorted(np.frombuffer(_core.hashes(spans.take()), np.uint64).tolist()),
     )
 
@@ -78,11 +77,21 @@ def use_and_misuse():
         with contextlib.suppress(TypeError, ValueError):
             use_everything(bad)
         with contextlib.suppress(TypeError, ValueError):
-            _core.Encoder(_core.Segmenter(TOKENS, b"", True), 0, (), ()).encode(bad, 1, False)
+            _core.Encoder(_core.Segmenter(TOKENS, b"", True), 0, ()).encode(bad, 1)
 
 
 def test_the_binding_leaks_no_object_or_reference():
-    watched = [TEXTS, *TEXTS, TOKENS, TOKENS[-1], LITERALS, NUMBERS, NUMBERS[258]]
+    watched = [
+        TEXTS,
+        *TEXTS,
+        TOKENS,
+        TOKENS[-1],
+        LITERALS,
+        NUMBERS,
+        NUMBERS[258],
+        TEMPLATE,
+        PADDING,
+    ]
     use_and_misuse()
     gc.collect()
     references = list(map(sys.getrefcount, watched))
@@ -94,25 +103,6 @@ def test_the_binding_leaks_no_object_or_reference():
     tracemalloc.stop()
     assert list(map(sys.getrefcount, watched)) == references
     assert grown < 200 * 16  # less than the smallest object for each round
-
-
-@functools.cache
-def _process():
-    return ctypes.CDLL(None)
-
-
-def heap_in_use():
-    library = _process()
-    if sanitized:
-        function = library.__sanitizer_get_current_allocated_bytes
-        function.restype = ctypes.c_size_t
-        return function()
-    if not hasattr(library, "mallinfo2"):
-        pytest.skip("needs glibc")
-    fields = [("counters", ctypes.c_size_t * 10)]
-    library.mallinfo2.restype = type("Info", (ctypes.Structure,), {"_fields_": fields})
-    counters = library.mallinfo2().counters
-    return counters[4] + counters[7]  # mapped, and in the arenas
 
 
 @linux_only
@@ -154,12 +144,12 @@ def test_running_out_of_memory_raises_memory_error(python):
 import resource
 from dhbpe_hf import _core
 tokens = tuple(bytes([b]) for b in range(256))
-encoder = _core.Encoder(_core.Segmenter(tokens, b"", False), 0, (), ())
+encoder = _core.Encoder(_core.Segmenter(tokens, b"", False), 0, ())
 texts = ["ab " * 10**6] * 200
 resource.setrlimit(resource.RLIMIT_AS, (500 * 10**6,) * 2)
 try:
-    encoder.encode(texts, 2, False)
+    encoder.encode(texts, 2)
 except MemoryError:
-    print([list(memoryview(encoder.encode(["ab"], 1, False).take()[0]).cast("B").cast("I"))])
+    print([list(memoryview(encoder.encode(["ab"], 1).take()[0]).cast("B").cast("I"))])
 """
     assert python(code).stdout == "[[97, 98]]\n"

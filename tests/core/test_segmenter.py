@@ -75,9 +75,9 @@ def test_batches_and_caches_agree_with_the_plain_segmenter(simd, ties, data, see
         [number for chunk in split_chunks(text) for number in segmenter.segment(chunk.encode())]
         for text in texts
     ]
-    encoder = _core.Encoder(segmenter, 0, (), ())
+    encoder = _core.Encoder(segmenter, 0, ())
     for _ in range(2):
-        assert id_lists(encoder.encode(texts, threads, False)) == expected
+        assert id_lists(encoder.encode(texts, threads)) == expected
 
 
 @pytest.mark.parametrize("ties", ["likeliest", "longest"])
@@ -110,8 +110,8 @@ def test_spans_agree_with_the_plain_segmenter(simd, ties, data, seed, longest):
             for chunk in split_chunks(part, "phrases"):
                 yield from segmenter.segment(chunk.encode())
 
-    added = tuple((text.encode(), number, False) for text, number in literals.items())
-    rows = _core.Encoder(segmenter, 2, added, ()).encode(texts, 2, False)
+    added = tuple((text.encode(), number) for text, number in literals.items())
+    rows = _core.Encoder(segmenter, 2, added).encode(texts, 2)
     assert id_lists(rows) == [list(plain_ids(text)) for text in texts]
 
 
@@ -120,14 +120,14 @@ def test_spans_agree_with_the_plain_segmenter(simd, ties, data, seed, longest):
 def test_bonuses_never_outweigh_a_token(simd, bonus, pairs):
     """`a|ba|ba|...|b` has one token more than `ab|ab|...`, and the highest bonus at every step."""
     vocabulary = Vocabulary((*BYTES, b"ab", b"ba"), (*[bonus] * 256, 0, bonus), "likeliest")
-    rows = _core.Encoder(vocabulary.segmenter(), 2, (), ()).encode(["ab" * pairs] * 9, 1, False)
+    rows = _core.Encoder(vocabulary.segmenter(), 2, ()).encode(["ab" * pairs] * 9, 1)
     assert id_lists(rows) == [[256] * pairs] * 9
 
 
 def test_a_lane_of_single_bytes_keeps_its_scores_in_range(simd):
     segmenter = Vocabulary(tuple(BYTES), (0,) * 256, "likeliest").segmenter()
     texts = ["a" * size for size in range(1900, 2049, 7)]
-    rows = _core.Encoder(segmenter, 2, (), ()).encode(texts, 1, False)
+    rows = _core.Encoder(segmenter, 2, ()).encode(texts, 1)
     assert id_lists(rows) == [list(text.encode()) for text in texts]
 
 
@@ -139,7 +139,7 @@ def test_deletion_loss_in_a_batch_equals_that_of_each_chunk_alone(vocabulary, se
     table = samples.table(Counter(chunks))
     # A token this long keeps every long chunk out of the batch.
     alone = Vocabulary((*vocabulary.tokens, b"z" * 256), (*vocabulary.bonuses, 0), "likeliest")
-    losses = [deletion_loss(each.segmenter(), table)[0].tolist() for each in (vocabulary, alone)]
+    losses = [deletion_loss(each.segmenter(), table).tolist() for each in (vocabulary, alone)]
     assert losses[0] == losses[1][:-1]
 
 
@@ -149,7 +149,7 @@ def test_exposure_and_deletion_loss(vocabulary, counts):
     expected = plain.exposure(counts, tokens[256:])
     assert exposure(tokens[256:], table).tolist() == [expected[token] for token in tokens]
     expected = plain.deletion_loss(counts, dict(zip(tokens, vocabulary.bonuses)))
-    assert deletion_loss(vocabulary.segmenter(), table)[0].tolist() == [expected[t] for t in tokens]
+    assert deletion_loss(vocabulary.segmenter(), table).tolist() == [expected[t] for t in tokens]
 
 
 def test_the_longest_allowed_token_matches():
@@ -175,14 +175,14 @@ def test_offsets_outside_the_data_are_refused(offsets):
 def test_long_tokens_in_a_batch(length):
     segmenter = Vocabulary((*BYTES, b"a" * length, b"a" * 100)).segmenter()
     texts = ["a" * size for size in range(700)]
-    rows = id_lists(_core.Encoder(segmenter, 0, (), ()).encode(texts, 1, False))
+    rows = id_lists(_core.Encoder(segmenter, 0, ()).encode(texts, 1))
     assert rows == [segmenter.segment(text.encode()) for text in texts]
 
 
 def test_ids_stay_right_when_the_cache_fills_and_empties():
-    encoder = _core.Encoder(Vocabulary(tuple(BYTES)).segmenter(), 0, (), ())
+    encoder = _core.Encoder(Vocabulary(tuple(BYTES)).segmenter(), 0, ())
     words = np.random.default_rng(0).integers(97, 123, (1_000_000, 16), np.uint8)
     words[:, [0, 5]] = 32
     for _ in range(2):
-        ids, _ = encoder.encode([words.tobytes().decode()], 1, False).take()
+        ids, _ = encoder.encode([words.tobytes().decode()], 1).take()
         assert np.array_equal(np.frombuffer(ids, np.uint32), words.ravel())

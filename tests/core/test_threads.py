@@ -56,10 +56,10 @@ def test_sampled_spans_do_not_depend_on_threads():
 
 @pytest.mark.parametrize("chunking", [0, 2])
 def test_callers_share_an_encoder(segmenter, chunking):
-    encoder = _core.Encoder(segmenter, chunking, (), ())
+    encoder = _core.Encoder(segmenter, chunking, ())
 
     def encode(threads):
-        return list(map(bytes, encoder.encode(TEXTS, threads, False).take()))
+        return list(map(bytes, encoder.encode(TEXTS, threads).take()))
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(encode, [1, 2, 3, 7] * 2)) == [encode(1)] * 8
@@ -67,9 +67,7 @@ def test_callers_share_an_encoder(segmenter, chunking):
 
 def test_an_error_on_any_thread_names_the_first_bad_text(segmenter):
     with pytest.raises(ValueError, match="index 2000 "):
-        _core.Encoder(segmenter, 0, (), ()).encode(
-            [*TEXTS[:2000], "\udc00", *TEXTS, "\ud800"], 4, False
-        )
+        _core.Encoder(segmenter, 0, ()).encode([*TEXTS[:2000], "\udc00", *TEXTS, "\ud800"], 4)
 
 
 def test_thread_count_follows_the_call_then_the_environment(monkeypatch):

@@ -292,9 +292,9 @@ class Changes(RuleBasedStateMachine):
             self.ours.save_pretrained(folder)
             self.ours = AutoTokenizer.from_pretrained(folder)
         self.forget()
-        # A file may find a token that strips spaces before normalization, where that is the same.
+        # A file may find these tokens before normalization, where that is the same.
         for number, token in self.stock.added_tokens_decoder.items():
-            flagged = token.lstrip or token.rstrip or token.single_word
+            flagged = token.lstrip or token.rstrip or token.single_word or token.special
             if flagged and not self.ours.added_tokens_decoder[number].normalized:
                 self.stock.add_tokens([AddedToken(**token.__getstate__() | {"normalized": False})])
         self.stock._tokenizer = reloaded(self.stock.backend_tokenizer)

@@ -3,18 +3,17 @@
 import pickle
 
 import pytest
-from dhbpe_hf.hf.engine import Engine
-from dhbpe_hf.hf.fingerprint import Fingerprint
 from tokenizers import AddedToken, normalizers, processors
 from transformers import AutoTokenizer
 
 from dhbpe_hf import DHBPETokenizer
-from dhbpe_hf.hf import decoding, fingerprint
+from dhbpe_hf.hf import backend as backends
+from dhbpe_hf.hf.backend import CAN_MARK, Backend
 from dhbpe_hf.vocabulary import Vocabulary
 
 EOS, BOS = ("<eos>", 697), ("<bos>", 699)
 # Before `tokenizers` 0.23, short calls go to a backend that someone holds.
-TEXT = "the pro 中文 " * (1 if fingerprint.CAN_MARK else 10_000)
+TEXT = "the pro 中文 " * (1 if CAN_MARK else 10_000)
 
 
 @pytest.fixture
@@ -28,8 +27,8 @@ def forbid(monkeypatch):
 def in_core(tokenizer, forbid):
     options = {"padding": True, "truncation": True, "max_length": 9, "return_tensors": "np"}
     expected = [each.ids for each in tokenizer([TEXT, "a"], **options).encodings]
-    forbid(Engine, "stock_call")
-    forbid(decoding, "_joined")
+    forbid(Backend, "on_copy")
+    forbid(Backend, "_decoded")
     assert tokenizer([TEXT, "a"], **options).input_ids.tolist() == expected
     ids = tokenizer.encode(TEXT)
     assert tokenizer.encode_flat([TEXT], add_special_tokens=True)[0].tolist() == ids
@@ -81,7 +80,7 @@ def test_the_core_does_the_work(tokenizer, forbid, habit, saved_again, tmp_path)
 @pytest.mark.parametrize("habit", ["nothing", "eos", "prefix space", "added tokens"])
 def test_the_core_does_pairs_words_windows_and_offsets(tokenizer, forbid, habit):
     HABITS[habit](tokenizer)
-    forbid(Engine, "stock_call")
+    forbid(Backend, "on_copy")
     options = {"truncation": True, "max_length": 9, "padding": True, "return_offsets_mapping": True}
     results = [
         tokenizer([TEXT], [TEXT[:9]], stride=1, return_overflowing_tokens=True, **options),
@@ -105,7 +104,7 @@ def test_ordinary_use_hands_out_no_backend(tokenizer, forbid, tmp_path):
     tokenizer.convert_ids_to_tokens([97]), tokenizer.pad(tokenizer(["a", "b c"]))
     tokenizer.add_tokens(["new"]), tokenizer.save_pretrained(tmp_path), pickle.dumps(tokenizer)
     tokenizer.pad_token, tokenizer.add_bos_token = tokenizer.eos_token, True
-    forbid(Fingerprint, "holds")
+    forbid(Backend, "_present")
     in_core(tokenizer, forbid)
 
 
@@ -120,11 +119,11 @@ def test_adding_tokens_builds_no_automaton(tokenizer, forbid, on_backend):
 @pytest.mark.parametrize("large", [False, True])
 def test_pickling_a_result_needs_no_backend(tokenizer, corpus, forbid, monkeypatch, large):
     if large:
-        monkeypatch.setattr("dhbpe_hf.hf.fast_call._KEEPS_ROWS", 0)
+        monkeypatch.setattr("dhbpe_hf.hf.call._KEEPS_ROWS", 0)
     tokenizer.add_tokens(["ing", "my token"])
     texts, options = [*corpus[:20], "my token<eos>", ""], {"truncation": True, "max_length": 30}
     result = tokenizer(texts, **options)
-    forbid(Engine, "stock_call")
+    forbid(Backend, "on_copy")
     twin = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(result))))
     monkeypatch.undo()
     assert twin == result and twin.is_fast
@@ -139,10 +138,9 @@ def test_only_the_texts_with_a_stripping_token_go_to_the_backend(saved, corpus, 
     odd = ["<m>", "a <m> b <m>", "c  <m>"]
     texts, seen = [odd[0], *corpus, "", odd[1], "", *corpus, odd[2]], []
     expected = tokenizer(text_target=texts).input_ids
-    backend = tokenizer._engine.backend
-    stock = backend.encode_batch_fast
-    backend.encode_batch_fast = lambda texts, **options: (
-        seen.append(texts) or stock(texts, **options)
+    stock = backends._encode
+    monkeypatch.setattr(
+        backends, "_encode", lambda *args, **how: seen.append(args[1]) or stock(*args, **how)
     )
     assert tokenizer(texts).input_ids == expected
     ids, offsets = tokenizer.encode_flat(texts, add_special_tokens=True)
