@@ -33,7 +33,7 @@ def with_prefix_space(texts: list[str]) -> list[str]:
 
 
 class Batch:
-    """`rows` has the ids of each whole text. `layout` truncates them, puts the template's tokens
+    """`rows` has the ids of each whole text or word. `layout` truncates them, puts the template's tokens
     around them and pads them, whenever a key of the result is asked of it."""
 
     def __init__(
@@ -67,13 +67,13 @@ class Batch:
 
             assert fallback, "`Encoder.load` refuses a tokenizer that can need one"
             rows = with_rows_redone(rows, texts, lambda some: fallback(encoder, some, options))
-        self.rows = rows.joined(array("q", inputs.word_ends)) if inputs.word_ends else rows
+        self.rows = rows
+        if inputs.word_ends:
+            rows = rows.joined(array("q", inputs.word_ends))
 
         _, truncation, padding, _, overflow = options
         numbers = encoder._model.numbers
-        if not (
-            layout := _core.Layout(self.rows, numbers, template, truncation, padding, overflow)
-        ):
+        if not (layout := _core.Layout(rows, numbers, template, truncation, padding, overflow)):
             raise NeedsBackend("max_length leaves no room for a text. Raise it")
         self.layout = layout
 

@@ -87,6 +87,8 @@ def check(document: Any) -> None:
     flags = [token[flag] for token in added for flag in TOKEN_FLAGS]
     if any(type(flag) is not bool for flag in [*flags, model.get("byte_fallback", False)]):
         raise ValueError("it has a flag that is neither true nor false")
+    if document.get("version", "1.0") not in ("1.0", LONGEST_VERSION):
+        raise ValueError(f"it has the unknown version {document['version']!r}")
     if (ties_of(document) == "longest") != (model.get("type") == _LONGEST_MODEL):
         raise ValueError("its version and its model disagree about the tie rule")
     if _is_ours(model):

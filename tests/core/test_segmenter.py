@@ -110,7 +110,7 @@ def test_spans_agree_with_the_plain_segmenter(simd, ties, data, seed, longest):
             for chunk in split_chunks(part, "phrases"):
                 yield from segmenter.segment(chunk.encode())
 
-    added = tuple((text.encode(), number) for text, number in literals.items())
+    added = tuple((text.encode(), number, False) for text, number in literals.items())
     rows = _core.Encoder(segmenter, 2, added).encode(texts, 2)
     assert id_lists(rows) == [list(plain_ids(text)) for text in texts]
 
