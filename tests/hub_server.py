@@ -15,87 +15,106 @@ class Hub(ThreadingHTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
-        self.repositories, self.private, self.refusing = {}, set(), False
+        self.repositories = {}  # the files of each one's main branch
+        self.branches = {}  # the files of the others, and of pull requests, by (name, revision)
+        self.private = set()
+        self.refusing = False  # every write
+        self.guest = False  # who may open pull requests, and write nothing else
+        self.creations = []  # the requests for new repositories
         self.commits = []  # the end of each commit's address: its branch and its query
-        threading.Thread(target=self.serve_forever, daemon=True).start()
+        self.messages = []  # each commit's summary and description
+        threading.Thread(target=self.serve_forever, args=[0.01], daemon=True).start()
 
-    def revision(self, name):
-        return hashlib.sha1(repr(self.repositories[name]).encode()).hexdigest()
+    def files(self, name, revision):
+        """None if the repository has no such revision."""
+        known = {branch: files for (each, branch), files in self.branches.items() if each == name}
+        known["main"] = self.repositories[name]
+        return (known | {_sha(files): files for files in known.values()}).get(revision)
 
-    def create(self, body):
-        request = json.loads(body)
+    def create(self, request):
         name = f"{request.get('organization') or USER}/{request['name']}"
-        status = 409 if name in self.repositories else 200
-        self.repositories.setdefault(name, {})
+        if name in self.repositories:
+            return 409, {"url": f"{self.url}/{name}"}
+        self.repositories[name] = {}
+        self.creations.append(request)
         if request.get("private") or request.get("visibility") == "private":
             self.private.add(name)
-        return status, {"url": f"{self.url}/{name}"}
+        return 200, {"url": f"{self.url}/{name}"}
 
-    def act(self, name, action, body):
-        files = self.repositories[name]
-        if action.startswith("preupload"):
-            plans = json.loads(body)["files"]
-            return {
-                "files": [
-                    {"path": p["path"], "uploadMode": "regular", "shouldIgnore": False}
-                    for p in plans
-                ]
-            }
-        if action.startswith("commit"):
-            for line in map(json.loads, body.splitlines()):
-                if line["key"] == "file":
-                    files[line["value"]["path"]] = base64.b64decode(line["value"]["content"])
-                elif line["key"] == "deletedFile":
-                    del files[line["value"]["path"]]
-            revision = self.revision(name)
-            return {
-                "commitUrl": f"{self.url}/{name}/commit/{revision}",
-                "commitOid": revision,
-                "pullRequestUrl": f"{self.url}/{name}/discussions/1",
-            }
-        if action.startswith("tree"):
-            folder = "".join(action.split("/", 2)[2:])
-            paths = [path for path in files if path.startswith(folder)]
-            return [
-                {"type": "file", "path": p, "size": len(files[p]), "oid": _etag(files[p])}
-                for p in paths
-            ]
-        return {
-            "id": name,
-            "sha": self.revision(name),
-            "siblings": [{"rfilename": p} for p in files],
+    def branch(self, name, branch):
+        if self.guest or self.files(name, branch) is not None:
+            return 403 if self.guest else 409, {}
+        self.branches[name, branch] = dict(self.repositories[name])
+        return 200, {}
+
+    def commit(self, name, files, body, as_request):
+        if self.guest and not as_request:
+            return 403, {}
+        number = 1 + sum(each == name and "refs/pr/" in branch for each, branch in self.branches)
+        if as_request:
+            files = self.branches[name, f"refs/pr/{number}"] = dict(files)
+        for line in map(json.loads, body.splitlines()):
+            key, value = line["key"], line["value"]
+            if key == "header":
+                self.messages.append((value["summary"], value["description"]))
+            elif key == "file":
+                files[value["path"]] = base64.b64decode(value["content"])
+            elif files.pop(value["path"], None) is None:
+                return 404, {}, {"X-Error-Code": "EntryNotFound"}
+        return 200, {
+            "commitUrl": f"{self.url}/{name}/commit/{_sha(files)}",
+            "commitOid": _sha(files),
+            "pullRequestUrl": f"{self.url}/{name}/discussions/{number}",
         }
 
+    def answer(self, address, body):
+        """Returns the status, the content and perhaps headers."""
+        url = urlsplit(address)
+        if url.path == "/api/repos/create":
+            return self.create(json.loads(body))
+        if url.path == "/api/validate-yaml":
+            return 200, {}
+        match = re.fullmatch(r"(?:/api/models)?/([^/]+/[^/]+)/?([^/]*)/?([^/]*)/?(.*)", url.path)
+        if not match or match[1] not in self.repositories:
+            return 404, {}, {"X-Error-Code": "RepoNotFound"}
+        name, action, revision, path = map(unquote, match.groups())
+        if action == "branch":
+            return self.branch(name, revision)
+        if action == "refs":  # which a guest may not read either, in this Hub
+            return 403, {}
+        if (files := self.files(name, revision or "main")) is None:
+            return 404, {}, {"X-Error-Code": "RevisionNotFound"}
+        if action == "commit":
+            self.commits.append(address.partition("/commit/")[2])
+            return self.commit(name, files, body, "create_pr" in url.query)
+        if action == "preupload":
+            plan = {"uploadMode": "regular", "shouldIgnore": False}
+            return 200, {"files": [each | plan for each in json.loads(body)["files"]]}
+        if action == "tree":
+            return 200, [
+                {"type": "file", "path": each, "size": len(content), "oid": _sha(content)}
+                for each, content in files.items()
+                if each.startswith(path)
+            ]
+        if action == "resolve":
+            headers = {"X-Repo-Commit": _sha(files)}
+            if path not in files:
+                return 404, {}, headers | {"X-Error-Code": "EntryNotFound"}
+            return 200, files[path], headers | {"ETag": f'"{_sha(files[path])}"'}
+        siblings = [{"rfilename": each} for each in files]
+        return 200, {"id": name, "sha": _sha(files), "siblings": siblings}
 
-def _etag(content):
-    return hashlib.sha1(content).hexdigest()
+
+def _sha(content):
+    return hashlib.sha1(repr(content).encode()).hexdigest()
 
 
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        hub, path = self.server, unquote(urlsplit(self.path).path)
-        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        hub, body = self.server, self.rfile.read(int(self.headers.get("Content-Length", 0)))
         if self.command == "POST" and (hub.refusing or not self.headers.get("Authorization")):
             return self.reply(403, {"error": "You may not write here"})
-        if path == "/api/repos/create":
-            return self.reply(*hub.create(body))
-        if path == "/api/validate-yaml":
-            return self.reply(200, {})
-        match = re.fullmatch(r"(/api/models)?/([^/]+/[^/]+)/?(.*)", path)
-        if not match or match[2] not in hub.repositories:
-            return self.reply(404, {}, {"X-Error-Code": "RepoNotFound"})
-        is_api, name, action = match.groups()
-        if is_api:
-            if action.startswith("commit"):
-                hub.commits.append(self.path.partition("/commit/")[2])
-            return self.reply(200, hub.act(name, action, body))
-        content, headers = (
-            hub.repositories[name].get(action.split("/", 2)[2]),
-            {"X-Repo-Commit": hub.revision(name)},
-        )
-        if content is None:
-            return self.reply(404, {}, headers | {"X-Error-Code": "EntryNotFound"})
-        return self.reply(200, content, headers | {"ETag": f'"{_etag(content)}"'})
+        return self.reply(*hub.answer(self.path, body))
 
     do_HEAD = do_POST = do_GET
 

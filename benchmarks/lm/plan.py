@@ -13,7 +13,7 @@ from stock import train_stock
 from transformers import AutoTokenizer
 
 from dhbpe_hf import DHBPETrainer
-from dhbpe_hf.util.atomic import new_files
+from dhbpe_hf.saved.folder import staged
 
 from .model import Shape
 from .text import Stream, size_of, take
@@ -43,7 +43,7 @@ def load_tokenizer(name: str, texts: list[str], size: int, work: Path) -> Any:
         else:
             tokenizer = train_stock(texts, size)
         tokenizer.eos_token = SPECIAL[0]
-        with new_files(folder) as partial:
+        with staged(folder) as partial:
             tokenizer.save_pretrained(partial)
     return AutoTokenizer.from_pretrained(folder)
 

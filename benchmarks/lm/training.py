@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from dhbpe_hf.util.atomic import new_file
+from dhbpe_hf.util.atomic import new_files
 
 from .model import Shape, bits_per_byte, nats
 from .optimizers import OPTIMIZERS
@@ -119,11 +119,10 @@ def train(run: Run, on_step: Callable[[], Any]) -> Iterator[tuple[int, Any]]:
 def complete(run: Run, work: Path, on_step: Callable[[], Any]) -> None:
     """Train, score and save. The result is written last, and marks the run as ended."""
     start, folder, scores = time.perf_counter(), run.folder(work), {}
-    folder.mkdir(parents=True, exist_ok=True)
     for steps, model in train(run, on_step):
         scores[steps] = bits_per_byte(model, run.held_out, run.shape.context, run.batch)
         if steps == run.steps[EQUAL_COMPUTE]:
-            torch.save(model.state_dict(), folder / "weights.pt")
+            weights = model.state_dict()
     result = {
         "tokenizer": run.tokenizer,
         "optimizer": run.optimizer,
@@ -132,5 +131,6 @@ def complete(run: Run, work: Path, on_step: Callable[[], Any]) -> None:
         "bits_per_byte": {budget: scores[steps] for budget, steps in run.steps.items()},
         "seconds": time.perf_counter() - start,
     }
-    with new_file(folder / "result.json") as partial:
-        partial.write_text(json.dumps(result, indent=2))
+    with new_files(folder / "weights.pt", folder / "result.json") as (weights_file, result_file):
+        torch.save(weights, weights_file)
+        result_file.write_text(json.dumps(result, indent=2))

@@ -239,6 +239,24 @@ def _export(parser: ArgumentParser) -> None:
     parser.add_argument("--revision", metavar="BRANCH", help="push to this branch")
     parser.add_argument("--create-pr", action="store_true", help="push as a pull request")
     parser.add_argument("--commit-message", metavar="TEXT", help="the message of the push")
+    add = parser.add_argument
+    add("--commit-description", metavar="TEXT", help="the text below that message")
+    add(
+        "--tag",
+        action="append",
+        dest="tags",
+        metavar="TAG",
+        help="add it to the model card; repeat for each",
+    )
+    add("--visibility", choices=("public", "private"), help="of a new repository")
+    add("--resource-group-id", metavar="ID", help="of a new repository in an organization")
+    add("--region", metavar="NAME", help="where the Hub stores a new repository")
+    add(
+        "--file",
+        action="append",
+        metavar="NAME",
+        help="push this file of DIR as it is, without saving again; repeat for each",
+    )
 
 
 _COMMANDS: dict[str, Any] = {

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..counts.chunk_counts import sampling_note, totals_of
 from ..util.wording import counted
 from . import dry_run
-from .folders import check_output
+from .folders import check_output, rescuing
 from .inputs import Inputs
 
 
@@ -19,7 +19,8 @@ def run(args: Namespace) -> None:
     if args.dry_run:
         return dry_run.show(inputs)
     counts = inputs.counts()
-    counts.save(args.output)
+    with rescuing(counts, args.output, bool(inputs.sources)):
+        counts.save(args.output)
     lines = totals_of(counts).omissions() + sampling_note(counts)
     if not args.quiet:
         lines.append(

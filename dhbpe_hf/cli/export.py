@@ -1,29 +1,36 @@
 """`dhbpe export`."""
 
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 
-from ..hf import saving
-from ..hf.hub import Push
+from ..hf import hub
 from .folders import check_output_folder, load_tokenizer
-
-_PUSH_OPTIONS = ("private", "revision", "create_pr", "commit_message")
 
 
 def run(args: Namespace) -> None:
     if not args.output and not args.push_to_hub:
         raise ValueError("Say where to export to: -o OUT, or --push-to-hub NAME.")
-    options = {name: getattr(args, name) for name in _PUSH_OPTIONS if getattr(args, name)}
+    options = {name: getattr(args, name) for name in hub.FLAGS if getattr(args, name)}
     if not args.push_to_hub and options:
-        raise ValueError(f"--{min(options).replace('_', '-')} needs --push-to-hub NAME.")
+        raise ValueError(f"{hub.FLAGS[min(options)]} needs --push-to-hub NAME.")
+    if args.file and (args.output or args.compat):
+        raise ValueError("--file pushes files as they are. Leave it out, or -o and --compat.")
     if args.output:
         check_output_folder(args)
     elif args.overwrite:
         raise ValueError("--overwrite needs -o OUT.")
-    tokenizer, push = load_tokenizer(args.tokenizer), Push(args.push_to_hub, **options)
-    if not args.output:
-        saving.save_and_upload(tokenizer, push, args.compat)
+    push = hub.Push(args.push_to_hub, **options)
+    if args.file:
+        folder = Path(args.tokenizer)
+        hub.upload(push, folder, [str(folder / name) for name in args.file])
         return
-    files = saving.save(tokenizer, Path(args.output), compat=args.compat)
+    from ..hf import saving  # late, so that a retry need not wait for `transformers`
+
+    save = partial(saving.save, load_tokenizer(args.tokenizer), compat=args.compat)
+    if not args.output:
+        hub.save_and_upload(push, save)
+        return
+    files = save(Path(args.output))
     if args.push_to_hub:
-        saving.upload(tokenizer, push, Path(args.output), files)
+        hub.upload(push, Path(args.output), files)

@@ -1,11 +1,16 @@
-"""Opening a tokenizer, and checking an output path before the work starts."""
+"""Opening a tokenizer, checking an output path, and keeping the counts if the output fails."""
 
+import itertools
 import os
+import tempfile
 from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ..counts.chunk_counts import ChunkCounts
     from ..hf.tokenizer import DHBPETokenizer
 
 
@@ -52,3 +57,29 @@ def check_output(args: Namespace, path: Path) -> None:
     parent = next(folder for folder in path.absolute().parents if folder.exists())
     if not parent.is_dir() or not os.access(parent, os.W_OK):
         raise PermissionError(f"Cannot write into {parent}. Choose another output.")
+
+
+@contextmanager
+def rescuing(counts: "ChunkCounts", output: str, from_text: bool) -> Iterator[None]:
+    """Counting text may have taken hours, so a failure saves the counts wherever there is room."""
+    try:
+        yield
+    except (OSError, ValueError, MemoryError) as error:
+        if not from_text or not counts.bytes:
+            raise
+        cause = str(error) or "Out of memory. Try a smaller --memory-budget."
+        path = Path(output).resolve()
+        # These are called in turn, because finding the temporary folder can itself fail.
+        places: list[Callable[[], str | Path]]
+        places = [lambda: path.parent, tempfile.gettempdir, Path.home, Path.cwd]
+        for place in places:
+            with suppress(OSError, RuntimeError):
+                stem = Path(place(), path.name)
+                names = (f"{stem}.counts{number or ''}.parquet" for number in itertools.count())
+                free = next(itertools.filterfalse(os.path.lexists, names))
+                counts.save(free)
+                raise ValueError(f"{cause}\nThe counts are saved: train from {free}") from None
+        raise ValueError(
+            f"{cause}\nThe counts could not be saved elsewhere either. Use --checkpoint DIR to "
+            "keep them next time."
+        ) from None

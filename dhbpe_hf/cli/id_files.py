@@ -17,7 +17,7 @@ from ..corpus.listing import list_files
 from ..corpus.read_log import ReadLog
 from ..corpus.request import Request
 from ..util import arrow
-from ..util.atomic import new_file
+from ..util.atomic import new_files
 
 _ROW_GROUP_IDS = 1 << 22
 _MAX_ROW_IDS = 2**31 - 1  # Arrow lists have 32-bit offsets
@@ -38,15 +38,10 @@ def is_typed(name: str) -> bool:
 
 def save(pieces: Iterable[Piece], path: Path, dtype: str) -> int:
     """Returns the number of ids."""
-    if path.suffix == ".bin":
-        with (
-            new_file(path) as partial,
-            new_file(paths_of(path)[1]) as offsets,
-            open(partial, "wb") as id_file,
-            open(offsets, "wb") as offset_file,
-        ):
-            return _write_flat(pieces, id_file, offset_file, dtype)
-    with new_file(path) as partial, open(partial, "wb") as file:
+    with new_files(*paths_of(path)) as partials, open(partials[0], "wb") as file:
+        if path.suffix == ".bin":
+            with open(partials[1], "wb") as offset_file:
+                return _write_flat(pieces, file, offset_file, dtype)
         return (_write_parquet if path.suffix == ".parquet" else write_json)(pieces, file)
 
 
@@ -155,7 +150,10 @@ def _read_parquet(entry: Entry) -> _Rows:
 def _read_flat(path: Path) -> _Rows:
     offsets_path = paths_of(path)[1]
     if not offsets_path.is_file():
-        raise FileNotFoundError(f"{path} needs {offsets_path}, which `encode` wrote beside it.")
+        raise FileNotFoundError(
+            f"{path} needs {offsets_path}, which `encode` writes beside it last. Copy that too "
+            "or, if `encode` was killed, run it again with --overwrite."
+        )
     offsets, size = np.fromfile(offsets_path, np.int64), path.stat().st_size
     sound = len(offsets) and offsets[0] == 0 and (np.diff(offsets) >= 0).all()
     dtype = sound and {4 * int(offsets[-1]): "uint32", 2 * int(offsets[-1]): "uint16"}.get(size)

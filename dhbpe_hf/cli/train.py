@@ -1,13 +1,11 @@
 """`dhbpe train`."""
 
-import itertools
 import sys
 from argparse import Namespace
 from pathlib import Path
 
-from ..counts.chunk_counts import ChunkCounts
 from . import dry_run
-from .folders import check_output_folder
+from .folders import check_output_folder, rescuing
 from .inputs import Inputs
 
 _SAME_NAMES = (
@@ -25,7 +23,8 @@ def run(args: Namespace) -> None:
     inputs.request.check_expected()
     if args.dry_run:
         return dry_run.show(inputs)
-    from ..hf.trainer import DHBPETrainer  # late, so that a dry run need not wait for it
+    from ..hf import hub  # late, so that a dry run need not wait for these
+    from ..hf.trainer import DHBPETrainer
 
     output = Path(args.output)
     trainer = DHBPETrainer(
@@ -36,33 +35,16 @@ def run(args: Namespace) -> None:
         **{name: getattr(args, name) for name in _SAME_NAMES.split()},
     )
     counts = inputs.counts()
-    try:
+    with rescuing(counts, args.output, bool(inputs.sources)):
         tokenizer = trainer.train(counts)
-    except (ValueError, MemoryError) as error:
-        if not inputs.sources or not counts.bytes:
-            raise
-        cause = str(error) or "Out of memory. Try a smaller --memory-budget."
-        raise ValueError(
-            f"{cause}\nThe counts are saved: train from {_rescue(counts, output)}"
-        ) from None
+        files = tokenizer.save_pretrained(output)
     if args.quiet:
         for note in (tokenizer.training or {})["notes"]:
             print(note, file=sys.stderr)
-    pushing = {"repo_id": args.push_to_hub, "private": args.private or None}
-    tokenizer.save_pretrained(output, push_to_hub=bool(args.push_to_hub), **pushing)
+    if args.push_to_hub:
+        hub.upload(hub.Push(args.push_to_hub, private=args.private or None), output, files)
     if not args.quiet:
         print(
             f"Saved in {output}" + f" and pushed to {args.push_to_hub}" * bool(args.push_to_hub),
             file=sys.stderr,
         )
-
-
-def _rescue(counts: ChunkCounts, output: Path) -> Path:
-    output = output.resolve()
-    names = (
-        output.with_name(f"{output.name}.counts{number or ''}.parquet")
-        for number in itertools.count()
-    )
-    path = next(name for name in names if not name.exists())
-    counts.save(path)
-    return path

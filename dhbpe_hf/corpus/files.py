@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import IO
 
-from ..util.atomic import PathLike
+from ..util.atomic import NO_ROOM, PathLike, naming
 from ..util.sizes import parse_size
 from . import archives, kinds, streams
 from .corpus import Batch, Corpus, Reading, Source
@@ -93,6 +93,8 @@ def errors_naming(name: str) -> Iterator[None]:
     except (FileNotFoundError, PermissionError):
         raise
     except (*streams.DAMAGE, *archives.DAMAGE, UnicodeDecodeError) as error:
+        if getattr(error, "errno", None) in NO_ROOM:  # for the temporary copy of a pipe
+            raise
         raise ValueError(
             f"{name} cannot be read. It may be damaged or cut short: {error}"
         ) from None
@@ -228,7 +230,7 @@ def _from_pipe(entry: Entry, pipe: IO[bytes], stack: ExitStack) -> tuple[Entry, 
     if not (archives.is_archive(start) or start.startswith((b"PAR1", b"ARROW1"))):
         return entry, stream.buffered()
     path = os.path.join(stack.enter_context(tempfile.TemporaryDirectory(prefix="dhbpe-")), "pipe")
-    with open(path, "wb") as copy:
+    with naming(path), open(path, "wb") as copy:
         shutil.copyfileobj(stream.buffered(), copy)
     entry = replace(entry, size=os.path.getsize(path), open=partial(open_bytes, path))
     return entry, stack.enter_context(entry.open())

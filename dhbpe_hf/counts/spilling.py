@@ -13,7 +13,7 @@ import pyarrow as pa
 from .. import _core
 from ..chunking import chunking_number, cut_out
 from ..util import arrow
-from ..util.atomic import new_file
+from ..util.atomic import naming, new_file
 from ..util.machine import thread_count
 from .table import SCHEMA, Table
 
@@ -92,7 +92,8 @@ class SpillingCounter:
             try:
                 os.link(path, self._run_path(number))
             except OSError:  # another file system
-                shutil.copyfile(path, self._run_path(number))
+                with naming(copy := self._run_path(number)):
+                    shutil.copyfile(path, copy)
 
     def parts(self) -> Iterator[Table]:
         """After `finish`: the sums, as one or more tables that share no chunk."""

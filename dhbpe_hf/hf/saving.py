@@ -1,9 +1,6 @@
-"""Saving a tokenizer, and pushing what was saved."""
+"""Saving a tokenizer."""
 
-import shutil
-import tempfile
 import warnings
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +9,7 @@ from transformers import PreTrainedTokenizerFast
 
 from ..saved import folder, text_stages, tokenizer_json
 from ..saved.text_stages import Document
-from ..training import record as records
 from .backed import engine_of
-from .hub import Push
 from .loading import SWITCHES, LoadableTokenizer, list_role, record_of
 from .stages import configure
 
@@ -46,24 +41,6 @@ def save(
         names = [path.relative_to(staging) for path in staging.rglob("*") if path.is_file()]
     names.sort(key=lambda name: (name.name != folder.CONFIG_FILE, name))  # as the stock class does
     return tuple(str(target / f"{prefix}{name}") for name in names)
-
-
-def upload(tokenizer: LoadableTokenizer, push: Push, saved: Path, files: Sequence[str]) -> Any:
-    summary = records.describe(training) if (training := tokenizer.training) else []
-    return push.run(saved, files, summary, portable=not engine_of(tokenizer).is_longest)
-
-
-def save_and_upload(tokenizer: LoadableTokenizer, push: Push, compat: bool = False) -> Any:
-    """The temporary folder stays if the push fails, for the retry."""
-    saved = Path(tempfile.mkdtemp(prefix="dhbpe-push-"))
-    try:
-        files = save(tokenizer, saved, compat=compat)
-    except BaseException:
-        shutil.rmtree(saved)
-        raise
-    commit = upload(tokenizer, push, saved, files)
-    shutil.rmtree(saved)
-    return commit
 
 
 def _write(tokenizer: LoadableTokenizer, staging: Path, stock_options: dict[str, Any]) -> Document:

@@ -11,13 +11,13 @@ from transformers import PreTrainedTokenizerFast
 from ..saved.alphabet import from_byte_level
 from ..saved.ids import check_ids
 from ..util.atomic import PathLike
-from . import decoding, fast_call, flat, saving
+from . import decoding, fast_call, flat, hub, saving
 from .errors import blaming
-from .hub import Push
 from .loading import LoadableTokenizer
 from .rows import Flat
 
 _Stock: Any = PreTrainedTokenizerFast
+_SAVE_OPTIONS = ("save_jinja_files", "save_format")
 
 
 class DHBPETokenizer(LoadableTokenizer):
@@ -133,15 +133,13 @@ class DHBPETokenizer(LoadableTokenizer):
         A push starts once the files are saved.
         """
         target, push = Path(save_directory), None
-        options = {
-            key: kwargs.pop(key) for key in ("save_jinja_files", "save_format") if key in kwargs
-        }
+        options = {key: kwargs.pop(key) for key in _SAVE_OPTIONS if key in kwargs}
         if push_to_hub:
-            push = Push.of(kwargs.pop("repo_id", None) or target.resolve().name, kwargs)
+            push = hub.Push.of(kwargs.pop("repo_id", None) or target.resolve().name, kwargs)
         prefix = f"{filename_prefix}-" if filename_prefix else ""
         files = saving.save(self, target, prefix, **options)
         if push:
-            saving.upload(self, push, target, files)
+            hub.upload(push, target, files)
         return files
 
     def _save_pretrained(self, save_directory: PathLike, file_names: Any, **kwargs: Any) -> Any:
@@ -149,7 +147,9 @@ class DHBPETokenizer(LoadableTokenizer):
 
     def push_to_hub(self, repo_id: str, **kwargs: Any) -> Any:
         """Upload with a model card. If that fails, the error names the folder that was saved."""
-        return saving.save_and_upload(self, Push.of(repo_id, kwargs))
+        options = {key: kwargs.pop(key) for key in _SAVE_OPTIONS if key in kwargs}
+        save = functools.partial(saving.save, self, **options)
+        return hub.save_and_upload(hub.Push.of(repo_id, kwargs), save)
 
     def train_new_from_iterator(
         self,

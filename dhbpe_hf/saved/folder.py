@@ -9,7 +9,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
-from ..util.atomic import PathLike, new_files
+from ..util.atomic import PathLike, new_folder
 from . import text_stages, tokenizer_json
 from .text_stages import Document
 
@@ -26,6 +26,10 @@ _OPTIONAL_FILES = (
     "added_tokens.json",
     "chat_template.jinja",
     "additional_chat_templates/*.jinja",
+)
+# Every loader of a folder reads the config, and stops at this text because it is not JSON.
+_UNFINISHED = (
+    "A save into this folder has not finished. If it was killed, save the tokenizer again.\n"
 )
 _USUAL_ROLES = ("bos_token", "eos_token", "unk_token", "pad_token")
 _LOCAL_KEYS = ("backend", "is_local", "local_files_only", "model_specific_special_tokens")
@@ -93,9 +97,8 @@ def portable(config: Document, document: Document) -> Document:
     return config
 
 
-def leftovers(present: Iterable[str], saved: Collection[str]) -> list[str]:
+def leftovers(present: Iterable[str], saved: Collection[str], prefix: str) -> list[str]:
     """The files of an earlier tokenizer that would be read together with those just saved."""
-    (prefix,) = (name.removesuffix(CONFIG_FILE) for name in saved if name.endswith(CONFIG_FILE))
     patterns = _optional_files(prefix)
     return [n for n in present if n not in saved and any(fnmatchcase(n, p) for p in patterns)]
 
@@ -110,15 +113,10 @@ def staged(folder: PathLike, prefix: str = "") -> Iterator[Path]:
 
     The `prefix` goes before the files' names only then, since no loader would find them with it.
     """
-    with new_files(folder, _optional_files(prefix)) as staging:
+    with new_folder(folder, prefix + CONFIG_FILE, _UNFINISHED, _optional_files(prefix)) as staging:
         yield staging
         for path in list(staging.iterdir()) if prefix else ():
             path.rename(staging / (prefix + path.name))
-
-
-def is_compat(folder: Path) -> bool:
-    config = folder / CONFIG_FILE
-    return config.exists() and "dhbpe_format" not in read_json(config)
 
 
 def make_compat(folder: Path) -> None:

@@ -1,116 +1,274 @@
 import html
+import json
 import re
 import shlex
-import subprocess
-import sys
+import shutil
+import tempfile
+from pathlib import Path
 
 import pytest
-from huggingface_hub import ModelCard
+from huggingface_hub import ModelCard, constants
 from markdown_it import MarkdownIt
+from tokenizers import AddedToken, Tokenizer, decoders, normalizers, pre_tokenizers, processors
+from transformers import PreTrainedTokenizerFast
 
 from dhbpe_hf import DHBPETokenizer
-from dhbpe_hf.hf.hub import model_card
 
-PUSH_AND_LOAD = """
-import sys, dhbpe_hf
+NAME = "user/words"
+
+
+@pytest.fixture
+def hub(hub, monkeypatch, tmp_path):
+    """Points this process's client at the Hub too, which is faster than a new process."""
+    template = constants.HUGGINGFACE_CO_URL_TEMPLATE.replace(constants.ENDPOINT, hub.url)
+    monkeypatch.setattr(constants, "HUGGINGFACE_CO_URL_TEMPLATE", template)
+    monkeypatch.setattr(constants, "ENDPOINT", hub.url)
+    monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(constants, "HF_HUB_OFFLINE", False)
+    monkeypatch.setattr(constants, "HF_HUB_DISABLE_TELEMETRY", True)
+    (tmp_path / "temporary").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temporary"))
+    new_client()
+    yield hub
+    new_client()
+
+
+def new_client():
+    """huggingface_hub 0.36 decides whether it is offline when it makes a client."""
+    from huggingface_hub.utils import _http
+
+    (getattr(_http, "reset_sessions", None) or _http.close_session)()
+
+
+@pytest.fixture
+def tokenizer(saved):
+    return DHBPETokenizer.from_pretrained(saved())
+
+
+def card_of(hub):
+    return ModelCard(hub.repositories[NAME]["README.md"].decode())
+
+
+def retry_in(error):
+    return shlex.split(re.search("\n  dhbpe (export .*)", str(error), re.DOTALL)[1])
+
+
+LOAD = """
+import dhbpe_hf
 from transformers import AutoTokenizer
-AutoTokenizer.from_pretrained(sys.argv[1]).push_to_hub("words", private=True)
-tokenizer = AutoTokenizer.from_pretrained("user/words")
-print(type(tokenizer).__name__, tokenizer.training["vocab_size"], tokenizer.encode("the 中文<eos>"))
+for name in "user/likeliest", "user/words":
+    tokenizer = AutoTokenizer.from_pretrained(name)
+    print(type(tokenizer).__name__, tokenizer.training["vocab_size"], tokenizer.encode("a 中<eos>"))
 """
 
 
-def command(*args):
-    return subprocess.run(
-        [sys.executable, "-m", "dhbpe_hf", *map(str, args)], capture_output=True, text=True
-    )
-
-
-@pytest.mark.parametrize("ties", ["likeliest", "longest"])
-def test_a_pushed_tokenizer_loads_by_name_and_has_a_card(hub, saved, python, ties):
-    folder = saved(ties=ties)
-    ids = DHBPETokenizer.from_pretrained(folder).encode("the 中文<eos>")
-    assert python(PUSH_AND_LOAD, folder).stdout == f"DHBPETokenizer 700 {ids}\n"
-    assert hub.private == {"user/words"}
-    card = ModelCard(hub.repositories["user/words"]["README.md"].decode())
+def test_a_pushed_tokenizer_loads_by_name_and_has_a_card(hub, saved, python):
+    expected = ""
+    for name, ties in ("likeliest", "likeliest"), ("words", "longest"):
+        tokenizer = DHBPETokenizer.from_pretrained(saved(ties=ties))
+        tokenizer.push_to_hub(name, private=True)
+        expected += f"DHBPETokenizer 700 {tokenizer.encode('a 中<eos>')}\n"
+    assert python(LOAD).stdout == expected
+    assert hub.private == {"user/likeliest", NAME} and not list(Path(tempfile.tempdir).iterdir())
+    assert b"# optional" in hub.repositories["user/likeliest"]["README.md"]
+    card = card_of(hub)
     assert "tokenizer" in card.data.tags
-    for part in ('from_pretrained("user/words")', "300 documents", "Gain over plain BPE"):
+    for part in ('from_pretrained("user/words")', "300 documents", "Gain over plain", "# required"):
         assert part in card.text
     assert "Special tokens: &lt;eos&gt; (eos_token)" in card.text
-    assert ("# required" in card.text) == (ties == "longest")
 
 
-def test_the_card_shows_special_tokens_as_text():
+def test_the_card_shows_special_tokens_as_text(hub, tokenizer, monkeypatch):
     line = r"<s> </s> <|end|> __a__ *b* [c](d) `e` ~~f~~ &amp; \< (eos_token)"
-    card = ModelCard(model_card("user/a", [line], True, []))
-    rendered = MarkdownIt("commonmark").enable("strikethrough").render(card.text)
+    monkeypatch.setattr("dhbpe_hf.training.record.describe", lambda summary: [line])
+    tokenizer.push_to_hub(NAME)
+    rendered = MarkdownIt("commonmark").enable("strikethrough").render(card_of(hub).text)
     assert f"<li>{html.escape(line)}</li>" in rendered
 
 
-def test_a_push_keeps_a_written_readme_and_drops_an_earlier_tokenizers_files(hub, saved, python):
-    hub.repositories["user/words"] = {
+def test_a_push_keeps_a_written_readme_and_drops_an_earlier_tokenizers_files(hub, tokenizer):
+    files = hub.repositories[NAME] = {
         "README.md": b"My model",
         "chat_template.jinja": b"old",
         "additional_chat_templates/tools.jinja": b"old",
         "special_tokens_map.json": b'{"eos_token": "<old>"}',
     }
-    python(PUSH_AND_LOAD, saved())
-    assert hub.repositories["user/words"]["README.md"] == b"My model"
-    assert not [name for name in hub.repositories["user/words"] if name.endswith(".jinja")]
-    assert b"<old>" not in hub.repositories["user/words"].get("special_tokens_map.json", b"")
+    tokenizer.push_to_hub(NAME)
+    assert files["README.md"] == b"My model"
+    assert not [name for name in files if name.endswith(".jinja")]
+    assert b"<old>" not in files.get("special_tokens_map.json", b"")
 
 
-def test_a_failed_push_loses_nothing_and_its_retry_works(hub, corpus, tmp_path):
-    (tmp_path / "a.txt").write_text("".join(corpus), "utf-8")
-    hub.refusing, folder = True, tmp_path / "my folder"
-    failed = command(
-        "train", tmp_path / "a.txt", "-o", folder, "--vocab-size", 400, "--push-to-hub", "org/words"
-    )
-    assert failed.returncode == 1 and "Traceback" not in failed.stderr
+def test_a_header_is_merged(hub, tokenizer):
+    tokenizer.push_to_hub(NAME, tags=["first"])
+    files = hub.repositories[NAME]
+    edited = files["README.md"].replace(b"---\n", b"---\nlicense: mit  # mine\n", 1)
+    files["README.md"] = edited + b"Outdated"
+    tokenizer.push_to_hub(NAME)
+    assert files["README.md"] == edited
+    tokenizer.push_to_hub(NAME, tags="second")
+    assert card_of(hub).data.to_dict() == {
+        "license": "mit",
+        "library_name": "transformers",
+        "tags": ["tokenizer", "dhbpe-hf", "first", "second"],
+    }
+
+
+@pytest.mark.parametrize("header", ["", "---\ntags: old\nmodel-index: [{name: mine}]\n---\n"])
+def test_tags_join_a_written_readme(hub, tokenizer, header):
+    files = hub.repositories[NAME] = {"README.md": f"{header}My model\n".encode()}
+    tokenizer.push_to_hub(NAME, tags=["new"])
+    rest = "- old\n- new\nmodel-index:\n- name: mine" if header else "- new"
+    assert files["README.md"].decode() == f"---\ntags:\n{rest}\n---\nMy model\n"
+
+
+def test_a_readme_with_only_a_licence_gets_the_card(hub, tokenizer):
+    hub.repositories[NAME] = {"README.md": b"---\r\nlicense: mit\r\n---\r\n"}
+    tokenizer.push_to_hub(NAME)
+    assert card_of(hub).data.license == "mit" and "How to load it" in card_of(hub).text
+
+
+def test_a_readme_that_cannot_be_read_does_not_stop_a_push(hub, tokenizer):
+    files = hub.repositories[NAME] = {"README.md": b"---\n[\n---\n"}
+    with pytest.warns(UserWarning, match="README.md is left as it is"):
+        tokenizer.push_to_hub(NAME, tags=["new"])
+    assert files["README.md"] == b"---\n[\n---\n" and "tokenizer.json" in files
+
+
+def test_a_pull_request_may_go_to_a_new_branch(hub, tokenizer):
+    tokenizer.push_to_hub(NAME, revision="new/one", create_pr=True)
+    assert hub.commits == ["new%2Fone?create_pr=1"] and hub.branches[NAME, "new/one"] == {}
+    assert b"revision='new/one'" in hub.branches[NAME, "refs/pr/1"]["README.md"]
+    tokenizer.push_to_hub(NAME, revision="refs/pr/1")
+    hub.guest = True
+    tokenizer.push_to_hub(NAME, revision="new/one", create_pr=True)
+    assert [branch for _, branch in hub.branches] == ["new/one", "refs/pr/1", "refs/pr/2"]
+
+
+def test_the_keywords_of_the_stock_methods_are_taken(hub, tokenizer, tmp_path):
+    options = {"visibility": "private", "resource_group_id": "group", "repo_type": "model"}
+    tokenizer.save_pretrained(tmp_path / "words", push_to_hub=True, space_sdk=None, **options)
+    assert hub.private == {NAME} and hub.creations[0]["resourceGroupId"] == "group"
+    tokenizer.chat_template = "text"
+    options = {"organization": "org", "ignore_metadata_errors": True, "save_jinja_files": False}
+    tokenizer.push_to_hub("words", use_auth_token="hf_test", max_shard_size="1GB", **options)
+    config = json.loads(hub.repositories["org/words"]["tokenizer_config.json"])
+    assert config["chat_template"] == "text"
+
+
+def test_a_mistaken_keyword_pushes_nothing(hub, tokenizer, tmp_path):
+    with pytest.raises(TypeError, match=r"'privat'.*private"):
+        tokenizer.push_to_hub("words", privat=True)
+    with pytest.raises(TypeError, match="'revison'"):
+        tokenizer.save_pretrained(tmp_path / "new", push_to_hub=True, revison="test")
+    with pytest.raises(ValueError, match="'privat' must be"):
+        tokenizer.push_to_hub("words", visibility="privat")
+    assert not hub.repositories
+
+
+def test_a_failed_push_loses_nothing_and_its_retry_works(hub, dhbpe, corpus, file):
+    hub.refusing, text = True, file("a.txt", "".join(corpus))
+    flags = ["-o", "my folder", "--vocab-size", 400, "--push-to-hub", NAME]
+    retry = retry_in(dhbpe("train", text, *flags, status=1).err)
     hub.refusing = False
-    assert command(*shlex.split(re.search("dhbpe (export .*)", failed.stderr)[1])).returncode == 0
-    assert (
-        hub.repositories["org/words"]["tokenizer.json"] == (folder / "tokenizer.json").read_bytes()
-    )
+    dhbpe(*retry)
+    assert hub.repositories[NAME]["tokenizer.json"] == Path("my folder/tokenizer.json").read_bytes()
 
 
 @pytest.mark.parametrize(
-    ("options", "place"),
-    [("revision='my-branch'", "my-branch"), ("create_pr=True", "main?create_pr=1")],
+    "options",
+    [
+        {"private": True, "revision": "mine", "tags": ["a b", "-c"], "token": "hf_secret"},
+        {"private": False, "create_pr": True, "filename_prefix": "my"},
+        {"visibility": "private", "resource_group_id": "group", "save_jinja_files": False},
+        {"commit_message": "-It's", "commit_description": "Two\nlines"},
+    ],
 )
-def test_a_retry_goes_where_the_failed_push_was_going(hub, saved, python, options, place):
-    code = f"""
-import sys, dhbpe_hf
-try:
-    dhbpe_hf.DHBPETokenizer.from_pretrained(sys.argv[1]).push_to_hub("org/words", {options})
-except OSError as error:
-    print(error)
-"""
-    hub.refusing = True
-    retry = re.search("dhbpe (export .*)", python(code, saved()).stdout)[1]
+def test_a_retry_does_what_the_push_would_have_done(hub, dhbpe, tokenizer, options):
+    def push():
+        tokenizer.save_pretrained("words", push_to_hub=True, **options)
+
+    def result():
+        parts = hub.repositories, hub.branches, hub.creations, hub.commits, hub.messages
+        return [(part.copy(), part.clear())[0] for part in parts]
+
+    tokenizer.chat_template = "text"
+    push()
+    expected, hub.refusing = result(), True
+    with pytest.raises(OSError) as failure:
+        push()
+    assert "hf_secret" not in str(failure.value)
+    assert ("HF_TOKEN" in str(failure.value)) == ("token" in options)
     hub.refusing = False
-    assert command(*shlex.split(retry)).returncode == 0
-    assert hub.commits == [place]
+    dhbpe(*retry_in(failure.value))
+    assert result() == expected
 
 
-def test_the_retry_of_a_compat_export_pushes_that_form(hub, saved, tmp_path):
+def test_the_retry_of_a_compat_export_pushes_that_form(hub, dhbpe, saved):
     hub.refusing = True
-    failed = command("export", saved(), "-o", tmp_path / "js", "--compat", "--push-to-hub", "a/b")
+    retry = retry_in(dhbpe("export", saved(), "--compat", "--push-to-hub", NAME, status=1).err)
     hub.refusing = False
-    assert command(*shlex.split(re.search("dhbpe (export .*)", failed.stderr)[1])).returncode == 0
-    assert (
-        hub.repositories["a/b"]["tokenizer.json"] == (tmp_path / "js/tokenizer.json").read_bytes()
+    dhbpe(*retry)
+    assert json.loads(hub.repositories[NAME]["tokenizer.json"])["normalizer"] is None
+    assert "import dhbpe_hf" not in card_of(hub).text  # which would change nothing
+
+
+def stage(name, value):
+    return lambda tokenizer: setattr(tokenizer.backend_tokenizer, name, value)
+
+
+def setting(name, value):
+    return lambda tokenizer: setattr(tokenizer, name, value)
+
+
+def token(*args, **flags):
+    return lambda tokenizer: tokenizer.add_tokens([AddedToken(*args, **flags)])
+
+
+TEXTS = ["A b , é e\u0301 <a> <café><｜b｜>", "Ā", "<eos> x"]
+HARMLESS = {
+    "none": lambda tokenizer: None,
+    "tokens": lambda tokenizer: tokenizer.add_tokens(["<a>", "<｜b｜>"]),
+    "EOS": setting("add_eos_token", True),
+    "RoBERTa": stage(
+        "post_processor", processors.RobertaProcessing(("<eos>", 697), ("<eos>", 697))
+    ),
+}
+LOSSY = {
+    "normalizer": stage("normalizer", normalizers.NFC()),
+    "pre-tokenizer": stage("pre_tokenizer", pre_tokenizers.Whitespace()),
+    "decoder": stage("decoder", decoders.Fuse()),
+    "text twice": stage("post_processor", processors.TemplateProcessing("$A $A")),
+    "prefix space": setting("add_prefix_space", True),
+    "clean-up": setting("clean_up_tokenization_spaces", True),
+    "byte as padding": setting("pad_token_id", 0),
+    "lstrip": token("<a>", lstrip=True),
+    "rstrip": token("<a>", rstrip=True),
+    "token in the byte alphabet": token("<café>", normalized=False),
+}
+
+
+@pytest.mark.parametrize("change", HARMLESS | LOSSY)
+def test_the_card_claims_a_round_trip_only_where_there_is_one(hub, tokenizer, tmp_path, change):
+    (HARMLESS | LOSSY)[change](tokenizer)
+    tokenizer.save_pretrained(tmp_path / "words", push_to_hub=True)
+    text = card_of(hub).text
+    special = "With `add_special_tokens=False`" not in text
+    exact = all(
+        each.decode(each.encode(sample, add_special_tokens=special)) == sample
+        for each in (tokenizer, PreTrainedTokenizerFast.from_pretrained(tmp_path / "words"))
+        for sample in TEXTS
     )
+    assert ("round-trips exactly" in text) == exact == (change in HARMLESS)
+    assert "fewest tokens" in text
+    if change in ("normalizer", "pre-tokenizer"):
+        assert "faster" not in text
 
 
-def test_a_misspelt_keyword_pushes_nothing(hub, saved, python, tmp_path):
-    code = """
-import sys, dhbpe_hf, pytest
-tokenizer = dhbpe_hf.DHBPETokenizer.from_pretrained(sys.argv[1])
-with pytest.raises(TypeError, match="'privat'.*private"):
-    tokenizer.push_to_hub("words", privat=True)
-with pytest.raises(TypeError, match="'revison'"):
-    tokenizer.save_pretrained(sys.argv[2], push_to_hub=True, revison="test")
-"""
-    python(code, saved(), tmp_path / "new")
-    assert not hub.repositories
+def test_the_card_claims_the_fewest_tokens_only_for_our_scores(hub, saved, tmp_path):
+    path = shutil.copytree(saved(), tmp_path / "edited") / "tokenizer.json"
+    document = json.loads(path.read_bytes())
+    document["model"]["vocab"][97][1] = -1.0
+    Tokenizer.from_str(json.dumps(document)).save(str(path))
+    DHBPETokenizer.from_pretrained(path.parent).push_to_hub(NAME)
+    assert "fewest" not in card_of(hub).text and "faster" not in card_of(hub).text

@@ -1,0 +1,212 @@
+"""An output of several files is all old or all new, or it fails loudly, wherever it is stopped."""
+
+import errno
+import fcntl
+import json
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from interrupting import FAULTS, contents, interruptions, visible
+
+from dhbpe_hf.cli import id_files
+from dhbpe_hf.saved.folder import staged
+from dhbpe_hf.util import atomic
+
+pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
+CONFIG = "tokenizer_config.json"
+OLD = {"tokenizer.json": b"1", CONFIG: b"2", "chat_template.jinja": b"3"}
+NEW = {"tokenizer.json": b"4", CONFIG: b"5", "additional_chat_templates/a.jinja": b"6"}
+
+
+def fill(folder, files):
+    for name, content in files.items():
+        if content is not None:
+            (folder / name).parent.mkdir(exist_ok=True, parents=True)
+            (folder / name).write_bytes(content)
+
+
+def reset(folder, files):
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    fill(folder, files)
+
+
+def save_folder(folder, files=NEW):
+    with staged(folder) as staging:
+        fill(staging, files)
+
+
+def save_ids(path):
+    id_files.save([id_files.Piece(np.uint32([7, 8, 9]), np.int64([1, 3]))], path, "uint16")
+
+
+# The name to write, how, and the files that are there before. The old ids are as many as the new.
+OUTPUTS = {
+    "tokenizer": (".", save_folder, OLD | {"config.json": b"model"}),
+    "tokenizer beside a model": (".", save_folder, {"config.json": b"model"}),
+    "new folder": ("a/b", save_folder, {}),
+    "ids": ("a.bin", save_ids, {"a.bin": bytes(6), "a.offsets": np.int64([0, 3]).tobytes()}),
+    "one file": ("a.jsonl", save_ids, {"a.jsonl": b"[1]\n"}),
+}
+
+
+def no_links(*args, **options):
+    raise PermissionError(errno.EPERM, "This file system has no hard links")
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("output", [*OUTPUTS, "ids, with no hard links"])
+def test_an_interruption_at_each_system_call(tmp_path, monkeypatch, output, fault):
+    monkeypatch.setattr(os, "fsync", os.fstat)  # as good a place to stop, and much faster
+    if "links" in output:
+        monkeypatch.setattr(os, "link", no_links)
+    name, save, files = OUTPUTS[output.split(",")[0]]
+    folder = tmp_path / "work"
+    reset(folder, files)
+    old = contents(folder)
+    save(folder / name)
+    new, outcomes = contents(folder), []
+    for error in interruptions(lambda: reset(folder, files), lambda: save(folder / name), fault):
+        outcomes.append(found := contents(folder))
+        if fault != "kill":
+            assert found == new or (error and found == old)
+            assert error or fault == "error"  # some errors do no harm, but Ctrl-C always stops
+            assert ".partial" not in str(error)
+            continue
+        if with_content(found) not in map(with_content, (old, new)):
+            with pytest.raises((ValueError, FileNotFoundError), match=r"Expecting|a\.offsets"):
+                read(folder / name)
+        save(folder / name)
+        assert contents(folder) == new
+    assert old in outcomes and new in outcomes
+
+
+def with_content(files):
+    return {name: each for name, each in visible(files).items() if each is not None}
+
+
+def read(path):
+    if path.suffix != ".bin":
+        return json.loads((path / CONFIG).read_bytes())
+    return np.fromfile(path.with_suffix(".offsets"))
+
+
+STOCK_READERS = """
+import pathlib, sys
+from transformers import AutoTokenizer, PreTrainedTokenizerFast
+
+def outcome(loader, folder):
+    try:
+        t = loader.from_pretrained(folder)
+    except Exception:
+        return None
+    return len(t), t.encode("the pro<eos><new>"), t.special_tokens_map, t.chat_template
+
+folders = list(map(pathlib.Path, sys.argv[1:]))
+for model in None, "gpt2", "llama", "qwen2":
+    for folder in folders if model else ():
+        (folder / "config.json").write_text('{"model_type": "%s"}' % model)
+    for loader in AutoTokenizer, PreTrainedTokenizerFast:
+        old, new, *others = (outcome(loader, folder) for folder in folders)
+        assert old and new and old != new
+        assert all(other in (old, new, None) for other in others), (model, loader)
+assert "dhbpe_hf" not in sys.modules
+"""
+
+
+def test_a_killed_save_misleads_no_loader(saved, tmp_path, python, monkeypatch):
+    from transformers import AutoTokenizer
+
+    monkeypatch.setattr(os, "fsync", os.fstat)
+    tokenizer, folder, versions = AutoTokenizer.from_pretrained(saved()), tmp_path / "work", []
+    for template, token in ("{{ a }}", "<eos>"), (None, "<new>"):
+        tokenizer.add_special_tokens({"eos_token": token})
+        tokenizer.chat_template = template
+        tokenizer.save_pretrained(folder)
+        versions.append(contents(folder))
+    old, new = versions
+    for _ in interruptions(lambda: reset(folder, old), lambda: save_folder(folder, new), "kill"):
+        if (found := visible(contents(folder))) not in versions:
+            versions.append(found)
+    folders = [tmp_path / str(number) for number in range(len(versions))]
+    for each, files in zip(folders, versions):
+        fill(each, files)
+    python(STOCK_READERS, *folders)
+    assert folders[2:]
+    for each in folders[2:]:
+        with pytest.raises(ValueError, match=r"Expecting value"):
+            AutoTokenizer.from_pretrained(each)
+        tokenizer.save_pretrained(each)
+        assert contents(each).items() >= new.items() and not list(each.glob("*.jinja"))
+
+
+def test_a_failed_undo_leaves_the_folder_unreadable(tmp_path, monkeypatch):
+    fill(tmp_path, OLD)
+    replace = Path.replace
+
+    def failing(source, target):
+        if source.name in (CONFIG, "tokenizer.json.old"):
+            raise OSError(errno.EIO, "", str(source), None, str(target))
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", failing)
+    with pytest.raises(OSError, match="Input/output"):
+        save_folder(tmp_path)
+    assert "save the tokenizer again" in (tmp_path / CONFIG).read_text()
+
+
+def test_saving_the_same_tokenizer_again_leaves_its_files_in_place(saved, tmp_path):
+    """Another rank may be loading them."""
+    from dhbpe_hf import DHBPETokenizer
+
+    folder = shutil.copytree(saved(), tmp_path / "copy")
+    for path in folder.iterdir():
+        os.utime(path, (0, 0))
+        os.link(path, tmp_path / path.name)
+    files = map(Path, DHBPETokenizer.from_pretrained(folder).save_pretrained(folder))
+    replaced = [path.name for path in files if not path.samefile(tmp_path / path.name)]
+    assert replaced in ([], [CONFIG])  # one file alone changes in one step
+    assert all(path.stat().st_mtime for path in folder.iterdir())
+
+
+def test_a_writer_leaves_the_work_of_another_alone(tmp_path):
+    with atomic.new_file(tmp_path / "a") as first:
+        first.write_bytes(b"1")
+        with atomic.new_file(tmp_path / "b") as second:
+            second.write_bytes(b"2")
+    assert contents(tmp_path) == {"a": b"1", "b": b"2"}
+
+
+def test_a_lock_that_another_program_holds_is_not_awaited_for_ever(tmp_path, monkeypatch):
+    monkeypatch.setattr(atomic._lock, "__defaults__", (0.05,))
+    handle = os.open(tmp_path, os.O_RDONLY)
+    fcntl.flock(handle, fcntl.LOCK_EX)
+    save_ids(tmp_path / "a.bin")
+    os.close(handle)
+    assert sorted(contents(tmp_path)) == ["a.bin", "a.offsets"]
+
+
+def test_ids_are_written_through_a_link(tmp_path):
+    (tmp_path / "a.bin").symlink_to(tmp_path / "other disk/b.bin")
+    save_ids(tmp_path / "a.bin")
+    assert (tmp_path / "a.bin").is_symlink()
+    assert [ids for _, ids in id_files.read(str(tmp_path / "a.bin"))] == [[7], [8, 9]]
+
+
+def test_a_folder_in_the_place_of_a_file_is_kept(tmp_path):
+    fill(tmp_path, {"tokenizer.json/mine": b"1"})
+    with pytest.raises(IsADirectoryError, match=r"tokenizer\.json is a folder"):
+        save_folder(tmp_path)
+    assert contents(tmp_path) == {"tokenizer.json": None, "tokenizer.json/mine": b"1"}
+
+
+@pytest.mark.parametrize(
+    "error", [FileNotFoundError(2, "Gone", "input.txt"), ConnectionResetError(104, "Reset")]
+)
+def test_an_error_of_reading_is_not_blamed_on_the_output(tmp_path, error):
+    with pytest.raises(OSError) as caught, atomic.new_file(tmp_path / "a"):
+        raise error
+    assert caught.value is error
