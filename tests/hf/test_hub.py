@@ -3,11 +3,12 @@ import json
 import re
 import shlex
 import shutil
+import socket
 import tempfile
 from pathlib import Path
 
 import pytest
-from huggingface_hub import ModelCard, constants
+from huggingface_hub import ModelCard, constants, file_download
 from markdown_it import MarkdownIt
 from tokenizers import AddedToken, Tokenizer, decoders, normalizers, pre_tokenizers, processors
 from transformers import PreTrainedTokenizerFast
@@ -21,7 +22,15 @@ NAME = "user/words"
 def hub(hub, monkeypatch, tmp_path):
     """Points this process's client at the Hub too, which is faster than a new process."""
     template = constants.HUGGINGFACE_CO_URL_TEMPLATE.replace(constants.ENDPOINT, hub.url)
-    monkeypatch.setattr(constants, "HUGGINGFACE_CO_URL_TEMPLATE", template)
+    for module in constants, file_download:  # which has its own copy in version 0.36
+        monkeypatch.setattr(module, "HUGGINGFACE_CO_URL_TEMPLATE", template, raising=False)
+    look_up = socket.getaddrinfo
+
+    def only_this_hub(host, port, *args, **options):
+        assert f"http://{host}:{port}" == hub.url, "The client has another copy of the address."
+        return look_up(host, port, *args, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", only_this_hub)
     monkeypatch.setattr(constants, "ENDPOINT", hub.url)
     monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr(constants, "HF_HUB_OFFLINE", False)
