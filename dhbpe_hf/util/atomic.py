@@ -20,9 +20,6 @@ from pathlib import Path
 
 PathLike = str | os.PathLike[str]
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-
-# A lock on a folder is not seen by other machines, so each clears away only its own hidden folders.
-_HIDDEN = f".dhbpe-{zlib.crc32(os.fsencode(platform.node())):08x}-{{}}.partial"
 _LOCK_SECONDS = 30  # a longer wait means that another program holds the lock, such as `flock .`
 
 
@@ -115,33 +112,44 @@ def naming(name: PathLike, hidden: Path | None = None) -> Iterator[None]:
 @contextmanager
 def _aside(path: Path, name: PathLike) -> Iterator[Path]:
     """Yield a stand-in for `path`, in a hidden folder on the same file system."""
-    hidden = (path if path.is_dir() else path.parent) / _HIDDEN.format(secrets.token_hex(4))
-    for home in {hidden.parent, path.parent}:
-        _remove_abandoned(home)
+    start = _hidden_start()
+    home = path if path.is_dir() else path.parent
+    for each in {home, path.parent}:
+        _remove_abandoned(each, start)
+    hidden = home / f"{start}{os.getpid()}-{secrets.token_hex(4)}.partial"
     remove_new_folders = _folder_remover([path])
 
     def remove() -> None:
         shutil.rmtree(hidden, ignore_errors=True)
         remove_new_folders()
 
-    with naming(name, hidden), ExitStack() as stack:
+    with naming(name, hidden):
         try:
-            while not hidden.exists():  # until it is locked, another process may remove it
-                hidden.mkdir(parents=True)
-                _lock(stack, hidden)
+            hidden.mkdir(parents=True)
             yield hidden / "new"
             remove()
         finally:
             _insist(remove)  # also after success, in case the removal itself was interrupted
 
 
-def _remove_abandoned(home: Path) -> None:
-    """A writer keeps its hidden folder locked, so one that is not was left by a killed process."""
+def _hidden_start() -> str:
+    """The process id that follows means something only on this machine, and in this container."""
+    place = platform.node()
     with suppress(OSError):
-        for hidden in list(home.glob(_HIDDEN.format("*"))):
-            with ExitStack() as stack:
-                if _lock(stack, hidden, seconds=0):
-                    shutil.rmtree(hidden, ignore_errors=True)
+        place += os.readlink("/proc/self/ns/pid")
+    return f".dhbpe-{zlib.crc32(os.fsencode(place)):08x}-"
+
+
+def _remove_abandoned(home: Path, start: str) -> None:
+    """Remove the hidden folders of processes that were killed."""
+    with suppress(OSError):
+        for hidden in list(home.glob(f"{start}*.partial")) if os.name == "posix" else ():
+            try:
+                os.kill(int(hidden.name.split("-")[2]), 0)  # this only asks whether it is running
+            except ProcessLookupError:
+                shutil.rmtree(hidden, ignore_errors=True)
+            except (PermissionError, ValueError, OverflowError):  # another user's, or not ours
+                continue
 
 
 def _replace(moves: dict[Path, Path], placeholder: str = "") -> None:
@@ -233,21 +241,18 @@ def _flush(path: Path) -> None:
         os.fsync(file.fileno())
 
 
-def _lock(stack: ExitStack, folder: Path, seconds: float = _LOCK_SECONDS) -> bool:
-    """Lock the folder until `stack` closes, and say whether that worked."""
+def _lock(stack: ExitStack, folder: Path) -> None:
+    """Make writers take turns in the folder until `stack` closes, where the system can."""
     with suppress(ImportError, OSError):  # Windows, and some network file systems
         import fcntl
 
-        handle = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+        handle = os.open(folder, os.O_RDONLY)
         stack.callback(os.close, handle)
-        deadline = time.monotonic() + seconds
-        while True:
+        deadline = time.monotonic() + _LOCK_SECONDS
+        while time.monotonic() < deadline:
             with suppress(BlockingIOError):
                 fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 # Closing is not enough, because a forked child may share the handle.
                 stack.callback(fcntl.flock, handle, fcntl.LOCK_UN)
-                return True
-            if time.monotonic() >= deadline:
-                break
+                return
             time.sleep(0.005)
-    return False

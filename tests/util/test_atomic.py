@@ -70,7 +70,7 @@ def test_an_interruption_at_each_system_call(tmp_path, monkeypatch, output, faul
     save(folder / name)
     new, outcomes = contents(folder), []
     for error in interruptions(lambda: reset(folder, files), lambda: save(folder / name), fault):
-        outcomes.append(found := contents(folder))
+        outcomes.append(visible(found := contents(folder)))
         if fault != "kill":
             assert found == new or (error and found == old)
             assert error or fault == "error"  # some errors do no harm, but Ctrl-C always stops
@@ -172,7 +172,8 @@ def test_saving_the_same_tokenizer_again_leaves_its_files_in_place(saved, tmp_pa
     assert all(path.stat().st_mtime for path in folder.iterdir())
 
 
-def test_a_writer_leaves_the_work_of_another_alone(tmp_path):
+def test_a_writer_leaves_the_work_of_another_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(fcntl, "flock", lambda *args: None)  # as on some file systems
     with atomic.new_file(tmp_path / "a") as first:
         first.write_bytes(b"1")
         with atomic.new_file(tmp_path / "b") as second:
@@ -181,7 +182,7 @@ def test_a_writer_leaves_the_work_of_another_alone(tmp_path):
 
 
 def test_a_lock_that_another_program_holds_is_not_awaited_for_ever(tmp_path, monkeypatch):
-    monkeypatch.setattr(atomic._lock, "__defaults__", (0.05,))
+    monkeypatch.setattr(atomic, "_LOCK_SECONDS", 0.05)
     handle = os.open(tmp_path, os.O_RDONLY)
     fcntl.flock(handle, fcntl.LOCK_EX)
     save_ids(tmp_path / "a.bin")
@@ -210,3 +211,11 @@ def test_an_error_of_reading_is_not_blamed_on_the_output(tmp_path, error):
     with pytest.raises(OSError) as caught, atomic.new_file(tmp_path / "a"):
         raise error
     assert caught.value is error
+
+
+def test_a_hidden_folder_of_another_machine_is_left_alone(tmp_path):
+    """Its process is not running here, and may be running there."""
+    ours, theirs = (f"{start}99999999-0.partial" for start in (atomic._hidden_start(), ".dhbpe-0-"))
+    fill(tmp_path, {f"{ours}/new": b"1", f"{theirs}/new": b"2"})
+    save_ids(tmp_path / "a.jsonl")
+    assert sorted(os.listdir(tmp_path)) == [theirs, "a.jsonl"]
