@@ -33,8 +33,8 @@ def with_prefix_space(texts: list[str]) -> list[str]:
 
 
 class Batch:
-    """`rows` has the ids of each whole text or word. `layout` truncates them, puts the template's tokens
-    around them and pads them, whenever a key of the result is asked of it."""
+    """`rows` has the ids of each whole text or word. `layout` truncates them, puts the template's
+    tokens around them and pads them, whenever a key of the result is asked of it."""
 
     def __init__(
         self,

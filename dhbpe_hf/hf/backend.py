@@ -20,10 +20,11 @@ import warnings
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypeAlias, TypeVar
 
 from tokenizers import AddedToken, Encoding, Tokenizer, models, normalizers, pre_tokenizers
 
@@ -37,12 +38,13 @@ from ..util.lazy import lazy
 from .custom_model import CustomModel, serial_of
 
 _Result = TypeVar("_Result")
+_Arguments = ParamSpec("_Arguments")
 
 # Changes take turns. A fork waits its turn too, so that the child never has half a change.
-changing = threading.RLock()
+_turn = threading.RLock()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
-        before=changing.acquire, after_in_parent=changing.release, after_in_child=changing.release
+        before=_turn.acquire, after_in_parent=_turn.release, after_in_child=_turn.release
     )
 
 # What `hand_out` gives to the stock methods that our own code calls, and for which backend.
@@ -70,6 +72,17 @@ _USERS_STAGE = "a user's custom stage"
 _State: TypeAlias = "bytes | int | str | tuple[_State, ...] | None"
 
 
+def exclusive(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """While the function runs, no other thread changes any tokenizer."""
+
+    @functools.wraps(function)
+    def locked(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        # On one line, so that not even a debugger can interrupt between the end and the unlocking.
+        with _turn: return function(*args, **kwargs)  # noqa: E701  # fmt: skip
+
+    return locked
+
+
 class _Fingerprint(NamedTuple):
     """All that can change in a backend and matters to the core, but for which model it has."""
 
@@ -81,30 +94,24 @@ class _Fingerprint(NamedTuple):
     alpha: float | None
 
 
+@dataclass
 class _Compiled:
-    """What is made from a backend with one fingerprint, each part on first use."""
+    """What is made from a backend for as long as it has one fingerprint."""
 
-    def __init__(
-        self, fingerprint: _Fingerprint, model: Model | None, added: list[Document]
-    ) -> None:
-        self.fingerprint, self._model, self._added = fingerprint, model, added
-        self.idle_copies: list[Tokenizer] = []
+    fingerprint: _Fingerprint
+    model: Model | None
+    added_tokens: list[Document]
+    idle_copies: list[Tokenizer] = field(default_factory=list)
 
     @lazy
     def encoder(self) -> Encoder | None:
         known = self.fingerprint
-        if not self._model or known.alpha:
+        if not self.model or known.alpha:
             return None
-        document = text_stages.with_stages(
-            {}, _parse(known.normalizer), _parse(known.pre_tokenizer)
-        )
-        document["added_tokens"], document["post_processor"] = (
-            self._added,
-            _json(known.post_processor),
-        )
-        document["decoder"] = _json(known.decoder)
+        document = {slot: _json(getattr(known, slot)) for slot in _SLOTS}
+        document["added_tokens"] = self.added_tokens  # type: ignore[assignment]
         with suppress(NeedsBackend):
-            return compile_encoder(document, self._model, beside_backend=True)
+            return compile_encoder(document, self.model, beside_backend=True)
         return None
 
 
@@ -117,10 +124,10 @@ class Backend:
         self.warned: dict[str, bool] = {}
         self._held, self._ids_agree = False, True
         self._custom_model: CustomModel | None = None
-        self._added_entries: list[Document] = []
         self._follow_model(known=model is not None)
-        self._fingerprint = self._present()._replace(added_tokens={})
+        # `_compiled` is None from the moment that it may be stale. `_last` only saves work.
         self._compiled: _Compiled | None = None
+        self._last = _Compiled(self._present()._replace(added_tokens={}), None, [])
         self._settle()
         _backends.add(self)
 
@@ -145,19 +152,18 @@ class Backend:
             document = json.loads(text) if isinstance(text, str) else text
         return cls.of(text_stages.in_memory(document), tokenizer_json.ties_of(document))
 
-    @classmethod
-    def holding(cls, stock: Tokenizer) -> "Backend":
+    def replaced_by(self, stock: Tokenizer) -> "Backend":
         """For a backend that a user has made, or has taken from another tokenizer."""
-        for backend in list(_backends):
-            if backend._stock is stock:
-                return backend
-        backend = cls(stock, "likeliest")
-        backend._held, backend._compiled = True, None
+        if stock is self._stock:
+            return self
+        known = (backend for backend in list(_backends) if backend._stock is stock)
+        backend = next(known, None) or Backend(stock, "likeliest")
+        backend._held = True
         backend._keep_one_byte_level()
         return backend
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Backend.restore, (self.to_str(), self.ties, self._fingerprint.alpha)
+        return Backend.restore, (self.to_str(), self.ties, self._last.fingerprint.alpha)
 
     @classmethod
     def restore(cls, text: str, ties: str, alpha: float | None) -> "Backend":
@@ -172,7 +178,7 @@ class Backend:
 
     @property
     def samples(self) -> bool:
-        return bool(self._fingerprint.alpha)
+        return bool(self._last.fingerprint.alpha)
 
     # Who has the backend
 
@@ -181,7 +187,7 @@ class Backend:
         owner, lent = _lent.get()
         if owner is self:
             return lent
-        if self._held and not self._stages_hold(self._fingerprint):
+        if self._held and not self._stages_hold(self._last.fingerprint):
             with suppress(ValueError):  # the user needs the backend to undo a refused change
                 self._settle()
         self._held = True
@@ -200,31 +206,24 @@ class Backend:
         context.run(_lent.set, (self, self._stock if stand_in is None else stand_in))
         return context.run(action)
 
+    @exclusive
     def change(self, owner: object, action: Callable[[], _Result]) -> _Result:
         """Run code that changes the backend and `owner`'s attributes. After any error, and after
         Ctrl-C, both are as they were."""
         if self.is_lent:  # part of a larger change
             return action()
-        with changing:
-            before, entries, parts = (
-                self._current(0).fingerprint,
-                self._added_entries,
-                self._parts(),
-            )
-            attributes = {
-                name: value.copy() if type(value) in (list, dict) else value
-                for name, value in vars(owner).items()
-            }
-            try:
-                self._compiled = None
-                result = self.lend(action)
-                self._settle()
-                return result
-            except BaseException:
-                self._compiled, self._fingerprint, self._added_entries = None, before, entries
-                vars(owner).update(attributes)
-                _rebuild(self._stock, parts, before.added_tokens)
-                raise
+        before, parts = self._current(0), self._parts()
+        attributes = {k: v.copy() if type(v) in (list, dict) else v for k, v in vars(owner).items()}
+        try:
+            self._compiled = None
+            result = self.lend(action)
+            self._settle()
+            return result
+        except BaseException:
+            self._compiled, self._last = None, before
+            vars(owner).update(attributes)
+            _rebuild(self._stock, parts, before.fingerprint.added_tokens)
+            raise
 
     # Encoding and decoding
 
@@ -245,8 +244,7 @@ class Backend:
             stock = compiled.idle_copies.pop()
             stock.model = self._stock.model  # for a small job, it may not have been compared
         except IndexError:
-            with changing:
-                compiled, stock = self._current(0), self._copy()
+            compiled, stock = self._new_copy()
         if like and compiled.encoder is not like:
             return Backend.like(like).on_copy(action)
         with _explained():
@@ -351,29 +349,28 @@ class Backend:
             if new != old:
                 _replace(self._stock, slot, new)
 
+    @exclusive
     def to_str(self) -> str:
         """In the form for memory. Raises `ValueError` if a copy might give other ids."""
-        with changing:
-            _check_copies_agree(self._stock, self._current().fingerprint)
-            stock = self._stock
-            if self._custom_model:
-                stock = self._copy()
-                _replace(stock, "pre_tokenizer", self.stages[1])
-            with _explained():
-                return stock.to_str()
+        _check_copies_agree(stock := self._stock, self._current().fingerprint)
+        if self._custom_model:
+            _replace(stock := self._new_copy()[1], "pre_tokenizer", self.stages[1])
+        with _explained():
+            return stock.to_str()
 
     def _parts(self) -> dict[str, Any]:
         names = ("model", *_SLOTS, "truncation", "padding", "encode_special_tokens")
         return {name: getattr(self._stock, name) for name in names}
 
-    def _copy(self) -> Tokenizer:
+    @exclusive
+    def _new_copy(self) -> tuple[_Compiled, Tokenizer]:
         """It shares the model. It gets a new post-processor, because a template that was edited in
         place keeps its old count of special tokens, and so truncates wrongly."""
-        copy, parts = Tokenizer(models.BPE()), self._parts()
+        compiled, copy, parts = self._current(0), Tokenizer(models.BPE()), self._parts()
         if processor := self.processor:
             parts["post_processor"] = stage_from("post_processor", processor)
         _rebuild(copy, parts, self.added_tokens())
-        return copy
+        return compiled, copy
 
     # Keeping in step
 
@@ -414,39 +411,39 @@ class Backend:
             holds = self._model_identity == _identity_of(stock.model)
         return compiled if holds else self._settle()
 
+    @exclusive
     def _settle(self) -> _Compiled:
         """Take up whatever has changed, and put right what that has left wrong in the backend."""
-        with changing:
-            self._compiled = None
-            stock, old, had_model = self._stock, self._fingerprint, self._model is not None
-            if self._held and self._model_identity != _identity_of(stock.model):
-                self._follow_model()
-            while True:  # until a fingerprint shows stages that need nothing more
-                new = self._present()
-                if not had_model or list(map(_parse, new[:2])) != list(map(_parse, old[:2])):
-                    self._keep_one_byte_level()
-                self._install_custom_model(new)
-                if self._stages_hold(new):
-                    break
-            try:
-                post_processor.check_template(_json(new.post_processor))
-            except ValueError as error:
-                raise ValueError(
-                    f"The backend cannot be used: {error}. Give it a new TemplateProcessing."
-                ) from None
-            # `tokenizers` goes on matching a token by its earlier flags, or under an earlier
-            # normalizer, until it is saved and loaded.
-            tokens = new.added_tokens
-            only_added = old.added_tokens.items() <= tokens.items()
-            renormalized = old.normalizer != new.normalizer
-            if not only_added or (renormalized and any(t.normalized for t in tokens.values())):
-                _rebuild(stock, self._parts(), tokens)
-            kept = self._added_entries[: len(old.added_tokens)] if only_added else []
-            ids = sorted(tokens.keys() - old.added_tokens.keys() if only_added else tokens)
-            entries = kept + [{"id": number, **tokens[number].__getstate__()} for number in ids]
-            compiled = _Compiled(new, self._model if self._ids_agree else None, entries)
-            self._added_entries, self._fingerprint, self._compiled = entries, new, compiled
-            return compiled
+        self._compiled = None
+        stock, old, had_model = self._stock, self._last.fingerprint, self._model is not None
+        if self._held and self._model_identity != _identity_of(stock.model):
+            self._follow_model()
+        while True:  # until a fingerprint shows stages that need nothing more
+            new = self._present()
+            if not had_model or list(map(_parse, new[:2])) != list(map(_parse, old[:2])):
+                self._keep_one_byte_level()
+            self._install_custom_model(new)
+            if self._stages_hold(new):
+                break
+        try:
+            post_processor.check_template(_json(new.post_processor))
+        except ValueError as error:
+            raise ValueError(
+                f"The backend cannot be used: {error}. Give it a new TemplateProcessing."
+            ) from None
+        # `tokenizers` goes on matching a token by its earlier flags, or under an earlier
+        # normalizer, until it is saved and loaded.
+        tokens = new.added_tokens
+        only_added = old.added_tokens.items() <= tokens.items()
+        renormalized = old.normalizer != new.normalizer
+        if not only_added or (renormalized and any(t.normalized for t in tokens.values())):
+            _rebuild(stock, self._parts(), tokens)
+        kept = self._last.added_tokens if only_added else []
+        ids = sorted(tokens.keys() - old.added_tokens.keys() if only_added else tokens)
+        entries = kept + [{"id": number, **tokens[number].__getstate__()} for number in ids]
+        model = self._model if self._ids_agree else None
+        self._last = self._compiled = compiled = _Compiled(new, model, entries)
+        return compiled
 
     def _follow_model(self, known: bool = False) -> None:
         """Take up the backend's present model."""

@@ -1,10 +1,7 @@
-"""Saving a tokenizer, and pushing what was saved."""
+"""Saving a tokenizer."""
 
 import json
-import shutil
-import tempfile
 import warnings
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +10,7 @@ from transformers import PreTrainedTokenizerFast
 from ..encoding.options import Options
 from ..saved import folder, text_stages, tokenizer_json
 from ..saved.text_stages import Document
-from ..training import record as records
-from .backend import changing, ids_in_file
-from .hub import Push
+from .backend import exclusive, ids_in_file
 from .loading import SWITCHES
 from .roles import list_role
 
@@ -41,10 +36,8 @@ def save(
     **stock_options: Any,
 ) -> tuple[str, ...]:
     """Returns the paths of the files. After any error, `target` is as it was."""
-    # No other thread may change the tokenizer between one file and the next.
-    with folder.staged(target, prefix) as staging, changing:
-        document = _write(tokenizer, staging, stock_options)
-        _check(tokenizer, document, staging)
+    with folder.staged(target, prefix) as staging:
+        _write_and_check(tokenizer, staging, stock_options)
         if compat:
             folder.make_compat(staging)
         names = [path.relative_to(staging) for path in staging.rglob("*") if path.is_file()]
@@ -52,25 +45,10 @@ def save(
     return tuple(str(target / f"{prefix}{name}") for name in names)
 
 
-def upload(tokenizer: "DHBPETokenizer", push: Push, saved: Path, files: Sequence[str]) -> Any:
-    summary = records.describe(training) if (training := tokenizer.training) else []
-    return push.run(saved, files, summary, portable=not tokenizer._backend.is_longest)
-
-
-def save_and_upload(tokenizer: "DHBPETokenizer", push: Push, compat: bool = False) -> Any:
-    """The temporary folder stays if the push fails, for the retry."""
-    saved = Path(tempfile.mkdtemp(prefix="dhbpe-push-"))
-    try:
-        files = save(tokenizer, saved, compat=compat)
-    except BaseException:
-        shutil.rmtree(saved)
-        raise
-    commit = upload(tokenizer, push, saved, files)
-    shutil.rmtree(saved)
-    return commit
-
-
-def _write(tokenizer: "DHBPETokenizer", staging: Path, stock_options: dict[str, Any]) -> Document:
+@exclusive  # or another thread could change the tokenizer between one file and the next
+def _write_and_check(
+    tokenizer: "DHBPETokenizer", staging: Path, stock_options: dict[str, Any]
+) -> None:
     backend = tokenizer._backend
     document = text_stages.for_file(json.loads(backend.to_str()))
     if backend.is_longest:
@@ -90,7 +68,7 @@ def _write(tokenizer: "DHBPETokenizer", staging: Path, stock_options: dict[str, 
     if config["tokenizer_class"] == "DHBPETokenizer" and not backend.is_longest:
         config["tokenizer_class"] = folder.STOCK_CLASS
     folder.write_config(staging, _with_roles(config, tokenizer))
-    return document
+    _check(tokenizer, document, staging)
 
 
 def _roles(tokenizer: "DHBPETokenizer") -> dict[str, str]:

@@ -16,11 +16,11 @@ from ..saved import folder, text_stages
 from ..saved.alphabet import from_byte_level
 from ..training import record as records
 from ..util.atomic import PathLike
-from . import call, loading, roles, saving
+from . import call, hub, loading, roles, saving
 from .backend import Backend
-from .hub import Push
 
 _Stock: Any = PreTrainedTokenizerFast
+_SAVE_OPTIONS = ("save_jinja_files", "save_format")
 
 
 def _edge_switch(role: str) -> Any:
@@ -163,7 +163,7 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
 
     @_tokenizer.setter
     def _tokenizer(self, stock: Any) -> None:
-        self._backend = Backend.holding(stock)
+        self._backend = self._backend.replaced_by(stock)
 
     # Kept out of `__dict__`, where a warning would change the tokenizer's `datasets` fingerprint.
     @property
@@ -310,15 +310,13 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         A push starts once the files are saved.
         """
         target, push = Path(save_directory), None
-        options = {
-            key: kwargs.pop(key) for key in ("save_jinja_files", "save_format") if key in kwargs
-        }
+        options = {key: kwargs.pop(key) for key in _SAVE_OPTIONS if key in kwargs}
         if push_to_hub:
-            push = Push.of(kwargs.pop("repo_id", None) or target.resolve().name, kwargs)
+            push = hub.Push.of(kwargs.pop("repo_id", None) or target.resolve().name, kwargs)
         prefix = f"{filename_prefix}-" if filename_prefix else ""
         files = saving.save(self, target, prefix, **options)
         if push:
-            saving.upload(self, push, target, files)
+            hub.upload(push, target, files)
         return files
 
     def _save_pretrained(self, save_directory: PathLike, file_names: Any, **kwargs: Any) -> Any:
@@ -326,7 +324,9 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
 
     def push_to_hub(self, repo_id: str, **kwargs: Any) -> Any:
         """Upload with a model card. If that fails, the error names the folder that was saved."""
-        return saving.save_and_upload(self, Push.of(repo_id, kwargs))
+        options = {key: kwargs.pop(key) for key in _SAVE_OPTIONS if key in kwargs}
+        save = functools.partial(saving.save, self, **options)
+        return hub.save_and_upload(hub.Push.of(repo_id, kwargs), save)
 
     def train_new_from_iterator(
         self,

@@ -1,0 +1,77 @@
+"""What hf/backend.py relies on, though `tokenizers` does not promise it.
+
+When one of these fails, the library has changed, and the workaround must change with it.
+"""
+
+import copy
+import importlib.metadata
+
+import pytest
+from packaging.requirements import Requirement
+from tokenizers import AddedToken, Tokenizer, models, normalizers, processors, trainers
+
+from dhbpe_hf import DHBPETokenizer
+from dhbpe_hf.hf import backend
+
+
+def unigram():
+    return models.Unigram([("a", -1.0), ("b", -1.0), ("ab", -1.5)], None)
+
+
+@pytest.mark.skipif(not backend.CAN_MARK, reason="needs tokenizers 0.23")
+def test_nbest_size_can_serve_as_the_serial_number_of_a_model():
+    stock, mark = Tokenizer(unigram()), 2**40
+    text, ids = stock.to_str(), stock.encode("abab").ids
+    stock.model.nbest_size = mark
+    assert stock.model.nbest_size == Tokenizer(stock.model).model.nbest_size == mark
+    assert (stock.to_str(), stock.encode("abab").ids) == (text, ids)
+    assert copy.deepcopy(stock.model).nbest_size is None
+    stock.train_from_iterator(["ab ba"], trainers.UnigramTrainer(show_progress=False))
+    assert stock.model.nbest_size is None
+
+
+def test_a_model_is_wrapped_anew_at_each_access():
+    """Otherwise `is` could tell two models apart, and the serial numbers could go."""
+    stock = Tokenizer(unigram())
+    assert stock.model is not stock.model
+
+
+def test_an_added_token_keeps_the_id_that_an_earlier_model_gave_it():
+    stock = Tokenizer(models.WordLevel({"<x>": 7}, ""))
+    stock.add_tokens(["<x>"])
+    stock.model = unigram()
+    assert stock.encode("ab<x>").ids == [2, 7]
+
+
+def test_rebuilding_in_place_drops_tokens_and_keeps_all_else():
+    stock = Tokenizer(unigram())
+    stock.normalizer = normalizers.Lowercase()
+    stock.add_tokens([AddedToken("<X>", lstrip=True), AddedToken("<s>", special=True)])
+    stock.enable_truncation(9), stock.enable_padding(length=3)
+    ours = backend.Backend(stock, "likeliest")
+    before, parts, added = stock.to_str(), ours._parts(), ours.added_tokens()
+    stock.add_tokens(["<y>"])
+    backend._rebuild(stock, parts, added)
+    assert (stock.to_str(), stock.encode("A <x><s>").ids) == (before, [0, 3, 4])
+
+
+def test_a_template_edited_in_place_keeps_its_old_count():
+    template = processors.TemplateProcessing("<s> $A", special_tokens=[("<s>", 3)])
+    template.single = "$A"
+    assert template.num_special_tokens_to_add(False) == 1
+
+
+def test_the_refusal_of_the_longest_rule_quotes_our_version(saved):
+    with pytest.raises(Exception, match="import dhbpe_hf") as caught:
+        Tokenizer.from_file(str(saved(ties="longest") / "tokenizer.json"))
+    assert backend.refuses_the_tie_rule(caught.value)
+
+
+def test_the_installed_backend_keeps_overflowing_windows_and_those_that_do_not_are_barred(saved):
+    tokenizer = DHBPETokenizer.from_pretrained(saved())
+    options = {"truncation": True, "max_length": 5, "return_overflowing_tokens": True}
+    windows = tokenizer("\1" * 90, **options).input_ids
+    assert len(windows) == 18 and tokenizer(text_target="\1" * 90, **options).input_ids == windows
+    wanted = map(Requirement, importlib.metadata.requires("dhbpe-hf"))
+    (allowed,) = (each.specifier for each in wanted if each.name == "tokenizers")
+    assert list(allowed.filter(["0.22.2", "0.23.1", "0.23.2", "0.23.3"])) == ["0.22.2", "0.23.3"]

@@ -1,0 +1,200 @@
+"""Ctrl-C at any line of a change, and a fork at any moment, leave a tokenizer that is whole."""
+
+import copy
+import itertools
+import os
+import pickle
+import signal
+import sys
+import threading
+
+import pytest
+from tokenizers import AddedToken, Tokenizer, normalizers
+from transformers import PreTrainedTokenizerFast
+
+from dhbpe_hf import DHBPETokenizer
+
+TEXT = "a zebra <end> <pad><eos> old  the pro \0 Ā"
+
+
+def setter(name, value):
+    return lambda tokenizer: setattr(tokenizer, name, value)
+
+
+CHANGES = {
+    "add_tokens": lambda t: t.add_tokens(["zebra", "<end>"]),
+    "other flags": lambda t: t.add_tokens([AddedToken("old", rstrip=True)]),
+    "add_special_tokens": lambda t: t.add_special_tokens(
+        {"eos_token": "<end>", "additional_special_tokens": ["zebra"]}
+    ),
+    "eos_token": setter("eos_token", "<end>"),
+    "no eos_token": setter("eos_token", None),
+    "a role for an added token": setter("mask_token", "old"),
+    "pad_token_id": setter("pad_token_id", 0),
+    "add_bos_token": setter("add_bos_token", True),
+    "add_prefix_space": setter("add_prefix_space", True),
+}
+
+
+def interrupted(action, line):
+    """Whether the action ran long enough for a Ctrl-C at its line with this number."""
+    lines = itertools.count()
+
+    def trace(frame, event, argument):
+        # Python ignores an error in a finalizer, such as the one of a weak set.
+        if event == "line" and frame.f_code.co_name != "_remove" and next(lines) == line:
+            raise KeyboardInterrupt
+        return trace
+
+    earlier = sys.gettrace()
+    try:
+        sys.settrace(trace)
+        action()
+    except KeyboardInterrupt:
+        return True
+    finally:
+        sys.settrace(earlier)
+    return next(lines) > line
+
+
+def state(tokenizer):
+    """What each way of encoding gives, and all that a save would write."""
+    ids = tokenizer.encode(TEXT)
+    assert tokenizer(text_target=TEXT).input_ids == ids
+    assert tokenizer._backend._stock.encode(TEXT).ids == ids
+    roles = tokenizer.special_tokens_map, tokenizer.all_special_tokens
+    return ids, tokenizer.decode(ids, skip_special_tokens=True), roles, tokenizer._backend.to_str()
+
+
+def from_another_thread(action):
+    thread = threading.Thread(target=action, daemon=True)
+    thread.start()
+    thread.join(60)
+    assert not thread.is_alive(), "a lock is still held"
+
+
+@pytest.mark.parametrize(
+    ("ties", "held"),
+    [
+        ("likeliest", False),
+        pytest.param("likeliest", True, marks=pytest.mark.slow),
+        pytest.param("longest", True, marks=pytest.mark.slow),
+    ],
+)
+@pytest.mark.parametrize("change", CHANGES)
+def test_an_interrupted_change_is_in_force_everywhere_or_nowhere(saved, change, ties, held):
+    original = DHBPETokenizer.from_pretrained(saved(ties=ties), add_eos_token=True)
+    original.add_tokens(["old"])
+
+    def fresh():
+        tokenizer = copy.deepcopy(original)
+        _ = held and tokenizer.backend_tokenizer
+        return tokenizer
+
+    CHANGES[change](changed := fresh())
+    before, after, tokenizer = state(original), state(changed), fresh()
+    assert before != after
+    for line in itertools.count():
+        if not interrupted(lambda each=tokenizer: CHANGES[change](each), line):
+            break
+        assert (found := state(tokenizer)) in (before, after), line
+        tokenizer = tokenizer if found == before else fresh()
+    assert line > 100 and state(tokenizer) == after
+    assert state(pickle.loads(pickle.dumps(tokenizer))) == after
+    from_another_thread(lambda: tokenizer.add_tokens(["more"]))
+    # An interruption has not left the tokenizer blind to a change on its backend.
+    tokenizer.backend_tokenizer.add_tokens(["later"])
+    assert tokenizer.encode("later", add_special_tokens=False) == [len(tokenizer) - 1]
+
+
+ON_THE_BACKEND = {
+    "flags": lambda t, _: t.backend_tokenizer.add_tokens([AddedToken("<eos>", lstrip=True)]),
+    "stage": lambda t, _: setattr(t.backend_tokenizer, "normalizer", normalizers.ByteLevel()),
+    "model": lambda t, other: setattr(t.backend_tokenizer, "model", other.model),
+    "backend": lambda t, other: setattr(t, "_tokenizer", other),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("change", ON_THE_BACKEND)
+def test_an_interrupted_call_still_takes_up_a_change_on_the_backend(tokenizer, saved, change):
+    text = (saved(method="mingram") / "tokenizer.json").read_text("utf-8")
+
+    def changed():
+        ON_THE_BACKEND[change](twin := copy.deepcopy(tokenizer), Tokenizer.from_str(text))
+        return twin
+
+    expected, line = state(changed()), 0
+    # A new model is read token by token, so the steps widen after the first hundreds of lines.
+    while interrupted(lambda each=(twin := changed()): each(text_target=TEXT), line):
+        assert state(twin) == expected, line
+        line += 1 + line // 150
+    assert line > 100
+
+
+def test_a_refused_change_leaves_nothing_behind(tokenizer):
+    before = state(tokenizer)
+    with pytest.raises((ValueError, AssertionError), match="no_such_role"):
+        tokenizer.add_special_tokens({"eos_token": "<end>", "no_such_role": "zebra"})
+    assert state(tokenizer) == before
+
+
+def test_a_call_on_the_backend_writes_nothing_into_it(tokenizer):
+    backend, seen = tokenizer.backend_tokenizer, []
+    stock = PreTrainedTokenizerFast._convert_encoding
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            PreTrainedTokenizerFast,
+            "_convert_encoding",
+            lambda *args, **options: seen.append(backend.truncation) or stock(*args, **options),
+        )
+        assert len(tokenizer(text_target=TEXT, truncation=True, max_length=3).input_ids) == 3
+    assert seen == [None]
+
+
+BUSY = {
+    "tokenize": lambda tokenizer, text: tokenizer.tokenize(text),
+    "truncate": lambda tokenizer, text: tokenizer(text_target=text, truncation=True, max_length=9),
+    "encode": lambda tokenizer, text: tokenizer([text] * 9, return_offsets_mapping=True),
+    "change": lambda tokenizer, text: setattr(tokenizer, "eos_token", f"<{len(tokenizer)}>"),
+}
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("work", BUSY)
+def test_a_child_forked_while_another_thread_works_can_do_everything(saved, corpus, work):
+    tokenizer = DHBPETokenizer.from_pretrained(saved(add_eos_token=True))
+    expected, text = tokenizer.tokenize(TEXT), " ".join(corpus)
+    started, done = threading.Event(), threading.Event()
+
+    def keep_busy():
+        while not done.is_set():
+            started.set()
+            BUSY[work](tokenizer, text)
+
+    def in_the_child():
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
+        signal.alarm(20)  # a hang then ends in an exit code
+        assert tokenizer.tokenize(TEXT) == expected
+        assert tokenizer.encode("a") == [97, tokenizer.eos_token_id]
+        assert tokenizer("a b", return_offsets_mapping=True).word_ids()[0] == 0
+        tokenizer.add_tokens(["zebra"])
+        assert "zebra" in pickle.loads(pickle.dumps(tokenizer)).tokenize(TEXT)
+        os._exit(0)
+
+    thread = threading.Thread(target=keep_busy)
+    thread.start()
+    try:
+        for _ in range(4):
+            started.wait()
+            started.clear()
+            if not (child := os.fork()):
+                try:
+                    in_the_child()
+                finally:
+                    os._exit(1)
+            assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 0
+    finally:
+        done.set()
+        thread.join()
