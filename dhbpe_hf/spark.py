@@ -24,6 +24,7 @@ from .util import arrow
 from .util.machine import threads
 
 if TYPE_CHECKING:
+    from .encoding.encoder import Encoder
     from .hf.tokenizer import DHBPETokenizer
     from .hf.trainer import DHBPETrainer
 
@@ -176,15 +177,19 @@ def count(
 
 def encode(
     frame: Any,
-    tokenizer: "DHBPETokenizer",
+    tokenizer: "DHBPETokenizer | Encoder",
     column: Column = "text",
     *,
     add_special_tokens: bool = True,
+    max_length: int | None = None,
+    truncation: bool | str | None = None,
+    split_special_tokens: bool | None = None,
     skip_bad_records: bool = False,
 ) -> Any:
     """The DataFrame with a column `input_ids`, which is null where the text is null.
 
-    A row with several documents, such as the turns of a chat, is repeated for each.
+    A row with several documents, such as the turns of a chat, is repeated for each. The options
+    are those of `encode_flat`. With an `Encoder`, the executors do not import `transformers`.
     """
     from pyspark.sql.types import ArrayType, IntegerType, StructType
 
@@ -193,14 +198,21 @@ def encode(
     _keys(frame, request, ReadLog())
     numbered, names = _numbered(frame), frame.columns
 
+    encode_flat = functools.partial(
+        tokenizer.encode_flat,
+        add_special_tokens=add_special_tokens,
+        max_length=max_length,
+        truncation=truncation,
+        split_special_tokens=split_special_tokens,
+    )
+    encode_flat([])  # so that a wrong option is refused before any job runs
+
     def encode_partition(batches: Iterable[Any]) -> Iterator[Any]:
         reader = _reader(request, Totals())
         for batch in batches:
             texts, rows = reader.documents(batch.rename_columns(names))
             with _task_threads():
-                flat = tokenizer.encode_flat(
-                    texts.fill_null(""), add_special_tokens=add_special_tokens
-                )
+                flat = encode_flat(texts.fill_null(""))
             lists = pc.if_else(texts.is_valid(), arrow.id_lists(*flat), None)
             batch = batch if rows is None else batch.take(pa.array(rows, pa.int64()))
             yield batch.append_column("input_ids", lists)

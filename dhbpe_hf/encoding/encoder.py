@@ -123,18 +123,18 @@ class Encoder:
 
         Raises `ValueError`, with the reason, for a tokenizer that needs the `tokenizers` backend.
         """
-        try:
-            with folders.collector_paused():
-                document, settings, objection = folders.read(Path(folder))
+        document, settings, objection = folders.read(Path(folder))
+        with folders.errors_as_damage(Path(folder, folders.TOKENIZER_FILE)):
+            try:
                 encoder = compile_encoder(document, settings=settings)
-            if objection:
-                raise NeedsBackend(objection)
-        except NeedsBackend as reason:
-            raise NeedsBackend(
-                f"The tokenizer in {folder} needs the `tokenizers` backend, because {reason}. "
+                encoder._core_for(False)  # now, so that forked workers share the automaton
+            except NeedsBackend as reason:
+                objection = str(reason)
+        if objection:
+            raise ValueError(
+                f"The tokenizer in {folder} needs the `tokenizers` backend, because {objection}. "
                 "Load it with AutoTokenizer.from_pretrained."
-            ) from None
-        encoder._core_for(False)  # now, so that forked workers share the automaton
+            )
         return encoder
 
     def __reduce__(self) -> tuple[Any, ...]:

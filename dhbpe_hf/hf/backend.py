@@ -35,7 +35,7 @@ from ..saved import post_processor, text_stages, tokenizer_json
 from ..saved.alphabet import to_byte_level
 from ..saved.text_stages import Document, Stages
 from ..util.lazy import lazy
-from .custom_model import CustomModel, serial_of
+from .custom_model import CustomModel, last_run
 
 _Result = TypeVar("_Result")
 _Arguments = ParamSpec("_Arguments")
@@ -526,7 +526,10 @@ def _explained() -> Iterator[None]:
     except BaseException as error:
         if type(error) is not Exception and type(error).__name__ != "PanicException":
             raise
-        if "retry-limit" in str(error):  # only its text tells this panic from others
+        # Only their texts tell these two from other errors.
+        if "KeyboardInterrupt:" in str(error):  # Ctrl-C within a custom stage
+            raise KeyboardInterrupt from None
+        if "retry-limit" in str(error):
             raise ValueError(
                 "A text has a run of like characters, such as spaces, that is too long for the "
                 "regex engine of `tokenizers`, which this call needs. Cut the run short, or use "
@@ -548,8 +551,14 @@ def _state_of(stage: Any) -> _State:
     except Exception:  # a custom stage cannot be serialised
         if isinstance(stage, normalizers.Sequence | pre_tokenizers.Sequence):
             return tuple(map(_state_of, stage))
-        serial = serial_of(stage) if type(stage) is pre_tokenizers.PreTokenizer else None
-        return _USERS_STAGE if serial is None else serial
+    # `tokenizers` hides the object behind a custom stage. If it is ours, running it tells. It runs
+    # again after an error, which may be one from a signal handler that kept ours from starting.
+    last_run.serial = _USERS_STAGE
+    for _ in range(2 if type(stage) is pre_tokenizers.PreTokenizer else 0):
+        with suppress(ValueError), _explained():
+            stage.pre_tokenize_str("a")
+            break
+    return last_run.serial
 
 
 @functools.lru_cache(32)

@@ -9,7 +9,6 @@ import math
 import random
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 from tokenizers import Token
@@ -19,7 +18,7 @@ from ..saved.alphabet import from_byte_level, to_byte_level
 from ..vocabulary import Vocabulary, uses_of
 
 _serials = itertools.count()
-_last_run = threading.local()
+last_run = threading.local()  # its `serial` tells which custom model this thread ran last
 
 
 class CustomModel:
@@ -30,7 +29,7 @@ class CustomModel:
         )
 
     def pre_tokenize(self, text: Any) -> None:
-        _last_run.serial = self.serial
+        last_run.serial = self.serial
         text.tokenize(self._tokenize)
 
     def _tokenize(self, chunk: str) -> list[Token]:
@@ -46,14 +45,6 @@ class CustomModel:
             token = to_byte_level(self.model.vocabulary.tokens[number])
             tokens.append(Token(number, token, (start, start := start + len(token.encode()))))
         return tokens
-
-
-def serial_of(stage: Any) -> int | None:
-    """`tokenizers` hides the object behind a custom stage. If it is ours, running it tells."""
-    _last_run.serial = None
-    with suppress(Exception):
-        stage.pre_tokenize_str("a")
-    return _last_run.serial
 
 
 class Sampler:

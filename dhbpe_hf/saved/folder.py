@@ -89,6 +89,7 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+@collector_paused()
 def read(folder: Path) -> tuple[Document, Settings, str | None]:
     """Without `transformers`: the folder's tokenizer.json, its settings, and what its other files
     would make `transformers` change about the ids, if anything."""

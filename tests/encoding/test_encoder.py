@@ -1,4 +1,4 @@
-"""`Encoder`, beside the class that it must agree with, and beside `tiktoken`, whose names it has."""
+"""`Encoder`, beside the class that it must agree with, and `tiktoken`, whose names it has."""
 
 import copy
 import json
@@ -139,8 +139,9 @@ def test_the_ids_are_those_of_the_class_on_the_backend(twins, text):
     ),
 )
 def test_bulk_calls_take_the_options_of_an_ordinary_call(twins, batch, arrow, options):
-    encoder, tokenizer = twins
-    expected = tokenizer(text_target=batch, verbose=False, **options).input_ids
+    _, tokenizer = twins
+    given = {key: value for key, value in options.items() if value is not None}
+    expected = tokenizer(text_target=batch, verbose=False, **given).input_ids
     for each in twins:
         ids, offsets = each.encode_flat(pa.array(batch) if arrow else batch, **options)
         assert [row.tolist() for row in np.split(ids, offsets[1:-1])] == expected

@@ -4,11 +4,20 @@ When one of these fails, the library has changed, and the workaround must change
 """
 
 import copy
-import importlib.metadata
+import re
 
 import pytest
-from packaging.requirements import Requirement
-from tokenizers import AddedToken, Tokenizer, models, normalizers, processors, trainers
+import samples
+from packaging.specifiers import SpecifierSet
+from tokenizers import (
+    AddedToken,
+    Tokenizer,
+    models,
+    normalizers,
+    pre_tokenizers,
+    processors,
+    trainers,
+)
 
 from dhbpe_hf import DHBPETokenizer
 from dhbpe_hf.hf import backend
@@ -61,6 +70,15 @@ def test_a_template_edited_in_place_keeps_its_old_count():
     assert template.num_special_tokens_to_add(False) == 1
 
 
+def test_ctrl_c_in_a_custom_stage_stays_ctrl_c():
+    class Interrupted:
+        def pre_tokenize(self, text):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), backend._explained():
+        pre_tokenizers.PreTokenizer.custom(Interrupted()).pre_tokenize_str("a")
+
+
 def test_the_refusal_of_the_longest_rule_quotes_our_version(saved):
     with pytest.raises(Exception, match="import dhbpe_hf") as caught:
         Tokenizer.from_file(str(saved(ties="longest") / "tokenizer.json"))
@@ -72,6 +90,6 @@ def test_the_installed_backend_keeps_overflowing_windows_and_those_that_do_not_a
     options = {"truncation": True, "max_length": 5, "return_overflowing_tokens": True}
     windows = tokenizer("\1" * 90, **options).input_ids
     assert len(windows) == 18 and tokenizer(text_target="\1" * 90, **options).input_ids == windows
-    wanted = map(Requirement, importlib.metadata.requires("dhbpe-hf"))
-    (allowed,) = (each.specifier for each in wanted if each.name == "tokenizers")
+    project = (samples.FOLDER.parent / "pyproject.toml").read_text("utf-8")
+    allowed = SpecifierSet(re.search(r'"tokenizers(>=.*?)"', project)[1])
     assert list(allowed.filter(["0.22.2", "0.23.1", "0.23.2", "0.23.3"])) == ["0.22.2", "0.23.3"]

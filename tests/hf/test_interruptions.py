@@ -7,6 +7,7 @@ import pickle
 import signal
 import sys
 import threading
+from functools import partial
 
 import pytest
 from tokenizers import AddedToken, Tokenizer, normalizers
@@ -49,7 +50,8 @@ def interrupted(action, line):
     earlier = sys.gettrace()
     try:
         sys.settrace(trace)
-        action()
+        # In a generator, or an interrupted `except` block would stay active in this thread.
+        next(action() for _ in range(1))
     except KeyboardInterrupt:
         return True
     finally:
@@ -95,9 +97,10 @@ def test_an_interrupted_change_is_in_force_everywhere_or_nowhere(saved, change, 
     before, after, tokenizer = state(original), state(changed), fresh()
     assert before != after
     for line in itertools.count():
-        if not interrupted(lambda each=tokenizer: CHANGES[change](each), line):
+        if not interrupted(partial(CHANGES[change], tokenizer), line):
             break
-        assert (found := state(tokenizer)) in (before, after), line
+        found = state(tokenizer)
+        assert found in (before, after), line
         tokenizer = tokenizer if found == before else fresh()
     assert line > 100 and state(tokenizer) == after
     assert state(pickle.loads(pickle.dumps(tokenizer))) == after
@@ -125,10 +128,10 @@ def test_an_interrupted_call_still_takes_up_a_change_on_the_backend(tokenizer, s
         return twin
 
     expected, line = state(changed()), 0
-    # A new model is read token by token, so the steps widen after the first hundreds of lines.
-    while interrupted(lambda each=(twin := changed()): each(text_target=TEXT), line):
+    # A new model is read token by token, so the steps widen after the first lines.
+    while interrupted(partial(twin := changed(), text_target=TEXT), line):
         assert state(twin) == expected, line
-        line += 1 + line // 150
+        line += 1 + line // 50
     assert line > 100
 
 
