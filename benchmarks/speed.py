@@ -14,6 +14,7 @@ from typing import Any
 
 from charts import speed_chart
 from harness import documents, files_of, hardware, markdown, require, run_task
+from tokenizers import Tokenizer
 from workshop import KINDS, Workshop
 
 from dhbpe_hf.util.machine import select_simd
@@ -150,6 +151,14 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
         [("dhbpe encode of one word", "seconds", 2)],
         [Entrant("paper", partial(command, who="ours"), "hi\n")],
         [Entrant("importing the stock class", partial(command, who="stock"), "")],
+    )
+    folder = shop.tokenizer("phrases", SIZE)
+    starting = partial(run_task, "starting", 2, folder=folder)
+    word = Tokenizer.from_file(str(folder / "tokenizer.json")).encode("hello").ids
+    yield Race(
+        [("import Encoder, load and encode a word", "seconds", 10)],
+        [Entrant("phrases", partial(starting, who="ours"), word)],
+        [Entrant("importing the stock class", partial(starting, who="stock"), None)],
     )
     yield habit("adding_tokens", ("add a token and encode, in a loop", "seconds", 0.5))
     yield habit(

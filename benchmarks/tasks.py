@@ -142,6 +142,19 @@ def command(who: str, folder: str, files: list[str]) -> Result:
     return {"seconds": seconds, "check": ""}
 
 
+def starting(who: str, folder: str) -> Result:
+    """An `Encoder` from its import to a first word, or else only the import of the stock class."""
+    ours = "from dhbpe_hf import Encoder; ids = Encoder.load(sys.argv[1]).encode('hello')"
+    work = ours if who == "ours" else "from transformers import PreTrainedTokenizerFast; ids = []"
+    # In a process of its own, since this one has imported much of what either needs.
+    code = (
+        f"import sys, time; t = time.perf_counter(); {work}; print([time.perf_counter() - t, ids])"
+    )
+    line = [sys.executable, "-c", code, str(Path(folder).resolve())]
+    seconds, ids = json.loads(subprocess.check_output(line, cwd=Path(__file__).parent))
+    return {"seconds": seconds, "check": ids}
+
+
 def reading(source: str) -> Result:
     """Counting alone. The `check` is the number of documents and of bytes."""
     from dhbpe_hf import DHBPETrainer, read_corpus

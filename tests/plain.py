@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import regex
 
-from dhbpe_hf.saved.patterns import pattern
+from dhbpe_hf.saved.text_stages import PATTERNS
 
 BYTES = [bytes([value]) for value in range(256)]
 
@@ -23,7 +23,7 @@ O200K = regex.compile(
 
 @functools.cache
 def _compiled(chunking):
-    return regex.compile(pattern(chunking, byte_level=False))
+    return regex.compile(PATTERNS[chunking][0])
 
 
 def chunks(text, chunking="paper"):

@@ -132,6 +132,21 @@ def test_a_frozen_pickle_of_a_result_gives_its_word_ids():
     assert result.word_ids(0) == CHANGED_IDS["result"]
 
 
+@pytest.mark.parametrize("name", ["paper", "longest"])
+def test_a_frozen_pickle_of_an_encoder_gives_its_ids(name):
+    assert unpickled(f"encoder-{name}").encode(IDS["text"], allowed_special="all") == IDS[name]
+
+
+def test_frozen_pickles_that_name_later_modules_work():
+    tokenizer = unpickled(f"backend-transformers-{transformers.__version__[0]}")
+    assert tokenizer.encode(IDS["text"]) == IDS["longest"]
+    assert len(unpickled("comparison-2").to_dict()["rows"]) == 2
+    result = unpickled("padded-result")
+    assert [each.ids for each in result.encodings] == result[
+        "input_ids"
+    ] and result.n_sequences == 2
+
+
 PHRASES = json.loads((FROZEN / "phrases-ids.json").read_bytes())
 
 

@@ -5,7 +5,7 @@ import pytest
 import samples
 from reading import CHATS, TURNS, read
 
-from dhbpe_hf import DHBPETrainer, spark
+from dhbpe_hf import DHBPETokenizer, DHBPETrainer, Encoder, spark
 from dhbpe_hf.counts.parquet import read_header
 
 if not os.environ.get("DHBPE_TEST_SPARK"):  # CI sets it, so that this cannot be skipped there
@@ -68,6 +68,16 @@ def test_spans_are_sampled_as_on_one_machine(session, documents, tmp_path):
 def test_a_column_is_encoded(frame, tokenizer, corpus):
     rows = spark.encode(frame, tokenizer, "a.text").sort("id").collect()
     assert [row.input_ids for row in rows] == [*tokenizer(corpus)["input_ids"], None, []]
+
+
+def test_an_encoder_takes_the_tokenizers_place_and_the_options_of_a_call(session, saved):
+    texts, options = ["a <eos> b", "the pro " * 9], {"max_length": 7, "split_special_tokens": True}
+    frame = session.createDataFrame([[text] for text in texts], "text string")
+    rows = spark.encode(frame, Encoder.load(saved()), **options).collect()
+    expected = DHBPETokenizer.from_pretrained(saved())(texts, truncation=True, **options)
+    assert [row.input_ids for row in rows] == expected.input_ids
+    with pytest.raises(ValueError, match="truncation"):
+        spark.encode(frame, Encoder.load(saved()), truncation="both")
 
 
 def test_a_wrong_column_is_refused_before_any_job(frame):

@@ -73,7 +73,9 @@ def compile_encoder(
     leave some texts to the backend, or the decoding.
     """
     model = model or Model.of(document["model"], tokenizer_json.ties_of(document))
-    normalizers, splitting, added = text_stages.plain_parts(document)
+    document = text_stages.in_memory(document)
+    normalizers, pre_tokenizers = text_stages.stages_of(document)
+    splitting, added = text_stages.splitting_of(pre_tokenizers), document["added_tokens"]
     processor, decoders = (
         document.get("post_processor"),
         text_stages.members(document.get("decoder")),

@@ -6,12 +6,13 @@ added tokens and users' own stages expect plain text there. So in memory it is t
 pre-tokenizer, as in GPT-2, and this module translates between the two.
 """
 
+import json
 import string
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from .alphabet import to_byte_level
-from .patterns import chunking_with, pattern
 
 Document = dict[str, Any]
 Stages = list[Document]
@@ -22,8 +23,12 @@ BYTE_LEVEL = {
     "trim_offsets": False,
     "use_regex": False,
 }
-SPACE_FLAGS = ("lstrip", "rstrip", "single_word")
+_SPACE_FLAGS = ("lstrip", "rstrip", "single_word")
 _NOT_IN_WORDS = set(string.punctuation) - {"_"}
+
+
+# For each chunking, its regular expression over plain text and over the ByteLevel alphabet.
+PATTERNS: dict[str, list[str]] = json.loads(Path(__file__).with_name("patterns.json").read_bytes())
 
 
 class Splitting(NamedTuple):
@@ -34,9 +39,7 @@ class Splitting(NamedTuple):
 
     def stages(self, byte_level: bool) -> Stages:
         """For text that the ByteLevel normalizer has rewritten, or for plain text."""
-        stages = [_prefix(byte_level)] * self.prefix_space + [
-            _split(pattern(self.chunking, byte_level))
-        ]
+        stages = [_prefix(byte_level)] * self.prefix_space + [_split(self.chunking, byte_level)]
         return stages if byte_level else [*stages, BYTE_LEVEL]
 
 
@@ -46,7 +49,8 @@ def _prefix(byte_level: bool) -> Document:
     return {"type": "Metaspace", "replacement": space, "prepend_scheme": "always", "split": False}
 
 
-def _split(regex: str) -> Document:
+def _split(chunking: str, byte_level: bool) -> Document:
+    regex = PATTERNS[chunking][byte_level]
     return {"type": "Split", "pattern": {"Regex": regex}, "behavior": "Isolated", "invert": False}
 
 
@@ -55,8 +59,7 @@ def _is_byte_level(stage: Document) -> bool:
 
 
 def chunking_of(stage: Document, byte_level: bool = False) -> str | None:
-    regex = stage.get("pattern", {}).get("Regex", "")
-    return chunking_with(regex, byte_level) if stage == _split(regex) else None
+    return next((name for name in PATTERNS if stage == _split(name, byte_level)), None)
 
 
 def splitting_of(stages: Stages, byte_level: bool = False) -> Splitting | None:
@@ -104,7 +107,7 @@ def with_one_byte_level(normalizers: Stages, pre_tokenizers: Stages) -> tuple[St
 
     def for_plain_text(stage: Document) -> Document:
         if chunking := chunking_of(stage, byte_level=True):
-            return _split(pattern(chunking, False))
+            return _split(chunking, False)
         return _prefix(False) if stage == _prefix(True) else stage
 
     count = sum(map(_is_byte_level, pre_tokenizers))
@@ -135,12 +138,12 @@ def with_prefix_space(
 
 
 def with_chunking(pre_tokenizers: Stages, chunking: str) -> Stages:
-    split = _split(pattern(chunking, False))
+    split = _split(chunking, False)
     return [split if chunking_of(stage) else stage for stage in pre_tokenizers]
 
 
-def _in_file_form(document: Document) -> tuple[Stages, Splitting, list[Document]] | None:
-    """As `plain_parts`, for the form for a file, if it has a twin with the same ids in memory."""
+def in_memory(document: Document) -> Document:
+    """A file's document with the same ids. One that has no such twin stays as it is."""
     normalizers, pre_tokenizers = stages_of(document)
     splitting, added = splitting_of(pre_tokenizers, byte_level=True), document["added_tokens"]
     if (
@@ -149,25 +152,11 @@ def _in_file_form(document: Document) -> tuple[Stages, Splitting, list[Document]
         or list(filter(_is_byte_level, normalizers)) != normalizers[-1:]
         or any(token["normalized"] and token["single_word"] for token in added)
     ):
-        return None
+        return document
     # In the file these flags do nothing, because ByteLevel text has no spaces.
     idle = {"lstrip": False, "rstrip": False}
-    return normalizers[:-1], splitting, [t | idle if t["normalized"] else t for t in added]
-
-
-def plain_parts(document: Document) -> tuple[Stages, Splitting | None, list[Document]]:
-    """Of either form: the normalizers, the splitting and the added tokens that plain text meets."""
-    normalizers, pre_tokenizers = stages_of(document)
-    parts = _in_file_form(document)
-    return parts or (normalizers, splitting_of(pre_tokenizers), document["added_tokens"])
-
-
-def in_memory(document: Document) -> Document:
-    """A file's document in the form for memory. One that has no such twin stays as it is."""
-    if not (parts := _in_file_form(document)):
-        return document
-    normalizers, splitting, added = parts
-    return with_stages(document, normalizers, splitting.stages(False)) | {"added_tokens": added}
+    document = document | {"added_tokens": [t | idle if t["normalized"] else t for t in added]}
+    return with_stages(document, normalizers[:-1], splitting.stages(False))
 
 
 def for_file(document: Document) -> Document:
@@ -187,7 +176,7 @@ def _must_go_first(token: Document) -> bool:
     """Whether a file must find this token before its ByteLevel normalizer runs. After it there
     are no spaces to look for, and decoding no longer knows a special token that it rewrote."""
     rewritten = to_byte_level(token["content"].encode()) != token["content"]
-    needs_plain_text = any(map(token.get, SPACE_FLAGS)) or (token["special"] and rewritten)
+    needs_plain_text = any(map(token.get, _SPACE_FLAGS)) or (token["special"] and rewritten)
     return token["normalized"] and needs_plain_text
 
 

@@ -9,11 +9,8 @@ the old files back, and a kill in between leaves a result that refuses to load.
 import errno
 import filecmp
 import os
-import platform
-import secrets
 import shutil
 import time
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -112,11 +109,7 @@ def naming(name: PathLike, hidden: Path | None = None) -> Iterator[None]:
 @contextmanager
 def _aside(path: Path, name: PathLike) -> Iterator[Path]:
     """Yield a stand-in for `path`, in a hidden folder on the same file system."""
-    start = _hidden_start()
-    home = path if path.is_dir() else path.parent
-    for each in {home, path.parent}:
-        _remove_abandoned(each, start)
-    hidden = home / f"{start}{os.getpid()}-{secrets.token_hex(4)}.partial"
+    hidden = (path if path.is_dir() else path.parent) / f".dhbpe-{os.urandom(4).hex()}.partial"
     remove_new_folders = _folder_remover([path])
 
     def remove() -> None:
@@ -130,26 +123,6 @@ def _aside(path: Path, name: PathLike) -> Iterator[Path]:
             remove()
         finally:
             _insist(remove)  # also after success, in case the removal itself was interrupted
-
-
-def _hidden_start() -> str:
-    """The process id that follows means something only on this machine, and in this container."""
-    place = platform.node()
-    with suppress(OSError):
-        place += os.readlink("/proc/self/ns/pid")
-    return f".dhbpe-{zlib.crc32(os.fsencode(place)):08x}-"
-
-
-def _remove_abandoned(home: Path, start: str) -> None:
-    """Remove the hidden folders of processes that were killed."""
-    with suppress(OSError):
-        for hidden in list(home.glob(f"{start}*.partial")) if os.name == "posix" else ():
-            try:
-                os.kill(int(hidden.name.split("-")[2]), 0)  # this only asks whether it is running
-            except ProcessLookupError:
-                shutil.rmtree(hidden, ignore_errors=True)
-            except (PermissionError, ValueError, OverflowError):  # another user's, or not ours
-                continue
 
 
 def _replace(moves: dict[Path, Path], placeholder: str = "") -> None:

@@ -14,7 +14,7 @@ from samples import ASCII_PIECES, PIECES, joined, texts
 from dhbpe_hf import _core, split_chunks
 from dhbpe_hf.chunking import CHUNKINGS, chunking_number, cut_out, has_spans
 from dhbpe_hf.saved.alphabet import to_byte_level
-from dhbpe_hf.saved.patterns import chunking_with, pattern
+from dhbpe_hf.saved.text_stages import PATTERNS
 
 EVERY_CHARACTER = [chr(code) for code in range(0x110000) if not 0xD800 <= code < 0xE000]
 
@@ -81,7 +81,7 @@ def test_both_patterns_agree_with_the_core_on_every_character(chunking):
     text += "".join(EVERY_CHARACTER)
     chunks = split_chunks(text, chunking)
     assert chunks == plain.chunks(text, chunking)
-    found = regex.finditer(pattern(chunking, byte_level=True), to_byte_level(text.encode()))
+    found = regex.finditer(PATTERNS[chunking][1], to_byte_level(text.encode()))
     assert [len(match[0]) for match in found] == [len(chunk.encode()) for chunk in chunks]
 
 
@@ -99,17 +99,12 @@ def test_classes_are_unicode_14():
         ]
 
 
-@pytest.mark.parametrize("chunking", CHUNKINGS)
-def test_a_pattern_is_known_by_its_frozen_digest(chunking):
-    assert [chunking_with(pattern(chunking, level), level) for level in (False, True)] == [
-        chunking
-    ] * 2
-
-
 def test_classes_and_patterns_are_frozen():
-    patterns = "".join(pattern(name, level) for name in CHUNKINGS[:2] for level in (False, True))
+    patterns = "".join(PATTERNS[name][level] for name in CHUNKINGS[:2] for level in (False, True))
     digest = hashlib.sha256(_core.unicode_runs() + patterns.encode()).hexdigest()
     assert digest[:16] == "379f3e87fe21ec93"
+    digests = [hashlib.sha256(pattern.encode()).hexdigest()[:16] for pattern in PATTERNS["phrases"]]
+    assert digests == ["a591557c674f5e16", "99c863140894c6bb"] and tuple(PATTERNS) == CHUNKINGS
 
 
 @settings(max_examples=1000)

@@ -80,7 +80,7 @@ def test_an_interruption_at_each_system_call(tmp_path, monkeypatch, output, faul
             with pytest.raises((ValueError, FileNotFoundError), match=r"Expecting|a\.offsets"):
                 read(folder / name)
         save(folder / name)
-        assert contents(folder) == new
+        assert visible(contents(folder)) == new
     assert old in outcomes and new in outcomes
 
 
@@ -211,11 +211,3 @@ def test_an_error_of_reading_is_not_blamed_on_the_output(tmp_path, error):
     with pytest.raises(OSError) as caught, atomic.new_file(tmp_path / "a"):
         raise error
     assert caught.value is error
-
-
-def test_a_hidden_folder_of_another_machine_is_left_alone(tmp_path):
-    """Its process is not running here, and may be running there."""
-    ours, theirs = (f"{start}99999999-0.partial" for start in (atomic._hidden_start(), ".dhbpe-0-"))
-    fill(tmp_path, {f"{ours}/new": b"1", f"{theirs}/new": b"2"})
-    save_ids(tmp_path / "a.jsonl")
-    assert sorted(os.listdir(tmp_path)) == [theirs, "a.jsonl"]
