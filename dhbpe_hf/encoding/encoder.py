@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import _core
-from ..chunking import Literal, chunking_number
+from ..chunking import chunking_number
 from ..saved import folder as folders
 from ..saved import text_stages, tokenizer_json
 from ..saved.folder import Settings
@@ -268,19 +268,15 @@ class Encoder:
         if core := self._cores.get(split_special_tokens):
             return core
         as_text = self._special_tokens if split_special_tokens is True else split_special_tokens
-
-        def action(token: Document) -> int:
-            if self._splitting.prefix_space:  # the space also follows each added token
-                return _core.UNSUPPORTED
-            if as_text and token["content"] in as_text:
-                return _core.AS_TEXT
-            return _core.UNSUPPORTED if _looks_at_neighbours(token) else token["id"]
-
-        added, chunking = self._added_tokens, chunking_number(self._splitting.chunking)
-        literals = tuple(
-            [Literal(t["content"].encode(), action(t), t["normalized"]) for t in added]
-        )
-        core = _core.Encoder(self._model.segmenter, chunking, literals)
+        literals, spaced = [], self._splitting.prefix_space  # that space follows each added token
+        for token in self._added_tokens:
+            action = _core.UNSUPPORTED if spaced or _looks_at_neighbours(token) else token["id"]
+            if as_text and not spaced and token["content"] in as_text:
+                action = _core.AS_TEXT
+            # The fields of a `Literal`. Making those would slow a loop that adds tokens by a third.
+            literals.append((token["content"].encode(), action, token["normalized"]))
+        chunking = chunking_number(self._splitting.chunking)
+        core = _core.Encoder(self._model.segmenter, chunking, tuple(literals))
         if len(self._cores) < _MOST_CORES:
             self._cores[split_special_tokens] = core
         return core

@@ -339,9 +339,8 @@ class Backend:
     @property
     def stages(self) -> tuple[Stages, Stages]:
         """The normalizers and the pre-tokenizers, without our custom model."""
-        return _parse(_state_of(self._stock.normalizer)), _parse(
-            _state_of(self._stock.pre_tokenizer)
-        )
+        first, second = (_parse(_state_of(getattr(self._stock, slot))) for slot in _SEQUENCES)
+        return first, second
 
     @stages.setter
     def stages(self, wanted: tuple[Stages, Stages]) -> None:
