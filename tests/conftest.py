@@ -2,26 +2,54 @@ import io
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from types import SimpleNamespace
 
+import effort  # noqa: F401 (it loads the settings of Hypothesis)
 import pytest
 import samples
 from hub_server import Hub
-from hypothesis import HealthCheck, settings
+from offline import sitecustomize as guard
 
-from dhbpe_hf import DHBPETrainer, _core
+from dhbpe_hf import _core
 from dhbpe_hf.cli import main
 from dhbpe_hf.util import machine
 
-settings.register_profile(
-    "seeded",
-    derandomize=True,
-    deadline=None,
-    database=None,
-    suppress_health_check=list(HealthCheck),
-)
-settings.load_profile("seeded")
+NETWORK_LOG = pytest.StashKey[Path]()
+# `datasets` reports each load to a server, even a load of local files, unless it is told not to.
+NO_REPORTS = {"HF_UPDATE_DOWNLOAD_COUNTS": "0", "HF_HUB_DISABLE_TELEMETRY": "1"}
+
+
+def pytest_configure(config):
+    # The libraries read these variables on import, so this file imports none of them at its top.
+    assert "huggingface_hub" not in sys.modules
+    folder = tempfile.TemporaryDirectory()
+    config.add_cleanup(folder.cleanup)
+    log = config.stash[NETWORK_LOG] = Path(folder.name, "network.log")
+    os.environ.update(NO_REPORTS, HF_HUB_OFFLINE="1", DHBPE_TEST_NETWORK_LOG=str(log))
+    # A proxy on loopback would carry a request past the guard.
+    os.environ["no_proxy"] = "*"
+    paths = [str(Path(guard.__file__).parent), os.environ.get("PYTHONPATH")]
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_teardown(item):
+    """Fails a test if it, its fixtures or its processes tried to reach another host."""
+    try:
+        return (yield)
+    finally:
+        if (log := item.config.stash[NETWORK_LOG]).exists():
+            attempts = log.read_text("utf-8")
+            log.unlink()
+            pytest.fail(attempts, pytrace=False)
+
+
+@pytest.fixture
+def tmp_path(tmp_path_factory):
+    """pytest's own has the test's name in it, so a message with a path would match those words."""
+    return tmp_path_factory.mktemp("t")
 
 
 @pytest.fixture(scope="session")
@@ -32,6 +60,8 @@ def corpus():
 @pytest.fixture(scope="session")
 def saved(corpus, tmp_path_factory):
     """Gives the folder of a small tokenizer, trained once for each set of options."""
+    from dhbpe_hf import DHBPETrainer
+
     folders = {}
 
     def folder(**options):
@@ -121,12 +151,11 @@ def same_tokenizer(tmp_path):
 def hub(monkeypatch, tmp_path):
     """A Hub on loopback. The client reads its address at import, so use it from new processes."""
     with Hub() as server:
-        for name in [name for name in os.environ if name.startswith(("HF_", "HUGGING"))]:
-            monkeypatch.delenv(name)
+        for name in os.environ.keys() - NO_REPORTS:
+            if name.startswith(("HF_", "HUGGING")):
+                monkeypatch.delenv(name)
         monkeypatch.setenv("HF_ENDPOINT", server.url)
         monkeypatch.setenv("HF_HOME", str(tmp_path / "home"))
         monkeypatch.setenv("HF_TOKEN", "hf_test")
-        monkeypatch.setenv("HF_HUB_DISABLE_TELEMETRY", "1")
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
         yield server
         server.shutdown()

@@ -1,13 +1,14 @@
 import plain
 import samples
-from hypothesis import given, settings
+from effort import examples
+from hypothesis import given
 from hypothesis import strategies as st
 
 from dhbpe_hf import _core
 from dhbpe_hf.training.methods.merges import Merges
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(samples.small_counts, st.integers(1, 50), st.sampled_from([1, 2**33]))
 def test_merges_are_those_of_plain_bpe(counts, first_request, scale):
     counts = {chunk: count * scale for chunk, count in counts.items()}

@@ -7,7 +7,8 @@ from array import array
 import plain
 import pytest
 import regex
-from hypothesis import given, settings
+from effort import examples
+from hypothesis import given
 from hypothesis import strategies as st
 from samples import ASCII_PIECES, PIECES, joined, texts
 
@@ -34,7 +35,7 @@ def test_the_papers_rules(expected):
 
 
 @pytest.mark.parametrize("chunking", CHUNKINGS)
-@settings(max_examples=400)
+@examples(400)
 @given(text=texts)
 def test_chunks_are_those_of_the_pattern(simd, chunking, text):
     assert split_chunks(text, chunking) == plain.chunks(text, chunking)
@@ -62,13 +63,13 @@ def test_long_texts_survive_windows_and_task_cuts(simd, chunking):
         assert split_chunks(text, chunking) == plain.chunks(text, chunking)
 
 
-@settings(max_examples=1000)
+@examples(1000)
 @given(text=joined(PIECES))
 def test_o200k_is_tiktokens_split(text):
     assert split_chunks(text, "o200k") == plain.O200K.findall(text)
 
 
-@settings(max_examples=1000)
+@examples(1000)
 @given(text=joined(PIECES))
 def test_spans_end_at_numbers_and_line_ends(text):
     rule = r"\p{N}{1,3}|[^\p{N}\r\n]+[\r\n]*|[\r\n]+"
@@ -112,7 +113,7 @@ def test_classes_and_patterns_are_frozen():
     assert digest[:16] == "379f3e87fe21ec93"
 
 
-@settings(max_examples=1000)
+@examples(1000)
 @given(text=texts, size=st.integers(0, 200))
 def test_a_safe_cut_changes_no_chunk(text, size):
     data = text.encode()

@@ -3,7 +3,8 @@ from collections import Counter
 import numpy as np
 import plain
 import samples
-from hypothesis import given, settings
+from effort import examples
+from hypothesis import given
 from hypothesis import strategies as st
 
 from dhbpe_hf import _core
@@ -33,7 +34,7 @@ def total(counts, learned):
     return sum(plain.exposure(counts, learned).values())
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(chunk_counts, st.integers(1, 5), st.data())
 def test_a_toggle_gives_the_exact_change(counts, least, data):
     pool = [substring for substring in frequent(counts, least) if len(substring) > 1]
@@ -49,7 +50,7 @@ def test_a_toggle_gives_the_exact_change(counts, least, data):
         learned ^= {token} if change <= limit else set()
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(chunk_counts, st.integers(1, 5))
 def test_savings_sum_the_shortcuts_that_do_not_overlap(counts, least):
     learned, expected = tuple({b"ab", b"bbb"} & set(frequent(counts, least))), Counter()
@@ -69,7 +70,7 @@ def test_savings_sum_the_shortcuts_that_do_not_overlap(counts, least):
     assert found == [(substring, expected[substring]) for substring in frequent(counts, least)]
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(chunk_counts, st.integers(1, 9), st.data())
 def test_moves_are_chosen_as_by_a_plain_queue(counts, wanted, data):
     pool = [substring for substring in frequent(counts, 1) if 1 < len(substring) < 6]

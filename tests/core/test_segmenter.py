@@ -6,7 +6,8 @@ import numpy as np
 import plain
 import pytest
 import samples
-from hypothesis import given, settings
+from effort import examples
+from hypothesis import given
 from hypothesis import strategies as st
 from plain import BYTES
 from samples import id_lists
@@ -42,7 +43,7 @@ def every_segmentation(chunk, tokens):
             yield from ([chunk[:size], *rest] for rest in every_segmentation(chunk[size:], tokens))
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(vocabularies("longest"), words(0, 11))
 def test_longest_rule_by_brute_force(vocabulary, chunk):
     paths = every_segmentation(chunk, set(vocabulary.tokens))
@@ -50,7 +51,7 @@ def test_longest_rule_by_brute_force(vocabulary, chunk):
     assert segment(vocabulary, chunk) == best == plain.longest(chunk, set(vocabulary.tokens))
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(vocabularies(), words(0, 11))
 def test_likeliest_rule_by_brute_force(vocabulary, chunk):
     bonuses = dict(zip(vocabulary.tokens, vocabulary.bonuses))
@@ -63,7 +64,7 @@ def test_likeliest_rule_by_brute_force(vocabulary, chunk):
 
 
 @pytest.mark.parametrize("ties", ["likeliest", "longest"])
-@settings(max_examples=25)
+@examples(25)
 @given(data=st.data(), seed=st.integers(0, 1000), threads=st.sampled_from([1, 3]))
 def test_batches_and_caches_agree_with_the_plain_segmenter(simd, ties, data, seed, threads):
     segmenter, rng = data.draw(vocabularies(ties)).segmenter(), random.Random(seed)
@@ -81,7 +82,7 @@ def test_batches_and_caches_agree_with_the_plain_segmenter(simd, ties, data, see
 
 
 @pytest.mark.parametrize("ties", ["likeliest", "longest"])
-@settings(max_examples=40)
+@examples(40)
 @given(
     data=st.data(), seed=st.integers(0, 1000), longest=st.sampled_from([2, 15, 16, 64, 255, 256])
 )
@@ -131,7 +132,7 @@ def test_a_lane_of_single_bytes_keeps_its_scores_in_range(simd):
     assert id_lists(rows) == [list(text.encode()) for text in texts]
 
 
-@settings(max_examples=30)
+@examples(30)
 @given(vocabularies(), st.integers(0, 1000))
 def test_deletion_loss_in_a_batch_equals_that_of_each_chunk_alone(vocabulary, seed):
     rng = random.Random(seed)

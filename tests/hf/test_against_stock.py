@@ -4,7 +4,8 @@ import numpy as np
 import plain
 import pytest
 import samples
-from hypothesis import given, settings
+from effort import examples
+from hypothesis import given
 from hypothesis import strategies as st
 from tokenizers import AddedToken, decoders, normalizers, pre_tokenizers, processors
 from transformers import PreTrainedTokenizerFast
@@ -93,7 +94,7 @@ def twins(request, saved, tmp_path_factory):
 
 
 @pytest.mark.filterwarnings("ignore:`max_length` is ignored")
-@settings(max_examples=1000)
+@examples(1000)
 @given(
     text=st.one_of(texts, st.lists(texts, min_size=1, max_size=4)),
     pair=st.integers(0, 5),
@@ -106,7 +107,7 @@ def test_every_field_equals_the_stock_classes(twins, text, pair, options, rare):
     assert ours == stock
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(
     ids=st.lists(st.one_of(st.integers(0, 699), st.integers(0x80, 0xF4), st.just(697))),
     skip=st.booleans(),
@@ -119,7 +120,7 @@ def test_decoding_equals_the_stock_classes(twins, ids, skip):
 
 
 @pytest.mark.parametrize("tokenizer", ["longest"], indirect=True)
-@settings(max_examples=200)
+@examples(200)
 @given(text=texts)
 def test_the_longest_rule_holds_on_every_path(tokenizer, text):
     ids = {tokenizer.token_bytes(number): number for number in range(tokenizer.vocab_size)}

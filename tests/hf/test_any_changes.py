@@ -11,7 +11,8 @@ import time
 
 import pytest
 import samples
-from hypothesis import seed, settings
+from effort import examples
+from hypothesis import seed
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -390,7 +391,7 @@ def test_no_sequence_of_changes_gives_a_wrong_id(saved):
         saved(chunking="phrases"),
         saved(chunking="o200k", add_bos_token=True, add_eos_token=True),
     ]
-    size = settings(max_examples=25, stateful_step_count=20)
+    size = examples(25, stateful_step_count=20)
     if not (minutes := float(os.environ.get("DHBPE_TEST_MINUTES", 0))):
         return run_state_machine_as_test(Changes, settings=size)
     end, rounds = time.monotonic() + 60 * minutes, 0

@@ -5,7 +5,8 @@ import pickle
 import numpy as np
 import pytest
 import samples
-from hypothesis import given, settings
+from effort import examples
+from hypothesis import given
 from hypothesis import strategies as st
 from tokenizers import AddedToken, processors
 from transformers import PreTrainedTokenizerFast
@@ -124,7 +125,7 @@ def look_ups(result, rows):
 
 
 @pytest.mark.filterwarnings("ignore:`max_length` is ignored")
-@settings(max_examples=300)
+@examples(300)
 @given(call=calls())
 def test_every_field_and_look_up_equals_the_stock_classes(twins, call):
     ours, stock = (attempt(each, *call[0], **call[1]) for each in twins)
@@ -142,7 +143,7 @@ def test_every_field_and_look_up_equals_the_stock_classes(twins, call):
     assert [each.ids for each in ours.encodings] == [each.ids for each in stock.encodings]
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(text=texts, names=st.sets(st.sampled_from(["token_type_ids", "attention_mask"])))
 def test_a_text_with_no_options_equals_the_stock_classes(twins, text, names):
     with pytest.MonkeyPatch.context() as patch:

@@ -101,6 +101,8 @@ def test_users_text_stays_text_in_the_terminal_and_in_a_browser(corpus, tmp_path
         "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
         "--disable-component-update --disable-sync --dump-dom"
     ).split() + ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    # Chromium looks up its maker's hosts even so, and the guard in conftest.py sees only Python.
+    flags += ["--host-resolver-rules=MAP * ~NOTFOUND", "--no-proxy-server"]
     command = [
         browser,
         *flags,

@@ -1,7 +1,8 @@
 import plain
 import pytest
 import samples
-from hypothesis import assume, given, settings
+from effort import examples
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from dhbpe_hf import ChunkCounts, DHBPETrainer
@@ -24,7 +25,7 @@ def tasks(draw):
     return counts, draw(st.integers(1, available))
 
 
-@settings(max_examples=200)
+@examples(200)
 @given(
     tasks(),
     st.sampled_from(["1", "1.07", "1.5"]),

@@ -3,7 +3,8 @@ from pydoc_data.topics import topics
 import plain
 import pytest
 import samples
-from hypothesis import assume, given, settings
+from effort import examples
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from dhbpe_hf import DHBPETrainer
@@ -23,7 +24,7 @@ def tokens(tokenizer, texts):
     return len(tokenizer.encode_flat(texts)[0])
 
 
-@settings(max_examples=200)
+@examples(200)
 @given(samples.small_counts, st.integers(1, 20))
 def test_the_size_stays_and_the_result_is_never_worse(counts, size):
     merges = Merges(samples.table(counts))

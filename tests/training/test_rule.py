@@ -4,7 +4,8 @@ import plain
 import pytest
 import regex
 import samples
-from hypothesis import assume, given, settings
+from effort import examples
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from dhbpe_hf.training.methods import METHODS, resolve_settings
@@ -46,7 +47,7 @@ def test_barred_over_spans(token):
     assert not OVER_SPANS.allows(token if isinstance(token, bytes) else token.encode())
 
 
-@settings(max_examples=500)
+@examples(500)
 @given(samples.joined([*"ab .\n\r12²中", "123"], 12))
 def test_no_allowed_token_lies_across_two_spans(text):
     edge = 0
