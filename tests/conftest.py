@@ -22,12 +22,11 @@ NO_REPORTS = {"HF_UPDATE_DOWNLOAD_COUNTS": "0", "HF_HUB_DISABLE_TELEMETRY": "1"}
 
 
 def pytest_configure(config):
-    # The libraries read these variables on import, so this file imports none of them at its top.
-    assert "huggingface_hub" not in sys.modules
     folder = tempfile.TemporaryDirectory()
     config.add_cleanup(folder.cleanup)
     log = config.stash[NETWORK_LOG] = Path(folder.name, "network.log")
-    os.environ.update(NO_REPORTS, HF_HUB_OFFLINE="1", DHBPE_TEST_NETWORK_LOG=str(log))
+    # `datasets` reads its variables on import, so this file must not import it at its top.
+    os.environ.update(NO_REPORTS, DHBPE_TEST_NETWORK_LOG=str(log))
     # A proxy on loopback would carry a request past the guard.
     os.environ["no_proxy"] = "*"
     paths = [str(Path(guard.__file__).parent), os.environ.get("PYTHONPATH")]

@@ -5,6 +5,7 @@ from itertools import groupby
 from tokenizers import Tokenizer, decoders, models, pre_tokenizers
 from transformers import PreTrainedTokenizerFast
 
+from dhbpe_hf import DHBPETokenizer
 from dhbpe_hf.saved.alphabet import from_byte_level
 
 
@@ -28,6 +29,20 @@ def stock_twin(ours):
     backend.add_tokens(list(dict(sorted(ours.added_tokens_decoder.items())).values()))
     roles = {role: token for role, token in ours.special_tokens_map.items() if "tokens" not in role}
     return PreTrainedTokenizerFast(tokenizer_object=backend, **roles)
+
+
+def attempt(tokenizer, *args, **options):
+    """The result, or else the class of the refusal. Any other error is a crash, and is raised."""
+    try:
+        return tokenizer(*args, **options)
+    except ValueError as error:
+        return type(error)
+    except BaseException as error:  # a Rust panic is no Exception
+        # Where the stock class raises a bare Exception or panics, ours must raise ValueError.
+        bare = type(error) is Exception or type(error).__name__ == "PanicException"
+        if not bare or isinstance(tokenizer, DHBPETokenizer):
+            raise
+        return ValueError
 
 
 def outline(tokenizer, ids):

@@ -132,7 +132,8 @@ def test_a_failed_encoding_leaves_the_earlier_file(dhbpe, saved):
     dhbpe("encode", saved(), "a.jsonl", "-o", "ids.bin")
     Path("bad.jsonl").write_text("{")
     before = {path: path.read_bytes() for path in Path().iterdir()}
-    dhbpe("encode", saved(), "b.jsonl.gz", "bad.jsonl", "-o", "ids.bin", "--overwrite", status=1)
+    flags = "b.jsonl.gz bad.jsonl -o ids.bin --overwrite".split()
+    assert "bad.jsonl, line 1" in dhbpe("encode", saved(), *flags, status=1).err
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 

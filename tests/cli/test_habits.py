@@ -48,7 +48,7 @@ def test_a_dry_run_shows_the_choice_and_writes_nothing(dhbpe, folder, corpus, co
     assert f"Document 1: {corpus[0][:2]}" in shown and "held out" not in shown
     assert not Path("out").exists()
     assert "no column" in dhbpe(command, folder, "--dry-run", "--column", "x", status=1).err
-    with pytest.raises(SystemExit):
+    with pytest.raises(SystemExit, match="2"):
         dhbpe(command, folder)
 
 
@@ -70,7 +70,8 @@ def test_reading_flags_cannot_apply_to_counts(dhbpe, folder, flag):
 def test_a_flag_need_apply_to_only_one_input(dhbpe, folder, file):
     file("held.txt", "other words")
     flags = "--split train --column text --eval held.txt --vocab-size 300 --method bpe --json"
-    assert json.loads(dhbpe("compare", folder, *flags.split()).out)
+    (row,) = json.loads(dhbpe("compare", folder, *flags.split()).out)["rows"]
+    assert len(row["scores"]) == 3  # the training text, the held-out text and their total
     dhbpe("count", folder, "held.txt", "--weight", f"{folder}=2", "--split", "test", "-o", "c")
     assert dict(ChunkCounts.load("c").items()) == {"held": 2, " out": 2, "other": 1, " words": 1}
 
@@ -147,9 +148,9 @@ def test_the_core_alone_gives_what_the_class_gives(tokenizer, change, corpus, tm
     quick, full = coders.load_coder(str(tmp_path)), coders._in_transformers(str(tmp_path))
     assert quick[:2] == full[:2] and quick.compiled.frame == full.compiled.frame
     texts = pa.array([*corpus, "ça va<x></s><eos>!"], pa.large_string())
-    ids = full.encode(texts, False)[0].tolist()
+    ids = tokenizer.encode_flat(texts)[0].tolist()
     assert quick.encode(texts, False)[0].tolist() == ids
-    assert all(quick.decode(ids, skip) == full.decode(ids, skip) for skip in (False, True))
+    assert all(quick.decode(ids, skip) == tokenizer.decode(ids, skip) for skip in (False, True))
 
 
 def test_a_config_that_adds_a_token_goes_to_the_class(dhbpe, tmp_path):

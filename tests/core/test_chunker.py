@@ -125,6 +125,12 @@ def test_a_safe_cut_changes_no_chunk(text, size):
         assert halves[0] + halves[1] == split_chunks(text, chunking)
 
 
+@pytest.mark.parametrize("chunking", CHUNKINGS)
+def test_a_safe_cut_is_found(chunking):
+    """The test above would be content with a cut at the start of every text."""
+    assert _core.last_cut(b"a line of words\n" * 9, chunking_number(chunking), ()) >= 120
+
+
 def test_no_cut_falls_inside_a_special_token():
     assert _core.last_cut(b"a\nb <end here>", 0, ()) == 8
     assert _core.last_cut(b"a\nb <end here>", 0, cut_out(["<end here>"])) == 2

@@ -4,7 +4,7 @@ import numpy as np
 import plain
 import samples
 from effort import examples
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from dhbpe_hf import _core
@@ -38,8 +38,7 @@ def total(counts, learned):
 @given(chunk_counts, st.integers(1, 5), st.data())
 def test_a_toggle_gives_the_exact_change(counts, least, data):
     pool = [substring for substring in frequent(counts, least) if len(substring) > 1]
-    if not pool:
-        return
+    assume(pool)
     learned = data.draw(st.sets(st.sampled_from(pool), max_size=5))
     substrings = _core.Substrings(samples.table(counts).raw, tuple(learned), least, 10**6, 2)
     for token, limit in data.draw(

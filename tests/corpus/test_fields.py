@@ -87,7 +87,7 @@ def test_each_shape_in_each_holder(case, holder, tmp_path):
     ],
 )
 def test_a_field_without_text_is_refused_in_each_holder(holder, column, message, tmp_path):
-    with pytest.raises((ValueError, TypeError), match=f"{message}|no column"):
+    with pytest.raises((ValueError, TypeError), match=message):
         HOLDERS[holder]([{"t": {"en": "a"}, "n": 1}] * 2, column, tmp_path)
 
 

@@ -249,10 +249,11 @@ def test_parquet_files_in_a_compressed_tar_take_few_passes(file, monkeypatch):
     assert read(path) == texts and len(passes) < 8
 
 
+@pytest.mark.filterwarnings("ignore:Skipped")
 def test_a_checkpoint_that_lists_an_empty_marker_resumes(file, tmp_path):
     marker, shard = file("in/_SUCCESS", ""), file("in/part-0.jsonl", rows("a"))
     trainer, folder = DHBPETrainer(300, progress=False), tmp_path / "checkpoint"
-    with pytest.warns(UserWarning):
+    with pytest.warns(UserWarning, match="_SUCCESS is read because it was named"):
         trainer.count(read_corpus([marker, shard]), checkpoint=folder)
         counts = trainer.count(read_corpus(tmp_path / "in"), checkpoint=folder)
     assert dict(counts.items()) == {"a": 1}

@@ -105,7 +105,7 @@ def test_joined_files_are_read_whole_or_refused(file, second):
 
     assert read(joined(pa.ipc.new_stream)) == ["a", *second]
     for open_writer in pa.ipc.new_file, pq.ParquetWriter:
-        with pytest.raises(ValueError, match=r"joined"):
+        with pytest.raises(ValueError, match=r"joined (is several files|cannot be read)"):
             read(joined(open_writer))
 
 

@@ -28,7 +28,7 @@ trainer = dhbpe_hf.DHBPETrainer(700, special_tokens=samples.SPECIAL, progress=Fa
 trainer.train(texts, checkpoint=sys.argv[1])
 """
     folder = tmp_path / "checkpoint"
-    subprocess.run([sys.executable, "-c", code, folder], cwd=samples.FOLDER)
+    assert subprocess.run([sys.executable, "-c", code, folder], cwd=samples.FOLDER).returncode == 9
     assert json.loads((folder / "checkpoint.json").read_text())["texts"] == 180
 
 

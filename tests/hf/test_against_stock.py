@@ -5,8 +5,9 @@ import plain
 import pytest
 import samples
 from effort import examples
-from hypothesis import given
+from hypothesis import event, given
 from hypothesis import strategies as st
+from stock_twin import attempt
 from tokenizers import AddedToken, decoders, normalizers, pre_tokenizers, processors
 from transformers import PreTrainedTokenizerFast
 
@@ -58,11 +59,14 @@ def lists(value):
 
 def outcome(tokenizer, *args, **options):
     try:
-        result = tokenizer(*args, **options)
-    except BaseException as error:  # a Rust panic is no Exception
-        bare = type(error) is Exception or type(error).__name__ == "PanicException"
-        assert not (bare and isinstance(tokenizer, DHBPETokenizer))
-        return ValueError if bare else type(error)
+        result = attempt(tokenizer, *args, **options)
+    except TypeError:
+        # A string in place of a list of words is the only input here that has a wrong type.
+        assert options.get("is_split_into_words") and isinstance(args[0], str)
+        return TypeError
+    if isinstance(result, type):
+        event(f"refused {result}")
+        return result
     fields = {key: (getattr(value, "dtype", None), lists(value)) for key, value in result.items()}
     parts = ("ids", "offsets", "word_ids", "sequence_ids", "type_ids", "attention_mask")
     details = [[getattr(each, part) for part in parts] for each in result.encodings]
@@ -131,7 +135,7 @@ def test_the_longest_rule_holds_on_every_path(tokenizer, text):
     slow = tokenizer(text_target=text, split_special_tokens=True, return_offsets_mapping=True)
     assert fast["input_ids"] == fast.encodings[0].ids == slow["input_ids"] == expected
     owners = [i for i, char in enumerate(text) for _ in char.encode()]
-    for number, span in zip(expected, slow["offset_mapping"]):
+    for number, span in zip(expected, slow["offset_mapping"], strict=True):
         size = len(tokenizer.token_bytes(number))
         assert span == (owners[0], owners[size - 1] + 1)
         owners = owners[size:]

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 from stock_twin import stock_twin
@@ -52,9 +53,7 @@ def test_saving_again_changes_no_byte(tokenizer, tmp_path):
     tokenizer(["a", "b"], ["c", "d"], padding=True, truncation=True, max_length=4)
     tokenizer.save_pretrained(tmp_path)
     for name in ("tokenizer.json", "dhbpe_training.json"):
-        assert (tmp_path / name).read_bytes() == (
-            tmp_path / tokenizer.name_or_path / name
-        ).read_bytes()
+        assert (tmp_path / name).read_bytes() == Path(tokenizer.name_or_path, name).read_bytes()
 
 
 def test_a_failed_save_leaves_the_earlier_tokenizer(folder, monkeypatch):

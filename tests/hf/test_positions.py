@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 import samples
 from effort import examples
-from hypothesis import given
+from hypothesis import event, given
 from hypothesis import strategies as st
+from stock_twin import attempt
 from tokenizers import AddedToken, processors
 from transformers import PreTrainedTokenizerFast
 
@@ -94,13 +95,6 @@ def twins(request, saved, tmp_path_factory):
     return pair
 
 
-def attempt(function, *args, **options):
-    try:
-        return function(*args, **options)
-    except BaseException:  # a Rust panic is no Exception
-        return "refused"
-
-
 def lists(value):
     return list(map(lists, value)) if isinstance(value, np.ndarray) else value
 
@@ -113,15 +107,17 @@ def look_ups(result, rows):
         for number in range(24):
             for name in "token_to_sequence", "token_to_word", "token_to_chars":
                 found.append(getattr(result, name)(row, number))
-            for name in "word_to_tokens", "word_to_chars", "char_to_token", "char_to_word":
-                for sequence in range(result.n_sequences):
-                    found.append(attempt(getattr(result, name), row, number, sequence))
-    return [
-        *found,
-        attempt(result.word_ids, 9999),
-        result.char_to_token(0, 0, 1),
-        result.word_ids(-1),
-    ]
+            for sequence in range(result.n_sequences):
+                for name in "char_to_token", "char_to_word", "word_to_tokens":
+                    found.append(getattr(result, name)(row, number, sequence))
+                try:
+                    found.append(result.word_to_chars(row, number, sequence))
+                except TypeError:
+                    # The stock class raises this for a word that has no tokens, and for no other.
+                    assert found[-1] is None
+    with pytest.raises(IndexError):
+        result.word_ids(9999)
+    return [*found, result.char_to_token(0, 0, 1), result.word_ids(-1)]
 
 
 @pytest.mark.filterwarnings("ignore:`max_length` is ignored")
@@ -129,8 +125,9 @@ def look_ups(result, rows):
 @given(call=calls())
 def test_every_field_and_look_up_equals_the_stock_classes(twins, call):
     ours, stock = (attempt(each, *call[0], **call[1]) for each in twins)
-    assert (ours == "refused") == (stock == "refused")
-    if stock == "refused":
+    if isinstance(ours, type) or isinstance(stock, type):
+        assert ours is stock
+        event(f"refused {ours}")
         return
     assert [(key, lists(value)) for key, value in ours.items()] == [
         (key, lists(value)) for key, value in stock.items()

@@ -1,9 +1,6 @@
 import random
 import re
-import signal
-import subprocess
 import sys
-import time
 
 import datasets
 import pandas as pd
@@ -146,30 +143,31 @@ def test_a_notebook_gets_a_bar(corpus, capsys, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-def test_ctrl_c_stops_the_core_in_the_middle_of_a_call():
-    code = """
+@pytest.mark.parametrize(
+    "call",
+    ["map(_core.BPE, [table], [60_000])", "map(_core.BPE(table, 60_000).merge, [60_000])"],
+    ids=["indexing", "merging"],
+)
+def test_ctrl_c_stops_the_core_in_the_middle_of_a_call(python, call):
+    code = f"""
 import random, signal
 from dhbpe_hf import _core
-signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 text = random.Random(0).randbytes(60_000_000).translate(b"ACGT" * 64).decode()
 counter = _core.Counter(0, ())
 counter.add_texts([text], 1)
 table = counter.take()
-print("started", flush=True)
+call, results = {call}, []
+# A timer of CPU time goes off early in the call, however busy the machine is.
+signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+signal.setitimer(signal.ITIMER_VIRTUAL, 0.02)
 try:
-    run = _core.BPE(table, 60_000)
-    run.merge(60_000)
+    # No Python runs between the call and the storing of its result, so an interrupt that had
+    # waited for the end of the call would find the result stored.
+    results.extend(call)
 except KeyboardInterrupt:
-    try:  # after an interrupt that waited for the call to end, the run could go on
-        run.merge(1)
-    except (NameError, RuntimeError):
-        print(True)
+    print(len(results))
 """
-    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True) as child:
-        child.stdout.readline()
-        time.sleep(0.5)
-        child.send_signal(signal.SIGINT)
-        assert child.stdout.read() == "True\n"
+    assert python(code).stdout == "0\n"
 
 
 def test_usual_names_get_their_roles_and_the_default_can_pad(corpus):
