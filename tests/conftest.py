@@ -29,6 +29,9 @@ def pytest_configure(config):
     os.environ.update(NO_REPORTS, DHBPE_TEST_NETWORK_LOG=str(log))
     # A proxy on loopback would carry a request past the guard.
     os.environ["no_proxy"] = "*"
+    os.environ.update(SPARK_LOCAL_IP="127.0.0.1", SPARK_LOCAL_HOSTNAME="localhost")
+    # Spark's jobs here are so short that Java's optimizing compiler costs more than it saves.
+    os.environ.setdefault("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
     paths = [str(Path(guard.__file__).parent), os.environ.get("PYTHONPATH")]
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from collections import Counter
 from fractions import Fraction
 from itertools import pairwise
@@ -23,7 +24,7 @@ O200K = regex.compile(
 
 @functools.cache
 def _compiled(chunking):
-    return regex.compile(pattern(chunking, byte_level=False))
+    return re.compile(pattern(chunking, byte_level=False))
 
 
 def chunks(text, chunking="paper"):

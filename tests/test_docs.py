@@ -17,13 +17,19 @@ import samples
 from dhbpe_hf import DHBPETrainer
 
 ROOT = samples.FOLDER.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(page, language):
     return re.findall(
         rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
     )
+
+
+PAGES = [
+    pytest.param(page, id=page.name, marks=[] if page.name == "README.md" else pytest.mark.slow)
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if blocks(page, "(?:python|sh|js)")
+]
 
 
 @pytest.fixture(scope="module")
@@ -42,13 +48,10 @@ def files(tmp_path_factory):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "(?:python|sh)")], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", PAGES)
 def test_the_samples_run(page, files, hub, tmp_path, monkeypatch):
     folder = shutil.copytree(files, tmp_path / "work")
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    monkeypatch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
     has_spark = importlib.util.find_spec("pyspark")
     python = [block for block in blocks(page, "python") if has_spark or "pyspark" not in block]
     commands = [

@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 
+import pytest
 import samples
 
 EXAMPLES = samples.FOLDER.parent / "examples"
@@ -17,6 +18,7 @@ def test_the_quick_start_saves_a_tenth_of_a_stock_bpes_tokens():
     assert float(re.search(r"Tokens saved: (.*)%", run("quickstart.py"))[1]) > 10
 
 
+@pytest.mark.slow
 def test_streaming_preprocessing_and_pushing(hub, corpus, tmp_path):
     data, folder = tmp_path / "a.jsonl", tmp_path / "tokenizer"
     data.write_text("".join(json.dumps({"text": text}) + "\n" for text in corpus))

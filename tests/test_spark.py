@@ -10,6 +10,7 @@ from dhbpe_hf.counts.parquet import read_header
 
 if not os.environ.get("DHBPE_TEST_SPARK"):  # CI sets it, so that this cannot be skipped there
     pytest.importorskip("pyspark")
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -17,8 +18,6 @@ def session():
     from pyspark.sql import SparkSession
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
-        patch.setenv("SPARK_LOCAL_HOSTNAME", "localhost")
         patch.setenv("SPARK_SCALA_VERSION", "2.13")
         patch.setenv("PYSPARK_PYTHON", sys.executable)
         settings = {
@@ -96,6 +95,7 @@ def test_chats_and_nested_columns_are_read_as_from_files(session, tokenizer, fil
     assert counts_of(frame, ["t.en", "l"]) == counts_of(["a b", "d", "e"])
 
 
+@pytest.mark.parametrize("tokenizer", ["likeliest"], indirect=True)
 def test_bad_utf8_is_an_error_or_is_skipped(session, tokenizer, file):
     frame = session.read.text(str(file("a.txt", b"good\ncaf\xe9\nend\n")))
     with pytest.raises(ValueError, match=r"not UTF-8.*skip_bad_records"):

@@ -1,6 +1,8 @@
+import functools
 import hashlib
 import itertools
 import random
+import re
 import unicodedata
 from array import array
 
@@ -49,6 +51,10 @@ def test_chunk_offsets_run_on_from_text_to_text(some, copies):
     assert offsets.tolist() == [0, *itertools.accumulate(sizes)]
 
 
+# The pattern takes far longer than the core, and gives the same at every level of SIMD.
+remembered_chunks = functools.lru_cache(15)(plain.chunks)
+
+
 @pytest.mark.parametrize("chunking", CHUNKINGS)
 def test_long_texts_survive_windows_and_task_cuts(simd, chunking):
     rng = random.Random(1)
@@ -60,7 +66,7 @@ def test_long_texts_survive_windows_and_task_cuts(simd, chunking):
         [*"a \n/;"],
     ):
         text = "".join(rng.choices(pieces, k=120_000))
-        assert split_chunks(text, chunking) == plain.chunks(text, chunking)
+        assert split_chunks(text, chunking) == remembered_chunks(text, chunking)
 
 
 @examples(1000)
@@ -77,16 +83,18 @@ def test_spans_end_at_numbers_and_line_ends(text):
 
 
 @pytest.mark.parametrize("chunking", CHUNKINGS)
+@pytest.mark.slow
 def test_both_patterns_agree_with_the_core_on_every_character(chunking):
     text = "".join(f"a{char}A{char}1{char}{char}" for char in EVERY_CHARACTER[:0x32000:3])
     text += "".join(EVERY_CHARACTER)
     chunks = split_chunks(text, chunking)
     assert chunks == plain.chunks(text, chunking)
-    found = regex.finditer(pattern(chunking, byte_level=True), to_byte_level(text.encode()))
+    found = re.finditer(pattern(chunking, byte_level=True), to_byte_level(text.encode()))
     assert [len(match[0]) for match in found] == [len(chunk.encode()) for chunk in chunks]
 
 
 @pytest.mark.skipif(unicodedata.unidata_version != "14.0.0", reason="needs Python 3.11's Unicode")
+@pytest.mark.slow
 def test_classes_are_unicode_14():
     for char in EVERY_CHARACTER:
         major = unicodedata.category(char)[0]

@@ -151,6 +151,7 @@ def test_max_bytes_stops_at_a_whole_character_and_opens_no_further_file(file):
     ]
 
 
+@pytest.mark.slow
 def test_what_is_beyond_the_limits_is_refused(file, monkeypatch):
     with pytest.raises(ValueError, match="128"):
         DHBPETrainer(300, progress=False).count(["a" * 128_000_001])

@@ -119,6 +119,7 @@ def test_sampling_depends_on_the_counts_alone_and_keeps_the_total():
 
 @pytest.mark.full_size
 @pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's accounting")
+@pytest.mark.slow
 def test_ten_million_distinct_chunks_stay_within_the_budget(python):
     code = """
 import re, numpy as np

@@ -266,6 +266,7 @@ def test_tokens_added_while_another_thread_encodes(tokenizer, corpus, copies, ke
 
 
 @pytest.mark.full_size
+@pytest.mark.slow
 def test_a_run_beyond_the_regex_engine_gives_the_ids_or_a_clear_error(saved):
     tokenizer, text = DHBPETokenizer.from_pretrained(saved(chunking="o200k")), " " * 20_000_000
     result = tokenizer(text)

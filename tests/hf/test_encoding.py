@@ -36,9 +36,11 @@ def test_awkward_text_round_trips(tokenizer, text):
 
 @pytest.mark.parametrize("chunking", ["paper", "o200k", "phrases"])
 @pytest.mark.parametrize("alphabet", ["a", " ", "=", "ACGT", "中文的一是不了"])
-def test_one_huge_chunk_round_trips(saved, chunking, alphabet):
+@pytest.mark.parametrize("copies", [1, pytest.param(100, marks=pytest.mark.slow)])
+def test_one_huge_chunk_round_trips(saved, chunking, alphabet, copies):
     tokenizer = DHBPETokenizer.from_pretrained(saved(chunking=chunking))
-    text = "".join(random.Random(0).choices(alphabet, k=200_000 // len(alphabet[0].encode()))) * 100
+    text = "".join(random.Random(0).choices(alphabet, k=200_000 // len(alphabet[0].encode())))
+    text *= copies
     assert tokenizer.decode(tokenizer.encode(text)) == text
 
 
@@ -153,6 +155,7 @@ def test_encode_flat_equals_the_call(saved, corpus, form):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's accounting")
 @pytest.mark.full_size
+@pytest.mark.slow
 def test_memory_stays_flat_over_fifty_million_distinct_chunks(saved, python):
     code = """
 import sys, numpy as np, pyarrow as pa

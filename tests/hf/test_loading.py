@@ -152,6 +152,7 @@ def test_an_empty_folder_says_what_is_missing(tmp_path):
 @pytest.mark.parametrize(
     "first", ["import dhbpe_hf", "import transformers.models.auto.tokenization_auto"]
 )
+@pytest.mark.slow
 def test_a_failure_in_the_import_hook_leaves_auto_tokenizer_working(saved, python, first):
     code = f"""
 import sys
@@ -172,6 +173,7 @@ def test_other_tokenizers_load_as_they_would_without_the_package(tokenizer, tmp_
     assert type(loaded) is type(stock) and loaded(TEXT) == stock(TEXT)
 
 
+@pytest.mark.slow
 def test_a_folder_with_the_stock_class_name_loads_without_a_word(saved, python):
     code = "import sys, dhbpe_hf, transformers as t; t.AutoTokenizer.from_pretrained(sys.argv[1])"
     assert "class" not in python(code, saved()).stderr

@@ -153,6 +153,7 @@ def test_a_text_with_no_options_equals_the_stock_classes(twins, text, names):
 
 
 @pytest.mark.parametrize("chunking", ["paper", "o200k", "phrases"])
+@pytest.mark.slow
 def test_positions_in_texts_longer_than_a_task(saved, corpus, chunking):
     tokenizer = DHBPETokenizer.from_pretrained(saved(chunking=chunking))
     result = tokenizer(["a", "<eos>🐍".join(corpus) * 25, "", "é"], return_offsets_mapping=True)

@@ -22,20 +22,26 @@ TEXTS = [
     "🦊🦊🦊 👩‍👩‍👧 𝒜𝒜𠀀𠀁 \U0010ffff",
     "",
 ]
-AUTO = """
+# Starting a runtime takes far longer than the work, so each of these programs takes many folders.
+_AUTO = """
 import json, sys
 from transformers import AutoTokenizer
-tokenizer = AutoTokenizer.from_pretrained(sys.argv[1])
-print(json.dumps(tokenizer(json.load(sys.stdin))["input_ids"]))
-for target in sys.argv[2:]:
-    tokenizer.save_pretrained(target)
+texts = json.load(sys.stdin)
+for folder in sys.argv[1:]:
+    tokenizer = AutoTokenizer.from_pretrained(folder)
+    print(json.dumps(tokenizer(texts)["input_ids"]))
+    tokenizer.save_pretrained(folder + "-again")
 """
-WITH_PACKAGE = "import dhbpe_hf" + AUTO
+AUTO = _AUTO + "assert 'dhbpe_hf' not in sys.modules"
+WITH_PACKAGE = "import dhbpe_hf" + _AUTO
+IS_4 = "import transformers; assert transformers.__version__.startswith('4.')\n"
 TOKENIZERS_1 = """
 import json, sys, tokenizers
 assert tokenizers.__version__.startswith("1.")
-encoder = tokenizers.Tokenizer.from_file(sys.argv[1] + "/tokenizer.json").compile()
-print(json.dumps([list(each.ids) for each in encoder.encode_batch(json.load(sys.stdin))]))
+texts = json.load(sys.stdin)
+for folder in sys.argv[1:]:
+    encoder = tokenizers.Tokenizer.from_file(folder + "/tokenizer.json").compile()
+    print(json.dumps([list(each.ids) for each in encoder.encode_batch(texts)]))
 """
 JAVASCRIPT = """
 import { readFileSync } from "node:fs";
@@ -52,39 +58,50 @@ def runtime(variable):
     return os.environ.get(variable) or pytest.skip(f"{variable} is not set")
 
 
-@pytest.fixture(
-    params=[
-        {},
-        {"chunking": "o200k", "refine": True, "add_eos_token": True},
-        {"chunking": "phrases"},
-    ],
-    ids=["paper", "o200k", "phrases"],
-)
-def folder(request, saved):
-    return saved(**request.param)
+SETTINGS = {
+    "paper": {},
+    "o200k": {"chunking": "o200k", "refine": True, "add_eos_token": True},
+    "phrases": {"chunking": "phrases"},
+}
+
+
+def our_ids(folders):
+    return [DHBPETokenizer.from_pretrained(folder)(TEXTS)["input_ids"] for folder in folders]
+
+
+def saved_again(folders):
+    return [f"{folder}-again" for folder in folders]
 
 
 @pytest.fixture
-def expected(folder):
-    return DHBPETokenizer.from_pretrained(folder)(TEXTS)["input_ids"]
+def folders(saved, tmp_path):
+    return [shutil.copytree(saved(**each), tmp_path / name) for name, each in SETTINGS.items()]
 
 
 @pytest.fixture
-def compat(folder, dhbpe, tmp_path):
-    dhbpe("export", folder, "-o", "compat", "--compat")
-    return tmp_path / "compat"
+def expected(folders):
+    return our_ids(folders)
+
+
+@pytest.fixture
+def exports(folders, dhbpe):
+    for folder in folders:
+        dhbpe("export", folder, "-o", f"{folder}-compat", "--compat")
+    return [f"{folder}-compat" for folder in folders]
 
 
 @pytest.fixture
 def ids(python):
-    return lambda *args, **options: json.loads(
-        python(*args, input=json.dumps(TEXTS), **options).stdout
-    )
+    def of_each(code, folders, **options):
+        output = python(code, *folders, input=json.dumps(TEXTS), **options).stdout
+        return list(map(json.loads, output.splitlines()))
+
+    return of_each
 
 
-def test_without_the_package(folder, expected, ids, tmp_path):
-    assert ids(AUTO, folder, tmp_path / "again") == expected
-    assert DHBPETokenizer.from_pretrained(tmp_path / "again")(TEXTS)["input_ids"] == expected
+def test_without_the_package(folders, exports, expected, ids):
+    assert ids(AUTO, folders + exports) == expected * 2
+    assert our_ids(saved_again(folders)) == expected
 
 
 def test_without_the_package_beside_a_models_config(saved, python, tmp_path):
@@ -123,20 +140,18 @@ def test_the_longest_rule_cannot_be_exported(saved, dhbpe, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_the_export_without_the_package(compat, expected, ids):
-    assert ids(AUTO, compat) == expected
-
-
 @needs_5
-def test_transformers_4_and_back(folder, compat, expected, ids, tmp_path):
+def test_transformers_4_and_back(folders, exports, expected, ids):
     old = {"executable": runtime("DHBPE_TEST_TRANSFORMERS_4")}
-    assert ids(AUTO, folder, **old) == ids(AUTO, compat, **old) == expected
-    assert ids(WITH_PACKAGE, folder, tmp_path / "by 4", **old) == expected
-    assert ids(WITH_PACKAGE, tmp_path / "by 4") == ids(AUTO, tmp_path / "by 4") == expected
+    assert ids(IS_4 + AUTO, folders + exports, **old) == expected * 2
+    for folder in saved_again(folders):
+        shutil.rmtree(folder)
+    assert ids(WITH_PACKAGE, folders, **old) == expected
+    assert ids(WITH_PACKAGE, saved_again(folders)) == ids(AUTO, saved_again(folders)) == expected
 
 
-def test_tokenizers_1(folder, expected, ids):
-    assert ids(TOKENIZERS_1, folder, executable=runtime("DHBPE_TEST_TOKENIZERS_1")) == expected
+def test_tokenizers_1(folders, expected, ids):
+    assert ids(TOKENIZERS_1, folders, executable=runtime("DHBPE_TEST_TOKENIZERS_1")) == expected
 
 
 CHANGES = {
@@ -149,19 +164,21 @@ CHANGES = {
 }
 
 
-@pytest.mark.parametrize("change", CHANGES)
-def test_a_changed_tokenizer_in_the_other_runtimes(saved, ids, change, tmp_path):
-    tokenizer = DHBPETokenizer.from_pretrained(saved())
-    CHANGES[change](tokenizer)
-    tokenizer.save_pretrained(tmp_path)
-    for code, variable in ((AUTO, "TRANSFORMERS_4"), (TOKENIZERS_1, "TOKENIZERS_1")):
-        found = ids(code, tmp_path, executable=runtime(f"DHBPE_TEST_{variable}"))
-        assert found == tokenizer(TEXTS)["input_ids"]
+@pytest.mark.parametrize("name", ["TRANSFORMERS_4", "TOKENIZERS_1"])
+def test_a_changed_tokenizer_in_the_other_runtimes(saved, ids, name, tmp_path):
+    executable, expected = runtime(f"DHBPE_TEST_{name}"), []
+    for folder, change in CHANGES.items():
+        change(tokenizer := DHBPETokenizer.from_pretrained(saved()))
+        tokenizer.save_pretrained(tmp_path / folder)
+        expected.append(tokenizer(TEXTS)["input_ids"])
+    code = TOKENIZERS_1 if name == "TOKENIZERS_1" else IS_4 + AUTO
+    assert ids(code, [tmp_path / folder for folder in CHANGES], executable=executable) == expected
 
 
-def test_javascript(compat, expected):
-    command = ["node", "--input-type=module", "-e", JAVASCRIPT, compat]
-    output = subprocess.check_output(
-        command, input=json.dumps(TEXTS).encode(), cwd=runtime("DHBPE_TEST_NPM")
-    )
-    assert json.loads(output) == expected
+def test_javascript(exports, expected):
+    for folder, rows in zip(exports, expected):
+        command = ["node", "--input-type=module", "-e", JAVASCRIPT, folder]
+        output = subprocess.check_output(
+            command, input=json.dumps(TEXTS).encode(), cwd=runtime("DHBPE_TEST_NPM")
+        )
+        assert json.loads(output) == rows

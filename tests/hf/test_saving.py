@@ -139,6 +139,7 @@ def test_arguments_for_auto_tokenizer_are_not_saved(saved, tmp_path):
     assert given == plain and given["tokenizer_class"] == "PreTrainedTokenizerFast"
 
 
+@pytest.mark.slow
 def test_checkpoints_saved_without_the_package_give_the_ids_or_an_error(saved, python, tmp_path):
     """Beside this config, transformers 5 turns the model into a BPE at the second load."""
     code = """

@@ -113,6 +113,7 @@ def test_a_lone_surrogate_in_training_is_named():
         train(["a", "ab\ud83d"])
 
 
+@pytest.mark.slow
 def test_one_huge_line_among_ordinary_text(corpus):
     line = random.Random(0).randbytes(20_000_000).translate(b"ACGT" * 64).decode()
     tokenizer = train([*corpus, line], size=2000)
@@ -148,6 +149,7 @@ def test_a_notebook_gets_a_bar(corpus, capsys, monkeypatch):
     ["map(_core.BPE, [table], [60_000])", "map(_core.BPE(table, 60_000).merge, [60_000])"],
     ids=["indexing", "merging"],
 )
+@pytest.mark.slow
 def test_ctrl_c_stops_the_core_in_the_middle_of_a_call(python, call):
     code = f"""
 import random, signal

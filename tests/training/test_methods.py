@@ -54,6 +54,7 @@ def test_mingram(method, task, overshoot):
     assert choose(*task, method=method, overshoot=overshoot)[0] == expected
 
 
+@pytest.mark.slow
 def test_dh_bpe_on_running_text(corpus):
     counts = plain.count(corpus[:40])
     assert choose(counts, 120)[0] == plain.dh_bpe(counts, 120)

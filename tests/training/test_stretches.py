@@ -12,6 +12,8 @@ from dhbpe_hf.training import stretches
 # So many that words get characters of one, two and three bytes.
 UNUSED = [b"\xff%d" % number for number in range(3000)]
 WORDS = [b"a", b" a", *UNUSED[:200], b" b", b",", *UNUSED[200:], " é".encode(), b"\n"]
+# With this many words, no two pairs share a slot. None is in WORDS, so they form no stretch.
+FILLER = {"x" + " x" * 3000: 1}
 spans = samples.joined(["a", " a", " a", " b", " rare", ",", " é", "\n"], 12).filter(bool)
 
 
@@ -32,13 +34,12 @@ def plain_stretches(counts, is_joined):
 @given(counts=st.dictionaries(spans, st.integers(1, 9), min_size=1), rarest=st.integers(1, 30))
 def test_stretches_are_the_runs_of_frequent_pairs(monkeypatch, slice_bytes, counts, rarest):
     monkeypatch.setattr(stretches, "_SLICE", slice_bytes)
-    counts["x" + " x" * 3000] = 1  # enough words that no two pairs share a slot
     pairs = Counter()
     for span, count in counts.items():
         for pair in pairwise(word.encode() for word in plain.chunks(span, "o200k")):
             pairs[pair] += count * all(word in WORDS for word in pair)
-    numbered = stretches.NumberedSpans(samples.table(counts), WORDS)
+    numbered = stretches.NumberedSpans(samples.table(counts | FILLER), WORDS)
     table = numbered.stretches(rarest)
     found = dict(zip(table.chunks.to_pylist(), table.counts.tolist()))
     assert found == plain_stretches(counts, lambda pair: pairs[pair] >= rarest)
-    assert numbered.pair_count(1) == max(pairs.values())
+    assert numbered.pair_count(1) == max(pairs.values(), default=0)
