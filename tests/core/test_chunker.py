@@ -95,6 +95,7 @@ def test_both_patterns_agree_with_the_core_on_every_character(chunking):
 
 @pytest.mark.skipif(unicodedata.unidata_version != "14.0.0", reason="needs Python 3.11's Unicode")
 @pytest.mark.slow
+@pytest.mark.full_size
 def test_classes_are_unicode_14():
     for char in EVERY_CHARACTER:
         major = unicodedata.category(char)[0]

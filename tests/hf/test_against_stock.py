@@ -65,7 +65,7 @@ def outcome(tokenizer, *args, **options):
         assert options.get("is_split_into_words") and isinstance(args[0], str)
         return TypeError
     if isinstance(result, type):
-        event(f"refused {result}")
+        event(f"refused with {result}")
         return result
     fields = {key: (getattr(value, "dtype", None), lists(value)) for key, value in result.items()}
     parts = ("ids", "offsets", "word_ids", "sequence_ids", "type_ids", "attention_mask")

@@ -36,7 +36,9 @@ def test_awkward_text_round_trips(tokenizer, text):
 
 @pytest.mark.parametrize("chunking", ["paper", "o200k", "phrases"])
 @pytest.mark.parametrize("alphabet", ["a", " ", "=", "ACGT", "中文的一是不了"])
-@pytest.mark.parametrize("copies", [1, pytest.param(100, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "copies", [5, pytest.param(100, marks=[pytest.mark.slow, pytest.mark.full_size])]
+)
 def test_one_huge_chunk_round_trips(saved, chunking, alphabet, copies):
     tokenizer = DHBPETokenizer.from_pretrained(saved(chunking=chunking))
     text = "".join(random.Random(0).choices(alphabet, k=200_000 // len(alphabet[0].encode())))
