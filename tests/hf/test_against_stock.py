@@ -5,7 +5,7 @@ import plain
 import pytest
 import samples
 from effort import examples
-from hypothesis import event, given
+from hypothesis import given
 from hypothesis import strategies as st
 from stock_twin import attempt
 from tokenizers import AddedToken, decoders, normalizers, pre_tokenizers, processors
@@ -65,7 +65,6 @@ def outcome(tokenizer, *args, **options):
         assert options.get("is_split_into_words") and isinstance(args[0], str)
         return TypeError
     if isinstance(result, type):
-        event(f"refused with {result}")
         return result
     fields = {key: (getattr(value, "dtype", None), lists(value)) for key, value in result.items()}
     parts = ("ids", "offsets", "word_ids", "sequence_ids", "type_ids", "attention_mask")

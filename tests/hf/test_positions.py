@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import samples
 from effort import examples
-from hypothesis import event, given
+from hypothesis import given
 from hypothesis import strategies as st
 from stock_twin import attempt
 from tokenizers import AddedToken, processors
@@ -127,7 +127,6 @@ def test_every_field_and_look_up_equals_the_stock_classes(twins, call):
     ours, stock = (attempt(each, *call[0], **call[1]) for each in twins)
     if isinstance(ours, type) or isinstance(stock, type):
         assert ours is stock
-        event(f"refused with {ours}")
         return
     assert [(key, lists(value)) for key, value in ours.items()] == [
         (key, lists(value)) for key, value in stock.items()

@@ -55,6 +55,7 @@ def test_mingram(method, task, overshoot):
 
 
 @pytest.mark.slow
+@pytest.mark.full_size
 def test_dh_bpe_on_running_text(corpus):
     counts = plain.count(corpus[:40])
     assert choose(counts, 120)[0] == plain.dh_bpe(counts, 120)
