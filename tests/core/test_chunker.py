@@ -1,13 +1,16 @@
+import functools
 import hashlib
 import itertools
 import random
+import re
 import unicodedata
 from array import array
 
 import plain
 import pytest
 import regex
-from hypothesis import given, settings
+from effort import examples
+from hypothesis import given
 from hypothesis import strategies as st
 from samples import ASCII_PIECES, PIECES, joined, texts
 
@@ -34,7 +37,7 @@ def test_the_papers_rules(expected):
 
 
 @pytest.mark.parametrize("chunking", CHUNKINGS)
-@settings(max_examples=400)
+@examples(400)
 @given(text=texts)
 def test_chunks_are_those_of_the_pattern(simd, chunking, text):
     assert split_chunks(text, chunking) == plain.chunks(text, chunking)
@@ -48,6 +51,10 @@ def test_chunk_offsets_run_on_from_text_to_text(some, copies):
     assert offsets.tolist() == [0, *itertools.accumulate(sizes)]
 
 
+# The pattern takes far longer than the core, and gives the same at every level of SIMD.
+remembered_chunks = functools.lru_cache(15)(plain.chunks)
+
+
 @pytest.mark.parametrize("chunking", CHUNKINGS)
 def test_long_texts_survive_windows_and_task_cuts(simd, chunking):
     rng = random.Random(1)
@@ -59,16 +66,16 @@ def test_long_texts_survive_windows_and_task_cuts(simd, chunking):
         [*"a \n/;"],
     ):
         text = "".join(rng.choices(pieces, k=120_000))
-        assert split_chunks(text, chunking) == plain.chunks(text, chunking)
+        assert split_chunks(text, chunking) == remembered_chunks(text, chunking)
 
 
-@settings(max_examples=1000)
+@examples(1000)
 @given(text=joined(PIECES))
 def test_o200k_is_tiktokens_split(text):
     assert split_chunks(text, "o200k") == plain.O200K.findall(text)
 
 
-@settings(max_examples=1000)
+@examples(1000)
 @given(text=joined(PIECES))
 def test_spans_end_at_numbers_and_line_ends(text):
     rule = r"\p{N}{1,3}|[^\p{N}\r\n]+[\r\n]*|[\r\n]+"
@@ -76,16 +83,19 @@ def test_spans_end_at_numbers_and_line_ends(text):
 
 
 @pytest.mark.parametrize("chunking", CHUNKINGS)
+@pytest.mark.slow
 def test_both_patterns_agree_with_the_core_on_every_character(chunking):
     text = "".join(f"a{char}A{char}1{char}{char}" for char in EVERY_CHARACTER[:0x32000:3])
     text += "".join(EVERY_CHARACTER)
     chunks = split_chunks(text, chunking)
     assert chunks == plain.chunks(text, chunking)
-    found = regex.finditer(PATTERNS[chunking][1], to_byte_level(text.encode()))
+    found = re.finditer(PATTERNS[chunking][1], to_byte_level(text.encode()))
     assert [len(match[0]) for match in found] == [len(chunk.encode()) for chunk in chunks]
 
 
 @pytest.mark.skipif(unicodedata.unidata_version != "14.0.0", reason="needs Python 3.11's Unicode")
+@pytest.mark.slow
+@pytest.mark.full_size
 def test_classes_are_unicode_14():
     for char in EVERY_CHARACTER:
         major = unicodedata.category(char)[0]
@@ -107,7 +117,7 @@ def test_classes_and_patterns_are_frozen():
     assert digests == ["a591557c674f5e16", "99c863140894c6bb"] and tuple(PATTERNS) == CHUNKINGS
 
 
-@settings(max_examples=1000)
+@examples(1000)
 @given(text=texts, size=st.integers(0, 200))
 def test_a_safe_cut_changes_no_chunk(text, size):
     data = text.encode()
@@ -117,6 +127,12 @@ def test_a_safe_cut_changes_no_chunk(text, size):
         cut = _core.last_cut(data[:size], chunking_number(rule), ())
         halves = [split_chunks(half.decode(), chunking) for half in (data[:cut], data[cut:])]
         assert halves[0] + halves[1] == split_chunks(text, chunking)
+
+
+@pytest.mark.parametrize("chunking", CHUNKINGS)
+def test_a_safe_cut_is_found(chunking):
+    """The test above would be content with a cut at the start of every text."""
+    assert _core.last_cut(b"a line of words\n" * 9, chunking_number(chunking), ()) >= 120
 
 
 def test_no_cut_falls_inside_a_special_token():

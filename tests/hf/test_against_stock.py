@@ -4,8 +4,10 @@ import numpy as np
 import plain
 import pytest
 import samples
-from hypothesis import given, settings
+from effort import examples
+from hypothesis import given
 from hypothesis import strategies as st
+from stock_twin import attempt
 from tokenizers import AddedToken, decoders, normalizers, pre_tokenizers, processors
 from transformers import PreTrainedTokenizerFast
 
@@ -57,11 +59,13 @@ def lists(value):
 
 def outcome(tokenizer, *args, **options):
     try:
-        result = tokenizer(*args, **options)
-    except BaseException as error:  # a Rust panic is no Exception
-        bare = type(error) is Exception or type(error).__name__ == "PanicException"
-        assert not (bare and isinstance(tokenizer, DHBPETokenizer))
-        return ValueError if bare else type(error)
+        result = attempt(tokenizer, *args, **options)
+    except TypeError:
+        # A string in place of a list of words is the only input here that has a wrong type.
+        assert options.get("is_split_into_words") and isinstance(args[0], str)
+        return TypeError
+    if isinstance(result, type):
+        return result
     fields = {key: (getattr(value, "dtype", None), lists(value)) for key, value in result.items()}
     parts = ("ids", "offsets", "word_ids", "sequence_ids", "type_ids", "attention_mask")
     details = [[getattr(each, part) for part in parts] for each in result.encodings]
@@ -93,7 +97,7 @@ def twins(request, saved, tmp_path_factory):
 
 
 @pytest.mark.filterwarnings("ignore:`max_length` is ignored")
-@settings(max_examples=1000)
+@examples(1000)
 @given(
     text=st.one_of(texts, st.lists(texts, min_size=1, max_size=4)),
     pair=st.integers(0, 5),
@@ -106,7 +110,7 @@ def test_every_field_equals_the_stock_classes(twins, text, pair, options, rare):
     assert ours == stock
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(
     ids=st.lists(st.one_of(st.integers(0, 699), st.integers(0x80, 0xF4), st.just(697))),
     skip=st.booleans(),
@@ -119,7 +123,7 @@ def test_decoding_equals_the_stock_classes(twins, ids, skip):
 
 
 @pytest.mark.parametrize("tokenizer", ["longest"], indirect=True)
-@settings(max_examples=200)
+@examples(200)
 @given(text=texts)
 def test_the_longest_rule_holds_on_every_path(tokenizer, text):
     ids = {tokenizer.token_bytes(number): number for number in range(tokenizer.vocab_size)}
@@ -130,7 +134,7 @@ def test_the_longest_rule_holds_on_every_path(tokenizer, text):
     slow = tokenizer(text_target=text, split_special_tokens=True, return_offsets_mapping=True)
     assert fast["input_ids"] == fast.encodings[0].ids == slow["input_ids"] == expected
     owners = [i for i, char in enumerate(text) for _ in char.encode()]
-    for number, span in zip(expected, slow["offset_mapping"]):
+    for number, span in zip(expected, slow["offset_mapping"], strict=True):
         size = len(tokenizer.token_bytes(number))
         assert span == (owners[0], owners[size - 1] + 1)
         owners = owners[size:]

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 from stock_twin import stock_twin
@@ -52,9 +53,7 @@ def test_saving_again_changes_no_byte(tokenizer, tmp_path):
     tokenizer(["a", "b"], ["c", "d"], padding=True, truncation=True, max_length=4)
     tokenizer.save_pretrained(tmp_path)
     for name in ("tokenizer.json", "dhbpe_training.json"):
-        assert (tmp_path / name).read_bytes() == (
-            tmp_path / tokenizer.name_or_path / name
-        ).read_bytes()
+        assert (tmp_path / name).read_bytes() == Path(tokenizer.name_or_path, name).read_bytes()
 
 
 def test_a_failed_save_leaves_the_earlier_tokenizer(folder, monkeypatch):
@@ -153,6 +152,7 @@ def test_an_empty_folder_says_what_is_missing(tmp_path):
 @pytest.mark.parametrize(
     "first", ["import dhbpe_hf", "import transformers.models.auto.tokenization_auto"]
 )
+@pytest.mark.slow
 def test_a_failure_in_the_import_hook_leaves_auto_tokenizer_working(saved, python, first):
     code = f"""
 import sys
@@ -173,6 +173,7 @@ def test_other_tokenizers_load_as_they_would_without_the_package(tokenizer, tmp_
     assert type(loaded) is type(stock) and loaded(TEXT) == stock(TEXT)
 
 
+@pytest.mark.slow
 def test_a_folder_with_the_stock_class_name_loads_without_a_word(saved, python):
     code = "import sys, dhbpe_hf, transformers as t; t.AutoTokenizer.from_pretrained(sys.argv[1])"
     assert "class" not in python(code, saved()).stderr

@@ -5,8 +5,10 @@ import pickle
 import numpy as np
 import pytest
 import samples
-from hypothesis import given, settings
+from effort import examples
+from hypothesis import given
 from hypothesis import strategies as st
+from stock_twin import attempt
 from tokenizers import AddedToken, processors
 from transformers import PreTrainedTokenizerFast
 
@@ -93,13 +95,6 @@ def twins(request, saved, tmp_path_factory):
     return pair
 
 
-def attempt(function, *args, **options):
-    try:
-        return function(*args, **options)
-    except BaseException:  # a Rust panic is no Exception
-        return "refused"
-
-
 def lists(value):
     return list(map(lists, value)) if isinstance(value, np.ndarray) else value
 
@@ -112,24 +107,26 @@ def look_ups(result, rows):
         for number in range(24):
             for name in "token_to_sequence", "token_to_word", "token_to_chars":
                 found.append(getattr(result, name)(row, number))
-            for name in "word_to_tokens", "word_to_chars", "char_to_token", "char_to_word":
-                for sequence in range(result.n_sequences):
-                    found.append(attempt(getattr(result, name), row, number, sequence))
-    return [
-        *found,
-        attempt(result.word_ids, 9999),
-        result.char_to_token(0, 0, 1),
-        result.word_ids(-1),
-    ]
+            for sequence in range(result.n_sequences):
+                for name in "char_to_token", "char_to_word", "word_to_tokens":
+                    found.append(getattr(result, name)(row, number, sequence))
+                try:
+                    found.append(result.word_to_chars(row, number, sequence))
+                except TypeError:
+                    # The stock class raises this for a word that has no tokens, and for no other.
+                    assert found[-1] is None
+    with pytest.raises(IndexError):
+        result.word_ids(9999)
+    return [*found, result.char_to_token(0, 0, 1), result.word_ids(-1)]
 
 
 @pytest.mark.filterwarnings("ignore:`max_length` is ignored")
-@settings(max_examples=300)
+@examples(300)
 @given(call=calls())
 def test_every_field_and_look_up_equals_the_stock_classes(twins, call):
     ours, stock = (attempt(each, *call[0], **call[1]) for each in twins)
-    assert (ours == "refused") == (stock == "refused")
-    if stock == "refused":
+    if isinstance(ours, type) or isinstance(stock, type):
+        assert ours is stock
         return
     assert [(key, lists(value)) for key, value in ours.items()] == [
         (key, lists(value)) for key, value in stock.items()
@@ -142,7 +139,7 @@ def test_every_field_and_look_up_equals_the_stock_classes(twins, call):
     assert [each.ids for each in ours.encodings] == [each.ids for each in stock.encodings]
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(text=texts, names=st.sets(st.sampled_from(["token_type_ids", "attention_mask"])))
 def test_a_text_with_no_options_equals_the_stock_classes(twins, text, names):
     with pytest.MonkeyPatch.context() as patch:
@@ -155,6 +152,7 @@ def test_a_text_with_no_options_equals_the_stock_classes(twins, text, names):
 
 
 @pytest.mark.parametrize("chunking", ["paper", "o200k", "phrases"])
+@pytest.mark.slow
 def test_positions_in_texts_longer_than_a_task(saved, corpus, chunking):
     tokenizer = DHBPETokenizer.from_pretrained(saved(chunking=chunking))
     result = tokenizer(["a", "<eos>🐍".join(corpus) * 25, "", "é"], return_offsets_mapping=True)

@@ -1,7 +1,8 @@
 import plain
 import pytest
 import samples
-from hypothesis import assume, given, settings
+from effort import examples
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from dhbpe_hf import ChunkCounts, DHBPETrainer
@@ -24,7 +25,7 @@ def tasks(draw):
     return counts, draw(st.integers(1, available))
 
 
-@settings(max_examples=200)
+@examples(200)
 @given(
     tasks(),
     st.sampled_from(["1", "1.07", "1.5"]),
@@ -53,6 +54,8 @@ def test_mingram(method, task, overshoot):
     assert choose(*task, method=method, overshoot=overshoot)[0] == expected
 
 
+@pytest.mark.slow
+@pytest.mark.full_size
 def test_dh_bpe_on_running_text(corpus):
     counts = plain.count(corpus[:40])
     assert choose(counts, 120)[0] == plain.dh_bpe(counts, 120)
