@@ -1,6 +1,5 @@
 """Leaks and failed allocations. Sanitizer builds can make any one allocation fail."""
 
-import contextlib
 import gc
 import itertools
 import sys
@@ -74,10 +73,13 @@ def _short_table():
 def use_and_misuse():
     use_everything()
     for bad in ([*TEXTS, None], [*TEXTS, "\ud800"], (b"a", b"b")):
-        with contextlib.suppress(TypeError, ValueError):
-            use_everything(bad)
-        with contextlib.suppress(TypeError, ValueError):
-            _core.Encoder(_core.Segmenter(TOKENS, b"", True), 0, ()).encode(bad, 1)
+        encoder = _core.Encoder(_core.Segmenter(TOKENS, b"", True), 0, ())
+        for use in use_everything, lambda texts, each=encoder: each.encode(texts, 1):
+            try:  # `pytest.raises` would keep objects of its own, which look like a leak
+                use(bad)
+            except (TypeError, ValueError):
+                continue
+            pytest.fail(f"{use} took {bad[-1]!r}")
 
 
 def test_the_binding_leaks_no_object_or_reference():
