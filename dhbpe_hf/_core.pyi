@@ -51,6 +51,11 @@ def count_chunks(texts: _Texts, chunking: int, /) -> int: ...
 def chunk_offsets(texts: _Texts, chunking: int, /) -> _Memory:
     """The int64 offsets of the chunks in the UTF-8 of all the texts, from 0 to its length."""
 
+def read_vocabulary(
+    vocab: list[Any], alphabet: str, /
+) -> tuple[tuple[bytes, ...], tuple[float, ...]] | None:
+    """The tokens and the bonuses of a Unigram model's `vocab`, or None if it is not ours."""
+
 def last_cut(utf8: bytes, chunking: int, literals: _Literals, /) -> int:
     """The last place where a cut changes no chunk and splits no literal, or 0."""
 

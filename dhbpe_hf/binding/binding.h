@@ -100,4 +100,6 @@ PyObject *rows_own(dh_encoded *encoded);
 /* Takes over a tuple with an item for each field. NULL, for an error, is passed on. */
 PyObject *record_own(PyTypeObject *type, PyObject *fields);
 
+PyObject *core_read_vocabulary(PyObject *module, PyObject *args);
+
 #endif

@@ -132,6 +132,7 @@ static PyMethodDef functions[] = {
     METHOD(core, chunk_offsets),
     METHOD(core, last_cut),
     METHOD(core, hashes),
+    METHOD(core, read_vocabulary),
     METHOD(core, unicode_runs),
     METHOD(core, select_simd),
 #ifdef DH_FAULTS

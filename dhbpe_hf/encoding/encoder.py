@@ -8,7 +8,6 @@ import operator
 import re
 from array import array
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,7 +19,6 @@ from ..saved import text_stages, tokenizer_json
 from ..saved.folder import Settings
 from ..saved.post_processor import Template, keeps_offsets, template_of
 from ..saved.text_stages import Document, Splitting
-from ..util.atomic import PathLike
 from ..util.lazy import lazy
 from ..util.machine import thread_count
 from ..vocabulary import Vocabulary
@@ -29,17 +27,18 @@ from .errors import NeedsBackend
 from .options import Inputs, Options, bulk_options
 
 if TYPE_CHECKING:
+    from ..util.atomic import PathLike
     from .arrays import Flat
 
 _PICKLE_VERSION = 1
 _MOST_CORES = 64  # a server may pass a new `allowed_special` with each request
 
 
-@dataclass(frozen=True, eq=False)
 class Model:
     """What is costly to build, and outlives changes to the rest of a tokenizer."""
 
-    vocabulary: Vocabulary
+    def __init__(self, vocabulary: Vocabulary) -> None:
+        self.vocabulary = vocabulary
 
     @classmethod
     def of(cls, model: Document, ties: str) -> "Model | None":
@@ -95,7 +94,14 @@ def compile_encoder(
         raise NeedsBackend("it has add_prefix_space")
     if not beside_backend and not decodes:
         raise NeedsBackend("its decoder is not ByteLevel")
-    return Encoder(model, splitting, tuple(added), processor, decodes, settings)
+    return Encoder(
+        _model=model,
+        _splitting=splitting,
+        _added_tokens=tuple(added),
+        _post_processor=processor,
+        _decodes=decodes,
+        _settings=settings,
+    )
 
 
 def _looks_at_neighbours(token: Document) -> bool:
@@ -103,7 +109,6 @@ def _looks_at_neighbours(token: Document) -> bool:
     return token["single_word"] or token["lstrip"] or token["rstrip"]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Encoder:
     """A saved tokenizer on the C core alone. Get one from `Encoder.load`.
 
@@ -117,21 +122,30 @@ class Encoder:
     _post_processor: Document | None
     _decodes: bool
     _settings: Settings
-    _cores: dict[bool | frozenset[str], _core.Encoder] = field(default_factory=dict)
+    _cores: dict[bool | frozenset[str], _core.Encoder]
+
+    # By hand, because importing `dataclasses` would add a tenth to the time of a first load.
+    def __init__(self, **parts: Any) -> None:
+        self.__dict__.update(parts, _cores={})
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("An Encoder cannot be changed. Change a tokenizer, and save that.")
 
     @staticmethod
-    def load(folder: PathLike) -> "Encoder":
+    def load(folder: "PathLike") -> "Encoder":
         """From a folder that `save_pretrained` or `dhbpe train` wrote.
 
         Raises `ValueError`, with the reason, for a tokenizer that needs the `tokenizers` backend.
         """
-        document, settings, objection = folders.read(Path(folder))
-        with folders.errors_as_damage(Path(folder, folders.TOKENIZER_FILE)):
-            try:
-                encoder = compile_encoder(document, settings=settings)
-                encoder._core_for(False)  # now, so that forked workers share the automaton
-            except NeedsBackend as reason:
-                objection = str(reason)
+        with folders.collector_paused():
+            document, settings, objection = folders.read(Path(folder))
+            with folders.errors_as_damage(Path(folder, folders.TOKENIZER_FILE)):
+                try:
+                    encoder = compile_encoder(document, settings=settings)
+                    del document  # so that the automaton can take over its memory
+                    encoder._core_for(False)  # now, so that forked workers share the automaton
+                except NeedsBackend as reason:
+                    objection = str(reason)
         if objection:
             raise ValueError(
                 f"The tokenizer in {folder} needs the `tokenizers` backend, because {objection}. "

@@ -145,12 +145,16 @@ class Backend:
         return cls(stock, ties, model)
 
     @classmethod
-    def load(cls, file: Document | str | Tokenizer) -> "Backend":
-        """From a sound `tokenizer.json`, as a file has it or as a stock backend would write it."""
-        with _explained():
-            text = file.to_str() if isinstance(file, Tokenizer) else file
-            document = json.loads(text) if isinstance(text, str) else text
+    def load(cls, file: Document | str) -> "Backend":
+        """From a sound `tokenizer.json`. The oldest pickles call this with its text."""
+        document = json.loads(file) if isinstance(file, str) else file
         return cls.of(text_stages.in_memory(document), tokenizer_json.ties_of(document))
+
+    @classmethod
+    def copy_of(cls, stock: Tokenizer) -> "Backend":
+        with _explained():
+            document = text_stages.in_memory(json.loads(stock.to_str()))
+            return cls.restore(tokenizer_json.dump(document), "likeliest", None)
 
     def replaced_by(self, stock: Tokenizer) -> "Backend":
         """For a backend that a user has made, or has taken from another tokenizer."""
@@ -450,6 +454,8 @@ class Backend:
         if not known:
             is_unigram = isinstance(model, models.Unigram)
             new = Model.of(json.loads(model.__getstate__()), self.ties) if is_unigram else None
+            if new and len(set(new.vocabulary.tokens)) < len(new.vocabulary.tokens):
+                new = None  # the backend takes a token that is listed twice, and the core does not
             if not (new and self._model and new.vocabulary == self._model.vocabulary):
                 self._model = new
             self._ids_agree = _added_ids_agree(self._stock)

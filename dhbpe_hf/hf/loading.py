@@ -45,7 +45,7 @@ def construct(
     if backend is None:
         backend = _load_backend(path, given.pop("added_tokens_decoder", {}))
     tokenizer._backend = backend = (
-        backend if isinstance(backend, Backend) else Backend.load(backend)
+        backend if isinstance(backend, Backend) else Backend.copy_of(backend)
     )
     record_file = given.pop("record_file", None)
     tokenizer._record = Path(record_file).read_bytes() if record_file else given.pop("record", None)

@@ -2,9 +2,7 @@
 
 import contextvars
 import functools
-import importlib.abc
 import importlib.util
-import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -34,6 +32,8 @@ def _harmless() -> Iterator[None]:
     try:
         yield
     except Exception as error:
+        import logging  # here, to keep `import dhbpe_hf` quick
+
         logging.getLogger(__package__).warning(
             "dhbpe_hf could not register with AutoTokenizer (%r), which will give the stock class "
             "for its folders. Use DHBPETokenizer.from_pretrained, or upgrade dhbpe-hf.",
@@ -41,8 +41,8 @@ def _harmless() -> Iterator[None]:
         )
 
 
-class _Watcher(importlib.abc.MetaPathFinder):
-    """Lets the usual import of the module run, and teaches it afterwards."""
+class _Watcher:
+    """A finder that lets the usual import of the module run, and teaches it afterwards."""
 
     _searching = False
 

@@ -1,7 +1,6 @@
 """The ByteLevel alphabet, in which `tokenizer.json` writes each byte as a visible character."""
 
 import codecs
-from itertools import accumulate, pairwise
 
 _VISIBLE = [*range(0x21, 0x7F), *range(0xA1, 0xAD), *range(0xAE, 0x100)]
 _HIDDEN = [byte for byte in range(256) if byte not in _VISIBLE]
@@ -18,8 +17,3 @@ def from_byte_level(text: str) -> bytes:
     """Raises `ValueError` for a character outside the alphabet."""
     swapped = text.replace("\0", "\uffff").replace(ALPHABET[0], "\0")
     return codecs.charmap_encode(swapped, "strict", _BYTE_OF)[0]
-
-
-def all_from_byte_level(texts: list[str]) -> tuple[bytes, ...]:
-    joined, bounds = from_byte_level("".join(texts)), accumulate(map(len, texts), initial=0)
-    return tuple([joined[start:stop] for start, stop in pairwise(bounds)])

@@ -8,11 +8,13 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..util.atomic import PathLike, new_folder
 from . import text_stages, tokenizer_json
 from .text_stages import Document
+
+if TYPE_CHECKING:
+    from ..util.atomic import PathLike
 
 FORMAT = 1
 TOKENIZER_FILE = "tokenizer.json"
@@ -56,7 +58,7 @@ def check_format(version: object) -> None:
         )
 
 
-def damaged(path: PathLike, cause: object) -> ValueError:
+def damaged(path: "PathLike", cause: object) -> ValueError:
     if getattr(cause, "doc", None) == _UNFINISHED:  # the text that the JSON parser was given
         return ValueError(f"{path} is only a note. {_UNFINISHED.strip()}")
     return ValueError(
@@ -66,7 +68,7 @@ def damaged(path: PathLike, cause: object) -> ValueError:
 
 
 @contextmanager
-def errors_as_damage(path: PathLike) -> Iterator[None]:
+def errors_as_damage(path: "PathLike") -> Iterator[None]:
     """Around code that takes the content of this file on trust."""
     try:
         yield
@@ -89,7 +91,6 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-@collector_paused()
 def read(folder: Path) -> tuple[Document, Settings, str | None]:
     """Without `transformers`: the folder's tokenizer.json, its settings, and what its other files
     would make `transformers` change about the ids, if anything."""
@@ -139,7 +140,7 @@ def _contents(tokens: Iterable[object]) -> list[str]:
     return [content for content in contents if content and isinstance(content, str)]
 
 
-def read_tokenizer(path: PathLike, listed: Mapping[int, Document]) -> Document:
+def read_tokenizer(path: "PathLike", listed: Mapping[int, Document]) -> Document:
     """A sound `tokenizer.json`, which has the added tokens that its config has `listed`."""
     with errors_as_damage(path):
         document: Document = read_json(path)
@@ -156,7 +157,7 @@ def read_tokenizer(path: PathLike, listed: Mapping[int, Document]) -> Document:
     return document
 
 
-def read_json(path: PathLike) -> Any:
+def read_json(path: "PathLike") -> Any:
     return json.loads(Path(path).read_bytes())
 
 
@@ -202,11 +203,13 @@ def _optional_files(prefix: str) -> list[str]:
 
 
 @contextmanager
-def staged(folder: PathLike, prefix: str = "") -> Iterator[Path]:
+def staged(folder: "PathLike", prefix: str = "") -> Iterator[Path]:
     """Yield an empty folder. If all goes well, what it then holds replaces `folder`'s tokenizer.
 
     The `prefix` goes before the files' names only then, since no loader would find them with it.
     """
+    from ..util.atomic import new_folder  # here, so that only a save waits for its imports
+
     with new_folder(folder, prefix + CONFIG_FILE, _UNFINISHED, _optional_files(prefix)) as staging:
         yield staging
         for path in list(staging.iterdir()) if prefix else ():

@@ -6,17 +6,15 @@ from operator import itemgetter
 from typing import Any
 
 from .. import _core
-from ..vocabulary import BYTES, MAX_BONUS, Vocabulary
+from ..vocabulary import BYTES, Vocabulary
 from . import post_processor, text_stages
-from .alphabet import ALPHABET, all_from_byte_level, to_byte_level
+from .alphabet import ALPHABET, to_byte_level
 from .text_stages import Document
 
 # Stock runtimes cannot express this rule. They refuse the file, and quote its version as they do.
 LONGEST_VERSION = "ties=longest: install the package dhbpe-hf and import dhbpe_hf"
 TOKEN_FLAGS = ("single_word", "lstrip", "rstrip", "normalized", "special")
 _LONGEST_MODEL = "DHBPELongest"
-_BONUSES = [step / _core.BONUS_STEPS for step in range((MAX_BONUS + 1) * _core.BONUS_STEPS)]
-_BONUS_OF = {bonus - _core.TOKEN_COST: bonus for bonus in _BONUSES}
 
 
 def build(vocabulary: Vocabulary, splitting: text_stages.Splitting) -> Document:
@@ -54,29 +52,13 @@ def _is_ours(model: Document) -> bool:
     return model.get("type") in ("Unigram", _LONGEST_MODEL) and model.get("unk_id") is None
 
 
-def _vocabulary_fault(texts: Sequence[str]) -> str | None:
-    distinct = set(texts)
-    if len(distinct) < len(texts) or "" in distinct:
-        return "a token is empty or listed twice"
-    if not distinct.issuperset(ALPHABET):
-        return "some of the 256 bytes are missing from its vocabulary"
-    if max(map(len, texts)) > _core.MAX_TOKEN:
-        return f"a token is longer than {_core.MAX_TOKEN} bytes"
-    return None
-
-
 def vocabulary_of(model: Document, ties: str) -> Vocabulary | None:
-    """None if the model is not a minimum-token one that the core can run."""
-    if not _is_ours(model):
+    """None if the model is not a minimum-token one that the core can run. Whether a token is
+    listed twice is for `check` to see."""
+    if not _is_ours(model) or not (found := _core.read_vocabulary(model["vocab"], ALPHABET)):
         return None
-    texts = list(map(itemgetter(0), model["vocab"]))
-    try:
-        tokens = all_from_byte_level(texts)
-        bonuses = tuple(map(_BONUS_OF.__getitem__, map(itemgetter(1), model["vocab"])))
-    except (ValueError, KeyError):
-        return None
-    sound = tokens[:256] == BYTES and not _vocabulary_fault(texts)
-    return Vocabulary(tokens, bonuses, ties) if sound else None
+    tokens, bonuses = found
+    return Vocabulary(tokens, bonuses, ties) if tokens[:256] == BYTES else None
 
 
 def check(document: Any) -> None:
@@ -92,10 +74,7 @@ def check(document: Any) -> None:
     if (ties_of(document) == "longest") != (model.get("type") == _LONGEST_MODEL):
         raise ValueError("its version and its model disagree about the tie rule")
     if _is_ours(model):
-        texts = list(map(itemgetter(0), model["vocab"]))
-        if fault := _vocabulary_fault(texts):
-            raise ValueError(fault)
-        _check_added_ids(texts, added)
+        _check_tokens(list(map(itemgetter(0), model["vocab"])), added)
         if not text_stages.has_byte_level(document):
             raise ValueError("no ByteLevel stage turns the text into the model's alphabet")
     elif model.get("type") == "BPE" and not model["merges"] and _has_words(model, added):
@@ -109,15 +88,28 @@ def check(document: Any) -> None:
         _check_processor_ids(processor, added, len(model["vocab"]))
 
 
+def _check_tokens(texts: list[str], added: Sequence[Document]) -> None:
+    distinct, size = set(texts), len(texts)
+    if len(distinct) < size or "" in distinct:
+        raise ValueError("a token is empty or listed twice")
+    if not distinct.issuperset(ALPHABET):
+        raise ValueError("some of the 256 bytes are missing from its vocabulary")
+    if max(map(len, texts)) > _core.MAX_TOKEN:
+        raise ValueError(f"a token is longer than {_core.MAX_TOKEN} bytes")
+    # `tokenizers` numbers the added tokens itself, whatever the file says.
+    new_ids: dict[str, int] = {}
+    for token in added:
+        content, number = token["content"], token["id"]
+        if content in distinct:
+            right = 0 <= number < size and texts[number] == content
+        else:
+            right = content and number == new_ids.setdefault(content, size + len(new_ids))
+        if not right:
+            raise ValueError(f"the added token {content!r} cannot have id {number}")
+
+
 def _has_words(model: Document, added: Sequence[Document]) -> bool:
     return bool(model["vocab"].keys() - set(ALPHABET) - {token["content"] for token in added})
-
-
-def _check_added_ids(texts: Sequence[str], added: Sequence[Document]) -> None:
-    ids = dict(zip(texts, range(len(texts))))
-    for token in added:  # `tokenizers` numbers these itself, whatever the file says
-        if not token["content"] or token["id"] != ids.setdefault(token["content"], len(ids)):
-            raise ValueError(f"the added token {token['content']!r} cannot have id {token['id']}")
 
 
 def _check_processor_ids(processor: Document, added: Sequence[Document], size: int) -> None:

@@ -13,8 +13,8 @@ import pyarrow as pa
 from ..counts.budget import fit
 from ..counts.table import Table
 from ..util.progress import progress_bar
-from ..vocabulary import BYTES, fine_bonus
-from .exposure import exposure
+from ..vocabulary import BYTES
+from .exposure import exposure, fine_bonus
 from .methods.exchange import Exchange, own_budget
 from .methods.merges import Merges
 from .rule import OVER_SPANS, is_phrase

@@ -18,10 +18,10 @@ from ..counts.span_sample import words_of
 from ..counts.table import Table
 from ..util.atomic import PathLike
 from ..util.wording import counted
-from ..vocabulary import BYTES, TIE_RULES, Vocabulary, bonus
+from ..vocabulary import BYTES, TIE_RULES, Vocabulary
 from . import phrases, record, spare_places
 from .choice import Choice, Material, candidate_columns
-from .exposure import exposure
+from .exposure import bonus, exposure
 from .methods import METHODS, resolve_settings
 from .methods.merges import Merges
 from .methods.refine import caveats, refine

@@ -12,6 +12,7 @@ from samples import id_lists
 
 from dhbpe_hf import _core
 from dhbpe_hf.encoding.options import Padding, Truncation
+from dhbpe_hf.saved.alphabet import ALPHABET
 from dhbpe_hf.saved.post_processor import Template
 from dhbpe_hf.vocabulary import BYTES
 
@@ -59,6 +60,8 @@ def use_everything(texts=TEXTS):
         segmenter.segment(b"some"),
         _core.Decoder((*TOKENS, b"<e>"), bytes(260)).decode(ids[0], False),
         _core.Decoder(TOKENS, bytes(259)).decode_bytes([97, 258], False),
+        _core.read_vocabulary([["ab", 1.5 - _core.TOKEN_COST]], ALPHABET),
+        _core.read_vocabulary([["ab", -_core.TOKEN_COST], ["cd", 0.5]], ALPHABET),
         _core.split(texts, 0),
         _core.last_cut(b"a b", 0, LITERALS),
         id_lists(_core.Encoder(segmenter, 2, LITERALS).encode(texts, 2)),

@@ -1,6 +1,7 @@
 """Single changes that users make to a tokenizer, each with its right result."""
 
 import copy
+import json
 import pickle
 import random
 import threading
@@ -312,6 +313,14 @@ def test_another_tokenizers_model_counts(tokenizer, saved, corpus):
     assert tokenizer(corpus).input_ids == other(corpus).input_ids != before
     assert tokenizer.encode(corpus[1]) == other.encode(corpus[1])
     assert tokenizer.batch_decode(other(corpus).input_ids) == corpus
+
+
+def test_a_model_that_lists_a_token_twice_runs_on_the_backend(saved, corpus):
+    backend = Tokenizer.from_file(str(saved() / "tokenizer.json"))
+    vocabulary = list(map(tuple, json.loads(backend.to_str())["model"]["vocab"]))
+    backend.model = models.Unigram([*vocabulary[:-1], vocabulary[300]], None)
+    expected = [each.ids for each in backend.encode_batch(corpus)]
+    assert DHBPETokenizer(tokenizer_object=backend)(corpus).input_ids == expected
 
 
 def test_undoing_a_refused_change_undoes_all_of_it(tokenizer, saved, corpus):

@@ -8,6 +8,7 @@
 typedef struct {
     dh_bytes bytes;
     uint32_t id;
+    uint64_t prefix; /* its first bytes as a number, which settles nearly every comparison */
 } entry;
 
 /* A state whose children are not yet placed, and the sorted entries that pass through it. */
@@ -27,7 +28,9 @@ typedef struct {
 } builder;
 
 static int compare_entries(const void *left, const void *right) {
-    const dh_bytes *a = left, *b = right;
+    const entry *first = left, *second = right;
+    if (first->prefix != second->prefix) return first->prefix < second->prefix ? -1 : 1;
+    const dh_bytes *a = &first->bytes, *b = &second->bytes;
     int order = memcmp(a->data, b->data, DH_MIN(a->size, b->size));
     return order ? order : (a->size > b->size) - (a->size < b->size);
 }
@@ -46,8 +49,11 @@ static dh_status sort_entries(builder *b, const dh_bytes *tokens, size_t count, 
     if (!b->entries || !copy) return DH_NO_MEMORY;
     for (size_t i = 0; i < count; i++) {
         dh_bytes token = tokens[i];
-        b->entries[i] = (entry){{mirrored ? copy : token.data, token.size}, (uint32_t)i};
+        entry *e = &b->entries[i];
+        *e = (entry){{mirrored ? copy : token.data, token.size}, (uint32_t)i, 0};
         while (mirrored && token.size) *copy++ = token.data[--token.size];
+        for (size_t k = 0; k < sizeof e->prefix; k++)
+            e->prefix = e->prefix << 8 | (k < e->bytes.size ? e->bytes.data[k] : 0);
     }
     qsort(b->entries, count, sizeof(entry), compare_entries);
     for (size_t i = 1; i < count; i++)
