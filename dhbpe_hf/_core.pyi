@@ -17,7 +17,7 @@ _Buffer: TypeAlias = ReadableBuffer | NDArray[np.uint32] | NDArray[np.int64]
 _Memory: TypeAlias = memoryview
 _Int64s: TypeAlias = NDArray[np.int64]  # contiguous
 _Texts: TypeAlias = list[str] | Utf8
-_Literals: TypeAlias = tuple[Literal | tuple[bytes, int, bool], ...]
+_Literals: TypeAlias = tuple[Literal, ...]
 
 CHUNKINGS: tuple[str, ...]  # a parameter `chunking` is a place in it
 SIMD_LEVELS: tuple[str, ...]  # from the plainest to the best

@@ -34,11 +34,11 @@ def split_chunks(text: str, chunking: str = DEFAULT_CHUNKING) -> list[str]:
 class Literal(NamedTuple):
     """An added token, as the core looks for it in a text before it finds the chunks."""
 
-    content: bytes
+    content: str
     id: int = 0
     normalized: bool = False  # `tokenizers` looks for these in a second pass
 
 
 def cut_out(special_tokens: Iterable[str]) -> tuple[Literal, ...]:
     """Special tokens as literals for the core, where their ids do not matter."""
-    return tuple(Literal(token.encode()) for token in special_tokens)
+    return tuple(map(Literal, special_tokens))

@@ -106,7 +106,7 @@ static bool literals_fill(dh_literals passes[2], PyObject *literals) {
         Py_ssize_t size;
         unsigned id;
         int second_pass;
-        if (!PyArg_Parse(PyTuple_GET_ITEM(literals, i), "(y#Ip)", &content, &size, &id,
+        if (!PyArg_Parse(PyTuple_GET_ITEM(literals, i), "(s#Ip)", &content, &size, &id,
                          &second_pass))
             return false;
         if (id >= 2 * DH_MAX_TOKENS && id != DH_AS_TEXT && id != DH_UNSUPPORTED)

@@ -36,6 +36,8 @@ class Batch:
     """`rows` has the ids of each whole text or word. `layout` truncates them, puts the template's
     tokens around them and pads them, whenever a key of the result is asked of it."""
 
+    __slots__ = ("encoder", "inputs", "layout", "options", "rows", "template")
+
     def __init__(
         self,
         encoder: "Encoder",

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import _core
-from ..chunking import chunking_number
+from ..chunking import Literal, chunking_number
 from ..saved import folder as folders
 from ..saved import text_stages, tokenizer_json
 from ..saved.folder import Settings
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from .arrays import Flat
 
 _PICKLE_VERSION = 1
+# The core cannot follow these, which rest on the Unicode tables of the backend's regex engine.
+_NEIGHBOUR_FLAGS = tuple(map(operator.itemgetter, ("lstrip", "rstrip", "single_word")))
 _MOST_CORES = 64  # a server may pass a new `allowed_special` with each request
 
 
@@ -105,8 +107,7 @@ def compile_encoder(
 
 
 def _looks_at_neighbours(token: Document) -> bool:
-    """These flags rest on the Unicode tables of the backend's regex engine."""
-    return token["single_word"] or token["lstrip"] or token["rstrip"]
+    return any(flag(token) for flag in _NEIGHBOUR_FLAGS)
 
 
 class Encoder:
@@ -282,13 +283,16 @@ class Encoder:
         if core := self._cores.get(split_special_tokens):
             return core
         as_text = self._special_tokens if split_special_tokens is True else split_special_tokens
-        literals, spaced = [], self._splitting.prefix_space  # that space follows each added token
-        for token in self._added_tokens:
-            action = _core.UNSUPPORTED if spaced or _looks_at_neighbours(token) else token["id"]
-            if as_text and not spaced and token["content"] in as_text:
-                action = _core.AS_TEXT
-            # The fields of a `Literal`. Making those would slow a loop that adds tokens by a third.
-            literals.append((token["content"].encode(), action, token["normalized"]))
+        added, spaced = self._added_tokens, self._splitting.prefix_space
+        # There may be thousands, and this runs after each change, so Python visits each one
+        # only if some need something else in place of their id.
+        literals = list(map(operator.itemgetter(*Literal._fields), added))
+        flagged = any(any(map(flag, added)) for flag in _NEIGHBOUR_FLAGS)
+        for place, token in enumerate(added if as_text or spaced or flagged else ()):
+            if not spaced and as_text and token["content"] in as_text:
+                literals[place] = Literal(token["content"], _core.AS_TEXT, token["normalized"])
+            elif spaced or _looks_at_neighbours(token):  # the space also follows an added token
+                literals[place] = Literal(token["content"], _core.UNSUPPORTED, token["normalized"])
         chunking = chunking_number(self._splitting.chunking)
         core = _core.Encoder(self._model.segmenter, chunking, tuple(literals))
         if len(self._cores) < _MOST_CORES:

@@ -93,6 +93,9 @@ class _Fingerprint(NamedTuple):
     added_tokens: dict[int, AddedToken]
     alpha: float | None
 
+    def text_stages(self) -> tuple[Stages, Stages]:
+        return _parse(self.normalizer), _parse(self.pre_tokenizer)
+
 
 @dataclass
 class _Compiled:
@@ -163,7 +166,7 @@ class Backend:
         known = (backend for backend in list(_backends) if backend._stock is stock)
         backend = next(known, None) or Backend(stock, "likeliest")
         backend._held = True
-        backend._keep_one_byte_level()
+        backend._repair(backend._present())
         return backend
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -191,7 +194,10 @@ class Backend:
         owner, lent = _lent.get()
         if owner is self:
             return lent
-        if self._held and not self._stages_hold(self._last.fingerprint):
+        # The user may be about to encode with it, so its stages must be repaired by now.
+        known, alpha = self._last.fingerprint, getattr(self._stock.model, "alpha", None)
+        stages = (_state_of(getattr(self._stock, slot)) for slot in _SEQUENCES)
+        if self._held and (known.normalizer, known.pre_tokenizer, known.alpha) != (*stages, alpha):
             with suppress(ValueError):  # the user needs the backend to undo a refused change
                 self._settle()
         self._held = True
@@ -388,14 +394,6 @@ class Backend:
             getattr(stock.model, "alpha", None),
         )
 
-    def _stages_hold(self, known: _Fingerprint) -> bool:
-        """For the parts that `_settle` may have to change."""
-        return (
-            known.normalizer == _state_of(self._stock.normalizer)
-            and known.pre_tokenizer == _state_of(self._stock.pre_tokenizer)
-            and known.alpha == getattr(self._stock.model, "alpha", None)
-        )
-
     def _compares_model(self, work: float) -> bool:
         return CAN_MARK or work >= _WORTH_COMPARING or self.ties == "longest"
 
@@ -421,13 +419,10 @@ class Backend:
         stock, old, had_model = self._stock, self._last.fingerprint, self._model is not None
         if self._held and self._model_identity != _identity_of(stock.model):
             self._follow_model()
-        while True:  # until a fingerprint shows stages that need nothing more
-            new = self._present()
-            if not had_model or list(map(_parse, new[:2])) != list(map(_parse, old[:2])):
-                self._keep_one_byte_level()
-            self._install_custom_model(new)
-            if self._stages_hold(new):
-                break
+        # A file's stages stay as they are until someone changes them, since they give its ids.
+        original = old.text_stages() if had_model else None
+        while self._repair(new := self._present(), original):
+            pass
         try:
             post_processor.check_template(_json(new.post_processor))
         except ValueError as error:
@@ -469,24 +464,27 @@ class Backend:
         if CAN_MARK or self._held:
             self._model_identity = _identity_of(model)
 
-    def _keep_one_byte_level(self) -> None:
-        if self._model:
-            self.stages = text_stages.with_one_byte_level(*self.stages)
-
-    def _install_custom_model(self, present: _Fingerprint) -> None:
-        """See that the pre-tokenizers end in the one that the tie rule or `alpha` needs, if any."""
-        model, custom = self._model, self._custom_model
+    def _repair(self, present: _Fingerprint, original: tuple[Stages, Stages] | None = None) -> bool:
+        """Take a step towards stages with one ByteLevel, and at their end the custom model that
+        the tie rule or `alpha` needs, if any. False if there was nothing to do."""
+        model, custom, stages = self._model, self._custom_model, present.text_stages()
+        if model and stages != original:
+            wanted = text_stages.with_one_byte_level(*stages)
+            if wanted != stages:
+                self.stages = wanted
+                return True
         if not model or not (present.alpha or self.ties == "longest"):
             custom = None
         elif not custom or (custom.model, custom.alpha) != (model, present.alpha):
             custom = CustomModel(model, present.alpha)
-        state = _state_of(self._stock.pre_tokenizer)
-        states, wanted = state if isinstance(state, tuple) else (state,), custom and custom.serial
+        self._custom_model, state = custom, present.pre_tokenizer
+        states = state if isinstance(state, tuple) else (state,)
         ours = [each for each in states if isinstance(each, int)]
-        if (ours != [wanted] or states[-1] != wanted) if custom else ours:
-            last = [pre_tokenizers.PreTokenizer.custom(custom)] if custom else []
-            _replace(self._stock, "pre_tokenizer", _parse(state), *last)
-        self._custom_model = custom
+        if (ours == [custom.serial] == [states[-1]]) if custom else not ours:
+            return False
+        last = [pre_tokenizers.PreTokenizer.custom(custom)] if custom else []
+        _replace(self._stock, "pre_tokenizer", stages[1], *last)
+        return True
 
 
 def refuses_the_tie_rule(error: Exception) -> bool:

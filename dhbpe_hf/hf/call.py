@@ -70,7 +70,7 @@ def encode(tokenizer: "DHBPETokenizer", text: Any, given: dict[str, Any]) -> Bat
     # A large result that is unlikely to be asked for positions keeps no second copy of its ids.
     kept = work <= _KEEPS_ROWS or inputs.paired or inputs.word_ends
     call = Call(backend, encoder, inputs, options, positions if kept else None)
-    result = LazyEncoding.of(data, call)
+    result = LazyEncoding.of(data, call, inputs.paired)
     return result if tensors is None else result.convert_to_tensors(tensors)
 
 
@@ -87,7 +87,7 @@ def _encode_sentence(tokenizer: "DHBPETokenizer", text: str) -> BatchEncoding | 
         data["token_type_ids"] = layout.lists("token_type_ids")[0]
     if "attention_mask" in names:
         data["attention_mask"] = [1] * len(ids)
-    return LazyEncoding.of(data, Call(backend, encoder, inputs, _PLAIN, None))
+    return LazyEncoding.of(data, Call(backend, encoder, inputs, _PLAIN, None), False)
 
 
 def encode_flat(tokenizer: "DHBPETokenizer", texts: Any, *given: Any) -> Flat:

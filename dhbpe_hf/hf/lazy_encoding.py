@@ -36,10 +36,6 @@ class Call:
     options: Options
     kept: Positions | None
 
-    @property
-    def paired(self) -> bool:
-        return self.inputs.paired
-
     def _batch(self) -> Batch:
         if self.kept:
             return self.kept.batch
@@ -92,10 +88,6 @@ class PackedCall(NamedTuple):
     texts: list[Any]  # as the backend takes them
     options: tuple[Any, ...]  # of `Options`, with dictionaries for its truncation and padding
     in_words: bool = False
-
-    @property
-    def paired(self) -> bool:
-        return bool(self.texts) and isinstance(self.texts[0], tuple)
 
     def positions(self) -> None:
         return None
@@ -157,9 +149,9 @@ class LazyEncoding(BatchEncoding):
     char_to_word = _from_core(BatchEncoding.char_to_word)
 
     @classmethod
-    def of(cls, data: dict[str, Any], call: Call | PackedCall) -> "LazyEncoding":
+    def of(cls, data: dict[str, Any], call: Call | PackedCall, paired: bool) -> "LazyEncoding":
         self = cls.__new__(cls)  # `__init__` would take as long as encoding a sentence
-        self.data, self._n_sequences, self._call = data, 1 + call.paired, call
+        self.data, self._n_sequences, self._call = data, 1 + paired, call
         return self
 
     @property
@@ -183,4 +175,5 @@ class LazyEncoding(BatchEncoding):
 
 
 def unpickle(data: dict[str, Any], *call: Any) -> LazyEncoding:
-    return LazyEncoding.of(data, PackedCall(*call))
+    packed = PackedCall(*call)
+    return LazyEncoding.of(data, packed, bool(packed.texts) and isinstance(packed.texts[0], tuple))

@@ -30,7 +30,8 @@ def as_large_strings(column: Any) -> pa.LargeStringArray:
     """As `as_strings`, for bytes too."""
     if pa.types.is_dictionary(column.type):  # Arrow cannot look up values that are views
         column = column.cast(pa.dictionary(column.type.index_type, pa.large_string()))
-    column = column.cast(pa.large_string())
+    if column.type != pa.large_string():  # the first cast imports pyarrow.compute, which is slow
+        column = column.cast(pa.large_string())
     if isinstance(column, pa.ChunkedArray):
         return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     return column
