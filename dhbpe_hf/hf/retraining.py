@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
+from transformers import PreTrainedTokenizerBase
 
 from ..chunking import DEFAULT_CHUNKING, has_spans
 from ..corpus.corpus import Batch, Corpus, Reading, Source
@@ -28,12 +29,11 @@ from .roles import EDGES
 if TYPE_CHECKING:
     from .tokenizer import DHBPETokenizer
 
-# What a tokenizer has noted about its own tokens and files, beside the keys that end in "_token".
-_NOT_INHERITED = {
-    *"added_tokens_decoder additional_special_tokens extra_special_tokens files_loaded".split(),
-    *"init_inputs init_kwargs model_specific_special_tokens vocab_file".split(),
-    "SPECIAL_TOKENS_ATTRIBUTES",
-}
+# The names under which a tokenizer notes things about its own tokens and files.
+_NOT_INHERITED = re.compile(
+    r"_.*|.*_(token|ids?|file)|(additional|extra|model_specific)_special_tokens|init_.*|"
+    "added_tokens_decoder|files_loaded|SPECIAL_TOKENS_ATTRIBUTES"
+)
 
 
 def retrain(
@@ -81,7 +81,9 @@ def retrain(
         document["post_processor"] = _carried(processor, old, renamed, names)
     options = _settings(old.init_kwargs) | options
     new = type(old)(tokenizer_object=Backend.of(document, recipe.ties), record=record, **options)
-    new.__dict__.update(_settings(vars(old)))  # with those that were set after loading
+    # Some were set after loading. What a subclass's constructor has worked out is left to it.
+    computed = vars(new).keys() - vars(PreTrainedTokenizerBase()).keys()
+    new.__dict__.update({k: v for k, v in _settings(vars(old)).items() if k not in computed})
     for role, token in unreserved.items():
         setattr(new, role, token)
     for role, wanted in edges.items():
@@ -91,8 +93,10 @@ def retrain(
 
 def _settings(values: Mapping[str, Any]) -> dict[str, Any]:
     """All but what is known not to carry over, so that it has those of any later `transformers`."""
-    own = {key for key in values if key.startswith("_") or key.endswith("_token")} | _NOT_INHERITED
-    return {key: copy.copy(value) for key, value in values.items() if key not in own}
+    kept = (
+        key for key in values if not _NOT_INHERITED.fullmatch(key) and not callable(values[key])
+    )
+    return {key: copy.copy(values[key]) for key in kept}
 
 
 def _inherited(old: Mapping[str, Any], chunking: str, given: Mapping[str, Any]) -> dict[str, Any]:

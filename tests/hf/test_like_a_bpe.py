@@ -41,6 +41,19 @@ def test_retraining_keeps_every_setting(saved, corpus, tmp_path):
     assert "token_type_ids" not in old.model_input_names
 
 
+def test_retraining_carries_over_no_id_of_the_old_vocabulary(saved, corpus):
+    class Chat(DHBPETokenizer):
+        def __init__(self, **options):
+            super().__init__(**options)
+            self.stop = self.eos_token_id
+
+    old = Chat.from_pretrained(saved())
+    old.image_token_id, old.count = 698, old.encode
+    new = old.train_new_from_iterator(corpus, 400, show_progress=False)
+    assert (old.stop, new.stop) == (697, 397)
+    assert not {"image_token_id", "count"} & vars(new).keys()
+
+
 @pytest.mark.parametrize("number", [697, 700], ids=["reserved", "added"])
 def test_a_template_may_call_a_token_by_another_name(saved, corpus, tmp_path, number):
     tokenizer = DHBPETokenizer.from_pretrained(saved())
