@@ -255,7 +255,7 @@ class Encoder:
         if threads is not None and threads < 1:
             raise ValueError(f"num_threads must be 1 or more, not {threads}.")
         as_text = self._special_tokens - self._chosen(allowed)
-        if refused := as_text if disallowed == "all" else self._chosen(disallowed):
+        if refused := as_text if disallowed == "all" else self._chosen(disallowed or ()):
             for found in filter(None, map(_any_of(refused).search, texts)):
                 raise ValueError(
                     f"The text holds the disallowed special token {found[0]!r}. To give it its "

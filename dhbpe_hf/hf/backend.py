@@ -5,7 +5,7 @@ the encoder and the backend in step:
 
 - A change drops the encoder before it touches the backend, and the next call compiles again.
 - Once a user holds the backend, each call first compares a fingerprint of all that can change.
-- A call that needs the backend runs on a copy, so it changes nothing and waits for no one.
+- A call that needs the backend runs on a copy, so it changes nothing and waits for no other call.
 """
 
 import contextvars

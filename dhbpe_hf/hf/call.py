@@ -12,6 +12,7 @@ from ..encoding.errors import NeedsBackend, naming_bad_text
 from ..encoding.options import Inputs, Options, Padding, Truncation, bulk_options
 from ..encoding.positions import Positions
 from ..util.machine import thread_count
+from .backend import exclusive
 from .lazy_encoding import Call, LazyEncoding
 
 if TYPE_CHECKING:
@@ -36,7 +37,9 @@ def encode(tokenizer: "DHBPETokenizer", text: Any, given: dict[str, Any]) -> Bat
     inputs, single = _inputs(text, given.get("text_pair"), bool(given.get("is_split_into_words")))
     if not inputs or any(given[key] not in (None, False) for key in given.keys() - _HANDLED):
         return None
-    options, keys = _options(tokenizer, given), _keys(tokenizer, given)
+    # While another thread gives a new token the role, the pad token has no id yet.
+    options = (_whole_options if given.get("padding") else _options)(tokenizer, given)
+    keys = _keys(tokenizer, given)
     backend, work = tokenizer._backend, sum(map(len, inputs.texts))
     if not (encoder := backend.encoder(work)) or not _is_ordinary(encoder, inputs, options, keys):
         return None
@@ -159,6 +162,9 @@ def _options(tokenizer: "DHBPETokenizer", given: dict[str, Any]) -> Options:
     split, overflow = given.get("split_special_tokens"), given.get("return_overflowing_tokens")
     split = tokenizer.split_special_tokens if split is None else split
     return Options(given.get("add_special_tokens", True), cut, pad, bool(split), bool(overflow))
+
+
+_whole_options = exclusive(_options)
 
 
 def _keys(tokenizer: "DHBPETokenizer", given: dict[str, Any]) -> list[str]:

@@ -1,6 +1,5 @@
 """`train_new_from_iterator`: a new vocabulary behind an existing tokenizer's stages."""
 
-import copy
 import json
 import re
 from collections import Counter
@@ -9,6 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
+from tokenizers import AddedToken
 from transformers import PreTrainedTokenizerBase
 
 from ..chunking import DEFAULT_CHUNKING, has_spans
@@ -31,8 +31,8 @@ if TYPE_CHECKING:
 
 # The names under which a tokenizer notes things about its own tokens and files.
 _NOT_INHERITED = re.compile(
-    r"_.*|.*_(token|ids?|file)|(additional|extra|model_specific)_special_tokens|init_.*|"
-    "added_tokens_decoder|files_loaded|SPECIAL_TOKENS_ATTRIBUTES"
+    r"_.*|.*_token_ids?|(additional|extra|model_specific)_special_tokens|init_(inputs|kwargs)|"
+    "added_tokens_decoder|vocab_file|files_loaded|SPECIAL_TOKENS_ATTRIBUTES"
 )
 
 
@@ -75,9 +75,12 @@ def retrain(
         if token["special"] and token["id"] < 256 and token["content"] not in renamed
     ]
     document["added_tokens"] = special_bytes + special_tokens.entries(vocabulary, reserved)
-    document["decoder"] = source["decoder"]
+    document |= {"decoder": source["decoder"], "truncation": source["truncation"]}
+    names = [*map(to_byte_level, vocabulary.tokens), *map(str, reserved)]
+    padding = source["padding"]
+    if padding and (pad := renamed.get(padding["pad_token"], padding["pad_token"])) in names:
+        document["padding"] = padding | {"pad_token": pad, "pad_id": names.index(pad)}
     if processor := source["post_processor"]:
-        names = [*map(to_byte_level, vocabulary.tokens), *map(str, reserved)]
         document["post_processor"] = _carried(processor, old, renamed, names)
     options = _settings(old.init_kwargs) | options
     new = type(old)(tokenizer_object=Backend.of(document, recipe.ties), record=record, **options)
@@ -93,10 +96,12 @@ def retrain(
 
 def _settings(values: Mapping[str, Any]) -> dict[str, Any]:
     """All but what is known not to carry over, so that it has those of any later `transformers`."""
-    kept = (
-        key for key in values if not _NOT_INHERITED.fullmatch(key) and not callable(values[key])
-    )
-    return {key: copy.copy(values[key]) for key in kept}
+    return {
+        key: value.copy() if type(value) in (list, dict) else value
+        for key, value in values.items()
+        if not (_NOT_INHERITED.fullmatch(key) or callable(value))
+        and not (key.endswith("_token") and isinstance(value, str | AddedToken))
+    }
 
 
 def _inherited(old: Mapping[str, Any], chunking: str, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from . import call, hub, loading, roles, saving
 from .backend import Backend
 
 _Stock: Any = PreTrainedTokenizerFast
+_ENCODING_STEPS = ("_encode_plus", "_batch_encode_plus", "_switch_to_input_mode")
 _SAVE_OPTIONS = ("save_jinja_files", "save_format")
 
 
@@ -41,6 +42,19 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
     can_save_slow_tokenizer = False
     _backend: Backend
     _record: bytes | None
+    _overrides_encoding = _overrides_decoding = False
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        """The core skips the stock class's inner steps, so it leaves calls to a subclass's own."""
+        super().__init_subclass__(**kwargs)
+        own = {
+            name
+            for base in cls.__mro__
+            if base not in DHBPETokenizer.__mro__
+            for name in vars(base)
+        }
+        cls._overrides_encoding = not own.isdisjoint(_ENCODING_STEPS)
+        cls._overrides_decoding = not own.isdisjoint(("decode", "_decode"))
 
     # Encoding
 
@@ -48,7 +62,8 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
     def __call__(self, text: Any = None, *args: Any, **kwargs: Any) -> Any:
         if len(args) == 1 and "text_pair" not in kwargs:
             kwargs["text_pair"], args = args[0], args[1:]
-        if not args and (result := call.encode(self, text, kwargs)) is not None:
+        fast = not (args or self._overrides_encoding)
+        if fast and (result := call.encode(self, text, kwargs)) is not None:
             return result
         if isinstance(text, list | tuple) and not text and not kwargs.get("is_split_into_words"):
             return call.empty(self, kwargs)
@@ -136,6 +151,7 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
     ) -> Any:
         rows = sequences.tolist() if hasattr(sequences, "tolist") else sequences
         plain = not (args or any(kwargs.values()) or self.clean_up_tokenization_spaces)
+        plain = plain and not self._overrides_decoding
         if plain and isinstance(rows, list) and all(type(row) is list for row in rows):
             encoder = self._backend.encoder(sum(map(len, rows)), decoding=True)
             if encoder and encoder._decodes:
@@ -228,6 +244,10 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         self, special_tokens_dict: Mapping[str, Any], *args: Any, **kwargs: Any
     ) -> int:
         """As in the stock class. If BOS or EOS is being added, it follows its new token."""
+        # A token is refused before it has a role, which another thread could see and pad with.
+        for value in (special_tokens_dict or {}).values():
+            for token in value if isinstance(value, list | tuple) else [value]:
+                roles.to_add(self, token, True, [str(token)])
         stock = partial(super().add_special_tokens, special_tokens_dict, *args, **kwargs)
         return roles.assign(self, stock)
 
@@ -254,13 +274,15 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
 
     @add_prefix_space.setter
     def add_prefix_space(self, wanted: bool) -> None:
-        backend = self._backend
+        backend = vars(self).get("_backend")
 
         def switch() -> None:
-            backend.stages = text_stages.with_prefix_space(*backend.stages, bool(wanted))
+            self._backend.stages = text_stages.with_prefix_space(
+                *self._backend.stages, bool(wanted)
+            )
 
-        # The stock constructor sets its default, whatever the file says.
-        if not backend.is_lent and bool(wanted) != self.add_prefix_space:
+        # A constructor, the stock one or a subclass's, sets its default whatever the file says.
+        if backend and not backend.is_lent and bool(wanted) != self.add_prefix_space:
             backend.change(self, switch)
 
     # Loading, saving and training

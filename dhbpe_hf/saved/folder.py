@@ -3,6 +3,7 @@
 import gc
 import glob
 import json
+import os
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -82,13 +83,28 @@ def errors_as_damage(path: "PathLike") -> Iterator[None]:
 @contextmanager
 def collector_paused() -> Iterator[None]:
     """A parsed vocabulary's many lists would set off a full collection: a third of a load."""
-    was_on = gc.isenabled()
+    global _collector_is_paused
+    if not gc.isenabled():
+        yield
+        return
     try:
+        _collector_is_paused = True
         gc.disable()
         yield
     finally:
-        if was_on:
-            gc.enable()
+        _resume_collector()
+
+
+def _resume_collector() -> None:
+    global _collector_is_paused
+    if _collector_is_paused:
+        gc.enable()
+    _collector_is_paused = False
+
+
+_collector_is_paused = False
+if hasattr(os, "register_at_fork"):  # the thread that paused it does not exist in the child
+    os.register_at_fork(after_in_child=_resume_collector)
 
 
 def read(folder: Path) -> tuple[Document, Settings, str | None]:

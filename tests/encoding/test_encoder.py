@@ -105,6 +105,7 @@ def test_odd_arguments_fare_as_in_tiktoken(with_tiktoken, name, arguments):
 def test_sizes_sets_and_threads_are_as_in_tiktoken(with_tiktoken):
     for each in with_tiktoken:
         assert (each.n_vocab, each.special_tokens_set) == (700, set(SPECIAL))
+        assert each.encode("<eos>", disallowed_special=None) == each.encode_ordinary("<eos>")
         assert outcome(each.encode_batch, ["a"], num_threads=0) is ValueError
         assert outcome(each.encode, "<eos>", allowed_special="<eos>") is TypeError
         with pytest.raises(ValueError, match=r"disallowed special token '<pad>'"):

@@ -1,6 +1,7 @@
 """Ctrl-C at any line of a change, and a fork at any moment, leave a tokenizer that is whole."""
 
 import copy
+import gc
 import itertools
 import os
 import pickle
@@ -13,7 +14,7 @@ import pytest
 from tokenizers import AddedToken, Tokenizer, normalizers
 from transformers import PreTrainedTokenizerFast
 
-from dhbpe_hf import DHBPETokenizer
+from dhbpe_hf import DHBPETokenizer, Encoder
 
 TEXT = "a zebra <end> <pad><eos> old  the pro \0 Ā"
 
@@ -142,6 +143,22 @@ def test_a_refused_change_leaves_nothing_behind(tokenizer):
     assert state(tokenizer) == before
 
 
+def test_another_thread_never_pads_with_half_a_change(tokenizer, monkeypatch):
+    stock, padded, threads = PreTrainedTokenizerFast.add_tokens, [], []
+
+    def add_tokens(*args, **options):  # by now, the new token has its role and no id
+        pad = lambda: padded.append(tokenizer(["", "a"], padding=True).input_ids[0])  # noqa: E731
+        threads.append(threading.Thread(target=pad))
+        threads[0].start()
+        threads[0].join(0.05)
+        return stock(*args, **options)
+
+    monkeypatch.setattr(PreTrainedTokenizerFast, "add_tokens", add_tokens)
+    tokenizer.add_special_tokens({"pad_token": "<new>"})
+    threads[0].join()
+    assert padded == [[700]]
+
+
 def test_a_call_on_the_backend_writes_nothing_into_it(tokenizer):
     backend, seen = tokenizer.backend_tokenizer, []
     stock = PreTrainedTokenizerFast._convert_encoding
@@ -159,6 +176,7 @@ BUSY = {
     "tokenize": lambda tokenizer, text: tokenizer.tokenize(text),
     "truncate": lambda tokenizer, text: tokenizer(text_target=text, truncation=True, max_length=9),
     "encode": lambda tokenizer, text: tokenizer([text] * 9, return_offsets_mapping=True),
+    "load": lambda tokenizer, text: Encoder.load(tokenizer.name_or_path),
     "change": lambda tokenizer, text: setattr(tokenizer, "eos_token", f"<{len(tokenizer)}>"),
 }
 
@@ -179,7 +197,7 @@ def test_a_child_forked_while_another_thread_works_can_do_everything(saved, corp
     def in_the_child():
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
         signal.alarm(20)  # a hang then ends in an exit code
-        assert tokenizer.tokenize(TEXT) == expected
+        assert tokenizer.tokenize(TEXT) == expected and gc.isenabled()
         assert tokenizer.encode("a") == [97, tokenizer.eos_token_id]
         assert tokenizer("a b", return_offsets_mapping=True).word_ids()[0] == 0
         tokenizer.add_tokens(["zebra"])

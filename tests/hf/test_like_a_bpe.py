@@ -1,5 +1,7 @@
 """Settings and special tokens that must fare as they do with a stock byte-level BPE."""
 
+import threading
+
 import pytest
 from stock_twin import stock_twin
 from tokenizers import AddedToken, Tokenizer, normalizers, processors
@@ -25,6 +27,7 @@ def test_spaces_are_cleaned_up_only_where_this_transformers_does_it(tokenizer, s
 
 def test_retraining_keeps_every_setting(saved, corpus, tmp_path):
     given = {"response_template": {"a": 1}, "of_a_later_version": [1], "padding_side": "left"}
+    given |= {"task_id": 3, "use_eos_token": True}
     old = DHBPETokenizer.from_pretrained(saved(), chat_control_tokens=["<eos>"], **given)
     old.sanitize_control_tokens, old.model_max_length, old.set_later = True, 77, 5
     old.chat_template = "{% for m in messages %}{{ m.content }}<eos>{% endfor %}"
@@ -48,10 +51,29 @@ def test_retraining_carries_over_no_id_of_the_old_vocabulary(saved, corpus):
             self.stop = self.eos_token_id
 
     old = Chat.from_pretrained(saved())
-    old.image_token_id, old.count = 698, old.encode
+    old.image_token_id, old.count, old.lock = 698, old.encode, threading.Lock()
+    old.backend_tokenizer.enable_padding(pad_id=698, pad_token="<pad>", length=3)
+    old.backend_tokenizer.enable_truncation(3)
     new = old.train_new_from_iterator(corpus, 400, show_progress=False)
-    assert (old.stop, new.stop) == (697, 397)
+    assert (old.stop, new.stop, new.lock) == (697, 397, old.lock)
+    assert [new.backend_tokenizer.encode("\1" * n).ids for n in (1, 9)] == [[1, 398, 398], [1] * 3]
     assert not {"image_token_id", "count"} & vars(new).keys()
+
+
+def test_a_subclasss_own_steps_are_taken(saved):
+    class Shouting(DHBPETokenizer):
+        def __init__(self, **options):
+            self.add_prefix_space = False
+            super().__init__(**options)
+
+        def _encode_plus(self, text, *args, **options):
+            return super()._encode_plus(text.upper(), *args, **options)
+
+        def _decode(self, *args, **options):
+            return super()._decode(*args, **options) + "!"
+
+    tokenizer = Shouting.from_pretrained(saved())
+    assert (tokenizer("a").input_ids, tokenizer.batch_decode([[97]])) == ([65], ["a!"])
 
 
 @pytest.mark.parametrize("number", [697, 700], ids=["reserved", "added"])

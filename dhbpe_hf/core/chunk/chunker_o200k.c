@@ -1,4 +1,4 @@
-/* The o200k chunking, one chunk at a time. The pattern is spelled out in chunking.py. */
+/* The o200k chunking, one chunk at a time. The pattern is in tools/patterns.py. */
 #include "chunker.h"
 #include "cuts.h"
 #include "unicode.h"

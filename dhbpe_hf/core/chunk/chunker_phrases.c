@@ -1,4 +1,4 @@
-/* The phrases chunking, whose chunks are spans. The pattern is spelled out in chunking.py. */
+/* The phrases chunking, whose chunks are spans. The pattern is in tools/patterns.py. */
 #include "chunker.h"
 #include "cuts.h"
 #include "unicode.h"
