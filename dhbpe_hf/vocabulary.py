@@ -16,6 +16,7 @@ class Vocabulary:
     A bonus is a multiple of 1 / `_core.BONUS_STEPS`, below `MAX_BONUS` + 1.
     """
 
+    # By hand, as in `Encoder`, whose load would otherwise wait for `dataclasses` to be imported.
     def __init__(
         self, tokens: tuple[bytes, ...], bonuses: tuple[float, ...] = (), ties: str = "longest"
     ) -> None:

@@ -77,10 +77,8 @@ def compile_encoder(
     document = text_stages.in_memory(document)
     normalizers, pre_tokenizers = text_stages.stages_of(document)
     splitting, added = text_stages.splitting_of(pre_tokenizers), document["added_tokens"]
-    processor, decoders = (
-        document.get("post_processor"),
-        text_stages.members(document.get("decoder")),
-    )
+    processor = document.get("post_processor")
+    decoders = text_stages.members(document.get("decoder"))
     decodes = [stage["type"] for stage in decoders] == ["ByteLevel"]
     if not model:
         raise NeedsBackend("its model is not one that dhbpe-hf trained")

@@ -28,7 +28,7 @@ from tokenizers import normalizers as norm
 from tokenizers import pre_tokenizers as pre
 from transformers import AutoTokenizer, PreTrainedTokenizerFast
 
-from dhbpe_hf import DHBPETokenizer
+from dhbpe_hf import DHBPETokenizer, Encoder
 
 CONTENTS = ["<m>", "<M>", "my token", "çığ", "word", "or", "m> w", "  ", "\n", "<eos>", "<x>", "th"]
 ROLES = ["bos_token", "eos_token", "pad_token", "mask_token"]
@@ -378,9 +378,20 @@ class Changes(RuleBasedStateMachine):
             assert type(loaded) is DHBPETokenizer and loaded(TEXTS)["input_ids"] == ids
             assert loaded.special_tokens_map == self.ours.special_tokens_map
             assert loaded.batch_decode(ids) == self.ours.batch_decode(ids)
+            self.check_encoder(folder, ids)
             if not self.longest:
                 stock = PreTrainedTokenizerFast.from_pretrained(folder)
                 assert stock(TEXTS)["input_ids"] == ids and len(stock) == len(self.ours)
+
+    def check_encoder(self, folder, ids):
+        try:
+            encoder = Encoder.load(folder)
+        except ValueError as error:
+            assert "needs the `tokenizers` backend" in str(error)
+            return
+        flat, offsets = encoder.encode_flat(TEXTS, add_special_tokens=True)
+        assert [flat[a:b].tolist() for a, b in zip(offsets, offsets[1:])] == ids  # noqa: RUF007
+        assert list(map(encoder.decode, ids)) == self.ours.batch_decode(ids)
 
 
 @pytest.mark.filterwarnings("ignore:.*have roles but are no added tokens")

@@ -1,8 +1,7 @@
 #include "uncached.h"
 
-#define EXACT_CHUNK                                                                                \
-    (1u << 20) /* beyond it the stock model's sums may round, as dh_segment's do                   \
-                */
+/* Beyond this size the stock model's sums may round, as dh_segment's do. */
+#define EXACT_CHUNK (1u << 20)
 
 typedef struct {
     const dh_chunked *chunked;
