@@ -301,8 +301,11 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         """Load from a folder or the Hub, with the stock class's options."""
         try:
             return super().from_pretrained(pretrained_model_name_or_path, *args, **kwargs)
-        except json.JSONDecodeError as error:  # the one file that is read before the others
+        except (json.JSONDecodeError, TypeError) as error:  # the config is read before the rest
             config = Path(pretrained_model_name_or_path, folder.CONFIG_FILE)
+            is_object = not config.is_file() or config.read_bytes().lstrip().startswith(b"{")
+            if isinstance(error, TypeError) and is_object:
+                raise
             raise folder.damaged(config, error) from None
 
     @classmethod

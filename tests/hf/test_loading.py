@@ -8,7 +8,7 @@ import pytest
 from stock_twin import stock_twin
 from transformers import AutoTokenizer
 
-from dhbpe_hf import DHBPETokenizer
+from dhbpe_hf import DHBPETokenizer, Encoder
 
 TEXT = "The pro 中文's  é\n    🦊<eos>"
 MODEL_TYPES = ["llama", "gpt2", "qwen2", "mistral"]
@@ -110,6 +110,14 @@ def test_a_truncated_file_is_refused_by_name(folder, name, size):
     (folder / name).write_bytes((folder / name).read_bytes()[:size])
     with pytest.raises(ValueError, match=f"{name} is damaged"):
         DHBPETokenizer.from_pretrained(folder)
+
+
+@pytest.mark.parametrize("content", ["3", "null", "[]", '"a"'])
+def test_a_config_that_is_no_object_is_refused_by_name(folder, content):
+    (folder / "tokenizer_config.json").write_text(content)
+    for load in DHBPETokenizer.from_pretrained, Encoder.load:
+        with pytest.raises(ValueError, match=r"tokenizer_config\.json is damaged"):
+            load(folder)
 
 
 @pytest.mark.parametrize("flag", ["rstrip", "single_word", "normalized"])

@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 from interrupting import FAULTS, contents, interruptions, visible
 
+from dhbpe_hf import DHBPETokenizer, Encoder
 from dhbpe_hf.cli import id_files
-from dhbpe_hf.saved.folder import staged
+from dhbpe_hf.saved.folder import _UNFINISHED, staged
 from dhbpe_hf.util import atomic
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
@@ -92,6 +93,14 @@ def read(path):
     if path.suffix != ".bin":
         return json.loads((path / CONFIG).read_bytes())
     return np.fromfile(path.with_suffix(".offsets"))
+
+
+def test_our_loaders_say_that_a_save_has_not_finished(saved, tmp_path):
+    folder = shutil.copytree(saved(), tmp_path / "copy")
+    (folder / CONFIG).write_text(_UNFINISHED)
+    for load in DHBPETokenizer.from_pretrained, Encoder.load:
+        with pytest.raises(ValueError, match="has not finished"):
+            load(folder)
 
 
 STOCK_READERS = """
