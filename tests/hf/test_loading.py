@@ -116,7 +116,7 @@ def test_a_truncated_file_is_refused_by_name(folder, name, size):
 def test_a_config_that_is_no_object_is_refused_by_name(folder, content):
     (folder / "tokenizer_config.json").write_text(content)
     for load in DHBPETokenizer.from_pretrained, Encoder.load:
-        with pytest.raises(ValueError, match=r"tokenizer_config\.json is damaged"):
+        with pytest.raises(ValueError, match=r"tokenizer_config\.json .*is damaged"):
             load(folder)
 
 
