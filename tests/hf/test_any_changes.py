@@ -47,7 +47,8 @@ added_tokens = st.one_of(
         **dict.fromkeys(
             ["lstrip", "rstrip", "single_word", "normalized", "special"], st.booleans()
         ),
-    ),
+        # A stock BPE can panic on such a token, as test_like_a_bpe.py shows, so it is no guide.
+    ).filter(lambda token: not (token.lstrip and token.content.isspace())),
 )
 
 # Each stage is made from the present one. Where the stock layout needs another, that comes second.

@@ -3,7 +3,7 @@
 import threading
 
 import pytest
-from stock_twin import stock_twin
+from stock_twin import outline, stock_twin
 from tokenizers import AddedToken, Tokenizer, normalizers, processors
 from transformers import AutoTokenizer, PreTrainedTokenizerFast
 
@@ -58,6 +58,19 @@ def test_retraining_carries_over_no_id_of_the_old_vocabulary(saved, corpus):
     assert (old.stop, new.stop, new.lock) == (697, 397, old.lock)
     assert [new.backend_tokenizer.encode("\1" * n).ids for n in (1, 9)] == [[1, 398, 398], [1] * 3]
     assert not {"image_token_id", "count"} & vars(new).keys()
+
+
+def test_where_the_stock_backend_panics_on_stripped_spaces_there_is_an_error(tokenizer):
+    stock = stock_twin(tokenizer)
+    for each in tokenizer, stock:
+        each.add_tokens([AddedToken("\n", lstrip=True), AddedToken("or", rstrip=True)])
+    with pytest.raises(BaseException, match="bad split"):
+        stock("or\n\nw")
+    with pytest.raises(ValueError, match="bad split"):
+        tokenizer("or\n\nw")
+    assert outline(tokenizer, tokenizer.encode("a \nor b")) == outline(
+        stock, stock.encode("a \nor b")
+    )
 
 
 def test_a_subclasss_own_steps_are_taken(saved):
