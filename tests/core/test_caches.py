@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -97,7 +98,10 @@ def test_the_caches_of_many_callers_are_bounded():
 def test_short_calls_that_may_use_many_threads_each_get_a_full_cache():
     encoder, before = new_encoder(), heap_in_use()
     with callers_inside(encoder, 4, [new_words(5000)], 64):
-        pass
+        for _ in range(6000):  # until the four calls have overlapped, which takes a moment
+            if heap_in_use() - before > 4 * FULL_CACHE:
+                break
+            time.sleep(0.01)
     assert heap_in_use() - before > 4 * FULL_CACHE
 
 
