@@ -102,7 +102,8 @@ def test_short_calls_that_may_use_many_threads_each_get_a_full_cache():
             if heap_in_use() - before > 4 * FULL_CACHE:
                 break
             time.sleep(0.01)
-    assert heap_in_use() - before > 4 * FULL_CACHE
+        # Before the callers end: while a thread exits, the sanitizer's total lacks its share.
+        assert heap_in_use() - before > 4 * FULL_CACHE
 
 
 @linux_only
