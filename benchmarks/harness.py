@@ -34,8 +34,10 @@ def timed(function: Callable[..., Any], *args: Any, **options: Any) -> tuple[flo
     return time.perf_counter() - start, result
 
 
-def peak_megabytes() -> float:
+def peak_megabytes(reset: bool = False) -> float:
     """Of this process alone: `getrusage` would count the parent's memory at the fork too."""
+    if reset:
+        Path("/proc/self/clear_refs").write_text("5")
     (kilobytes,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
     return int(kilobytes) * 1024 / 1e6
 

@@ -155,12 +155,15 @@ def starting(who: str, folder: str) -> Result:
     return {"seconds": seconds, "check": ids}
 
 
-def reading(source: str) -> Result:
+def reading(source: str, budget: int) -> Result:
     """Counting alone. The `check` is the number of documents and of bytes."""
-    from dhbpe_hf import DHBPETrainer, read_corpus
+    from sources import opened
 
-    trainer, before = DHBPETrainer(300, progress=False), peak_megabytes()
-    seconds, counts = timed(lambda: trainer.count(read_corpus(source)))
+    from dhbpe_hf import DHBPETrainer
+
+    trainer, data = DHBPETrainer(300, memory_budget=budget, progress=False), opened(source)
+    before = peak_megabytes(reset=True)
+    seconds, counts = timed(lambda: trainer.count(data))
     check = [counts.documents, counts.bytes]
     return {"seconds": seconds, "added": peak_megabytes() - before, "check": check}
 

@@ -22,6 +22,7 @@ _Literals: TypeAlias = tuple[Literal, ...]
 CHUNKINGS: tuple[str, ...]  # a parameter `chunking` is a place in it
 SIMD_LEVELS: tuple[str, ...]  # from the plainest to the best
 EXCHANGE_CHUNK: int  # the most bytes that a chunk may have in the table of a Substrings
+MAX_CHUNK: int
 MAX_TEXT: int
 MAX_TOKEN: int
 MAX_TOKENS: int

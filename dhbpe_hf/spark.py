@@ -13,7 +13,6 @@ from . import _core
 from .chunking import has_spans
 from .corpus.corpus import Corpus, Source, Totals
 from .corpus.fields import BadText, NotText, Picker
-from .corpus.read_log import ReadLog
 from .corpus.request import Column, Request, columns_of
 from .corpus.tables import TableReader
 from .counts import span_sample
@@ -38,18 +37,20 @@ _TOTALS = ("documents", "bytes", "empty", "skipped")
 _ROW_TYPE = "chunk string, total int, count long"
 
 
-def _reader(request: Request, totals: Totals, read_log: ReadLog | None = None) -> TableReader:
-    return TableReader(Picker(request, read_log or ReadLog(), "The DataFrame"), totals)
+def _reader(request: Request, totals: Totals) -> TableReader:
+    return TableReader(Picker(request, "The DataFrame"), totals)
 
 
-def _keys(frame: Any, request: Request, read_log: ReadLog) -> list[str]:
+def _keys(frame: Any, request: Request) -> list[str]:
     """The columns to read. It refuses those without text before any job runs."""
     from pyspark.sql.pandas.types import to_arrow_schema
     from pyspark.sql.types import StructType
 
-    wanted = Picker(request, read_log, "The DataFrame").keys(frame.columns)
+    wanted = Picker(request, "The DataFrame").keys(frame.columns)
     fields = [field for field in frame.schema.fields if field.name in wanted]
-    return _reader(request, Totals(), read_log).keys(to_arrow_schema(StructType(fields)))
+    keys = _reader(request, Totals()).keys(to_arrow_schema(StructType(fields)))
+    request.log.check_fields()
+    return keys
 
 
 @contextmanager
@@ -143,8 +144,8 @@ def count(
     """
     from .hf.trainer import recipe_of  # here, so that executors count without `transformers`
 
-    request, read_log = Request(columns_of(column), skip_bad_records=skip_bad_records), ReadLog()
-    keys = _keys(frame, request, read_log)
+    request = Request(columns_of(column), skip_bad_records=skip_bad_records)
+    keys = _keys(frame, request)
     recipe, totals = recipe_of(trainer), Totals()
     spans = has_spans(recipe.chunking)
     budget = recipe.budget if spans else _TASK_BUDGET  # a task must not sample more thinly
@@ -171,7 +172,7 @@ def count(
             counts = from_tables(tables(wanted, level), *facts, recipe.budget, level)
     finally:
         sums.unpersist()
-    read_log.tell(recipe.progress)
+    request.log.tell(recipe.progress)
     return counts
 
 
@@ -195,7 +196,7 @@ def encode(
 
     request = Request(columns_of(column), skip_bad_records=skip_bad_records)
     frame = frame.drop("input_ids")
-    _keys(frame, request, ReadLog())
+    _keys(frame, request)
     numbered, names = _numbered(frame), frame.columns
 
     encode_flat = functools.partial(

@@ -44,6 +44,8 @@ def documents_of(corpus):
             if not unfinished:
                 documents.append(pending)
                 pending = ""
+    corpus.read_log.check_fields()
+    corpus.request.warn_of_idle_options()
     return documents
 
 

@@ -170,11 +170,17 @@ PyMODINIT_FUNC PyInit__core(void) {
     const struct {
         const char *name;
         size_t value;
-    } constants[] = {{"MAX_TEXT", DH_MAX_TEXT},       {"MAX_TOKEN", DH_MAX_TOKEN},
-                     {"MAX_TOKENS", DH_MAX_TOKENS},   {"TOKEN_COST", DH_TOKEN_COST},
-                     {"AS_TEXT", DH_AS_TEXT},         {"UNSUPPORTED", DH_UNSUPPORTED},
-                     {"FIRST_TIER", DH_FIRST_TIER},   {"TIERS", DH_TIERS},
-                     {"BONUS_STEPS", DH_BONUS_STEPS}, {"EXCHANGE_CHUNK", DH_EXCHANGE_CHUNK}};
+    } constants[] = {{"MAX_CHUNK", DH_MAX_CHUNK},
+                     {"MAX_TEXT", DH_MAX_TEXT},
+                     {"MAX_TOKEN", DH_MAX_TOKEN},
+                     {"MAX_TOKENS", DH_MAX_TOKENS},
+                     {"TOKEN_COST", DH_TOKEN_COST},
+                     {"AS_TEXT", DH_AS_TEXT},
+                     {"UNSUPPORTED", DH_UNSUPPORTED},
+                     {"FIRST_TIER", DH_FIRST_TIER},
+                     {"TIERS", DH_TIERS},
+                     {"BONUS_STEPS", DH_BONUS_STEPS},
+                     {"EXCHANGE_CHUNK", DH_EXCHANGE_CHUNK}};
     PyObject *module = PyModule_Create(&definition);
     if (module && (add_names(module) < 0 || add_records(module) < 0)) Py_CLEAR(module);
     for (size_t i = 0; module && i < sizeof types / sizeof *types; i++)

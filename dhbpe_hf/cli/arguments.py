@@ -35,7 +35,7 @@ def _reading(parser: ArgumentParser, what: str) -> None:
     parser.add_argument("inputs", nargs="*", metavar="FILE", help=what)
     add = parser.add_argument_group("reading").add_argument
     add("--dataset", metavar="NAME", help="a dataset on the Hub, or a folder, to stream")
-    add("--config", metavar="NAME", help="the dataset's configuration")
+    add("--config", metavar="NAME", help="of a dataset, folder or archive (default: its card's)")
     add("--split", metavar="NAME", help="of a dataset, folder or archive (default: train)")
     add(
         "--column",
@@ -44,7 +44,7 @@ def _reading(parser: ArgumentParser, what: str) -> None:
         help="a field that holds text, or a path such as translation.en; repeat for each "
         "(default: text, or the turns of a chat)",
     )
-    formats = (f"{name} ({each.hint})" if each.hint else name for name, each in FORMATS.items())
+    formats = (name + " (a document per file)" * (name == "text") for name in FORMATS)
     add("--format", help=f"{_one_of(formats)} (default: by name and content)")
     add("--encoding", help="for files that are not UTF-8 or UTF-16, such as cp1252")
     add("--skip-bad-records", action="store_true", help="count bad records and go on")

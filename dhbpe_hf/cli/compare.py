@@ -16,6 +16,7 @@ from ..reports.comparing import compare
 from ..reports.comparison import from_command
 from ..reports.variants import BEST_SETTINGS
 from ..training.methods import METHODS
+from ..util.wording import warn_of_no_effect
 from .folders import check_output, tokenizer_folder
 from .inputs import Inputs
 from .reading import corpus_of
@@ -31,13 +32,15 @@ def _evaluation_sets(args: Namespace, request: Request) -> dict[str, Any]:
         if name in sets:
             raise ValueError(f"Two evaluation sets are named {name!r}. Give each its own name.")
         sets[name] = (
-            ChunkCounts.load(path) if is_counts_file(path) else corpus_of(args, [path], request)
+            ChunkCounts.load(path)
+            if is_counts_file(path)
+            else corpus_of(args, [path], request.anew())
         )
     return sets
 
 
 def _leaks(inputs: Inputs, sets: Mapping[str, Any]) -> Iterator[str]:
-    trained_on = set(map(os.path.realpath, inputs.read_log.files))
+    trained_on = set(map(os.path.realpath, inputs.request.log.files))
     for name, source in sets.items():
         files = source.read_log.files if isinstance(source, Corpus) else ()
         if shared := [file for file in files if os.path.realpath(file) in trained_on]:
@@ -48,11 +51,9 @@ def run(args: Namespace) -> None:
     if args.report:
         check_output(args, Path(args.report))
     elif args.sample is not None:
-        raise ValueError("--sample needs --report FILE.html, which shows it.")
+        warn_of_no_effect("--sample", "only --report FILE.html shows it")
     inputs = Inputs(args, [args.report])
-    arguments = input_arguments(args, inputs.request.applied | inputs.request.may_apply)
     sets = _evaluation_sets(args, inputs.request)
-    inputs.request.check_expected()
     comparison = compare(
         inputs.data(),
         args.vocab_size,
@@ -65,10 +66,11 @@ def run(args: Namespace) -> None:
         memory_budget=args.memory_budget,
         progress=not args.quiet,
     )
+    inputs.request.warn_of_idle_options()
     # `train` takes a counts file only under the chunking that it was counted with.
     chunkings = [inputs.chunking] if inputs.has_counts else CHUNKINGS
     notes = list(_leaks(inputs, sets))
-    comparison = from_command(comparison, dict.fromkeys(chunkings, arguments), notes)
+    comparison = from_command(comparison, dict.fromkeys(chunkings, input_arguments(args)), notes)
     print(json.dumps(comparison.to_dict(), indent=2) if args.json else comparison)
     if args.report:
         comparison.save_report(args.report)

@@ -9,16 +9,18 @@ from ..util.wording import counted
 from . import dry_run
 from .folders import check_output, rescuing
 from .inputs import Inputs
+from .reading import check_not_empty
 
 
 def run(args: Namespace) -> None:
     if args.output:
         check_output(args, Path(args.output))
     inputs = Inputs(args, [args.output, args.checkpoint])
-    inputs.request.check_expected()
     if args.dry_run:
         return dry_run.show(inputs)
     counts = inputs.counts()
+    inputs.request.warn_of_idle_options()
+    check_not_empty(totals_of(counts), Path(args.output))
     with rescuing(counts, args.output, bool(inputs.sources)):
         counts.save(args.output)
     lines = totals_of(counts).omissions() + sampling_note(counts)

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from ..hf import hub
+from ..util.wording import warn_of_no_effect
 from .folders import check_output_folder, load_tokenizer
 
 
@@ -12,14 +13,14 @@ def run(args: Namespace) -> None:
     if not args.output and not args.push_to_hub:
         raise ValueError("Say where to export to: -o OUT, or --push-to-hub NAME.")
     options = {name: getattr(args, name) for name in hub.FLAGS if getattr(args, name)}
-    if not args.push_to_hub and options:
-        raise ValueError(f"{hub.FLAGS[min(options)]} needs --push-to-hub NAME.")
+    for name in () if args.push_to_hub else options:
+        warn_of_no_effect(hub.FLAGS[name], "nothing is pushed without --push-to-hub NAME")
     if args.file and (args.output or args.compat):
         raise ValueError("--file pushes files as they are. Leave it out, or -o and --compat.")
     if args.output:
         check_output_folder(args)
     elif args.overwrite:
-        raise ValueError("--overwrite needs -o OUT.")
+        warn_of_no_effect("--overwrite", "it is for -o OUT")
     push = hub.Push(args.push_to_hub, **options)
     if args.file:
         folder = Path(args.tokenizer)

@@ -3,6 +3,7 @@
 import itertools
 import os
 import tempfile
+import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -41,9 +42,8 @@ def load_tokenizer(name: str) -> "DHBPETokenizer":
 def check_output_folder(args: Namespace) -> None:
     path = Path(args.output)
     if path.suffix == ".json" and not path.is_dir():
-        raise ValueError(
-            f"-o {path} names a file, and a tokenizer is a folder of several. Pass the folder, "
-            f"such as -o {path.parent if path.parent.name else path.stem}."
+        warnings.warn(
+            f"-o {path} will be a folder, since a tokenizer has several files.", stacklevel=1
         )
     check_output(args, path / "tokenizer.json")
 

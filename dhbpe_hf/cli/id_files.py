@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 
 from ..corpus.corpus import Reading, too_large
 from ..corpus.entries import Entry
-from ..corpus.files import errors_naming, file_sources
+from ..corpus.files import errors_naming, file_source
 from ..corpus.listing import list_files
-from ..corpus.read_log import ReadLog
 from ..corpus.request import Request
 from ..util import arrow
 from ..util.atomic import new_files
@@ -104,8 +103,7 @@ def read(name: str) -> _Rows:
     if is_typed(name):
         yield from _read_json("standard input", sys.stdin)
         return
-    request, read_log = Request(format="lines"), ReadLog()
-    entries = list_files([name], request, read_log)
+    entries = list_files([name], request := Request(format="lines"))
     for entry in entries:
         if entry.name.endswith(".offsets") and len(entries) > 1:
             continue  # read with its ids
@@ -114,7 +112,7 @@ def read(name: str) -> _Rows:
         elif entry.size and entry.start(4) == b"PAR1":
             yield from _read_parquet(entry)
         else:
-            (source,) = file_sources([entry], request, read_log)
+            source = file_source(entry, request)
             lines = (line for texts, _ in Reading().batches(source) for line in texts.to_pylist())
             yield from _read_json("standard input" if name == "-" else entry.name, lines)
 

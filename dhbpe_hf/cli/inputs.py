@@ -4,8 +4,9 @@ import glob
 import os
 import re
 import sys
+import warnings
 from argparse import Namespace
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,19 +15,18 @@ from ..corpus.corpus import Corpus
 from ..corpus.entries import Entry
 from ..corpus.kinds import format_by_name, is_code_name
 from ..corpus.listing import list_files
-from ..corpus.read_log import ReadLog
-from ..corpus.request import cannot_apply
 from ..counts import parquet
 from ..counts.budget import SMALLEST_BUDGET, parse_budget
 from ..counts.chunk_counts import ChunkCounts
 from ..counts.counting import count_corpus
 from ..training.recipe import DEFAULT_SPECIAL_TOKENS
+from ..util.wording import warn_of_no_effect
 from .reading import max_bytes, request_of, sources_of
 
 _SEVERAL_TOKENS = re.compile(r"[>\]]['\"]?(\s*[,;]\s*|\s+)['\"]?(\w+_token=)?[<\[]")
 
 
-def _weights(args: Namespace, inputs: Iterable[str]) -> dict[str, float]:
+def _weights(args: Namespace, inputs: Iterable[str], left_out: Collection[str]) -> dict[str, float]:
     """The weight of each file, and of the dataset."""
     known = set(map(os.path.abspath, inputs))
     weights: dict[str, float] = {}
@@ -40,8 +40,12 @@ def _weights(args: Namespace, inputs: Iterable[str]) -> dict[str, float]:
         matches = [name] if literal else glob.glob(os.path.expanduser(name), recursive=True)
         paths = set(map(os.path.abspath, matches))
         folders = tuple(os.path.join(path, "") for path in paths if os.path.isdir(path))
-        if not (within := [each for each in known if each in paths or each.startswith(folders)]):
-            raise ValueError(f"--weight names {name}, which is not an input. Add it to them.")
+        within = [each for each in known if each in paths or each.startswith(folders)]
+        if not within:
+            others = map(os.path.abspath, left_out)
+            if not any(each in paths or each.startswith(folders) for each in others):
+                raise ValueError(f"--weight names {name}, which is not an input. Add it to them.")
+            warn_of_no_effect(f"--weight {item}", "what it names is left out")
         weights |= dict.fromkeys(within, float(number))
     return weights
 
@@ -62,31 +66,28 @@ def _is_counts(entry: Entry) -> bool:
 
 
 class Inputs:
-    """The inputs of `train`, `count` and `compare`: text, counts, or both.
-
-    Once `request` has any further inputs of the command, call its `check_expected`.
-    """
+    """The inputs of `train`, `count` and `compare`: text, counts, or both."""
 
     def __init__(self, args: Namespace, outputs: Sequence[str] = ()) -> None:
         if not args.inputs and not args.dataset and sys.stdin.isatty():
             raise ValueError("There is no input. Name files, pass --dataset NAME, or pipe text in.")
         for item in filter(_SEVERAL_TOKENS.search, args.special_token or ()):
-            raise ValueError(
-                f"--special-token {item} looks like several tokens. Repeat the flag for each."
-            )
-        self._args, self.request, self.read_log = args, request_of(args, outputs), ReadLog()
+            advice = "If it is meant as several, repeat the flag for each."
+            warnings.warn(f"--special-token {item} is taken as one token. {advice}", stacklevel=1)
+        self._args, self.request = args, request_of(args, outputs)
         paths = args.inputs or ([] if args.dataset else ["-"])
-        entries = list_files(paths, self.request, self.read_log)
+        entries = list_files(paths, self.request)
         # Opening every file of a large folder would keep a dry run waiting.
         counted = {e.name for e in entries if (e.named or _may_be_counts(e.name)) and _is_counts(e)}
         self._counted = [entry.name for entry in entries if entry.name in counted]
-        self.read_log.files |= dict.fromkeys(self._counted, "counts")
-        texts = [entry for entry in entries if entry.name not in counted]
-        self.sources = sources_of(args, texts, self.request, self.read_log, args.dataset)
-        self._weights = _weights(args, [*(e.name for e in entries), *filter(None, [args.dataset])])
+        self.request.log.files |= dict.fromkeys(self._counted, "counts")
+        self.files = [entry for entry in entries if entry.name not in counted]
+        self.sources = sources_of(args, self.files, self.request, args.dataset)
+        names = [*(entry.name for entry in entries), *filter(None, [args.dataset])]
+        self._weights = _weights(args, names, set().union(*self.request.log.left_out.values()))
         for flag in ("max_bytes", "checkpoint") if not self.sources else ():
             if getattr(args, flag, None):
-                raise cannot_apply(f"--{flag.replace('_', '-')}", "all inputs are counted already")
+                warn_of_no_effect(f"--{flag.replace('_', '-')}", "all inputs are counted already")
 
         header = parquet.read_header(self._counted[0]) if self._counted else None
         self.chunking = args.chunking or (header.chunking if header else DEFAULT_CHUNKING)
@@ -105,10 +106,10 @@ class Inputs:
     def _corpora(self) -> dict[float, Corpus]:
         """The text, by its weight."""
         groups: dict[float, list[Any]] = {}
-        for entry, source in self.sources:
-            weight = self._weight(entry.name if entry else self._args.dataset)
-            groups.setdefault(weight, []).append(source)
-        whole = Corpus([], max_bytes(self._args), self.read_log)
+        names = [*(entry.name for entry in self.files), self._args.dataset]
+        for name, source in zip(names, self.sources):
+            groups.setdefault(self._weight(name), []).append(source)
+        whole = Corpus([], max_bytes(self._args), self.request)
         return {weight: replace(whole, sources=groups[weight]) for weight in sorted(groups)}
 
     def data(self) -> Corpus | ChunkCounts:
@@ -133,7 +134,7 @@ class Inputs:
                     corpus, self.chunking, self.special_tokens, share, not args.quiet, checkpoint
                 )
             )
-        self.read_log.tell(not args.quiet)
+        self.request.log.tell(not args.quiet)
         weights = [*map(self._weight, self._counted), *corpora]
         return (
             parts[0] if weights == [1] else ChunkCounts.merge(parts, weights, memory_budget=budget)

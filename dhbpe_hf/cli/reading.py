@@ -2,29 +2,29 @@
 
 import glob
 import os
+import warnings
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
-from ..corpus.corpus import Corpus, Source
+from ..corpus.corpus import Corpus, Source, Totals
 from ..corpus.entries import Entry
-from ..corpus.files import file_sources
+from ..corpus.files import file_source
 from ..corpus.listing import list_files
-from ..corpus.named import dataset_source
-from ..corpus.read_log import ReadLog
-from ..corpus.request import Request, cannot_apply, columns_of
+from ..corpus.request import Request, columns_of
 from ..util.sizes import parse_size
 
 
 def request_of(args: Namespace, outputs: Sequence[str]) -> Request:
     """`outputs` are the paths that the command writes. A folder of inputs may hold them."""
-    if args.config and not args.dataset:
-        raise cannot_apply("--config", "it needs --dataset NAME, which may be a folder")
     own = [glob.escape(os.path.abspath(path)) for path in outputs if path]
     return Request(
-        columns_of(args.column) if args.column else (),
+        columns_of(args.column),
         args.format,
         args.encoding,
         args.split,
+        None if args.dataset else args.config,  # beside --dataset, it is for that alone
         args.skip_bad_records,
         [*own, *(f"{path}.counts*.parquet" for path in own)],  # as a failed `train` leaves
     )
@@ -35,24 +35,30 @@ def max_bytes(args: Namespace) -> int | None:
 
 
 def sources_of(
-    args: Namespace,
-    entries: Sequence[Entry],
-    request: Request,
-    read_log: ReadLog,
-    dataset: str | None,
-) -> list[tuple[Entry | None, Source]]:
-    """Each with its file. The dataset comes last, and has none."""
-    sources: list[tuple[Entry | None, Source]] = list(
-        zip(entries, file_sources(entries, request, read_log))
-    )
+    args: Namespace, entries: Sequence[Entry], request: Request, dataset: str | None
+) -> list[Source]:
+    """One for each file, and then one for the dataset."""
+    sources = [file_source(entry, request) for entry in entries]
     if dataset:
-        sources.append((None, dataset_source(dataset, args.config, request, read_log)))
+        from ..corpus.named import dataset_source  # late, since it imports `datasets`
+
+        sources.append(dataset_source(dataset, replace(request, config=args.config)))
     return sources
 
 
 def corpus_of(
     args: Namespace, paths: Sequence[str], request: Request, dataset: str | None = None
 ) -> Corpus:
-    read_log = ReadLog()
-    sources = sources_of(args, list_files(paths, request, read_log), request, read_log, dataset)
-    return Corpus([source for _, source in sources], max_bytes(args), read_log)
+    sources = sources_of(args, list_files(paths, request), request, dataset)
+    return Corpus(sources, max_bytes(args), request)
+
+
+def check_not_empty(totals: Totals, result: Path | None, wants_rows: bool = False) -> None:
+    """A run that found no document must not take the place of one that did. Only where the input
+    itself is empty, and nothing is lost, does it go on."""
+    if totals.documents or (wants_rows and totals.empty):
+        return
+    problem = " ".join(["The input has no text.", *totals.omissions()])
+    if totals.skipped or totals.empty > 1 or (result and result.exists()):
+        raise ValueError(f"{problem} Nothing was saved. Check the files, --format and --column.")
+    warnings.warn(problem, stacklevel=1)

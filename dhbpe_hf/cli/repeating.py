@@ -2,19 +2,18 @@
 
 import re
 from argparse import Namespace
-from collections.abc import Collection
 
 from ..counts.budget import DEFAULT_BUDGET, parse_budget
 
-_ALWAYS = ("dataset", "config", "max_bytes", "special_token", "weight")
-_WHERE_THEY_APPLY = ("split", "column", "format", "encoding", "skip_bad_records")
+_NAMES = (
+    "dataset config max_bytes special_token weight split column format encoding skip_bad_records"
+)
 
 
-def input_arguments(args: Namespace, applicable: Collection[str]) -> list[str]:
-    """`applicable` names the reading options that bear on the inputs, and not only on --eval."""
+def input_arguments(args: Namespace) -> list[str]:
     paths = args.inputs or ([] if args.dataset else ["-"])
     words = [f"./{path}" if re.match("-.", path) else path for path in paths]  # or it is a flag
-    names = [*_ALWAYS, *(name for name in _WHERE_THEY_APPLY if name in applicable)]
+    names = _NAMES.split()
     if parse_budget(args.memory_budget) != parse_budget(DEFAULT_BUDGET):
         names.append("memory_budget")
     for name in names:

@@ -4,9 +4,12 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
+from ..counts.chunk_counts import totals_of
+from ..util.wording import warn_of_no_effect
 from . import dry_run
 from .folders import check_output_folder, rescuing
 from .inputs import Inputs
+from .reading import check_not_empty
 
 _SAME_NAMES = (
     "method overshoot ratio protect_spaces refine phrase_share ties add_bos_token add_eos_token "
@@ -16,11 +19,10 @@ _SAME_NAMES = (
 
 def run(args: Namespace) -> None:
     if args.private and not args.push_to_hub:
-        raise ValueError("--private needs --push-to-hub NAME.")
+        warn_of_no_effect("--private", "nothing is pushed without --push-to-hub NAME")
     if args.output:
         check_output_folder(args)
     inputs = Inputs(args, [args.output, args.checkpoint])
-    inputs.request.check_expected()
     if args.dry_run:
         return dry_run.show(inputs)
     from ..hf import hub  # late, so that a dry run need not wait for these
@@ -35,6 +37,8 @@ def run(args: Namespace) -> None:
         **{name: getattr(args, name) for name in _SAME_NAMES.split()},
     )
     counts = inputs.counts()
+    inputs.request.warn_of_idle_options()
+    check_not_empty(totals_of(counts), output / "tokenizer.json")
     with rescuing(counts, args.output, bool(inputs.sources)):
         tokenizer = trainer.train(counts)
         files = tokenizer.save_pretrained(output)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import IO
 
-from .entries import Entry, rewindable
+from .entries import Blocks, Entry, rewindable
 from .streams import blocks_of
 
 MAX_DEPTH = 3
@@ -41,7 +41,10 @@ def members(archive: Entry, zipped: bool, overdue: Callable[[], bool]) -> Iterat
             found[path] = Entry(name, size, opener, depth=depth) if opener else None
             if not zipped and overdue():
                 break
-        yield found
+        # A folder that holds all the rest is the archive's root, unless its name has a meaning.
+        top = posixpath.join(next(iter(found), "").partition("/")[0], "")
+        top *= top != "data/" and all(path.startswith(top) for path in found)
+        yield {path.removeprefix(top): found[path] for path in found}
 
 
 _Listing = Iterator[tuple[str, int, Callable[[], IO[bytes]] | None]]
@@ -54,9 +57,10 @@ def _zip(name: str, file: IO[bytes]) -> _Listing:
     if min((info.header_offset for info in archive.infolist()), default=0):
         raise zipfile.BadZipFile("it is several zip files joined, of which only the last is listed")
 
-    def forward(info: zipfile.ZipInfo) -> IO[bytes]:
+    def forward(info: zipfile.ZipInfo) -> Blocks:
         try:
-            return archive.open(info)
+            with archive.open(info) as member:
+                yield from blocks_of(member)
         except RuntimeError as error:  # a password, or a method that Python lacks
             cause = "it needs a password" if info.flag_bits & 1 else error
             raise ValueError(f"{name}/{info.filename} cannot be read: {cause}. Unzip it.") from None

@@ -1,6 +1,7 @@
 """A corpus is a list of sources, each of which gives batches of documents."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import astuple, dataclass, field
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from ..util import arrow
 from ..util.wording import counted
 from .fields import surrogate_problem
 from .read_log import ReadLog
+from .request import Request
 
 BATCH_BYTES = 4 << 20
 BATCH_ROWS = 1 << 16
@@ -49,7 +51,16 @@ class Reading:
     totals: Totals = field(default_factory=Totals)
     capped: bool = False
     offset: int = 0  # the bytes of its document that came before the last batch's first text
+    file: str = ""  # that the last batch came from, if any
     _next_offset: int = 0
+
+    @contextmanager
+    def naming_the_file(self) -> Iterator[None]:
+        """Around the core's work on the last batch, which may refuse a chunk as too long."""
+        try:
+            yield
+        except ValueError as error:
+            raise ValueError(f"{self.file}: {error}") if self.file else error from None
 
     def all_batches(self, corpus: "Corpus") -> Iterator[Batch]:
         """The batches of each source in turn."""
@@ -59,6 +70,7 @@ class Reading:
 
     def batches(self, source: "Source") -> Iterator[Batch]:
         """The source's batches in sizes that suit the core, up to the cap. None becomes ""."""
+        self.file = ""
         for batch in () if self.capped else source.read(self):
             texts = batch.texts.fill_null("") if batch.texts.null_count else batch.texts
             ends = np.cumsum(arrow.sizes(texts))
@@ -106,8 +118,11 @@ class Corpus:
 
     sources: Sequence[Source]
     max_bytes: int | None = None
-    read_log: ReadLog = field(default_factory=ReadLog)  # filled in as it is read
-    column: tuple[str, ...] = ()  # what `read_corpus` was given
+    request: Request = field(default_factory=Request)
+
+    @property
+    def read_log(self) -> ReadLog:
+        return self.request.log
 
 
 def too_large(what: str) -> ValueError:

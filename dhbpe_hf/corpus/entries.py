@@ -1,13 +1,15 @@
 """A file on disk, in an archive or in a pipe, as something that can be opened again."""
 
 import io
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass
 from typing import IO, Any
 
-from .streams import BLOCK, decompressed, is_compressed
+from .streams import BLOCK, blocks_of, decompressed, is_compressed
 
-Opener = Callable[[], IO[bytes]]
+Blocks = Generator[bytes, None, None]
+TEXT, LEFT_OUT = "text", "without the field"
 _CURSORS = 8
 
 
@@ -19,10 +21,10 @@ def open_bytes(path: str) -> IO[bytes]:
 class Entry:
     name: str  # its path, with that of its archive in front
     size: int | None  # None for a pipe, which can be read only once
-    open: Opener
+    open: Callable[[], IO[bytes]]
     named: bool = False  # by the user, so that it is never left out
-    in_source_tree: bool = False  # where JSON and CSV need not be records
-    split: str | None = None
+    in_split: bool = False  # of a dataset, so that an archive is read whole
+    without_field: str = ""  # TEXT or LEFT_OUT, where records without the field are no error
     depth: int = 0  # in archives
 
     def start(self, size: int) -> bytes:
@@ -34,25 +36,25 @@ class Entry:
         if not is_compressed(self.start(16)):
             return self.open()
 
-        def reopen() -> IO[bytes]:
-            return _Closing(decompressed(file := self.open()), file)
+        def blocks() -> Blocks:
+            with self.open() as file:
+                yield from blocks_of(decompressed(file), BLOCK)
 
-        return rewindable(reopen, None)
+        return rewindable(blocks, None)
 
 
-class _Closing(io.BufferedReader):
-    def __init__(self, raw: Any, under: IO[bytes]) -> None:
-        super().__init__(raw)
-        self._under = under
+Files = Mapping[str, Entry]  # by their paths within a folder or an archive, with "/"
 
-    def close(self) -> None:
-        super().close()
-        self._under.close()
+
+def card_header(card: Entry | None) -> str:
+    """The YAML at the top of a README.md, with its dashes."""
+    text = card.start(1 << 24).decode("utf-8-sig", "replace") if card else ""
+    return match[0] if (match := re.match(r"(?s)\s*---[\r\n].*?[\r\n]---", text)) else ""
 
 
 @dataclass(eq=False)
 class _Cursor:
-    file: IO[bytes]
+    blocks: Blocks
     start: int = 0
     block: bytes = b""  # the last that was read, so that a small step back costs nothing
 
@@ -64,7 +66,7 @@ class _Rewinding(io.RawIOBase):
     and then the rows of each Parquet file in a tar, so costs one more pass, not one per turn.
     """
 
-    def __init__(self, reopen: Opener, size: int | None) -> None:
+    def __init__(self, reopen: Callable[[], Blocks], size: int | None) -> None:
         self._reopen, self._size = reopen, size
         self._cursors: list[_Cursor] = []  # the last used comes last
         self._position = 0
@@ -99,10 +101,10 @@ class _Rewinding(io.RawIOBase):
         else:
             cursor = _Cursor(self._reopen())
             if len(self._cursors) == _CURSORS:
-                self._cursors.pop(0).file.close()
+                self._cursors.pop(0).blocks.close()
         self._cursors.append(cursor)
         while position >= cursor.start + len(cursor.block):
-            block = cursor.file.read(BLOCK)
+            block = next(cursor.blocks, b"")
             cursor.start, cursor.block = cursor.start + len(cursor.block), block
             if not block:
                 break
@@ -110,9 +112,9 @@ class _Rewinding(io.RawIOBase):
 
     def close(self) -> None:
         while self._cursors:
-            self._cursors.pop().file.close()
+            self._cursors.pop().blocks.close()
         super().close()
 
 
-def rewindable(reopen: Opener, size: int | None) -> IO[bytes]:
+def rewindable(reopen: Callable[[], Blocks], size: int | None) -> IO[bytes]:
     return io.BufferedReader(_Rewinding(reopen, size))

@@ -41,6 +41,10 @@ def is_data_name(name: str) -> bool:
     return bool(format_by_name(name)) or is_archive_name(name)
 
 
+def holds_records(name: str) -> bool:
+    return format_by_name(name) not in (None, "text")
+
+
 def is_code_name(name: str) -> bool:
     return (extension_of(name) or os.path.basename(name).lower()) in _CODE
 

@@ -1,43 +1,62 @@
-"""What `--dataset` names: a dataset on the Hub or in a folder, which `datasets` opens."""
+"""What `--dataset` names: a folder, read as any dataset's, or a stream from `datasets`."""
 
 import os
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
-from .corpus import Source
+from .corpus import Batch, Reading, Source
+from .entries import Entry
+from .files import read_file
+from .kinds import format_by_name, is_data_name
+from .listing import files_in
 from .objects import object_source
-from .read_log import ReadLog
-from .request import Request, cannot_apply
-from .splits import chosen_split
+from .request import Request
+from .selection import chosen_split, select
+from .splits import configs_of, loader_options
 
 
-def _is_saved_dataset(path: str) -> bool:
-    def has(name: str) -> bool:
-        return os.path.isfile(os.path.join(path, name))
-
-    return has("dataset_dict.json") or (has("state.json") and has("dataset_info.json"))
-
-
-def dataset_source(name: str, config: str | None, request: Request, read_log: ReadLog) -> Source:
-    splits = _splits(name, config)
-    split = chosen_split(name, splits.keys() - {""}, request.split)
-    request.applied.add("split")
-    read_log.datasets.add(name)
-    read_log.splits.update([split] * bool(split))
-    return object_source(splits[split], request, read_log)
+def dataset_source(name: str, request: Request) -> Source:
+    request.log.choose("dataset", name)
+    files = files_in(name, request) if os.path.isdir(name) else {}
+    if any(map(is_data_name, files)) and not any(
+        map(loader_options, configs_of(name, files).values())
+    ):
+        # These two options are for the files that are named beside a dataset.
+        own = replace(request, format=None, encoding=None)
+        if entries := select(name, files, own, True):
+            Request(config=request.config, log=request.log).warn_of_idle_options()
+            return Source(partial(_read_files, entries, own))
+    return Source(partial(_read_stream, name, _stream(name, request)))
 
 
-def _splits(name: str, config: str | None) -> dict[str, Any]:
-    import datasets
+def _read_files(entries: list[Entry], request: Request, reading: Reading) -> Iterator[Batch]:
+    for entry in entries:
+        format = "bare-lines" if format_by_name(entry.name) == "text" else None
+        yield from read_file(entry, replace(request, format=format), reading)
 
-    if _is_saved_dataset(name):
-        if config:
-            raise cannot_apply("--config", f"{name} is a saved dataset, which has none")
-        saved = datasets.load_from_disk(name)
-        return saved if isinstance(saved, dict) else {str(saved.split or ""): saved}
+
+def _stream(name: str, request: Request) -> Source:
+    from datasets import load_dataset
+
     try:
-        return datasets.load_dataset(name, config, streaming=True)
+        splits = load_dataset(name, request.config, streaming=True)
     except Exception as error:  # the kinds depend on the HTTP client and the file format
-        raise ValueError(
-            f"Cannot open the dataset {name!r}: {error}\nCheck the name and --config, and for "
-            "a private dataset log in with `hf auth login`."
-        ) from error
+        advice = (
+            "Check the name and --config, and for a private dataset log in with `hf auth login`."
+        )
+        lines = [
+            f"Cannot open the dataset {name!r}: {error}",
+            *[advice] * (not os.path.isdir(name)),
+        ]
+        raise ValueError("\n".join(lines)) from error
+    request.log.applied.add("config")
+    request.log.choose("split", split := chosen_split(name, list(map(str, splits)), request.split))
+    return object_source(splits[split], request)
+
+
+def _read_stream(name: str, source: Source, reading: Reading) -> Iterator[Batch]:
+    try:
+        yield from source.read(reading)
+    except Exception as error:
+        raise ValueError(f"Cannot read the dataset {name!r}: {error or type(error)}") from error

@@ -1,46 +1,37 @@
 """Python objects as corpora: datasets, tables and iterables of text, records or paths."""
 
+import glob
 import itertools
 import os
 import sys
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
+from types import GeneratorType
 from typing import Any
 
 import pyarrow as pa
 
 from .corpus import Batch, Corpus, Reading, Source, batched
 from .fields import BadText, NotText, Picker, is_missing, is_record, plain
-from .files import file_sources
+from .files import read_file
 from .kinds import is_data_name
 from .listing import list_files
-from .read_log import ReadLog
 from .request import DEFAULT_COLUMN, Request
 from .tables import TableReader
 
-_ROWS = 1000
 _NAMES_TO_TRY = 100
 
 
 def as_corpus(data: Any, request: Request) -> Corpus:
     if not isinstance(data, Corpus):
-        read_log = ReadLog()
-        return Corpus([object_source(data, request, read_log)], read_log=read_log)
-    if request.column == (data.column or (DEFAULT_COLUMN,)):
-        request.applied.add("column")
+        return Corpus([object_source(data, request)], None, request)
+    if request.column == data.request.column:
+        request.log.applied.add("column")
     return data
 
 
-def check_column(request: Request) -> None:
-    """Once all data has been through `as_corpus`."""
-    if request.column and "column" not in request.applied | request.may_apply:
-        raise ValueError(
-            f"The column {', '.join(request.column)} cannot apply to counts, or to what "
-            "read_corpus returned. Choose it on reading: read_corpus(paths, column=...)."
-        )
-
-
-def object_source(data: Any, request: Request, read_log: ReadLog) -> Source:
+def object_source(data: Any, request: Request) -> Source:
     if isinstance(data, str | bytes | os.PathLike):
         raise TypeError(
             "The data is a single string or path. Pass a list of texts such as [text], a dataset, "
@@ -55,58 +46,72 @@ def object_source(data: Any, request: Request, read_log: ReadLog) -> Source:
         )
     if not isinstance(data, Iterable) and not _is_arrow(data):
         raise TypeError(f"The data is {type(data).__name__}. Pass a dataset or a list of texts.")
-    request.applied.add("skip_bad_records")
-    return Source(partial(_read, data, request, read_log, request.expect(["column"])))
+    return Source(partial(_read, data, request))
 
 
-def _read(
-    data: Any, request: Request, read_log: ReadLog, ticket: object, reading: Reading
-) -> Iterator[Batch]:
+def _read(data: Any, request: Request, reading: Reading) -> Iterator[Batch]:
     datasets = sys.modules.get("datasets")
     is_dataset = datasets and isinstance(data, datasets.Dataset | datasets.IterableDataset)
-    picker = Picker(request, read_log, "The dataset" if is_dataset else "The data")
+    picker = Picker(request, "The dataset" if is_dataset else "The data")
     if is_dataset:
-        data = _dataset_batches(data, picker)
+        data = _dataset_items(data, picker)
+    elif _is_frame(data) and request.column in list(data):  # one label of several levels
+        data = data[request.column]
+        request.log.applied.add("column")
     elif _is_arrow(data) or _is_frame(data):  # iterating a frame gives no rows
         data = [data]
     head, items = _peeked(data)
     if head and isinstance(head[0], os.PathLike):
-        for source in file_sources(list_files(items, request, read_log), request, read_log):
-            yield from source.read(reading)
-    else:
-        _refuse_file_names([item for item in head if isinstance(item, str)])
-        tables = TableReader(picker, reading.totals)
-        for is_arrow, run in itertools.groupby(items, _is_arrow):
-            if is_arrow:
-                yield from tables.batches(table for item in run for table in _tables(item, picker))
-            else:
-                yield from batched(_documents(run, picker, reading))
-        picker.finish()
-    request.finished(ticket)
+        for entry in list_files(items, request):
+            yield from read_file(entry, request, reading)
+        return
+    _refuse_file_names([item for item in head if isinstance(item, str)])
+    request.log.applied.add("skip_bad_records")
+    tables = TableReader(picker, reading.totals)
+    for is_arrow, run in itertools.groupby(items, _is_arrow):
+        if is_arrow:
+            yield from tables.batches(table for item in run for table in _tables(item, picker))
+        else:
+            yield from batched(_documents(run, picker, reading))
+    picker.finish()
 
 
-def _dataset_batches(dataset: Any, picker: Picker) -> Iterator[Any]:
-    # Rows that a transform makes, or whose columns are not declared, exist only in Python.
-    if dataset.column_names is None or getattr(dataset, "format", {}).get("type") == "custom":
-        return (b if _is_arrow(b) else _rows(b, picker) for b in dataset.iter(_ROWS))
-    return (
-        dataset.select_columns(picker.keys(dataset.column_names)).with_format("arrow").iter(_ROWS)
-    )
+def _dataset_items(dataset: Any, picker: Picker) -> Iterable[Any]:
+    """Never a fixed number of rows that are copied, since a row may have any size."""
+    if getattr(dataset, "format", {}).get("type") == "custom":  # its transform makes the rows
+        return (batch if _is_arrow(batch) else _rows(batch, picker) for batch in dataset.iter(8))
+    if dataset.column_names:
+        dataset = dataset.select_columns(picker.keys(dataset.column_names))
+    if hasattr(dataset, "cache_files"):  # a table, whose slices are no copies
+        return dataset.with_format("arrow").iter(1000)
+    return _stored_tables(stream := dataset.with_format(None)) or stream
+
+
+def _stored_tables(stream: Any) -> Iterator[Any] | None:
+    """The tables in which `datasets` reads a stream's files. Its public calls give only rows, which
+    is slow, or a fixed number of them. If its inner steps change, rows it is, and a test fails."""
+    from datasets.table import table_cast
+
+    steps: Any = getattr(stream, "_prepare_ex_iterable_for_iteration", lambda: None)()
+    while type(steps).__name__ in ("FormattedExamplesIterable", "RebatchedArrowExamplesIterable"):
+        steps = steps.ex_iterable
+    if not getattr(steps, "iter_arrow", None):
+        return None
+    schema = stream.features and stream.features.arrow_schema
+    return (table_cast(table, schema) if schema else table for _, table in steps.iter_arrow())
 
 
 def _is_frame(item: Any) -> bool:
     return is_record(item) and hasattr(item, "columns")
 
 
-def _rows(columns: Any, picker: Picker) -> list[Any]:
+def _rows(columns: Any, picker: Picker) -> Iterator[Any]:
     """The records of a pandas frame, or of a batch that is a mapping of lists."""
     if not (keys := picker.wanted(columns.keys())):
         raise ValueError(picker.lacking(picker.columns[0], columns.keys()))
     if any(_is_frame(columns[key]) for key in keys):
         raise ValueError(f"{picker.name}: several columns have the same name. Rename one.")
-    return [
-        dict(zip(keys, row)) for row in itertools.zip_longest(*(plain(columns[k]) for k in keys))
-    ]
+    return (dict(zip(keys, row)) for row in itertools.zip_longest(*(columns[k] for k in keys)))
 
 
 def _peeked(data: Iterable[Any]) -> tuple[list[Any], Iterator[Any]]:
@@ -120,16 +125,16 @@ def _peeked(data: Iterable[Any]) -> tuple[list[Any], Iterator[Any]]:
 
 
 def _refuse_file_names(texts: list[str]) -> None:
-    def names_a_file(text: str) -> bool:
-        return os.path.isfile(text) or (len(text.split()) == 1 and is_data_name(text))
-
-    if texts and (
-        2 * sum(map(names_a_file, texts)) > len(texts) or all(map(os.path.exists, texts))
-    ):
-        raise ValueError(
+    """If there are no such files, the names may be the text that was meant."""
+    names = [t for t in texts if os.path.isfile(t) or (len(t.split()) == 1 and is_data_name(t))]
+    if texts and (2 * len(names) > len(texts) or all(map(os.path.exists, texts))):
+        problem = (
             f"The data looks like names of files, such as {texts[0]!r}. To read the files, pass "
             "read_corpus(names). To train on the names themselves, pass them as one batch: [names]."
         )
+        if any(os.path.exists(name) or glob.glob(name) for name in names or texts):
+            raise ValueError(problem)
+        warnings.warn(problem, stacklevel=1)
 
 
 def _is_arrow(item: Any) -> bool:
@@ -146,11 +151,9 @@ def _tables(item: Any, picker: Picker) -> Iterable[Any]:
     if hasattr(item, "schema"):
         return pa.RecordBatchReader.from_stream(item)
     column = item if isinstance(item, pa.Array | pa.ChunkedArray) else pa.chunked_array(item)
-    if not picker.request.column:
-        return [pa.table({DEFAULT_COLUMN: column})]
-    if not pa.types.is_struct(column.type):
-        raise ValueError(picker.lacking(picker.columns[0], []))
-    return [pa.Table.from_struct_array(column)]
+    if picker.request.column and pa.types.is_struct(column.type):
+        return [pa.Table.from_struct_array(column)]
+    return [pa.table({str(picker.columns[0]): column})]
 
 
 def _documents(items: Iterable[Any], picker: Picker, reading: Reading) -> Iterator[str | None]:
@@ -158,7 +161,7 @@ def _documents(items: Iterable[Any], picker: Picker, reading: Reading) -> Iterat
 
     def within(item: Any) -> Iterator[str | None]:
         item = _rows(item, picker) if _is_frame(item) else item if _is_row(item) else plain(item)
-        if isinstance(item, list | tuple):
+        if isinstance(item, list | tuple | GeneratorType):
             for each in item:
                 yield from (each,) if type(each) is str else within(each)
         elif isinstance(item, str) or is_missing(item):

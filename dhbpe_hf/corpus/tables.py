@@ -1,7 +1,7 @@
 """Documents from Arrow tables. A plain column is taken whole; any other goes by way of `Picker`."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -9,35 +9,26 @@ import pyarrow as pa
 
 from ..util import arrow
 from .corpus import BATCH_BYTES, Batch, Totals
-from .fields import (
-    CHATS,
-    TEXT_KEYS,
-    TURN_KEYS,
-    BadText,
-    NotText,
-    Picker,
-    bad_utf8,
-    inner_fields,
-    key_of,
-)
-from .request import DEFAULT_COLUMN
+from .fields import BadText, NotText, Picker, bad_utf8
 
 SKIP_HINT = " To go on without such records, pass --skip-bad-records (skip_bad_records=True)."
-_BYTES = (pa.binary(), pa.large_binary(), pa.binary_view())
 
 
 def _is_json(kind: pa.DataType) -> bool:
     return getattr(kind, "extension_name", None) == "arrow.json"
 
 
-def _unlisted(kind: pa.DataType) -> pa.DataType:
-    """What a list or a dictionary holds in the end."""
-    return _unlisted(kind.value_type) if hasattr(kind, "value_type") else kind
+def _holds(kind: pa.DataType, test: Callable[[pa.DataType], bool]) -> bool:
+    return test(kind) or any(_holds(kind.field(n).type, test) for n in range(kind.num_fields))
 
 
-def _has_json(kind: pa.DataType) -> bool:
-    kind = _unlisted(kind)
-    return _is_json(kind) or (pa.types.is_struct(kind) and any(_has_json(f.type) for f in kind))
+def _example(kind: pa.DataType) -> Any:
+    """A value of this type, in which the type itself stands for what is no text."""
+    if pa.types.is_struct(kind):
+        return {field.name: _example(field.type) for field in kind}
+    if hasattr(kind, "value_type"):  # a list, or a dictionary, which has no fields
+        return [_example(kind.value_type)] if kind.num_fields else _example(kind.value_type)
+    return None if kind == pa.null() else "" if kind in (*arrow.STRINGS, *arrow.BYTES) else kind
 
 
 def _with_json(value: Any, kind: pa.DataType) -> Any:
@@ -70,37 +61,16 @@ class TableReader:
         keys = picker.keys(schema.names)
         if twice := [key for key in keys if schema.names.count(key) > 1]:
             raise ValueError(f"{picker.name}: several columns are named {twice[0]!r}. Rename one.")
-        if not picker.request.column:
-            keys = [key for key in keys if key not in CHATS or _is_nested(schema.field(key).type)]
-            if not keys:
-                raise ValueError(picker.lacking(DEFAULT_COLUMN, schema.names))
-        for column in picker.request.column or keys:
-            if column in CHATS and DEFAULT_COLUMN in keys and not picker.request.column:
-                continue  # only for rows without text, if there are any
-            if self._check(pa.struct(list(schema)), column, ""):
-                picker.meet(column if picker.request.column else DEFAULT_COLUMN, column)
+        kind = pa.struct([schema.field(key) for key in keys])
+        # In a map or in JSON, only the rows can tell.
+        if keys and not _holds(kind, lambda each: _is_json(each) or pa.types.is_map(each)):
+            try:
+                picker.documents(dict.fromkeys(schema.names) | _example(kind))
+            except NotText as error:
+                raise TypeError(f"{picker.name}: the column {error}.") from None
+            picker.finish()
         self._schema, self._keys = schema, keys
         return keys
-
-    def _check(self, kind: pa.DataType, path: str, above: str) -> bool:
-        """Whether the field is sure to exist. In a map or in JSON, only the rows can tell."""
-        kind, name = _unlisted(kind), self._picker.name
-        if _is_json(kind) or pa.types.is_map(kind) or (path and pa.types.is_null(kind)):
-            return not path
-        names = [field.name for field in kind] if pa.types.is_struct(kind) else []
-        if path:
-            if (key := key_of(path, names)) is None:
-                others = [f"{above}{each}" for each in names] or [above[:-1]]
-                raise ValueError(self._picker.lacking(above + path, others))
-            return self._check(kind.field(key).type, path[len(key) + 1 :], f"{above}{key}.")
-        if names and not (set(names) & set(TURN_KEYS) and set(names) & set(TEXT_KEYS)):
-            raise TypeError(f"{name}: the column {inner_fields(above[:-1], names)}.")
-        if not names and kind not in (*arrow.STRINGS, *_BYTES):
-            raise TypeError(
-                f"{name}: the column {above[:-1]!r} holds {kind}, not strings. Choose a column "
-                "of text."
-            )
-        return True
 
     def documents(self, table: Any) -> tuple[pa.LargeStringArray, list[int] | None]:
         """The documents, and the row of each. That is None where each row is one document."""
@@ -125,7 +95,7 @@ class TableReader:
 
     def _whole_column(self, table: Any) -> pa.LargeStringArray | None:
         column = table.column(0)
-        if self._picker.columns != (table.schema.names[0],) or _is_nested(column.type):
+        if self._picker.columns != (table.schema.names[0],) or _example(column.type) != "":
             return None
         if table.num_columns > 1 and column.null_count:
             return None
@@ -137,17 +107,32 @@ class TableReader:
         return texts
 
     def batches(self, tables: Iterable[Any]) -> Iterator[Batch]:
-        for table in tables:
-            self.keys(table.schema)
-            # A table may be as large as the memory, and its Python objects would be larger.
-            size = table.select(self._keys).get_total_buffer_size()
-            step = max(1, len(table) // (1 + size // (4 * BATCH_BYTES)), min(len(table), 1000))
-            for start in range(0, len(table), step):
-                yield Batch(self.documents(table.slice(start, step))[0])
+        """Sized by the bytes of their text: small tables are gathered, and large ones cut."""
+        pending: list[Any] = []
+        size = 0
+        for table in filter(lambda table: table.num_columns, tables):
+            for piece, piece_size in _pieces(table.select(self.keys(table.schema))):
+                if pending and (
+                    size + piece_size > BATCH_BYTES or piece.schema != pending[0].schema
+                ):
+                    yield Batch(self.documents(pa.concat_tables(pending))[0])
+                    pending, size = [], 0
+                pending.append(
+                    piece if isinstance(piece, pa.Table) else pa.Table.from_batches([piece])
+                )
+                size += piece_size
+        if pending:
+            yield Batch(self.documents(pa.concat_tables(pending))[0])
 
 
-def _is_nested(kind: pa.DataType) -> bool:
-    return pa.types.is_nested(kind) or _is_json(kind)
+def _pieces(table: Any) -> Iterator[tuple[Any, int]]:
+    size = sum(map(arrow.decoded_bytes, table.columns))
+    if size <= 2 * BATCH_BYTES or len(table) == 1:
+        yield table, size
+        return
+    step = max(1, len(table) * BATCH_BYTES // size)
+    for start in range(0, len(table), step):
+        yield from _pieces(table.slice(start, step))
 
 
 def _records(table: Any) -> list[Any]:
@@ -159,4 +144,4 @@ def _records(table: Any) -> list[Any]:
             return [error]
         return _records(table.slice(0, len(table) // 2)) + _records(table.slice(len(table) // 2))
     kind = pa.struct(list(table.schema))
-    return [_with_json(record, kind) for record in records] if _has_json(kind) else records
+    return [_with_json(record, kind) for record in records] if _holds(kind, _is_json) else records

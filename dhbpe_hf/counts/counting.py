@@ -58,8 +58,9 @@ def _count(
 ) -> dict[str, ChunkCounts]:
     with progress_bar("Counting", progress, unit="B") as bar:
         for texts in stream:
-            for counter in counters.values():
-                counter.add_texts(texts, reading.offset)
+            with reading.naming_the_file():
+                for counter in counters.values():
+                    counter.add_texts(texts, reading.offset)
             if observe:
                 observe(texts)
             bar.update(reading.totals.bytes - bar.n)
@@ -73,6 +74,7 @@ def _checkpointed(
     corpus: Corpus, reading: Reading, checkpoint: Checkpoint, counter: AnyCounter
 ) -> Iterator[pa.LargeStringArray]:
     """The texts still to count. When it resumes after a yield, the counter has them all."""
+    corpus.read_log.partial |= checkpoint.sources_done > 0
     for source in corpus.sources[checkpoint.sources_done :]:
         batches = reading.batches(source)
         while True:

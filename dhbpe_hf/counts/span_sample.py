@@ -9,7 +9,7 @@ which the sample fits. So the result depends on no order, and samples add up to 
 In a *tiered* table, each span has the character for its tier in front.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
 
@@ -19,11 +19,11 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from .. import _core
-from ..chunking import DEFAULT_CHUNKING, chunking_number, cut_out
+from ..chunking import chunking_number, cut_out
 from ..util import arrow
 from ..util.atomic import new_file
 from ..util.machine import thread_count
-from .table import SCHEMA, Table
+from .table import SCHEMA, Table, summed
 
 _LARGEST = 256 * 10**6
 _BUDGET_SHARE = 1 / 16
@@ -53,9 +53,17 @@ def with_tiers(spans: Table, tiers: NDArray[np.int64]) -> Table:
 
 
 def tiered_by_text(spans: Table) -> Table:
-    """For counts made elsewhere, whose places are not known."""
-    luck = spans.hashes() | np.uint64(1 << _core.TIERS)
-    return with_tiers(spans, np.log2(luck & ~(luck - np.uint64(1))).astype(np.int64))
+    """For counts made elsewhere, whose places are not known. Half of a span's occurrences in a
+    tier go on to the next, and its hash decides for an odd one."""
+    rows, left, luck, tiers = np.arange(len(spans)), spans.counts, ~spans.hashes(), []
+    for tier in range(_core.TIERS):
+        odd = (luck[rows] >> np.uint64(tier)).astype(np.int64) & left & 1
+        rising = ((left >> 1) + odd) * (tier < _core.TIERS - 1)
+        stay = np.flatnonzero(left - rising)
+        staying = Table(spans.chunks.take(rows[stay]), (left - rising)[stay])
+        tiers.append(with_tiers(staying, np.full(len(stay), tier)))
+        rows, left = rows[rising > 0], rising[rising > 0]
+    return Table.concat(tiers)
 
 
 def raised(tiered: Table, level: int, new_level: int) -> Table:
@@ -143,13 +151,6 @@ class SpanSample:
     def parts(self) -> Iterator[Table]:
         """After `finish`: each span once, with its estimated count."""
         yield summed([untiered(self._table)])
-
-
-def summed(tables: Iterable[Table]) -> Table:
-    counter = _core.Counter(chunking_number(DEFAULT_CHUNKING), ())  # for tables, any will do
-    for table in tables:
-        counter.add_table(table.raw)
-    return Table.from_raw(counter.take())
 
 
 def words_of(spans: Table, chunking: str) -> Table:

@@ -1,6 +1,6 @@
 """Distinct chunks with their counts, in memory."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from .. import _core
 from ..util import arrow
 
 SCHEMA = pa.schema([("chunk", pa.large_string()), ("count", pa.int64())])
+_MANY_PIECES = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,9 @@ class Table:
         pieces = -(-np.diff(offsets) // longest)
         rows = np.repeat(np.arange(len(self)), pieces)
         starts = offsets[rows] + longest * (np.arange(len(rows)) - (pieces.cumsum() - pieces)[rows])
-        return Table(arrow.from_buffers(data, np.append(starts, offsets[-1])), self.counts[rows])
+        table = Table(arrow.from_buffers(data, np.append(starts, offsets[-1])), self.counts[rows])
+        # A very long chunk is mostly a run of one character, whose many pieces are all the same.
+        return summed([table]) if pieces.max(initial=0) > _MANY_PIECES else table
 
     def sizes(self) -> NDArray[np.int64]:
         return arrow.sizes(self.chunks)
@@ -75,3 +78,10 @@ class Table:
     def text_bytes(self) -> float:
         """The size of the text that it stands for. A float cannot overflow."""
         return float((self.sizes() * self.counts.astype(float)).sum())
+
+
+def summed(tables: Iterable[Table]) -> Table:
+    counter = _core.Counter(0, ())  # for tables, any chunking will do
+    for table in tables:
+        counter.add_table(table.raw)
+    return Table.from_raw(counter.take())

@@ -175,6 +175,7 @@ def _count_in_python(
                 yield Table.of(list(map(from_byte_level, counts)), list(counts.values()))
                 bar.update(reading.totals.bytes - bar.n)
         corpus.read_log.tell(recipe.progress)
+        corpus.request.warn_of_idle_options()
 
     return from_tables(
         tables(), recipe.chunking, recipe.special_tokens, reading.totals, recipe.budget

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from ..chunking import DEFAULT_CHUNKING, has_spans, words_chunking
 from ..corpus.corpus import Corpus
-from ..corpus.objects import as_corpus, check_column
+from ..corpus.objects import as_corpus
 from ..corpus.request import Column, Request, columns_of
 from ..counts.budget import DEFAULT_BUDGET, parse_budget
 from ..counts.chunk_counts import ChunkCounts
@@ -75,15 +75,17 @@ def compare(
 
     request = Request(columns_of(column))
     sources: dict[str, Corpus | ChunkCounts] = {
-        name: source if isinstance(source, ChunkCounts) else as_corpus(source, request)
+        name: source if isinstance(source, ChunkCounts) else as_corpus(source, request.anew())
         for name, source in {TRAIN: data, **(evaluate or {})}.items()
     }
-    check_column(request)
     budget = parse_budget(memory_budget)
     sets = {
         name: TextSet.read(name, source, chunkings, special_tokens, others, budget, progress)
         for name, source in sources.items()
     }
+    for corpus in (source for source in sources.values() if isinstance(source, Corpus)):
+        corpus.request.warn_of_idle_options()
+    request.warn_of_idle_options()
     set_bytes = {name: each.size for name, each in sets.items()}
     notes += [f"{name}: {line}" for name, each in sets.items() for line in each.omissions]
 

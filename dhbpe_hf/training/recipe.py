@@ -9,15 +9,15 @@ from typing import Any
 
 from .. import _core
 from ..chunking import DEFAULT_CHUNKING, has_spans, words_chunking
-from ..corpus.objects import as_corpus, check_column
-from ..corpus.request import Column, Request, cannot_apply, columns_of
+from ..corpus.objects import as_corpus
+from ..corpus.request import Column, Request, columns_of
 from ..counts.budget import DEFAULT_BUDGET, fit, parse_budget, thinned
 from ..counts.chunk_counts import ChunkCounts, sampling_note, tables_of, totals_of, without_tokens
 from ..counts.counting import count_corpus
 from ..counts.span_sample import words_of
 from ..counts.table import Table
 from ..util.atomic import PathLike
-from ..util.wording import counted
+from ..util.wording import counted, warn_of_no_effect
 from ..vocabulary import BYTES, TIE_RULES, Vocabulary
 from . import phrases, record, spare_places
 from .choice import Choice, Material, candidate_columns
@@ -82,18 +82,20 @@ class Recipe:
     ) -> ChunkCounts:
         request = Request(columns_of(column))
         corpus = None if isinstance(data, ChunkCounts) else as_corpus(data, request)
-        check_column(request)
         if corpus:
             counts = count_corpus(
                 corpus, self.chunking, self.special_tokens, self.budget, self.progress, checkpoint
             )
             corpus.read_log.tell(self.progress)
+            corpus.request.warn_of_idle_options()
+            request.warn_of_idle_options()
             if not self.progress:
                 for line in totals_of(counts).omissions():
                     warnings.warn(line, stacklevel=3)
             return counts
+        request.warn_of_idle_options()
         if checkpoint is not None:
-            raise cannot_apply("checkpoint=", "the data is counted already")
+            warn_of_no_effect("checkpoint=", "the data is counted already")
         if data.chunking != self.chunking:
             raise ValueError(
                 f"The counts were made with the chunking {data.chunking!r}, not {self.chunking!r}. "

@@ -16,8 +16,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from ..chunking import chunking_number
-from ..counts.span_sample import summed
-from ..counts.table import Table
+from ..counts.table import Table, summed
 from ..util import arrow
 
 MOST_WORDS = 0xD800  # word number n is the character U+n, and the surrogates begin here

@@ -58,12 +58,36 @@ def test_a_dry_run_out_of_time_opens_no_further_file(dhbpe, file, monkeypatch):
     assert "2 files" in shown and "1 file only by name" in shown and "Document 1: first" in shown
 
 
-@pytest.mark.parametrize(
-    "flag", ["--max-bytes=1MB", "--checkpoint=c", "--column=text", "--format=csv"]
-)
-def test_reading_flags_cannot_apply_to_counts(dhbpe, folder, flag):
-    dhbpe("count", folder, "-o", "a.parquet")
-    assert "cannot apply" in dhbpe("count", "a.parquet", flag, "-o", "b.parquet", status=1).err
+@pytest.mark.parametrize("command", ["count", "train --vocab-size 258", "encode DIR"])
+def test_a_run_that_finds_no_document_replaces_nothing(dhbpe, file, saved, command):
+    words = [saved() if word == "DIR" else word for word in command.split()]
+    output = ["-o", "out.parquet", "--overwrite", "--skip-bad-records"]
+    broken, empty = file("broken.jsonl", "{oops\n"), file("empty.jsonl", "")
+    assert "no text" in dhbpe(*words, broken, *output, status=1).err
+    assert not Path("out.parquet").exists()
+    dhbpe(*words, file("a.jsonl", jsonl([{"text": "a"}])), *output)
+    result = Path("out.parquet/tokenizer.json" if "train" in command else "out.parquet")
+    before = result.read_bytes()
+    for path in broken, empty, file("nulls.jsonl", jsonl([{"text": None}])):
+        assert "no text" in dhbpe(*words, path, *output, status=1).err
+        assert result.read_bytes() == before
+
+
+@pytest.mark.parametrize("command", ["count -o out", "count --dry-run", "encode DIR -o out.bin"])
+@pytest.mark.parametrize("name", ["a.jsonl", "part-0.jsonl"])
+def test_an_unknown_column_is_refused_though_reading_stops_early(dhbpe, file, saved, command, name):
+    words = [saved() if word == "DIR" else word for word in command.split()]
+    path = file(name, jsonl([{"text": "a" * 1000, "title": "b"}] * 13_000))
+    flags = "--column text --column titel --max-bytes 5KB".split()
+    assert "no column 'titel'" in dhbpe(*words, path, *flags, status=1).err
+    assert not list(Path().glob("out*"))
+
+
+def test_a_resumed_run_does_not_call_its_flags_idle(dhbpe, file):
+    path = file("a.jsonl", jsonl([{"body": "a"}]))
+    for _ in range(2):
+        flags = "--column body --checkpoint c -o out --overwrite".split()
+        assert "warning" not in dhbpe("count", path, *flags).err
 
 
 def test_a_flag_need_apply_to_only_one_input(dhbpe, folder, file):

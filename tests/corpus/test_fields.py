@@ -19,6 +19,55 @@ CASES = {
     **{name: (records, "text", TURNS) for name, records in CHATS.items()},
     "named chat": (CHATS["sharegpt"], "conversations", TURNS),
     "through a list": (CHATS["openai"], "messages.content", TURNS),
+    "a list for each key": (
+        [{"conversations": {"from": ["human", "gpt", "human"], "value": TURNS}}],
+        "text",
+        TURNS,
+    ),
+    "a list for each key, named": (
+        [
+            {"dialog": {"content": TURNS[:2], "role": ["a", "b"]}},
+            {"dialog": {"content": TURNS[2:], "role": ["a"]}},
+        ],
+        "dialog",
+        TURNS,
+    ),
+    "reasoning": (
+        [
+            {
+                "messages": [
+                    {
+                        "role": "a",
+                        "content": "b",
+                        "reasoning_content": "a",
+                        "reasoning": "a",
+                        "thinking": None,
+                    }
+                ]
+            },
+            {"messages": [{"role": "a", "content": None, "thinking": "c"}]},
+            {"messages": [{"role": "a", "content": "d", "reasoning_content": ""}]},
+        ],
+        "text",
+        ["a", "b", "c", "d"],
+    ),
+    "a part that thinks": (
+        [
+            {
+                "messages": [
+                    {
+                        "role": "a",
+                        "content": [
+                            {"type": "thinking", "thinking": "a", "text": None},
+                            {"type": "text", "text": "b"},
+                        ],
+                    }
+                ]
+            }
+        ],
+        "text",
+        ["a", "b"],
+    ),
     "two columns": ([{"q": "a", "r": "b"}, {"q": "c", "r": None}], ["q", "r"], ["a", "b", "c", ""]),
     "nested": ([{"t": {"en": "a", "de": "b"}}, {"t": None}], "t.en", ["a", ""]),
     "dotted name": ([{"t.en": "a", "t": {"en": "b"}}], "t.en", ["a"]),
@@ -159,23 +208,26 @@ def test_a_whole_column_gives_what_its_rows_give(seed, monkeypatch):
 def test_names_of_files_are_not_trained_on(file):
     paths = [file("part0.txt", "a b"), file("part1.txt", "c")]
     assert read_object(paths) == read_object(iter(paths)) == ["a b", "c"]
-    for names in list(map(str, paths)), map(str, paths), ["x/*.jsonl.gz"], [str(paths[0].parent)]:
+    pattern = f"{paths[0].parent}/*.txt"
+    for names in list(map(str, paths)), map(str, paths), [pattern], [str(paths[0].parent)]:
         with pytest.raises(ValueError, match="read_corpus"):
             read_object(names)
+    with pytest.warns(UserWarning, match="read_corpus"):
+        assert read_object(["no-such-file.txt"]) == ["no-such-file.txt"]
     assert read_object([["a.txt", "b.txt"]]) == ["a.txt", "b.txt"]
 
 
-def test_an_argument_that_cannot_apply_is_an_error(file, tmp_path):
+def test_an_argument_without_effect_gets_a_warning(file, tmp_path):
     trainer = DHBPETrainer(258, progress=False)
     path = file("a.jsonl", jsonl([{"text": "a", "body": "b"}]))
     counts = trainer.count(read_corpus(path, column="body"), "body")
     assert dict(counts.items()) == {"b": 1}
     for data in read_corpus(path), counts, ["a"]:
-        with pytest.raises(ValueError, match="cannot apply"):
+        with pytest.warns(UserWarning, match=r"column=\) has no effect"):
             trainer.train(data, "body")
-        with pytest.raises(ValueError, match="cannot apply"):
+        with pytest.warns(UserWarning, match=r"column=\) has no effect"):
             compare(data, 258, column="body", progress=False)
-    with pytest.raises(ValueError, match="checkpoint= cannot apply"):
+    with pytest.warns(UserWarning, match="checkpoint= has no effect"):
         trainer.train(counts, checkpoint=tmp_path / "checkpoint")
 
 

@@ -8,7 +8,6 @@ import shutil
 import tarfile
 import tempfile
 import zipfile
-from pathlib import Path
 
 import datasets
 import numpy as np
@@ -20,7 +19,6 @@ from samples import jsonl
 
 from dhbpe_hf import DHBPETrainer, read_corpus
 from dhbpe_hf.corpus import entries
-from dhbpe_hf.corpus.splits import place_by_name
 
 PNG = b"\x89PNG\r\n\x1a\n" + bytes(range(256))
 
@@ -98,24 +96,60 @@ def test_a_card_declares_splits(packed):
     assert (read(path), read(path, split="held")) == (["a"], ["b"])
 
 
-LAYOUTS = [
-    ["train.jsonl", "test.jsonl", "dev.jsonl"],
-    ["my_training_1.jsonl", "c4-validation.00.jsonl", "x.eval.jsonl", "contest.jsonl"],
-    ["train/a.jsonl", "train/b/c.jsonl", "val-1/a.jsonl", "en/my_test/a.jsonl"],
-    ["data/train_sft-00000-of-00001.jsonl", "data/extra-00000-of-00001-abc.jsonl"],
-]
+TITLES = ["marathon-training", "blood-test", "dev-diary", "soup"]
 
 
-@pytest.mark.parametrize("names", LAYOUTS)
-def test_splits_are_those_of_datasets(file, tmp_path, names):
-    for name in names:
-        file(f"in/{name}", rows(name))
-    patterns = datasets.data_files.get_data_patterns(str(tmp_path / "in"))
-    splits = datasets.data_files.DataFilesDict.from_patterns(patterns, str(tmp_path / "in"))
-    assert set(map(str, splits)) == {place.split for place in map(place_by_name, names) if place}
-    for split, paths in splits.items():
-        expected = [Path(path).relative_to(tmp_path / "in").as_posix() for path in paths]
-        assert sorted(read(tmp_path / "in", split=str(split))) == sorted(expected)
+@pytest.mark.filterwarnings("ignore:.*(held-out|no effect)")
+@pytest.mark.parametrize("split", [None, "train", "test"])
+@pytest.mark.parametrize(
+    "names",
+    [
+        [f"{title}.txt" for title in TITLES],
+        [f"{title}.md" for title in TITLES],
+        [f"{title}/1.txt" for title in TITLES],
+        ["night-train.txt", "test pilot.txt"],
+        ["training-manuals.jsonl", "books.jsonl"],
+    ],
+)
+def test_titles_make_no_splits(packed, names, split):
+    path = packed({name: rows(name) if "json" in name else name for name in names})
+    assert sorted(read(path, split=split)) == sorted(names)
+
+
+@pytest.mark.parametrize(
+    "pattern", ["{}.txt", "wiki.{}.raw", "{}/pos/1.txt", "corpus/{}-01.txt", "{}.zip"]
+)
+def test_text_files_that_differ_only_in_a_split_word_make_splits(packed, pattern):
+    def content(split):
+        return zipped({"a-test.txt": split}) if "zip" in pattern else split
+
+    path = packed({pattern.format(split): content(split) for split in ("train", "valid", "test")})
+    assert read(path) + read(path, split="validation") == ["train", "valid"]
+
+
+def test_a_plain_folder_does_not_import_datasets(python, file):
+    for name in *(f"{title}.txt" for title in TITLES), "README.md":
+        text = file(f"text/{name}", "a").parent
+    for name in "train.py", "test.py", "README.md", "test/a.py":
+        file(f"code/{name}", "---\ntitle: a\n---\n")
+    code = """
+import sys
+from dhbpe_hf.cli import main
+assert main(["count", *sys.argv[1:], "--split", "train", "--dry-run"]) == 0
+assert "datasets" not in sys.modules
+"""
+    assert "Would read 5 files" in python(code, text).stdout
+    assert "4 files" in python(code.replace('"--split", "train", ', ""), text / "../code").stdout
+
+
+@pytest.mark.parametrize("card", [{}, {"README.md": "---\nlicense: mit\n---\n"}])
+@pytest.mark.parametrize("shard", ["a.parquet", "a.jsonl", "a.txt"])
+def test_what_lies_beside_the_shards_adds_nothing(packed, card, shard):
+    pq.write_table(pa.table({}), empty := pa.BufferOutputStream())
+    content = {"a.parquet": parquet("a"), "a.jsonl": rows("a"), "a.txt": "a"}[shard]
+    files = {shard: content, shard.replace("a.", "b."): content, "config.json": '{"text": "no"}'}
+    files |= {"empty.parquet": empty.getvalue().to_pybytes(), "stats.csv": "rows\n2\n"}
+    assert read(packed(files | card)) == ["a", "a"]
 
 
 def test_chance_words_and_other_corpora_are_no_splits(file, tmp_path):
@@ -137,10 +171,10 @@ def test_saved_datasets(packed, tmp_path):
     assert read(path) + read(path, split="other") == ["train", "train", "other", "other"]
 
 
-def test_a_saved_dataset_that_lacks_a_split_or_a_shard(tmp_path):
+def test_a_saved_dataset_that_lacks_splits_or_a_shard(tmp_path):
     datasets.Dataset.from_dict({"text": ["a", "b"]}).save_to_disk(tmp_path, num_shards=2)
-    with pytest.raises(ValueError, match="split 'test'"):
-        read(tmp_path, split="test")
+    with pytest.warns(UserWarning, match="no input is a dataset with splits"):
+        assert read(tmp_path, split="test") == ["a", "b"]
     next(tmp_path.glob("data-00001*")).unlink()
     with pytest.raises(ValueError, match=r"data-00001.* is missing"):
         read(tmp_path)
@@ -227,11 +261,12 @@ def test_joined_and_damaged_archives(file):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_a_rewindable_stream_reads_as_a_file(seed, monkeypatch):
+def test_a_rewindable_stream_reads_as_a_file(seed):
     source = random.Random(seed)
-    monkeypatch.setattr(entries, "BLOCK", source.randint(1, 5000))
+    block = source.randint(1, 5000)
     data = source.randbytes(100_000)
-    plain, ours = io.BytesIO(data), entries.rewindable(lambda: io.BytesIO(data), None)
+    blocks = [data[start : start + block] for start in range(0, len(data), block)]
+    plain, ours = io.BytesIO(data), entries.rewindable(lambda: (each for each in blocks), None)
     for _ in range(200):
         move = source.choice([(source.randrange(110_000), 0), (-source.randrange(99_000), 2)])
         size = source.randrange(20_000)

@@ -6,6 +6,7 @@ import lzma
 import random
 import shutil
 import subprocess
+import warnings
 
 import pandas as pd
 import polars as pl
@@ -64,15 +65,15 @@ def test_backslashes_before_quotes_are_not_guessed_at(file):
 
 def test_records_without_a_name_that_says_so(file):
     path = file("shard", content := jsonl([{"content": "a"}, {"content": "b"}]))
-    with pytest.raises(ValueError, match=r"'content'.*--column.*--format text"):
-        read(path)
+    with pytest.warns(UserWarning, match="read as plain text.*--column"):
+        assert read(path) == [content]
     assert read(path, column="content") == ["a", "b"] and read(path, format="text") == [content]
     texts = ["x" * 3_000_000, "b"]
     assert read(file("long", jsonl({"text": text} for text in texts))) == texts
-    with pytest.raises(ValueError, match="--format csv"):
-        read(path := file("table", "id,text\n1,a\n"))
+    with pytest.warns(UserWarning, match="read as plain text.*--format csv"):
+        assert read(path := file("table", "id,text\n1,a\n")) == ["id,text\n1,a\n"]
     assert read(path, column=["text"]) == ["a"]
-    for text in '{"a": 1} is an object', "{curly}", "text, and more":
+    for text in '{"a": 1} is an object', "{curly}", "text, and more", '{\n"a": {"text": 1}}':
         assert read(file("prose", text)) == [text]
     with pytest.warns(UserWarning, match="--format jsonl"):
         read(file("a.txt", jsonl([{"text": "a"}])))
@@ -89,6 +90,52 @@ def test_json_in_small_blocks_is_read_as_if_whole(file, seed, monkeypatch):
     cut = content[: source.randrange(1, len(content))]
     with pytest.raises(ValueError, match=f"line {cut.count(chr(10)) + 1}: not valid JSON"):
         read(file("a.json", cut))
+
+
+@pytest.mark.parametrize("name", ["a.jsonl", "a.json"])
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda rows: json.dumps(rows, indent=2),
+        lambda rows: json.dumps(rows, indent=0),
+        lambda rows: json.dumps({"data": rows}, indent="\t"),
+        lambda rows: json.dumps(rows).replace("}, ", "},\n"),
+        lambda rows: "\r\n".join(json.dumps(row, indent=1) for row in rows),
+        json.dumps,
+        jsonl,
+    ],
+)
+def test_the_content_decides_between_json_and_json_lines(file, name, write):
+    assert read(file(name, write([{"id": 1, "text": text} for text in TEXTS]))) == TEXTS
+
+
+def test_a_broken_first_line_can_be_skipped(file):
+    for first in "{oops", '{"text": "a",', '["a"', '{"text":':
+        assert read(file("a.jsonl", first + '\n{"text": "b"}\n'), skip_bad_records=True) == ["b"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("layout", ["columns", "index", "split", "table", "list", "wrapped"])
+def test_a_large_json_object_in_pieces_is_read_as_if_whole(file, monkeypatch, layout, seed):
+    source = random.Random(seed)
+    texts = ["".join(source.choices('a"\\\n]}é,', k=source.randint(1, 30))) for _ in range(200)]
+    frame = pd.DataFrame({"id": range(200), "text": texts, "note": "no"})
+    own = {"list": frame.to_dict("list"), "wrapped": {"a": 1, "rows": frame.to_dict("records")}}
+    content = json.dumps(own[layout], indent=seed or None) if layout in own else None
+    path = file("a.json", content or frame.to_json(orient=layout, indent=seed))
+    whole = read(path)
+    monkeypatch.setattr(json_records, "BLOCK", source.randint(100, 300))
+    assert read(path) == whole == texts
+    with pytest.raises(ValueError, match="no column 'body'"):
+        read(path, column="body")
+
+
+def test_a_large_json_object_with_two_sets_of_records_is_not_read_as_one(file, monkeypatch):
+    monkeypatch.setattr(json_records, "BLOCK", 50)
+    path = file("a.json", json.dumps({name: [{"text": name}] * 99 for name in ("train", "test")}))
+    with pytest.raises(ValueError, match="--column"):
+        read(path)
+    assert read(path, column="train.text") == ["train"] * 99
 
 
 def written(open_writer, texts):
@@ -147,13 +194,16 @@ def test_a_mark_beats_a_named_encoding_but_not_in_silence(file):
         ("a.txt", {"column": "body"}),
         ("a.md", {"column": "body"}),
         ("a.txt", {"skip_bad_records": True}),
-        ("a.txt", {"split": "train"}),
+        ("a.txt", {"split": "test"}),
         ("a.parquet", {"encoding": "cp1252"}),
     ],
 )
-def test_an_option_must_apply_to_some_file(file, name, option):
+def test_an_option_that_applies_to_no_file_gets_a_warning(file, name, option):
     path = file(name, written(pq.ParquetWriter, ["a"]) if "parquet" in name else "a")
-    with pytest.raises(ValueError, match=f"{next(iter(option))}=\\) cannot apply"):
-        read(path, **option)
-    other = file("other/train.jsonl", jsonl([{"text": "b", "body": "b"}])).parent
-    assert read([path, other], **option) == ["a", "b"]
+    with pytest.warns(UserWarning, match=f"{next(iter(option))}=\\) has no effect"):
+        assert read(path, **option) == ["a"]
+    other = file("other/test.jsonl", jsonl([{"text": "b", "body": "b"}])).parent
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert read([path, other], **option) == ["a", "b"]
+    assert not [each for each in caught if "no effect" in str(each.message)]

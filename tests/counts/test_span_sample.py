@@ -131,3 +131,19 @@ def test_the_words_of_spans_have_their_counts(corpus):
             expected[word] += n
     words = span_sample.words_of(samples.table(spans), "o200k")
     assert dict(zip(words.chunks.to_pylist(), words.counts.tolist())) == expected
+
+
+def test_counts_without_places_keep_their_frequent_spans(small):
+    counts = {f"frequent {n}\n": 10**6 + n for n in range(50)} | {
+        f"rare {n}\n": 1 for n in range(10**5)
+    }
+    whole = span_sample.tiered_by_text(samples.table(counts))
+    assert whole.counts.sum() == sum(counts.values())
+    sample = span_sample.SpanSample(10**9, "phrases")
+    sample.add_table(samples.table(counts))
+    sample.finish()
+    (kept,) = sample.parts()
+    found = dict(zip(kept.chunks.to_pylist(), kept.counts.tolist()))
+    assert sample.level > 4
+    assert all(abs(found.pop(span) - n) < 2**sample.level for span, n in counts.items() if n > 1)
+    assert sum(found.values()) == pytest.approx(10**5, rel=0.1)

@@ -59,3 +59,9 @@ def test_a_run_of_an_unseen_width_costs_no_more_than_under_bpe(unit, width):
     bpe, pruned = (tokens(train(texts, method=method), unseen) for method in ("bpe", "dh-bpe"))
     assert tokens(train(texts, refine=True), unseen) <= bpe
     assert pruned > bpe or width == 2  # the cliff is there without refining
+
+
+def test_the_pieces_of_a_long_run_are_searched_once():
+    table = samples.table({" " * 1_000_000: 2, "word": 3}).cut(255)
+    pieces = dict(zip(table.chunks.to_pylist(), table.counts.tolist()))
+    assert len(table) == 3 and pieces == {" " * 255: 2 * 3921, " " * 145: 2, "word": 3}

@@ -1,5 +1,6 @@
 #include "segmenter.h"
 
+#include "../base/parallel.h"
 #include "batch.h"
 
 /* No token reaches further back than this, so the costs fit in a ring. */
@@ -31,6 +32,7 @@ dh_status dh_segment(const dh_segmenter *s, dh_bytes chunk, dh_u32s *ids) {
     double costs[RING];
     costs[0] = 0;
     for (size_t end = 1; end <= chunk.size; end++) {
+        if (end % DH_HEARTBEAT == 0) DH_TRY(dh_heartbeat());
         state = dh_next_state(states, state, chunk.data[s->mirrored ? chunk.size - end : end - 1]);
         double best = 1e300;
         uint32_t choice = 0;

@@ -120,8 +120,8 @@ dh_status dh_exchange_choose(dh_exchange *e, dh_move *heap, size_t size, size_t 
                              int64_t dearest, double slack, dh_u32s *made, const dh_run *run) {
     DH_TRY(DH_RESERVE(*made, DH_MIN(wanted, size)));
     for (size_t at = size / 2; at--;) sift_down(heap, size, at);
-    for (size_t step = 1; wanted && size; step++) {
-        if (!(step & 0xFF)) DH_TRY(dh_poll(run));
+    while (wanted && size) {
+        DH_TRY(dh_poll(run));
         int64_t limit = dearest, change;
         for (size_t child = 1; child < DH_MIN(size, 3); child++) {
             int64_t next = heap[child].cost;

@@ -12,6 +12,7 @@ dh_status dh_lattice_fill(dh_lattice *lattice, const dh_automaton *automaton, dh
     uint32_t state = DH_ROOT;
     before[0] = 0;
     for (size_t end = 1; end < places; end++) {
+        if (end % DH_HEARTBEAT == 0) DH_TRY(dh_heartbeat());
         state = dh_next_state(automaton->states.items, state, chunk.data[end - 1]);
         uint32_t id = longest[end] = dh_longest_token(automaton->states.items, state);
         uint32_t fewest = before[end - 1];
@@ -22,6 +23,7 @@ dh_status dh_lattice_fill(dh_lattice *lattice, const dh_automaton *automaton, dh
     }
     after[chunk.size] = 0;
     for (size_t end = chunk.size; end; end--) {
+        if (end % DH_HEARTBEAT == 0) DH_TRY(dh_heartbeat());
         uint32_t count = after[end] + 1;
         after[end - 1] = DH_MIN(after[end - 1], count);
         for (uint32_t id = longest[end]; id >= 256; id = tokens[id].shorter)

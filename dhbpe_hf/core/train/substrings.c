@@ -70,6 +70,7 @@ static dh_status descend(search *s, branch *nodes, uint32_t parent, unsigned len
         }
         return DH_OK;
     }
+    if (stop - first >= DH_HEARTBEAT) DH_TRY(dh_heartbeat());
     if (dh_atomic_add(&s->found, 1) >= s->max_size) return DH_TABLE_TOO_LARGE;
     DH_TRY(DH_RESERVE(*nodes, 1));
     nodes->items[nodes->size++] = (dh_substring){parent, first, stop, length};

@@ -31,6 +31,7 @@ static dh_status add_losses(const dh_walk *walk, dh_walker *w, const dh_path *pa
         detours[k] = fewest;
     }
     for (size_t end = 1, done = 0; end <= path->chunk.size; end++) {
+        if (end % DH_HEARTBEAT == 0) DH_TRY(dh_heartbeat());
         done += starts[done + 1] == end; /* how many tokens of the path have ended */
         for (uint32_t id = path->longest[end - 1]; done && id >= 256; id = tokens[id].shorter) {
             size_t start = end - tokens[id].length;

@@ -1,65 +1,58 @@
 """Parquet and Arrow files: a record for each row."""
 
 import io
+import mmap
 from collections.abc import Iterator
 from typing import IO, Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..corpus import BATCH_BYTES, BATCH_ROWS, Batch
+from ...util import arrow
+from ..corpus import BATCH_BYTES, Batch
 from ..opened import OpenFile
 from ..streams import BLOCK
 from ..tables import TableReader
 
+# No metadata gives the size of Parquet's next rows, so they are asked for a few at a time.
+_STEP_ROWS, _STEP_BYTES = 256, BATCH_BYTES // 16
+
 
 def read_columnar(file: OpenFile) -> Iterator[Batch]:
     reader, magic = TableReader(file.picker, file.reading.totals), file.stream.head[:4]
-    if magic not in (b"PAR1", b"ARRO"):
-        yield from reader.batches(_streams(file.stream.buffered(), reader))
-        return
-    with file.seekable() as source:
-        tables = _parquet if magic == b"PAR1" else _arrow_file
-        yield from reader.batches(tables(file.name, source, reader))
+    with file.entry.seekable() if file.entry.size else file.stream.buffered() as source:
+        on_disk = isinstance(getattr(source, "raw", None), io.FileIO)
+        if magic == b"PAR1":
+            yield from reader.batches(_parquet(file.name, source, on_disk, reader))
+            return
+        # A batch of an Arrow file may be larger than the memory. Mapped, it is read in pieces.
+        pages = mmap.mmap(source.fileno(), 0, access=mmap.ACCESS_READ) if on_disk else None
+        mapped = pa.BufferReader(pa.py_buffer(pages)) if pages else source
+        for batch in reader.batches(_arrow(mapped, magic == b"ARRO", reader)):
+            yield batch
+            if pages and hasattr(mmap, "MADV_DONTNEED"):
+                pages.madvise(mmap.MADV_DONTNEED)
+        if magic == b"ARRO":
+            _refuse_joined(file.name, source, b"ARROW1ARROW1\0\0", 2**63)
 
 
-def _native(source: IO[bytes]) -> Any:
-    """Arrow reads a file on disk faster by itself."""
-    on_disk = isinstance(getattr(source, "raw", None), io.FileIO)
-    return pa.OSFile(source.name) if on_disk else source
-
-
-def _streams(source: io.BufferedReader, reader: TableReader) -> Iterator[Any]:
+def _arrow(source: Any, has_footer: bool, reader: TableReader) -> Iterator[Any]:
     while True:  # Arrow stops at the end of the first of several joined streams
-        stream = pa.ipc.open_stream(source)
-        keys = reader.keys(stream.schema)
-        yield from (_sound(batch.select(keys)) for batch in stream)
-        if not source.peek(1):
+        file = (pa.ipc.open_file if has_footer else pa.ipc.open_stream)(source)
+        keys = reader.keys(file.schema)
+        for batch in map(file.get_batch, range(file.num_record_batches)) if has_footer else file:
+            for key in keys:
+                arrow.check_layout(batch[key])  # which Arrow takes on trust
+            yield batch
+        is_mapped = isinstance(source, pa.BufferReader)
+        if has_footer or (source.tell() == source.size() if is_mapped else not source.peek(1)):
             return
 
 
-def _arrow_file(name: str, source: IO[bytes], reader: TableReader) -> Iterator[Any]:
-    file = pa.ipc.open_file(_native(source))
-    keys = reader.keys(file.schema)
-    for number in range(file.num_record_batches):
-        yield _sound(file.get_batch(number).select(keys))
-    _refuse_joined(name, source, b"ARROW1ARROW1\0\0", 2**63)
-
-
-def _sound(batch: Any) -> Any:
-    """Arrow trusts the offsets in its files. Bad UTF-8 is left to the reader, to name or skip."""
-    for column in batch.columns:
-        try:
-            column.validate(full=True)
-        except pa.ArrowInvalid as error:
-            if "UTF8" not in str(error):
-                raise
-    return batch
-
-
-def _parquet(name: str, source: IO[bytes], reader: TableReader) -> Iterator[Any]:
+def _parquet(name: str, source: IO[bytes], on_disk: bool, reader: TableReader) -> Iterator[Any]:
+    native = pa.OSFile(source.name) if on_disk else source  # which Arrow reads faster
     file = pq.ParquetFile(
-        _native(source), buffer_size=BATCH_BYTES, pre_buffer=False, page_checksum_verification=True
+        native, buffer_size=BLOCK, pre_buffer=False, page_checksum_verification=True
     )
     keys, metadata = reader.keys(file.schema_arrow), file.metadata
     groups = list(map(metadata.row_group, range(metadata.num_row_groups)))
@@ -68,9 +61,10 @@ def _parquet(name: str, source: IO[bytes], reader: TableReader) -> Iterator[Any]
     stored = sum(g.column(i).total_compressed_size for g in groups for i in range(g.num_columns))
     unexplained = source.seek(0, io.SEEK_END) - stored - metadata.serialized_size
     _refuse_joined(name, source, b"PAR1PAR1\x15", unexplained)
-    size = 1 + sum(group.total_byte_size for group in groups)
-    rows = min(1 + BATCH_BYTES * metadata.num_rows // size, BATCH_ROWS // 16)
-    yield from file.iter_batches(max(rows, 1), columns=keys)
+    for batch in file.iter_batches(1, columns=keys, use_threads=False) if keys else ():
+        fitting = len(batch) * _STEP_BYTES // (1 + batch.get_total_buffer_size())
+        file.reader.set_batch_size(max(1, min(fitting, 2 * len(batch), _STEP_ROWS)))
+        yield batch
 
 
 def _refuse_joined(name: str, source: IO[bytes], seam: bytes, within: int) -> None:

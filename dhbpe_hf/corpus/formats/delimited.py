@@ -6,11 +6,11 @@ import os
 import re
 import warnings
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from ... import _core
 from ...util.wording import counted
 from ..corpus import Batch, batched
-from ..fields import no_such_column
 from ..opened import OpenFile
 
 _HEADER_WITHIN = 20  # lines
@@ -24,6 +24,10 @@ _SPARK_HINT = (
 
 def read_csv(file: OpenFile, delimiter: str = ",", quoted: bool = True) -> Iterator[Batch]:
     return batched(_texts(file, file.lines(), delimiter, quoted))
+
+
+read_tsv = partial(read_csv, delimiter="\t")
+read_raw_tsv = partial(read_tsv, quoted=False)
 
 
 def read_spark_csv(file: OpenFile) -> Iterator[Batch]:
@@ -61,7 +65,7 @@ def _place(names: list[str], column: str) -> list[int]:
 def _find_header(file: OpenFile, lines: Iterator[str], usual: str) -> tuple[str, list[str]]:
     """Spreadsheets choose the delimiter by locale, and people put titles above the header."""
     delimiters, columns = dict.fromkeys(usual + _DELIMITERS), file.picker.columns
-    above: list[tuple[int, list[str]]] = []
+    above: list[list[str]] = []
     for line in itertools.islice(lines, _HEADER_WITHIN):
         file.decodable(skippable=False)
         if declared := re.fullmatch(r'"?sep=([^"\r\n])"?\s*', line):
@@ -75,12 +79,11 @@ def _find_header(file: OpenFile, lines: Iterator[str], usual: str) -> tuple[str,
                     warnings.warn(f"{place}; what is above it is not read.", stacklevel=1)
                 return delimiter, names
         if line.strip("".join(delimiters) + " \r\n\x1a"):
-            above.append((file.line, max(rows.values(), key=len)))
+            above.append(max(rows.values(), key=len))
     if above:
-        line_number, names = above[0]
-        column = next(column for column in columns if not _place(names, column))
-        problem = no_such_column(column, [name[:40] for name in names])
-        file.reject(f"{problem}, or add a header row", line_number, skippable=False)
+        column = next(column for column in columns if not _place(above[0], column))
+        problem = file.picker.lacking(column, [name[:40] for name in above[0]])
+        raise ValueError(f"{problem} Or add a header row.")
     return usual, []
 
 

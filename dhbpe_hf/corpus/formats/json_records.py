@@ -3,14 +3,13 @@
 import codecs
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from ... import _core
 from ..corpus import Batch, batched, too_large
 from ..fields import BadText, NotText, Picker, checked, is_missing
 from ..opened import OpenFile
-from ..request import DEFAULT_COLUMN
 from ..streams import BLOCK, bad_bytes
 
 _FILLER = " \t\r\n\ufeff\x1a"  # with the marks that joined files and DOS tools leave
@@ -20,38 +19,28 @@ _Records = Iterator[tuple[int, Any]]  # each with its line
 
 
 def read_json_lines(file: OpenFile) -> Iterator[Batch]:
+    """Or, under that name, JSON that is indented or an array too long for one block."""
+    first, _, rest = file.stream.head.lstrip().partition(b"\n")
+    goes_on = first.rstrip().endswith((b"[", b"{")) or rest[:1] in (b" ", b"\t")
+    is_array = first[:1] == b"[" and (first.rstrip()[-1:] == b"," or len(first) > BLOCK // 8)
+    if (goes_on or is_array) and first[:1] in (b"[", b"{") and _parsed(first) is None:
+        return read_json(file)
     return batched(_documents(file, _line_records(file)))
 
 
 def read_json(file: OpenFile) -> Iterator[Batch]:
     """An array of records, an object that holds them, or JSON Lines under the name .json."""
-    first, _, rest = file.stream.head.lstrip().partition(b"\n")
-    is_lines = rest.strip() and isinstance(_parsed(first), dict)
+    is_lines = json_format(file.stream.head) == "jsonl" and b"\n" in file.stream.head.strip()
     values = _line_records(file) if is_lines else _Values(file).records()
     records = ((line, each) for line, value in values for each in _unwrapped(value, file.picker))
     return batched(_documents(file, records))
 
 
-def json_format(head: bytes, picker: Picker, certain: bool) -> str | None:
-    """Which format a file that begins so has, if it is JSON. To be `certain`, its first line
-    must be a record with the field."""
+def json_format(head: bytes) -> str | None:
+    """Which format a file that begins so has, if it holds JSON objects."""
     if not re.match(rb'\s*(\[\s*)?\{\s*["}]', head):
         return None
-    first, _, rest = head.lstrip().partition(b"\n")
-    if isinstance(record := _parsed(first), dict):
-        if picker.finds(record):
-            return "jsonl"
-        return None if certain else "jsonl" if rest.strip() else "json"
-    if certain:
-        return None
-    text = head.decode(errors="replace").lstrip()
-    try:
-        end = _DECODER.raw_decode(text)[1]
-    except json.JSONDecodeError as error:
-        return "json" if len(head) > BLOCK // 8 and _ran_out(error) else None
-    except (ValueError, RecursionError):
-        return None
-    return "json" if text[end:].lstrip(_FILLER)[:1] in "[{" else None
+    return "jsonl" if isinstance(_parsed(head.lstrip().partition(b"\n")[0]), dict) else "json"
 
 
 def _parsed(line: bytes) -> Any:
@@ -59,13 +48,6 @@ def _parsed(line: bytes) -> Any:
         return json.loads(line.decode(errors="replace"))
     except (ValueError, RecursionError):
         return None
-
-
-def _ran_out(error: json.JSONDecodeError) -> bool:
-    """Whether more text might mend it."""
-    return error.msg.startswith("Unterminated") or error.pos > len(error.doc) - len(
-        "\\ud83d\\ude00"
-    )
 
 
 def _line_records(file: OpenFile) -> _Records:
@@ -94,21 +76,20 @@ class _Values:
         self._offset = file.stream.offset
 
     def records(self) -> _Records:
+        picker = self._file.picker
         try:
             while sign := self._sign():
-                if sign != "[":
-                    yield self._value()
-                    continue
-                self._at += 1
-                while self._sign() != "]":
-                    yield self._value()
-                    if (sign := self._sign()) not in (",", "]"):
-                        raise json.JSONDecodeError("Expecting ',' or ']'", self._text, self._at)
-                    self._at += sign == ","
-                self._at += 1
+                if sign == "[":
+                    yield from (self._value() for _ in self._items())
+                elif whole := self._value(sign == "{" and len(picker.columns) == 1):
+                    yield whole  # the values of several columns belong together
+                else:
+                    yield from self._large_object(picker)
         except json.JSONDecodeError as error:
             line = self._line_of(error.pos)
             self._file.reject(f"not valid JSON ({_cause(error)})", line, skippable=False)
+        except (NotText, BadText) as error:
+            self._file.reject(str(error), self._line, skippable=False)
         except RecursionError:
             self._file.reject("the JSON is nested too deeply", self._line, skippable=False)
 
@@ -124,12 +105,62 @@ class _Values:
             if self._at < len(self._text) or not self._extend():
                 return self._text[self._at : self._at + 1]
 
-    def _value(self) -> tuple[int, Any]:
+    def _items(self) -> Iterator[Any]:
+        """Stops before each item of the array or object that begins here, and gives its key."""
+        closing = "]" if self._sign() == "[" else "}"
+        self._at += 1
+        while self._sign() != closing:
+            key = self._value()[1] if closing == "}" else None
+            self._take(":" * (closing == "}"))
+            yield key
+            if self._sign() != closing:
+                self._take(",")
+        self._at += 1
+
+    def _take(self, sign: str) -> None:
+        if not self._sign().startswith(sign):
+            raise json.JSONDecodeError(f"Expecting {sign!r}", self._text, self._at)
+        self._at += len(sign)
+        self._sign()
+
+    def _large_object(self, picker: Picker) -> _Records:
+        """It comes in pieces of the same shape, of which those without text are dropped."""
+        holders, names = set[object](), dict[str, Any]()
+        for key, piece in self._pieces(outer=True):
+            names |= {"columns": piece["columns"]} if "columns" in piece else {}  # from pandas
+            records = _unwrapped(names | piece if key == "data" else piece, picker)
+            if not any(picker.finds(each) for each in records if isinstance(each, dict)):
+                picker.documents(piece)  # so that an error can list its fields
+            elif len(holders := holders | {key}) > 1:
+                cause = "several members hold records. Name the field of one with --column"
+                self._file.reject(cause, self._line, skippable=False)
+            else:
+                yield from ((self._line, each) for each in records)
+
+    def _pieces(self, outer: bool) -> Iterator[tuple[Any, Any]]:
+        """Each with the key of the large member that it is a part of, if any."""
+        is_object, start, items = self._sign() == "{", self._offset, dict[Any, Any]()
+        for number, key in enumerate(self._items()):
+            if whole := self._value(outer and self._sign() in ("[", "{")):
+                items[str(key) if is_object else number] = whole[1]
+            if not whole or self._offset > start:
+                yield None, items if is_object else list(items.values())
+                start, items = self._offset, {}
+            if not whole:
+                yield from ((key, {key: part}) for _, part in self._pieces(outer=False) if part)
+        yield None, items if is_object else list(items.values())
+
+    def _value(self, unless_large: bool = False) -> Any:
+        """With its line."""
         while True:
             try:
                 value, end = _DECODER.raw_decode(self._text, self._at)
             except json.JSONDecodeError as error:
-                if not (_ran_out(error) and self._extend()):
+                at_end = error.pos > len(self._text) - len("\\ud83d\\ude00")
+                ran_out = at_end or error.msg.startswith("Unterminated")
+                if ran_out and unless_large and len(self._text) - self._at > 2 * BLOCK:
+                    return None
+                if not (ran_out and self._extend()):
                     raise
                 continue
             may_go_on = isinstance(value, int | float) and end > len(self._text) - 3
@@ -141,9 +172,7 @@ class _Values:
         """Read as much again as is left, so that a long value is not parsed often."""
         left = len(self._text) - self._at
         if left > _core.MAX_TEXT:
-            raise too_large(
-                f"{self._file.name}: a JSON value that is no array, and so is read whole,"
-            )
+            raise too_large(f"{self._file.name}: a record")
         block = self._source.read(max(BLOCK, left))
         self._offset += len(block)
         try:
@@ -158,7 +187,7 @@ class _Values:
         return bool(block)
 
 
-def _unwrapped(value: Any, picker: Picker) -> Iterable[Any]:
+def _unwrapped(value: Any, picker: Picker) -> list[Any]:
     """The records in {"data": [...]} and in each `orient` of pandas; otherwise the value itself."""
     if (
         not isinstance(value, dict)
@@ -210,8 +239,6 @@ def _within(record: Any, picker: Picker) -> Iterator[str | None]:
             yield from _within(item, picker)
     elif is_missing(record):
         yield None
-    elif picker.request.column and picker.columns != (DEFAULT_COLUMN,):
-        raise NotText(f"the record is {record!r:.40}, which has no field {picker.columns[0]!r}")
     elif isinstance(record, str):
         yield checked(record)
     else:
