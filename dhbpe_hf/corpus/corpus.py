@@ -69,16 +69,13 @@ class Reading:
         corpus.read_log.capped |= self.capped
 
     def batches(self, source: "Source") -> Iterator[Batch]:
-        """The source's batches in sizes that suit the core, up to the cap. None becomes ""."""
+        """The source's batches up to the cap. None becomes ""."""
         self.file = ""
         for batch in () if self.capped else source.read(self):
             texts = batch.texts.fill_null("") if batch.texts.null_count else batch.texts
-            ends = np.cumsum(arrow.sizes(texts))
-            cuts = [0, *(np.flatnonzero(np.diff(ends // BATCH_BYTES)) + 1), len(texts)]
-            for start, stop in zip(cuts, cuts[1:]):  # noqa: RUF007
-                yield self._add_to_totals(self._cap(Batch(texts[start:stop], batch.unfinished)))
-                if self.capped:
-                    return
+            yield self._add_to_totals(self._cap(Batch(texts, batch.unfinished)))
+            if self.capped:
+                return
 
     def _cap(self, batch: Batch) -> Batch:
         if self.max_bytes is None:
@@ -90,7 +87,7 @@ class Reading:
         self.capped = True
         room = self.max_bytes - (int(ends[whole - 1]) if whole else self.totals.bytes)
         start = batch.texts[whole].as_buffer()[:room].to_pybytes().decode(errors="ignore")
-        rest = pa.array([start] if start or batch.unfinished else [], pa.large_string())
+        rest = arrow.from_utf8([start.encode()] if start or batch.unfinished else [])
         return Batch(pa.concat_arrays([batch.texts[:whole], rest]))
 
     def _add_to_totals(self, batch: Batch) -> Batch:
@@ -133,21 +130,15 @@ def too_large(what: str) -> ValueError:
 
 def batched(texts: Iterator[str | None]) -> Iterator[Batch]:
     """Gather strings into batches."""
-    pending: list[str | None] = []
-    size = done = 0
-    for text in texts:
-        pending.append(text)
-        size += len(text or "")
-        if size >= BATCH_BYTES or len(pending) >= BATCH_ROWS:
-            yield _to_batch(pending, done)
-            pending, size, done = [], 0, done + len(pending)
+    pending: list[bytes] = []
+    size = 0
+    for index, text in enumerate(texts):
+        try:
+            pending.append(utf8 := text.encode() if text else b"")
+        except UnicodeEncodeError as error:
+            raise ValueError(f"The text at index {index} has {surrogate_problem(error)}.") from None
+        if (size := size + len(utf8)) >= BATCH_BYTES or len(pending) >= BATCH_ROWS:
+            batch, pending, size = Batch(arrow.from_utf8(pending)), [], 0
+            yield batch
     if pending:
-        yield _to_batch(pending, done)
-
-
-def _to_batch(texts: list[str | None], first_index: int) -> Batch:
-    try:
-        return Batch(pa.array(texts, pa.large_string()))
-    except UnicodeEncodeError as error:
-        index = first_index + texts.index(error.object)
-        raise ValueError(f"The text at index {index} has {surrogate_problem(error)}.") from None
+        yield Batch(arrow.from_utf8(pending))

@@ -91,7 +91,7 @@ class TableReader:
                     raise type(error)(f"{place}: {error}.{SKIP_HINT}") from None
                 self._totals.skipped += 1
             rows += [row] * (len(found) - len(rows))
-        return pa.array(found, pa.large_string()), rows
+        return arrow.from_utf8([None if text is None else text.encode() for text in found]), rows
 
     def _whole_column(self, table: Any) -> pa.LargeStringArray | None:
         column = table.column(0)
@@ -117,6 +117,7 @@ class TableReader:
                 ):
                     yield Batch(self.documents(pa.concat_tables(pending))[0])
                     pending, size = [], 0
+                    pa.default_memory_pool().release_unused()  # or it keeps 100 MB
                 pending.append(
                     piece if isinstance(piece, pa.Table) else pa.Table.from_batches([piece])
                 )

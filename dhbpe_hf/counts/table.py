@@ -54,10 +54,10 @@ class Table:
         return _core.RawTable((*arrow.buffers(self.chunks), self.counts))
 
     def to_arrow(self) -> pa.RecordBatch:
-        return pa.record_batch([self.chunks, self.counts], schema=SCHEMA)
+        return pa.record_batch([self.chunks, arrow.from_integers(self.counts)], schema=SCHEMA)
 
     def take(self, rows: NDArray[Any]) -> "Table":
-        return Table(self.chunks.take(rows), self.counts[rows])
+        return Table(self.chunks.take(arrow.from_integers(rows)), self.counts[rows])
 
     def cut(self, longest: int) -> "Table":
         """With long chunks in pieces of at most `longest` bytes, which need not be distinct."""

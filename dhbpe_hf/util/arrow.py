@@ -1,5 +1,6 @@
 """Arrow string arrays, as the core wants them."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,6 +106,22 @@ def _with_bytes_for_strings(kind: pa.DataType) -> pa.DataType:
 def from_buffers(data: Any, offsets: Any) -> pa.LargeStringArray:
     offsets = pa.py_buffer(offsets)
     return pa.LargeStringArray.from_buffers(offsets.size // 8 - 1, offsets, pa.py_buffer(data))
+
+
+# pyarrow imports pandas, if it is installed, to convert a list or a numpy array. That takes 50 MB
+# and a third of a second, so counting does without, by way of these two.
+
+
+def from_utf8(texts: Sequence[bytes | None]) -> pa.LargeStringArray:
+    offsets = np.cumsum([0, *(len(text or b"") for text in texts)], dtype=np.int64)
+    valid = np.packbits(np.array([text is not None for text in texts], bool), bitorder="little")
+    parts = offsets, b"".join(filter(None, texts)), valid
+    return pa.LargeStringArray.from_buffers(len(texts), *map(pa.py_buffer, parts))
+
+
+def from_integers(numbers: NDArray[Any]) -> pa.Int64Array:
+    data = pa.py_buffer(np.ascontiguousarray(numbers, np.int64))
+    return pa.Array.from_buffers(pa.int64(), len(numbers), [None, data])
 
 
 def id_lists(ids: NDArray[np.uint32], offsets: NDArray[np.int64]) -> pa.ListArray:

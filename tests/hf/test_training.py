@@ -146,8 +146,13 @@ def test_a_notebook_gets_a_bar(corpus, capsys, monkeypatch):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize(
     "call",
-    ["map(_core.BPE, [table], [60_000])", "map(_core.BPE(table, 60_000).merge, [60_000])"],
-    ids=["indexing", "merging"],
+    [
+        "map(_core.BPE, [table], [60_000])",
+        "map(_core.BPE(table, 60_000).merge, [60_000])",
+        "map(segmenter.exposure, [table], [2])",
+        "map(segmenter.deletion_loss, [table], [2])",
+    ],
+    ids=["indexing", "merging", "exposure", "deletion loss"],
 )
 @pytest.mark.slow
 def test_ctrl_c_stops_the_core_in_the_middle_of_a_call(python, call):
@@ -158,6 +163,7 @@ text = random.Random(0).randbytes(60_000_000).translate(b"ACGT" * 64).decode()
 counter = _core.Counter(0, ())
 counter.add_texts([text], 1)
 table = counter.take()
+segmenter = _core.Segmenter((*(bytes([n]) for n in range(256)), b"AC", b"ACG"), b"", False)
 call, results = {call}, []
 # A timer of CPU time goes off early in the call, however busy the machine is.
 signal.signal(signal.SIGVTALRM, signal.default_int_handler)
