@@ -8,7 +8,8 @@ from contextlib import contextmanager
 from functools import partial
 from typing import IO
 
-from .entries import Blocks, Entry, rewindable
+from ..util.rewinding import Blocks, rewindable
+from .entries import Entry
 from .streams import blocks_of
 
 MAX_DEPTH = 3

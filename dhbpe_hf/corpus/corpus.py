@@ -123,9 +123,7 @@ class Corpus:
 
 
 def too_large(what: str) -> ValueError:
-    return ValueError(
-        f"{what} is larger than the limit of {_core.MAX_TEXT // 10**6:,} MB. Split it into parts."
-    )
+    return ValueError(f"{what} is larger than the limit of {_core.MAX_TEXT / 1e9:g} GB. Split it.")
 
 
 def batched(texts: Iterator[str | None]) -> Iterator[Batch]:

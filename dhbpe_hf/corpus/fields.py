@@ -117,7 +117,8 @@ class Picker:
         keys = record.keys()
         if DEFAULT_COLUMN not in keys or is_missing(record[DEFAULT_COLUMN]):
             for chat in CHATS:
-                if chat in keys and _is_chat(turns := plain(record[chat])):
+                turns = plain(record[chat]) if chat in keys else None
+                if isinstance(turns, list | tuple) or _has_a_list_for_each_key(turns):
                     self.meet(DEFAULT_COLUMN, chat)
                     return list(_texts(turns, chat))
             for mark, key in _USUAL_TURNS:
@@ -158,10 +159,6 @@ class Picker:
         throughout, so then the other inputs decide."""
         for column in self._unmet if self._holds_text else ():
             raise ValueError(self.lacking(column, self._others))
-
-
-def _is_chat(value: Any) -> bool:
-    return isinstance(value, list | tuple) or _has_a_list_for_each_key(value)
 
 
 def _has_a_list_for_each_key(value: Any) -> bool:

@@ -33,12 +33,8 @@ def format_by_name(name: str) -> str | None:
     return _FORMAT_OF.get(extension_of(name))
 
 
-def is_archive_name(name: str) -> bool:
-    return extension_of(name) in _ARCHIVES
-
-
 def is_data_name(name: str) -> bool:
-    return bool(format_by_name(name)) or is_archive_name(name)
+    return bool(format_by_name(name)) or extension_of(name) in _ARCHIVES
 
 
 def holds_records(name: str) -> bool:

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+from datasets import load_dataset
+
 from .corpus import Batch, Reading, Source
 from .entries import Entry
 from .files import read_file
@@ -15,13 +17,14 @@ from .request import Request
 from .selection import chosen_split, select
 from .splits import configs_of, loader_options
 
+_HUB_ADVICE = "\nCheck the name and --config. For a private dataset, log in with `hf auth login`."
+
 
 def dataset_source(name: str, request: Request) -> Source:
     request.log.choose("dataset", name)
     files = files_in(name, request) if os.path.isdir(name) else {}
-    if any(map(is_data_name, files)) and not any(
-        map(loader_options, configs_of(name, files).values())
-    ):
+    options = (loader_options(each) for each in configs_of(name, files).values())
+    if any(map(is_data_name, files)) and not any(options):
         # These two options are for the files that are named beside a dataset.
         own = replace(request, format=None, encoding=None)
         if entries := select(name, files, own, True):
@@ -37,19 +40,11 @@ def _read_files(entries: list[Entry], request: Request, reading: Reading) -> Ite
 
 
 def _stream(name: str, request: Request) -> Source:
-    from datasets import load_dataset
-
     try:
         splits = load_dataset(name, request.config, streaming=True)
     except Exception as error:  # the kinds depend on the HTTP client and the file format
-        advice = (
-            "Check the name and --config, and for a private dataset log in with `hf auth login`."
-        )
-        lines = [
-            f"Cannot open the dataset {name!r}: {error}",
-            *[advice] * (not os.path.isdir(name)),
-        ]
-        raise ValueError("\n".join(lines)) from error
+        advice = "" if os.path.isdir(name) else _HUB_ADVICE
+        raise ValueError(f"Cannot open the dataset {name!r}: {error}{advice}") from error
     request.log.applied.add("config")
     request.log.choose("split", split := chosen_split(name, list(map(str, splits)), request.split))
     return object_source(splits[split], request)

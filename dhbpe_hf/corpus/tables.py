@@ -1,5 +1,6 @@
 """Documents from Arrow tables. A plain column is taken whole; any other goes by way of `Picker`."""
 
+import itertools
 import json
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -95,9 +96,8 @@ class TableReader:
 
     def _whole_column(self, table: Any) -> pa.LargeStringArray | None:
         column = table.column(0)
-        if self._picker.columns != (table.schema.names[0],) or _example(column.type) != "":
-            return None
-        if table.num_columns > 1 and column.null_count:
+        is_text = self._picker.columns == (table.schema.names[0],) and _example(column.type) == ""
+        if not is_text or (table.num_columns > 1 and column.null_count):  # a chat may stand in
             return None
         try:
             texts = arrow.as_large_strings(column)
@@ -108,22 +108,18 @@ class TableReader:
 
     def batches(self, tables: Iterable[Any]) -> Iterator[Batch]:
         """Sized by the bytes of their text: small tables are gathered, and large ones cut."""
-        pending: list[Any] = []
+        wanted = (table.select(self.keys(table.schema)) for table in tables if table.num_columns)
+        held: list[Any] = []
         size = 0
-        for table in filter(lambda table: table.num_columns, tables):
-            for piece, piece_size in _pieces(table.select(self.keys(table.schema))):
-                if pending and (
-                    size + piece_size > BATCH_BYTES or piece.schema != pending[0].schema
-                ):
-                    yield Batch(self.documents(pa.concat_tables(pending))[0])
-                    pending, size = [], 0
-                    pa.default_memory_pool().release_unused()  # or it keeps 100 MB
-                pending.append(
-                    piece if isinstance(piece, pa.Table) else pa.Table.from_batches([piece])
-                )
-                size += piece_size
-        if pending:
-            yield Batch(self.documents(pa.concat_tables(pending))[0])
+        for piece, more in itertools.chain.from_iterable(map(_pieces, wanted)):
+            if held and (size + more > BATCH_BYTES or piece.schema != held[0].schema):
+                yield Batch(self.documents(pa.concat_tables(held))[0])
+                held, size = [], 0
+                pa.default_memory_pool().release_unused()  # or it keeps 100 MB
+            held.append(piece if isinstance(piece, pa.Table) else pa.Table.from_batches([piece]))
+            size += more
+        if held:
+            yield Batch(self.documents(pa.concat_tables(held))[0])
 
 
 def _pieces(table: Any) -> Iterator[tuple[Any, int]]:

@@ -19,6 +19,7 @@ from samples import jsonl
 
 from dhbpe_hf import DHBPETrainer, read_corpus
 from dhbpe_hf.corpus import entries
+from dhbpe_hf.util.rewinding import rewindable
 
 PNG = b"\x89PNG\r\n\x1a\n" + bytes(range(256))
 
@@ -266,7 +267,7 @@ def test_a_rewindable_stream_reads_as_a_file(seed):
     block = source.randint(1, 5000)
     data = source.randbytes(100_000)
     blocks = [data[start : start + block] for start in range(0, len(data), block)]
-    plain, ours = io.BytesIO(data), entries.rewindable(lambda: (each for each in blocks), None)
+    plain, ours = io.BytesIO(data), rewindable(lambda: (each for each in blocks), None)
     for _ in range(200):
         move = source.choice([(source.randrange(110_000), 0), (-source.randrange(99_000), 2)])
         size = source.randrange(20_000)
