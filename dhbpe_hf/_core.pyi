@@ -60,6 +60,9 @@ def read_vocabulary(
 def last_cut(utf8: bytes, chunking: int, literals: _Literals, /) -> int:
     """The last place where a cut changes no chunk and splits no literal, or 0."""
 
+def nfc_suspects(texts: _Texts, threads: int, /) -> bytes:
+    """Three int64 for each piece that NFC might change; see core/chunk/nfc.h."""
+
 def hashes(table: RawTable, /) -> _Memory:
     """A uint64 for each chunk."""
 

@@ -95,12 +95,13 @@ def _count_partition(
     chunking: str,
     special: tuple[str, ...],
     budget: int,
+    normalize: str | None,
     batches: Iterable[Any],
 ) -> Iterator[Any]:
     tables = (batch.rename_columns(keys) for batch in batches)
     corpus = Corpus([Source(lambda reading: _reader(request, reading.totals).batches(tables))])
     with _task_threads():
-        counts = count_corpus(corpus, chunking, special, budget, progress=False)
+        counts = count_corpus(corpus, chunking, special, budget, False, normalize=normalize)
     header, parts = saved_form(counts)
     for part in parts:
         seen = part.counts >> (header.level or 0)  # the partitions' samples differ in level
@@ -149,9 +150,8 @@ def count(
     recipe, totals = recipe_of(trainer), Totals()
     spans = has_spans(recipe.chunking)
     budget = recipe.budget if spans else _TASK_BUDGET  # a task must not sample more thinly
-    counter = functools.partial(
-        _count_partition, request, keys, recipe.chunking, recipe.special_tokens, budget
-    )
+    settings = recipe.chunking, recipe.special_tokens, budget, recipe.normalize
+    counter = functools.partial(_count_partition, request, keys, *settings)
     texts = _numbered(frame).select(*(str(frame.columns.index(key)) for key in keys))
     sums = texts.mapInArrow(counter, _ROW_TYPE).groupBy("chunk", "total").sum("count")
 
@@ -169,7 +169,9 @@ def count(
         with _own_errors():
             wanted, level = _sampled(sums.persist(), budget) if spans else (sums, None)
             facts = recipe.chunking, recipe.special_tokens, totals
-            counts = from_tables(tables(wanted, level), *facts, recipe.budget, level)
+            counts = from_tables(
+                tables(wanted, level), *facts, recipe.budget, level, recipe.normalize
+            )
     finally:
         sums.unpersist()
     request.log.tell(recipe.progress)

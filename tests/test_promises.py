@@ -194,6 +194,15 @@ def test_a_frozen_tokenizer_with_fine_scores_gives_its_ids_in_the_core():
     assert tokenizer.training["settings"]["phrase_share"] == 0.1
 
 
+def test_a_frozen_tokenizer_with_rules_gives_its_ids_and_comes_from_its_frozen_counts():
+    frozen = json.loads((FROZEN / "rules-ids.json").read_bytes())
+    tokenizer = AutoTokenizer.from_pretrained(FROZEN / "rules")
+    assert tokenizer._backend.encoder() and tokenizer.encode(frozen["text"]) == frozen["ids"]
+    counts = ChunkCounts.load(FROZEN / "counts-nfc.parquet")
+    again = tokenizer.train_new_from_iterator(counts, 340, progress=False)
+    assert counts.normalize == "NFC" and again.get_vocab() == tokenizer.get_vocab()
+
+
 # Command lines and calls that worked in the first release. Each must go on working, with the same
 # text. A flag that has no effect gets a warning, unless its value is the default.
 

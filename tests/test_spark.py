@@ -64,6 +64,12 @@ def test_spans_are_sampled_as_on_one_machine(session, documents, tmp_path):
     assert read_header(tmp_path / "local").level == (3 if documents > 300 else 0)
 
 
+def test_the_executors_normalize(frame, saved, same_tokenizer):
+    trainer = DHBPETrainer(700, special_tokens=samples.SPECIAL, normalize="NFC", progress=False)
+    tokenizer = trainer.train(spark.count(frame, trainer, "a.text"))
+    assert same_tokenizer(tokenizer, saved(normalize="NFC"))
+
+
 def test_a_column_is_encoded(frame, tokenizer, corpus):
     rows = spark.encode(frame, tokenizer, "a.text").sort("id").collect()
     assert [row.input_ids for row in rows] == [*tokenizer(corpus)["input_ids"], None, []]

@@ -85,6 +85,11 @@ typedef struct {
     double last_check;
 } Detached;
 
+/* For so little text, releasing the GIL costs more than it gives. */
+static inline bool is_brief(const Texts *texts) {
+    return texts->count == 1 && texts->items[0].length < 2048;
+}
+
 size_t clamp_threads(Py_ssize_t threads);
 const dh_run *detach(Detached *detached, Py_ssize_t threads);
 void attach(Detached *detached);

@@ -2,9 +2,6 @@
 
 #include "../core/encode/locate.h"
 
-/* For less text than this, releasing the GIL costs more than it gives. */
-#define SHORT_TEXT 2048
-
 typedef struct {
     PyObject_HEAD
     Segmenter *model;
@@ -32,7 +29,7 @@ static void encoder_dealloc(Encoder *self) {
 
 static dh_status encode(Segmenter *model, dh_encoded *result, const Texts *texts, size_t threads,
                         const dh_scanner *scanner) {
-    bool brief = texts->count == 1 && texts->items[0].length < SHORT_TEXT;
+    bool brief = is_brief(texts);
     /* A call must not keep from other callers the caches that it has no tasks for. */
     threads = dh_most_tasks(texts->items, texts->count, threads);
     Loan loan;

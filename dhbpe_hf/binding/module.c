@@ -3,6 +3,7 @@
 
 #include "../core/base/hash.h"
 #include "../core/base/simd.h"
+#include "../core/chunk/nfc.h"
 #include "../core/chunk/unicode.h"
 #include "../core/train/counter.h"
 #include "../core/train/exchange.h"
@@ -93,6 +94,26 @@ static PyObject *core_last_cut(PyObject *Py_UNUSED(module), PyObject *args) {
     return result;
 }
 
+static PyObject *core_nfc_suspects(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *object, *result = NULL;
+    Py_ssize_t threads;
+    Texts texts = {0};
+    dh_pieces pieces = {0};
+    if (PyArg_ParseTuple(args, "On", &object, &threads) && texts_borrow(&texts, object)) {
+        Detached work = {{1, NULL, NULL}, NULL, 0};
+        bool brief = is_brief(&texts);
+        if (!brief) detach(&work, threads);
+        dh_status status = dh_nfc_suspects(&pieces, texts.items, texts.count, &work.run);
+        if (!brief) attach(&work);
+        if (succeeded(status, &texts))
+            result = PyBytes_FromStringAndSize((const char *)pieces.items,
+                                               (Py_ssize_t)(pieces.size * sizeof(dh_piece)));
+    }
+    dh_free(pieces.items);
+    texts_release(&texts);
+    return result;
+}
+
 static PyObject *core_hashes(PyObject *Py_UNUSED(module), PyObject *args) {
     PyObject *object, *result = NULL;
     Table table = {0};
@@ -131,6 +152,7 @@ static PyMethodDef functions[] = {
     METHOD(core, count_chunks),
     METHOD(core, chunk_offsets),
     METHOD(core, last_cut),
+    METHOD(core, nfc_suspects),
     METHOD(core, hashes),
     METHOD(core, read_vocabulary),
     METHOD(core, unicode_runs),
@@ -163,6 +185,7 @@ static int add_names(PyObject *module) {
 
 PyMODINIT_FUNC PyInit__core(void) {
     dh_unicode_init();
+    dh_nfc_init();
     if (!watch_forks()) return PyErr_NoMemory();
     PyTypeObject *types[] = {&BufferType,    &CounterType,    &BPEType,
                              &SegmenterType, &SubstringsType, &EncoderType,

@@ -26,6 +26,10 @@ static PyObject *rows_new(PyTypeObject *Py_UNUSED(type), PyObject *args,
     if (check_offsets(&offsets, ids.len / 4, &copy.count) &&
         fill(&copy, ids.buf, (size_t)ids.len / 4)) {
         memcpy(copy.offsets, offsets.buf, (size_t)offsets.len);
+        unsigned unsupported = 0;
+        for (size_t i = 0; i < copy.ids.size; i++)
+            unsupported |= copy.ids.items[i] == DH_UNSUPPORTED;
+        copy.unsupported = unsupported;
         rows = rows_own(&copy);
     }
     dh_encoded_free(&copy);

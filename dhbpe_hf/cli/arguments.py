@@ -31,8 +31,9 @@ def _vocab_size(text: str) -> int:
         raise ArgumentTypeError(f"{text!r} is no whole number, such as 32000 or 32k") from None
 
 
-def _reading(parser: ArgumentParser, what: str) -> None:
-    parser.add_argument("inputs", nargs="*", metavar="FILE", help=what)
+def _reading(parser: ArgumentParser, what: str = "") -> None:
+    if what:
+        parser.add_argument("inputs", nargs="*", metavar="FILE", help=what)
     add = parser.add_argument_group("reading").add_argument
     add("--dataset", metavar="NAME", help="a dataset on the Hub, or a folder, to stream")
     add("--config", metavar="NAME", help="of a dataset, folder or archive (default: its card's)")
@@ -55,7 +56,7 @@ def _reading(parser: ArgumentParser, what: str) -> None:
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress or summary")
 
 
-def _counting(parser: ArgumentParser, resumable: bool = True) -> None:
+def _counting(parser: ArgumentParser, saves: bool = True) -> None:
     _reading(parser, f"{_INPUTS}; or files from `dhbpe count`")
     add = parser.add_argument_group("counting").add_argument
     add(
@@ -83,7 +84,13 @@ def _counting(parser: ArgumentParser, resumable: bool = True) -> None:
         metavar="SIZE",
         help="beyond it, counts go to disk and training samples rare chunks (default: 8GB)",
     )
-    if resumable:
+    if saves:
+        add(
+            "--normalize",
+            type=str.upper,
+            choices=("NFC",),
+            help="in counting and in encoding (default: not at all, or as the counts were)",
+        )
         add("--checkpoint", metavar="DIR", help="save counting progress here, and resume from it")
         parser.add_argument(
             "--dry-run",
@@ -142,6 +149,23 @@ def _train(parser: ArgumentParser) -> None:
     )
     add("--add-bos-token", action="store_true", help="have the tokenizer begin each text with it")
     add("--add-eos-token", action="store_true", help="have the tokenizer end each text with it")
+    add = parser.add_argument_group("rules").add_argument
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    add("--require", **repeated, metavar="TEXT", help="make it a token; repeat for each")
+    add(
+        "--ban",
+        **repeated,
+        metavar="REGEX",
+        help="let no learned token match it; repeat for each. The name of a file stands for "
+        "--ban-file",
+    )
+    add("--ban-file", **repeated, metavar="FILE", help="a ban on each line; repeat for each")
+    add(
+        "--digits",
+        type=int,
+        choices=(1, 3),
+        help="make each digit a token, or each group of up to three, and nothing longer",
+    )
     _counting(parser)
 
 
@@ -217,7 +241,7 @@ def _compare(parser: ArgumentParser) -> None:
     add("--json", action="store_true", help="print JSON in place of tables")
     add("--report", metavar="FILE.html", help="also write a page with charts")
     add("--sample", metavar="TEXT", help="the text that the page colours by token")
-    _counting(parser, resumable=False)
+    _counting(parser, saves=False)
 
 
 def _inspect(parser: ArgumentParser) -> None:
@@ -226,6 +250,18 @@ def _inspect(parser: ArgumentParser) -> None:
         "--token", help="show its merge rank, children, exposure and fate; as ' the' or Ġthe"
     )
     parser.add_argument("--id", type=int, metavar="N", help="the same for the token with this id")
+    parser.add_argument(
+        "--audit",
+        nargs="*",
+        action="extend",
+        metavar="FILE",
+        help=f"list the tokens that deserve a look, by their use in this text: {_INPUTS}",
+    )
+    parser.add_argument(
+        "--json", action="store_true", help="print all findings of the audit as JSON"
+    )
+    _output(parser, "FILE", "write the findings of the audit as a file for `train --ban`")
+    _reading(parser)
 
 
 def _export(parser: ArgumentParser) -> None:

@@ -2,11 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+from ..chunking import CHUNKINGS
+from ..corpus.corpus import Reading
 from ..encoding.arrays import Flat
 from ..encoding.encoder import Encoder
 from .folders import load_tokenizer, tokenizer_folder
+
+if TYPE_CHECKING:
+    from ..hf.tokenizer import DHBPETokenizer
 
 
 class Coder(NamedTuple):
@@ -17,6 +22,11 @@ class Coder(NamedTuple):
     encode_flat: Callable[..., Flat]
     decode: Callable[[list[int], bool], str]  # ids, and whether to skip special tokens
 
+    def reading(self, max_bytes: int | None) -> Reading:
+        """One that cuts a long document only where this tokenizer cannot tell."""
+        chunkings = [self.encoder._splitting.chunking] if self.encoder else CHUNKINGS
+        return Reading(self.uncut, max_bytes, chunkings)
+
 
 def load_coder(name: str) -> Coder:
     with suppress(OSError, ValueError, KeyError):  # the class then loads it, or says what is wrong
@@ -25,11 +35,10 @@ def load_coder(name: str) -> Coder:
         eos = ids[encoder._settings.eos_token] if encoder._settings.eos_token else None
         decode = encoder._decoder.decode
         return Coder(encoder.n_vocab, eos, encoder, list(ids), encoder.encode_flat, decode)
-    return _in_transformers(name)
+    return coder_of(load_tokenizer(name))
 
 
-def _in_transformers(name: str) -> Coder:
-    tokenizer = load_tokenizer(name)
+def coder_of(tokenizer: "DHBPETokenizer") -> Coder:
     added = tokenizer.added_tokens_decoder.values()
     return Coder(
         len(tokenizer),

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ..chunking import CHUNKINGS
 from ..corpus.corpus import Batch, Corpus, Reading, Source, batched
 from ..corpus.entries import Entry
 from ..corpus.files import read_file
@@ -26,9 +25,7 @@ from .reading import check_not_empty, corpus_of, max_bytes, request_of
 def _pieces(
     coder: Coder, corpus: Corpus, eos: bool, output: Path | None, quiet: bool
 ) -> Iterator[id_files.Piece]:
-    encoder = coder.encoder
-    chunkings = [encoder._splitting.chunking] if encoder else CHUNKINGS
-    reading = Reading(coder.uncut, corpus.max_bytes, chunkings)
+    encoder, reading = coder.encoder, coder.reading(corpus.max_bytes)
     batches = reading.all_batches(corpus)
     # A long document comes in pieces, which only our own stages are sure to encode alike.
     template = encoder and not encoder._splitting.prefix_space and encoder._templates[0]

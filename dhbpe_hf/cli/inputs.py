@@ -91,6 +91,7 @@ class Inputs:
 
         header = parquet.read_header(self._counted[0]) if self._counted else None
         self.chunking = args.chunking or (header.chunking if header else DEFAULT_CHUNKING)
+        self.normalize = getattr(args, "normalize", None) or (header.normalize if header else None)
         self.roles, self.special_tokens = _special_tokens(
             args.special_token
             or (header.special_tokens if header else DEFAULT_SPECIAL_TOKENS.values())
@@ -126,14 +127,16 @@ class Inputs:
                     f"{name} was counted with the chunking {part.chunking}, not {self.chunking}. "
                     "Use one chunking throughout."
                 )
+            if part.normalize != self.normalize:
+                raise ValueError(
+                    f"{name} was counted {'with' if part.normalize else 'without'} --normalize "
+                    "NFC. Count again, so that all inputs have it or none."
+                )
         for weight, corpus in corpora.items():
             checkpoint = getattr(args, "checkpoint", None)
             checkpoint = checkpoint and os.path.join(checkpoint, f"weight-{weight}")
-            parts.append(
-                count_corpus(
-                    corpus, self.chunking, self.special_tokens, share, not args.quiet, checkpoint
-                )
-            )
+            settings = self.chunking, self.special_tokens, share, not args.quiet
+            parts.append(count_corpus(corpus, *settings, checkpoint, self.normalize))
         self.request.log.tell(not args.quiet)
         weights = [*map(self._weight, self._counted), *corpora]
         return (

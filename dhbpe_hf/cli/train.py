@@ -7,13 +7,14 @@ from pathlib import Path
 from ..counts.chunk_counts import totals_of
 from ..util.wording import warn_of_no_effect
 from . import dry_run
+from .bans import ban_files, bans_of
 from .folders import check_output_folder, rescuing
 from .inputs import Inputs
 from .reading import check_not_empty
 
 _SAME_NAMES = (
     "method overshoot ratio protect_spaces refine phrase_share ties add_bos_token add_eos_token "
-    "memory_budget"
+    "memory_budget require digits"
 )
 
 
@@ -22,7 +23,7 @@ def run(args: Namespace) -> None:
         warn_of_no_effect("--private", "nothing is pushed without --push-to-hub NAME")
     if args.output:
         check_output_folder(args)
-    inputs = Inputs(args, [args.output, args.checkpoint])
+    inputs = Inputs(args, [args.output, args.checkpoint, *ban_files(args)])
     if args.dry_run:
         return dry_run.show(inputs)
     from ..hf import hub  # late, so that a dry run need not wait for these
@@ -33,6 +34,8 @@ def run(args: Namespace) -> None:
         args.vocab_size,
         special_tokens={"extra_special_tokens": inputs.special_tokens, **inputs.roles},
         chunking=inputs.chunking,
+        normalize=inputs.normalize,
+        ban=bans_of(args),
         progress=not args.quiet,
         **{name: getattr(args, name) for name in _SAME_NAMES.split()},
     )

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from .. import _core
 from ..chunking import CHUNKINGS
+from ..normalizing import normalized_array
 from ..util import arrow
 from ..util.wording import counted
 from .fields import surrogate_problem
@@ -48,6 +49,7 @@ class Reading:
     special_tokens: Sequence[str] = ()  # a long text is never cut inside one
     max_bytes: int | None = None
     chunkings: Sequence[str] = CHUNKINGS  # nor where one of these could tell
+    normalize: str | None = None
     totals: Totals = field(default_factory=Totals)
     capped: bool = False
     offset: int = 0  # the bytes of its document that came before the last batch's first text
@@ -73,6 +75,7 @@ class Reading:
         self.file = ""
         for batch in () if self.capped else source.read(self):
             texts = batch.texts.fill_null("") if batch.texts.null_count else batch.texts
+            texts = normalized_array(texts, self.special_tokens) if self.normalize else texts
             yield self._add_to_totals(self._cap(Batch(texts, batch.unfinished)))
             if self.capped:
                 return

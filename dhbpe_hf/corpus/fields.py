@@ -192,7 +192,9 @@ def _texts(value: Any, column: str, in_turn: bool = False) -> Iterator[str | Non
     elif is_missing(value):
         yield None
     elif not is_record(value):
-        raise NotText(f"{column!r} holds {value!s:.40}, not strings. Text must be a string or a list")
+        raise NotText(
+            f"{column!r} holds {value!s:.40}, not strings. Text must be a string or a list"
+        )
     elif _has_a_list_for_each_key(value):
         lists = {key: each for key in value if isinstance(each := plain(value[key]), list | tuple)}
         for turn in itertools.zip_longest(*lists.values()):

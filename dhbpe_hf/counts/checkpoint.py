@@ -30,6 +30,7 @@ class Checkpoint:
         self._path = self.folder / "checkpoint.json"
         self._reading = reading
         self._settings = [VERSION, chunking, list(reading.special_tokens), corpus.max_bytes]
+        self._settings += [reading.normalize] * bool(reading.normalize)
         self._saved_at = time.monotonic()
         self._files: list[str] = []  # stamps
         self._totals = Totals()  # at the end of those files

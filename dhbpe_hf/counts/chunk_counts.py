@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 
 from ..chunking import DEFAULT_CHUNKING, has_spans
 from ..corpus.corpus import Totals
+from ..normalizing import checked
 from ..util.atomic import PathLike
 from ..util.wording import counted
 from . import parquet
@@ -40,16 +41,25 @@ class ChunkCounts:
 
     chunking: str
     special_tokens: tuple[str, ...]  # those that were cut out of the text
+    normalize: str | None  # "NFC" if the text was normalized
     _totals: Totals
     _counter: AnyCounter
 
-    def __init__(self, counts: Mapping[str, int], chunking: str = DEFAULT_CHUNKING) -> None:
+    def __init__(
+        self,
+        counts: Mapping[str, int],
+        chunking: str = DEFAULT_CHUNKING,
+        *,
+        normalize: str | None = None,
+    ) -> None:
         """Counts made elsewhere, as a mapping from the chunks that `split_chunks` gives."""
         if not all(0 < operator.index(count) < 2**63 for count in counts.values()):
             raise ValueError("Each count must be from 1 to 2**63 - 1.")
         table = Table.of([str.encode(chunk) for chunk in counts], list(counts.values()))
         counter = _sum([table], chunking, parse_budget(DEFAULT_BUDGET))
-        _fill(self, counter, chunking, (), Totals(bytes=int(table.text_bytes())))
+        _fill(
+            self, counter, chunking, (), Totals(bytes=int(table.text_bytes())), checked(normalize)
+        )
 
     @classmethod
     def load(cls, path: PathLike, *, memory_budget: int | str = DEFAULT_BUDGET) -> "ChunkCounts":
@@ -77,6 +87,11 @@ class ChunkCounts:
                 f"These counts have different chunkings ({' and '.join(chunkings)}). Count again "
                 "with one chunking."
             )
+        if len({each.normalize for each in counts}) > 1:
+            raise ValueError(
+                "Only some of these counts are of text in NFC. Count again, all with --normalize "
+                "NFC (normalize=) or all without."
+            )
         special = [
             t for t in counts[0].special_tokens if all(t in c.special_tokens for c in counts)
         ]
@@ -87,7 +102,7 @@ class ChunkCounts:
         tables = (_weighted(part, weight) for each, weight in zip(parts, exact) for part in each)
         totals = sum(map(totals_of, counts), Totals())
         counter = _sum(tables, chunkings[0], parse_budget(memory_budget), level)
-        return _fill(cls.__new__(cls), counter, chunkings[0], special, totals)
+        return _fill(cls.__new__(cls), counter, chunkings[0], special, totals, counts[0].normalize)
 
     @property
     def documents(self) -> int:
@@ -142,10 +157,14 @@ def new_counter(
 
 
 def from_counter(
-    counter: AnyCounter, chunking: str, special: Iterable[str], totals: Totals
+    counter: AnyCounter,
+    chunking: str,
+    special: Iterable[str],
+    totals: Totals,
+    normalize: str | None,
 ) -> ChunkCounts:
     """Finishes the counter and takes it over."""
-    return _fill(ChunkCounts.__new__(ChunkCounts), counter, chunking, special, totals)
+    return _fill(ChunkCounts.__new__(ChunkCounts), counter, chunking, special, totals, normalize)
 
 
 def from_tables(
@@ -155,12 +174,13 @@ def from_tables(
     totals: Totals,
     budget: int,
     level: int | None = None,
+    normalize: str | None = None,
 ) -> ChunkCounts:
     """The sum of the tables, which with a `level` are the tiered ones of a sample.
 
     `totals` is kept, so it may be filled in while they are read.
     """
-    return from_counter(_sum(tables, chunking, budget, level), chunking, special, totals)
+    return from_counter(_sum(tables, chunking, budget, level), chunking, special, totals, normalize)
 
 
 def totals_of(counts: ChunkCounts) -> Totals:
@@ -174,7 +194,9 @@ def tables_of(counts: ChunkCounts) -> Iterator[Table]:
 
 def saved_form(counts: ChunkCounts) -> tuple[parquet.Header, Iterable[Table]]:
     counter = counts._counter
-    header = parquet.Header(counts.chunking, counts.special_tokens, counts._totals)
+    header = parquet.Header(
+        counts.chunking, counts.special_tokens, counts._totals, None, counts.normalize
+    )
     if isinstance(counter, SpanSample):
         return header._replace(level=counter.level), [counter.tiered()]
     return header, counter.parts()
@@ -202,22 +224,28 @@ def without_tokens(counts: ChunkCounts, special: Sequence[str], budget: int) -> 
             ]
             yield Table.of([piece for piece, _ in rest], [count for _, count in rest])
 
-    return from_tables(pieces(), counts.chunking, counts.special_tokens, totals_of(counts), budget)
+    facts = counts.chunking, counts.special_tokens, totals_of(counts)
+    return from_tables(pieces(), *facts, budget, normalize=counts.normalize)
 
 
 def _fill(
-    counts: ChunkCounts, counter: AnyCounter, chunking: str, special: Iterable[str], totals: Totals
+    counts: ChunkCounts,
+    counter: AnyCounter,
+    chunking: str,
+    special: Iterable[str],
+    totals: Totals,
+    normalize: str | None,
 ) -> ChunkCounts:
     counter.finish()
-    counts.chunking, counts.special_tokens = chunking, tuple(special)
+    counts.chunking, counts.special_tokens, counts.normalize = chunking, tuple(special), normalize
     counts._totals, counts._counter = totals, counter
     return counts
 
 
 def _read(counts: ChunkCounts, source: parquet.Source, budget: int) -> ChunkCounts:
-    chunking, special, totals, level = parquet.read_header(source)
+    chunking, special, totals, level, normalize = parquet.read_header(source)
     counter = _sum(parquet.read_rows(source, level), chunking, budget, level)
-    return _fill(counts, counter, chunking, special, totals)
+    return _fill(counts, counter, chunking, special, totals, normalize)
 
 
 def _sum(

@@ -19,10 +19,12 @@ def count_corpus(
     budget: int,
     progress: bool,
     checkpoint: PathLike | None = None,
+    normalize: str | None = None,
 ) -> ChunkCounts:
     if checkpoint is None:
-        return count_chunkings(corpus, [chunking], special_tokens, budget, progress)[chunking]
-    reading = Reading(special_tokens, corpus.max_bytes, [chunking])
+        given = special_tokens, budget, progress, None, normalize
+        return count_chunkings(corpus, [chunking], *given)[chunking]
+    reading = Reading(special_tokens, corpus.max_bytes, [chunking], normalize)
     saved = Checkpoint(checkpoint, corpus, reading, chunking)
     counter = new_counter(budget, chunking, special_tokens, saved.folder, saved.runs)
     stream = _checkpointed(corpus, reading, saved, counter)
@@ -36,12 +38,13 @@ def count_chunkings(
     budget: int,
     progress: bool,
     observe: Callable[[pa.LargeStringArray], None] | None = None,
+    normalize: str | None = None,
 ) -> dict[str, ChunkCounts]:
     """Counts under each chunking, from one pass: a stream may not be readable twice.
 
     For the same reason, `observe` is shown each batch of texts.
     """
-    reading = Reading(special_tokens, corpus.max_bytes, chunkings)
+    reading = Reading(special_tokens, corpus.max_bytes, chunkings, normalize)
     # A sample of spans takes little of its budget, and with less it would be another sample.
     shares = {each: budget if has_spans(each) else budget // len(chunkings) for each in chunkings}
     counters = {each: new_counter(share, each, special_tokens) for each, share in shares.items()}
@@ -64,10 +67,8 @@ def _count(
             if observe:
                 observe(texts)
             bar.update(reading.totals.bytes - bar.n)
-    return {
-        chunking: from_counter(counter, chunking, reading.special_tokens, reading.totals)
-        for chunking, counter in counters.items()
-    }
+    facts = reading.special_tokens, reading.totals, reading.normalize
+    return {chunking: from_counter(each, chunking, *facts) for chunking, each in counters.items()}
 
 
 def _checkpointed(

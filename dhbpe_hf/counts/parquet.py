@@ -14,12 +14,14 @@ import pyarrow.parquet as pq
 from .. import _core
 from ..chunking import has_spans
 from ..corpus.corpus import Totals
+from ..normalizing import checked
 from ..util.atomic import PathLike, new_file
 from .span_sample import tiers_of, untiered, with_tiers
 from .table import SCHEMA, Table
 
 VERSION = 1
 SAMPLE_VERSION = 2  # a sample of spans, which has a level and a column of tiers
+NORMALIZED_VERSION = 3  # either of those, from text in NFC
 _KEY = b"dhbpe_counts"
 _ROWS = 1 << 16
 Source: TypeAlias = "PathLike | pa.Buffer"
@@ -30,6 +32,7 @@ class Header(NamedTuple):
     special_tokens: Sequence[str]
     totals: Totals
     level: int | None = None  # of a sample, whose tables are then tiered
+    normalize: str | None = None
 
 
 def write(path: PathLike, header: Header, parts: Iterable[Table]) -> None:
@@ -45,12 +48,14 @@ def to_bytes(header: Header, parts: Iterable[Table]) -> bytes:
 
 
 def _write(sink: str | pa.NativeFile, header: Header, parts: Iterable[Table]) -> None:
-    chunking, special, totals, level = header
+    chunking, special, totals, level, normalize = header
     fields = {"version": VERSION, "chunking": chunking, "special_tokens": list(special)}
     fields["totals"], schema = asdict(totals), SCHEMA
     if level is not None:
         fields |= {"version": SAMPLE_VERSION, "level": level}
         schema = schema.append(pa.field("tier", pa.int8()))
+    if normalize:
+        fields |= {"version": NORMALIZED_VERSION, "normalize": normalize}
     order = [("count", "descending"), *((n, "ascending") for n in schema.names if n != "count")]
     options = {"compression": "zstd", "write_page_checksum": True, "use_dictionary": ["count"]}
     with pq.ParquetWriter(
@@ -96,8 +101,9 @@ def _reading(source: Source) -> Iterator[pq.ParquetFile]:
 def read_header(source: Source) -> Header:
     with _reading(source) as file:
         header = json.loads((file.schema_arrow.metadata or {})[_KEY])
-        if (version := header["version"]) in (VERSION, SAMPLE_VERSION):
-            level = header["level"] if version == SAMPLE_VERSION else None
+        if (version := header["version"]) in (VERSION, SAMPLE_VERSION, NORMALIZED_VERSION):
+            level = header.get("level") if version != VERSION else None
+            normalize = checked(header["normalize"]) if version == NORMALIZED_VERSION else None
             if has_spans(header["chunking"]) != (type(level) is int and 0 <= level <= _core.TIERS):
                 raise ValueError("its level does not suit its chunking")
             special, totals = header["special_tokens"], Totals(**header["totals"])
@@ -105,10 +111,10 @@ def read_header(source: Source) -> Header:
                 raise ValueError("its special tokens are not a list of strings")
             if not all(type(total) is int and total >= 0 for total in asdict(totals).values()):
                 raise ValueError("its totals are not whole numbers")
-            return Header(header["chunking"], special, totals, level)
+            return Header(header["chunking"], special, totals, level, normalize)
     raise ValueError(
         f"{_name(source)} has counts format {version!r}, and this release reads formats up to "
-        f"{SAMPLE_VERSION}. Upgrade dhbpe-hf."
+        f"{NORMALIZED_VERSION}. Upgrade dhbpe-hf."
     )
 
 

@@ -1,6 +1,6 @@
 """Ids as numpy arrays. Importing numpy takes longer than loading an `Encoder`, so it waits here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from typing import Any
 
@@ -39,6 +39,20 @@ def matrix(batch: Batch, key: str, values: Any) -> Any:
     return flat.astype(np.int64).reshape(shape)
 
 
+def joined_rows(rows: _core.Rows, between: Iterable[list[int]]) -> Iterator[NDArray[np.uint32]]:
+    """For each list of ids, the next rows with those ids between them."""
+    (ids, offsets), row = _as_arrays(*rows.take()), 0
+    for own in between:
+        ends, row = offsets[row : row + len(own) + 2], row + len(own) + 1
+        yield np.insert(ids[ends[0] : ends[-1]], ends[1:-1] - ends[0], np.array(own, np.uint32))
+
+
+def with_rows_replaced(rows: _core.Rows, new: Iterable[tuple[int, Any]]) -> _core.Rows:
+    """`new` has the ids for some rows, in their order."""
+    ids, offsets = _as_arrays(*rows.take())
+    return _replaced(ids, offsets, new)
+
+
 def with_rows_redone(
     rows: _core.Rows, texts: Any, encode: Callable[[list[str]], list[list[int]]]
 ) -> _core.Rows:
@@ -47,8 +61,12 @@ def with_rows_redone(
     places = np.flatnonzero(ids == _core.UNSUPPORTED)
     redone = np.unique(np.searchsorted(offsets, places, "right") - 1).tolist()
     chosen = [texts[row] if isinstance(texts, list) else texts[row].as_py() for row in redone]
+    return _replaced(ids, offsets, zip(redone, encode(chosen)))
+
+
+def _replaced(ids: Any, offsets: Any, new: Iterable[tuple[int, Any]]) -> _core.Rows:
     parts, lengths, done = [], np.diff(offsets), 0
-    for row, new in zip(redone, encode(chosen)):
-        parts += [ids[done : offsets[row]], np.array(new, np.uint32)]
-        lengths[row], done = len(new), offsets[row + 1]
+    for row, own in new:
+        parts += [ids[done : offsets[row]], np.asarray(own, np.uint32)]
+        lengths[row], done = len(own), offsets[row + 1]
     return _core.Rows(np.concatenate([*parts, ids[done:]]), np.append(0, np.cumsum(lengths)))

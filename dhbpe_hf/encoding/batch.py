@@ -5,6 +5,8 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import _core
+from ..chunking import Literal
+from ..normalizing import Normalized, changed_rows, normalized
 from ..saved.post_processor import Template
 from ..util.machine import thread_count
 from .errors import NeedsBackend, naming_bad_text
@@ -36,7 +38,7 @@ class Batch:
     """`rows` has the ids of each whole text or word. `layout` truncates them, puts the template's
     tokens around them and pads them, whenever a key of the result is asked of it."""
 
-    __slots__ = ("encoder", "inputs", "layout", "options", "rows", "template")
+    __slots__ = ("encoder", "inputs", "layout", "normalized", "options", "rows", "template")
 
     def __init__(
         self,
@@ -54,16 +56,20 @@ class Batch:
         self.template = template
 
         core, texts = encoder._core_for(options.split_special_tokens), inputs.texts
+        encoded = texts
         if encoder._splitting.prefix_space:
             texts = texts if isinstance(texts, list) else texts.to_pylist()
             with naming_bad_text(texts):  # so that a position in the error does not count the space
-                rows = core.encode(with_prefix_space(texts), threads)
+                rows = core.encode(encoded := with_prefix_space(texts), threads)
         elif isinstance(texts, list):
             rows = core.encode(texts, threads)
         else:
             from ..util import arrow
 
             rows = core.encode(arrow.buffers(texts), threads)
+        self.normalized: dict[int, Normalized] = {}  # the texts that NFC changes
+        if encoder._nfc and (changed := changed_rows(encoded, threads)):
+            rows = self._with_normalized(rows, changed, threads)
         if rows.has_unsupported():
             from .arrays import with_rows_redone
 
@@ -78,6 +84,20 @@ class Batch:
         if not (layout := _core.Layout(rows, numbers, template, truncation, padding, overflow)):
             raise NeedsBackend("max_length leaves no room for a text. Raise it")
         self.layout = layout
+
+    def _with_normalized(self, rows: _core.Rows, texts: dict[int, str], threads: int) -> _core.Rows:
+        """Each gap is a text of its own, since NFC can spell a token that was not there."""
+        from .arrays import joined_rows, with_rows_replaced
+
+        literals = [
+            Literal(*each) for each in self.encoder._literals(self.options.split_special_tokens)
+        ]
+        first = tuple(each for each in literals if not each.normalized)
+        self.normalized = {row: normalized(text, first) for row, text in texts.items()}
+        core = self.encoder._new_core(each for each in literals if each.normalized)
+        gaps = core.encode([gap for text in self.normalized.values() for gap in text.gaps], threads)
+        between = ([token.id for token in text.tokens] for text in self.normalized.values())
+        return with_rows_replaced(rows, zip(texts, joined_rows(gaps, between)))
 
     def window(self, row: int) -> Window:
         return Window(*self.layout.window(row))

@@ -12,7 +12,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .. import _core
+from .. import _core, normalizing
 from ..chunking import Literal, chunking_number
 from ..saved import folder as folders
 from ..saved import text_stages, tokenizer_json
@@ -86,8 +86,12 @@ def compile_encoder(
         raise NeedsBackend(f"its token {token['content']!r} has lstrip, rstrip or single_word")
     if not splitting:
         raise NeedsBackend("its pre-tokenizer is not the one that it was trained with")
-    if normalizers:
-        raise NeedsBackend(f"it has the normalizer {normalizers[0]['type']}")
+    for stage in (stage for stage in normalizers if stage != text_stages.NFC):
+        raise NeedsBackend(f"it has the normalizer {stage['type']}")
+    if len(normalizers) > 1:
+        raise NeedsBackend("it has several normalizers")
+    if normalizers and not normalizing.is_normal([t["content"] for t in added if t["normalized"]]):
+        raise NeedsBackend("its normalizer changes an added token")
     if not template_of(processor):
         raise NeedsBackend("its post-processor does more than put tokens around a text")
     if not beside_backend and splitting.prefix_space:
@@ -97,6 +101,7 @@ def compile_encoder(
     return Encoder(
         _model=model,
         _splitting=splitting,
+        _nfc=bool(normalizers),
         _added_tokens=tuple(added),
         _post_processor=processor,
         _decodes=decodes,
@@ -117,6 +122,7 @@ class Encoder:
 
     _model: Model
     _splitting: Splitting
+    _nfc: bool
     _added_tokens: tuple[Document, ...]
     _post_processor: Document | None
     _decodes: bool
@@ -280,6 +286,17 @@ class Encoder:
         """The C encoder that leaves these special tokens as text. All share the model's caches."""
         if core := self._cores.get(split_special_tokens):
             return core
+        core = self._new_core(self._literals(split_special_tokens))
+        if len(self._cores) < _MOST_CORES:
+            self._cores[split_special_tokens] = core
+        return core
+
+    def _new_core(self, literals: Iterable[Literal]) -> _core.Encoder:
+        chunking = chunking_number(self._splitting.chunking)
+        return _core.Encoder(self._model.segmenter, chunking, tuple(literals))
+
+    def _literals(self, split_special_tokens: bool | frozenset[str]) -> list[Literal]:
+        """Some are plain tuples."""
         as_text = self._special_tokens if split_special_tokens is True else split_special_tokens
         added, spaced = self._added_tokens, self._splitting.prefix_space
         # There may be thousands, and this runs after each change, so Python visits each one
@@ -291,11 +308,7 @@ class Encoder:
                 literals[place] = Literal(token["content"], _core.AS_TEXT, token["normalized"])
             elif spaced or _looks_at_neighbours(token):  # the space also follows an added token
                 literals[place] = Literal(token["content"], _core.UNSUPPORTED, token["normalized"])
-        chunking = chunking_number(self._splitting.chunking)
-        core = _core.Encoder(self._model.segmenter, chunking, tuple(literals))
-        if len(self._cores) < _MOST_CORES:
-            self._cores[split_special_tokens] = core
-        return core
+        return literals
 
     @lazy
     def _templates(self) -> tuple[Template, Template | None]:
@@ -333,7 +346,7 @@ class Encoder:
     def _document(self) -> Document:
         """A `tokenizer.json`, in the form for memory, that encodes alike."""
         own = {"added_tokens": self._added_tokens, "post_processor": self._post_processor}
-        return tokenizer_json.build(self._model.vocabulary, self._splitting) | own
+        return tokenizer_json.build(self._model.vocabulary, self._splitting, self._nfc) | own
 
 
 @lru_cache(_MOST_CORES)

@@ -1,7 +1,7 @@
 """Where a batch's tokens stand in its texts: offsets, word ids, and the look-ups between them."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,15 @@ from ..util.lazy import lazy
 from .batch import Batch, with_prefix_space
 from .errors import NeedsBackend
 
+# For each piece of text: where in it each character of its NFC starts and stops.
+Aligner = Callable[[list[str]], list[list[tuple[int, int]]]]
+
 
 class Positions:
     """The core scans the texts again on first use, so that a call without these pays nothing."""
 
-    def __init__(self, batch: Batch) -> None:
-        self.batch = batch
+    def __init__(self, batch: Batch, align: Aligner) -> None:
+        self.batch, self._align = batch, align
 
     def __getitem__(self, number: int) -> "Row":
         return Row(self, number)
@@ -30,14 +33,39 @@ class Positions:
         batch, encoder, texts = self.batch, self.batch.encoder, self.batch.inputs.texts
         encoded = with_prefix_space(texts) if encoder._splitting.prefix_space else texts
         core = encoder._core_for(batch.options.split_special_tokens)
-        if not (found := core.locate(encoded, batch.rows, encoder._model.sizes)):
+        seen = list(encoded) if batch.normalized else encoded
+        for row, text in batch.normalized.items():
+            seen[row] = text.text
+        if not (found := core.locate(seen, batch.rows, encoder._model.sizes)):
             raise NeedsBackend("a text holds an added token whose rules the core lacks")
         offsets = np.frombuffer(found[0], np.uint32).reshape(-1, 2)
+        if batch.normalized:
+            offsets = self._before_nfc(offsets.copy(), encoded)
         if encoded is not texts:  # the space counts as part of the first character
             added = np.fromiter(map(operator.is_not, encoded, texts), bool, len(texts))
             past_it = offsets > np.array([0, 1], np.uint32)
             offsets = offsets - (past_it & np.repeat(added, self._token_counts())[:, None])
         return offsets, np.frombuffer(found[1], np.uint32)
+
+    def _before_nfc(self, offsets: NDArray[np.uint32], texts: list[str]) -> NDArray[np.uint32]:
+        changed, ends = self.batch.normalized, np.frombuffer(self.batch.rows.offsets(), np.int64)
+        pieces = list({texts[row][a:b] for row in changed for a, b, _ in changed[row].changes})
+        aligned = dict(zip(pieces, self._align(pieces)))
+        for row, text in changed.items():
+            starts: list[int] = []
+            stops: list[int] = []
+            done, end = 0, len(texts[row])
+            for start, stop, _ in (*text.changes, (end, end, "")):
+                own = aligned.get(texts[row][start:stop], ())
+                starts += *range(done, start), *(start + place for place, _ in own)
+                stops += *range(done + 1, start + 1), *(start + place for _, place in own)
+                done = stop
+            tokens = offsets[ends[row] : ends[row + 1]]
+            tokens[:, 0], tokens[:, 1] = (
+                np.take(starts, tokens[:, 0]),
+                np.take(stops, tokens[:, 1] - 1),
+            )
+        return offsets
 
     @property
     def offsets(self) -> NDArray[np.uint32]:

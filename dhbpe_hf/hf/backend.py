@@ -499,6 +499,13 @@ def ids_in_file(path: Path, texts: list[Any], options: Options) -> list[list[int
         return [_encode(stock, [text], options)[0].ids for text in texts]
 
 
+def nfc_alignments(pieces: list[str]) -> list[list[tuple[int, int]]]:
+    """The `Aligner` of `Positions`. With a model that knows no character, each is a token."""
+    stock = Tokenizer(models.BPE({"[UNK]": 0}, [], unk_token="[UNK]"))
+    stock.normalizer = normalizers.NFC()
+    return [stock.encode(piece).offsets for piece in pieces]
+
+
 def _encode(
     stock: Tokenizer,
     texts: list[Any],

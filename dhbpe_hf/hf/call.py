@@ -12,7 +12,7 @@ from ..encoding.errors import NeedsBackend, naming_bad_text
 from ..encoding.options import Inputs, Options, Padding, Truncation, bulk_options
 from ..encoding.positions import Positions
 from ..util.machine import thread_count
-from .backend import exclusive
+from .backend import exclusive, nfc_alignments
 from .lazy_encoding import Call, LazyEncoding
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def encode(tokenizer: "DHBPETokenizer", text: Any, given: dict[str, Any]) -> Bat
         return None
     try:
         batch = Batch(encoder, inputs, options, threads_for(work), backend.ids_of_whole_texts)
-        layout, positions = batch.layout, Positions(batch)
+        layout, positions = batch.layout, Positions(batch, nfc_alignments)
         offsets = positions.offsets if "offset_mapping" in keys else None
     except ValueError as error:
         if isinstance(error, NeedsBackend) or inputs.paired or inputs.word_ends:

@@ -21,7 +21,7 @@ from ..saved import tokenizer_json
 from ..saved.alphabet import from_byte_level
 from ..saved.text_stages import Document, Splitting
 from ..vocabulary import BYTES, Vocabulary
-from .backend import Backend
+from .backend import Backend, nfc_alignments
 
 _NEVER_IN_TEXT = b"\xff"
 
@@ -46,7 +46,7 @@ class Call:
     def positions(self) -> Positions | None:
         if not self.encoder._keeps_offsets:
             return None
-        self.kept = self.kept or Positions(self._batch())
+        self.kept = self.kept or Positions(self._batch(), nfc_alignments)
         return self.kept
 
     def encodings(self) -> list[Any]:
@@ -70,6 +70,7 @@ class Call:
             self.inputs.for_backend(),
             (add_special_tokens, cut and cut._asdict(), pad and pad._asdict(), split, overflow),
             bool(self.inputs.word_ends),
+            encoder._nfc,
         )
 
 
@@ -88,6 +89,7 @@ class PackedCall(NamedTuple):
     texts: list[Any]  # as the backend takes them
     options: tuple[Any, ...]  # of `Options`, with dictionaries for its truncation and padding
     in_words: bool = False
+    nfc: bool = False
 
     def positions(self) -> None:
         return None
@@ -102,7 +104,7 @@ class PackedCall(NamedTuple):
             if added["id"] < self.size:
                 tokens[added["id"]] = from_byte_level(added["content"])
         vocabulary = Vocabulary(tuple(tokens), tuple(bonuses), self.ties)
-        document = tokenizer_json.build(vocabulary, Splitting(*self.splitting))
+        document = tokenizer_json.build(vocabulary, Splitting(*self.splitting), self.nfc)
         document |= {"added_tokens": self.added_tokens, "post_processor": self.post_processor}
         add_special_tokens, cut, pad, *rest = self.options
         options = Options(

@@ -80,7 +80,8 @@ def card_text(
     if encoder and _is_exact(encoder, document, config):
         adds = encoder._templates[0].type_ids
         condition = "With `add_special_tokens=False`, any" if adds else "Any"
-        claims += f"\n{condition} text round-trips exactly."
+        how = "comes back in Unicode's form NFC" if encoder._nfc else "round-trips exactly"
+        claims += f"\n{condition} text {how}."
 
     package = "import dhbpe_hf  # "
     if tokenizer_json.ties_of(document) == "longest" or config.get(ROLES_KEY):
@@ -121,7 +122,7 @@ tokenizer = AutoTokenizer.from_pretrained("{"path/to/the/files" if prefix else n
 
 
 def _is_exact(encoder: Encoder, document: Document, config: Document) -> bool:
-    """Whether the stages, the added tokens and the settings all leave a text as it was."""
+    """Whether the stages, the added tokens and the settings leave a text as it was, NFC aside."""
     added = encoder._added_tokens
     # The stock decoder takes an added token such as "<café>" for the spelling of other bytes.
     misread = (not t["content"].isascii() and set(t["content"]) <= set(ALPHABET) for t in added)

@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -17,10 +18,12 @@ from ..corpus.objects import as_corpus
 from ..corpus.request import Request
 from ..counts.chunk_counts import ChunkCounts, from_tables
 from ..counts.table import Table
+from ..normalizing import NFC
 from ..saved import post_processor, text_stages, tokenizer_json
 from ..saved.alphabet import from_byte_level, to_byte_level
 from ..saved.text_stages import Document, Stages
 from ..training.recipe import Recipe
+from ..training.record import RULES
 from ..util.progress import progress_bar
 from . import special_tokens
 from .backend import Backend, stage_from
@@ -62,6 +65,16 @@ def retrain(
     chunking = keywords.get("chunking", next(chunkings, DEFAULT_CHUNKING))
     settings = _inherited(old.training["settings"] if old.training else {}, chunking, keywords)
     settings |= {"ties": old._backend.ties, "chunking": chunking}
+    if "normalize" in keywords:
+        others = [stage for stage in normalizers if stage != text_stages.NFC]
+        normalizers = others + [text_stages.NFC] * bool(keywords["normalize"])
+    settings["normalize"] = NFC if normalizers == [text_stages.NFC] else None
+    if isinstance(texts, ChunkCounts) and settings["normalize"] and not texts.normalize:
+        warnings.warn(
+            "The counts are of text that was not normalized, unlike what the tokenizer will see.",
+            stacklevel=3,
+        )
+        settings["normalize"] = None
     recipe = Recipe(vocab_size, special_tokens=list(map(str, reserved)), **settings | keywords)
     pre_tokenizers = text_stages.with_chunking(pre_tokenizers, recipe.chunking)
     counts = _count(recipe, texts, normalizers, pre_tokenizers)
@@ -108,7 +121,7 @@ def _inherited(old: Mapping[str, Any], chunking: str, given: Mapping[str, Any]) 
     """The old settings that still apply. One who asks for phrases anew gets their defaults."""
     share = {key: old[key] for key in old.keys() & {"phrase_share"} if has_spans(chunking)}
     if "method" in given or (has_spans(chunking) and not share):
-        return share
+        return share | {key: old[key] for key in old.keys() & RULES}
     return {key: old[key] for key in old.keys() - {"phrase_share"}} | share
 
 
@@ -130,7 +143,9 @@ def _carried(
 def _count(recipe: Recipe, data: Any, normalizers: Stages, pre_tokenizers: Stages) -> ChunkCounts:
     """Count the chunks that these stages will give the model."""
     in_core = text_stages.splitting_of(pre_tokenizers) == text_stages.Splitting(recipe.chunking)
-    if isinstance(data, ChunkCounts) or (in_core and not normalizers):
+    if isinstance(data, ChunkCounts) or (
+        in_core and normalizers == [text_stages.NFC] * bool(recipe.normalize)
+    ):
         return recipe.count(data)
     wholes = text_stages.with_stages({}, normalizers, pre_tokenizers)
     normalizer, pre_tokenizer = (stage_from(slot, wholes[slot]) for slot in wholes)

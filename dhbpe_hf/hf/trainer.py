@@ -37,6 +37,10 @@ class DHBPETrainer:
         add_bos_token, add_eos_token: Whether encoding puts those tokens around each text.
         memory_budget: For counting and training. Beyond it, rare chunks are sampled.
         progress: Whether to show progress and a closing summary on standard error.
+        require: Texts that must be tokens. Unlike added tokens, they cut no word that holds them.
+        ban: Regular expressions that no learned token may match anywhere.
+        digits: 1 makes each digit a token of its own, and 3 each group of up to three.
+        normalize: "NFC" normalizes all text, in counting and in encoding.
 
     Attributes:
         counts: The counts of the last `train`, also if it failed after counting.
@@ -59,6 +63,10 @@ class DHBPETrainer:
         add_eos_token: bool = False,
         memory_budget: int | str = DEFAULT_BUDGET,
         progress: bool = True,
+        require: Iterable[str] = (),
+        ban: Iterable[str] = (),
+        digits: int | None = None,
+        normalize: str | None = None,
     ) -> None:
         self._reserved, self._options = specials.resolve(special_tokens)
         self._edges = [
@@ -78,6 +86,10 @@ class DHBPETrainer:
             ties=ties,
             memory_budget=memory_budget,
             progress=progress,
+            require=require,
+            ban=ban,
+            digits=digits,
+            normalize=normalize,
         )
         self.counts: ChunkCounts | None = None
 
@@ -98,7 +110,7 @@ class DHBPETrainer:
         `read_corpus(...)` or counts. `column` is a field, a dotted path, or a list of them."""
         self.counts = self.count(data, column, checkpoint=checkpoint)
         vocabulary, record = self._recipe.learn(self.counts, specials.roles_in(self._options))
-        document = build(vocabulary, Splitting(self._recipe.chunking))
+        document = build(vocabulary, Splitting(self._recipe.chunking), bool(self._recipe.normalize))
         document["added_tokens"] = specials.entries(vocabulary, self._reserved)
         ids = {entry["content"]: entry["id"] for entry in document["added_tokens"]}
         bos, eos = ((token, ids[token]) if token else None for token in self._edges)

@@ -79,8 +79,11 @@ def compare(
         for name, source in {TRAIN: data, **(evaluate or {})}.items()
     }
     budget = parse_budget(memory_budget)
+    normalize = data.normalize if isinstance(data, ChunkCounts) else None
     sets = {
-        name: TextSet.read(name, source, chunkings, special_tokens, others, budget, progress)
+        name: TextSet.read(
+            name, source, chunkings, special_tokens, others, budget, progress, normalize
+        )
         for name, source in sources.items()
     }
     for corpus in (source for source in sources.values() if isinstance(source, Corpus)):

@@ -7,10 +7,17 @@ from typing import Any
 from ..hf.tokenizer import DHBPETokenizer
 from ..saved.alphabet import from_byte_level, to_byte_level
 from ..training import record as records
+from ..training.user_rules import required_by
 from ..util.lazy import lazy
 from ..util.wording import counted
 from ..vocabulary import BYTES
 from .display import printable, quoted, table
+
+
+def tokens_of(tokenizer: DHBPETokenizer) -> list[bytes]:
+    learned = [tokenizer.token_bytes(number) for number in range(tokenizer.vocab_size)]
+    added = sorted(tokenizer.added_tokens_decoder.items())
+    return learned + [token.content.encode() for n, token in added if n >= len(learned)]
 
 
 class Inspector:
@@ -28,10 +35,7 @@ class Inspector:
 
     @lazy
     def _tokens(self) -> list[bytes]:
-        tokenizer = self._tokenizer
-        learned = [tokenizer.token_bytes(number) for number in range(tokenizer.vocab_size)]
-        added = sorted(tokenizer.added_tokens_decoder.items())
-        return learned + [token.content.encode() for n, token in added if n >= len(learned)]
+        return tokens_of(self._tokenizer)
 
     def summary(self) -> str:
         if self._record:
@@ -98,9 +102,12 @@ class Inspector:
         return "\n".join(lines)
 
     def _origin(self, summary: dict[str, Any], number: int | None) -> str:
-        """Of a text that BPE did not make. The ids end with the phrases and the spare places."""
+        """Of a text that BPE did not make. The ids begin with the required tokens, and end with the
+        phrases and the spare places."""
         if number is None:
             return "never a candidate" if "phrases" not in summary else "not chosen"
+        if number < 256 + len(required_by(summary["settings"])):
+            return "required, not a BPE candidate"
         if "spare" in summary:
             first_spare = self._tokenizer.vocab_size - summary["spare"]
             if number >= first_spare:
@@ -121,6 +128,6 @@ class Inspector:
         return [
             f"Merge rank: {rank + 1:,}, with a pair count of {merge['count']:,}",
             f"Children: {' + '.join(children)}",
-            *([] if merge["fate"] == "b" else [exposure]),
+            *([] if merge["fate"] in "bq" else [exposure]),
             f"Fate: {records.FATES[merge['fate']]}",
         ]

@@ -49,6 +49,7 @@ class TextSet:
         references: Mapping[str, "PreTrainedTokenizerBase"],
         budget: int,
         progress: bool,
+        normalize: str | None,
     ) -> "TextSet":
         if isinstance(source, ChunkCounts):
             words = words_chunking(source.chunking)
@@ -61,13 +62,16 @@ class TextSet:
             if words != source.chunking:
                 within = (words_of(spans, words) for spans in tables_of(source))
                 facts = source.special_tokens, totals_of(source)
-                self.counts[words] = from_tables(within, words, *facts, budget)
+                self.counts[words] = from_tables(
+                    within, words, *facts, budget, None, source.normalize
+                )
             return self
         self = cls({}, dict.fromkeys(references, 0))
         for chunking in filter(has_spans, chunkings):
             self.all_spans[chunking] = SpillingCounter(budget // 4, chunking, special_tokens)
         observe = partial(self._observe, references)
-        self.counts = count_chunkings(source, chunkings, special_tokens, budget, progress, observe)
+        given = special_tokens, budget, progress, observe, normalize
+        self.counts = count_chunkings(source, chunkings, *given)
         source.read_log.tell(progress)
         for counter in self.all_spans.values():
             counter.finish()

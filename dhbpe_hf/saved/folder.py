@@ -242,13 +242,17 @@ def make_compat(folder: Path) -> None:
         )
     normalizers, pre_tokenizers = text_stages.stages_of(document)
     splitting = text_stages.splitting_of(pre_tokenizers)
-    if normalizers or not splitting or splitting.prefix_space:
+    if normalizers not in ([], [text_stages.NFC]) or not splitting or splitting.prefix_space:
         raise ValueError(
             "Only a tokenizer with its original normalizer and pre-tokenizer can be exported."
         )
     if any(not token["content"].isascii() for token in document["added_tokens"]):
         warnings.warn("Other runtimes may decode added tokens outside ASCII wrongly.", stacklevel=2)
-    text = tokenizer_json.dump(document | {"normalizer": None})
+    if normalizers:
+        warnings.warn(
+            "JavaScript's NFC also changes a few marks newer than Unicode 9.", stacklevel=2
+        )
+    text = tokenizer_json.dump(document | {"normalizer": next(iter(normalizers), None)})
     (folder / TOKENIZER_FILE).write_bytes(text.encode())
     config = portable(read_json(folder / CONFIG_FILE), document)
     del config["dhbpe_format"]

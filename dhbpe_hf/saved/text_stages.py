@@ -23,6 +23,7 @@ BYTE_LEVEL = {
     "trim_offsets": False,
     "use_regex": False,
 }
+NFC = {"type": "NFC"}
 _SPACE_FLAGS = ("lstrip", "rstrip", "single_word")
 _NOT_IN_WORDS = set(string.punctuation) - {"_"}
 

@@ -17,7 +17,7 @@ TOKEN_FLAGS = ("single_word", "lstrip", "rstrip", "normalized", "special")
 _LONGEST_MODEL = "DHBPELongest"
 
 
-def build(vocabulary: Vocabulary, splitting: text_stages.Splitting) -> Document:
+def build(vocabulary: Vocabulary, splitting: text_stages.Splitting, nfc: bool = False) -> Document:
     """In the form for memory, with no added token and no post-processor."""
     scores = [float(bonus - _core.TOKEN_COST) for bonus in vocabulary.bonuses]
     document = {
@@ -32,7 +32,9 @@ def build(vocabulary: Vocabulary, splitting: text_stages.Splitting) -> Document:
             ],
         },
     }
-    return text_stages.with_stages(document, [], splitting.stages(byte_level=False))
+    return text_stages.with_stages(
+        document, [text_stages.NFC] * nfc, splitting.stages(byte_level=False)
+    )
 
 
 def as_longest(document: Document) -> Document:

@@ -1,5 +1,6 @@
 """What goes into the choice of a vocabulary, and what comes out of it."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..counts.table import Table
@@ -21,11 +22,12 @@ class Choice(NamedTuple):
     words: list[bytes]  # the tokens within words
     phrases: list[bytes]
     spare: list[bytes]  # characters in the places that the text could not fill
+    required: Sequence[bytes] = ()
 
     @property
     def learned(self) -> list[bytes]:
         """In the order of their ids."""
-        return [*self.words, *self.phrases, *self.spare]
+        return [*self.required, *self.words, *self.phrases, *self.spare]
 
     def shortage(self) -> list[str]:
         if not self.spare:
@@ -48,7 +50,8 @@ def candidate_columns(merges: Merges, choice: Choice) -> dict[str, Any]:
         return "p" if i in selection.protected else "k" if i in kept else "r"
 
     history = merges.history_to(len(selection.exposure))
-    exposures, fates = [0] * len(history), ["b"] * len(history)
+    exposures, required = [0] * len(history), set(choice.required)
+    fates = ["q" if token in required else "b" for token in merges.merged[256 : 256 + len(history)]]
     for i, (rank, used) in enumerate(zip(merges.ranks, selection.exposure.tolist())):
         exposures[rank], fates[rank] = used, fate(i)
     return {

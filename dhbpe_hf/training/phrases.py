@@ -5,11 +5,12 @@ substrings. A part of a word has no character, so no phrase is chosen for what i
 one. Such tokens, `s of` for example, make a model learn several spellings of each word.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 
+from ..chunking import split_chunks
 from ..counts.budget import fit
 from ..counts.table import Table
 from ..util.progress import progress_bar
@@ -17,7 +18,7 @@ from ..vocabulary import BYTES
 from .exposure import exposure, fine_bonus
 from .methods.exchange import Exchange, own_budget
 from .methods.merges import Merges
-from .rule import OVER_SPANS, is_phrase
+from .rule import Rule, is_phrase
 from .stretches import MOST_WORDS, NumberedSpans
 
 # These two were chosen on a held-out tenth of the benchmark's training text.
@@ -53,7 +54,20 @@ def _frequent(words: Table, rarest: int) -> list[bytes]:
     return [word for _, word in ranked[:MOST_WORDS]]
 
 
-def choose(spans: Table, merges: Merges, places: int, most: int, budget: int) -> list[bytes]:
+def _numbered(tokens: Sequence[bytes], words: list[bytes]) -> list[bytes]:
+    """Those that are phrases of these words, with a character for each word."""
+    numbers = {word.decode(): chr(number) for number, word in enumerate(words)} if tokens else {}
+    phrases = (split_chunks(token.decode(), "o200k") for token in tokens if is_phrase(token))
+    return [
+        "".join(map(numbers.__getitem__, each)).encode()
+        for each in phrases
+        if set(each) <= numbers.keys()
+    ]
+
+
+def choose(
+    spans: Table, merges: Merges, rule: Rule, places: int, most: int, budget: int
+) -> list[bytes]:
     """Up to `most` phrases for a vocabulary with `places` learned tokens, in byte order.
 
     Each takes the place of a token of `merges`, the BPE run on the words, so it must save more.
@@ -63,7 +77,7 @@ def choose(spans: Table, merges: Merges, places: int, most: int, budget: int) ->
     prices = np.ones(places, np.int64)  # of the first phrase's place, the second's, and so on
     available = merges.extend(places)
     prices[::-1][:available] = merges.counts[:available]
-    rule, budget = OVER_SPANS.plus(is_phrase).plus(_leaves_the_space), own_budget(budget)
+    rule, budget = rule.plus(is_phrase, _leaves_the_space), own_budget(budget)
 
     words = _frequent(merges.table, max(2, int(_RAREST * prices[0])))
     characters = [chr(number).encode() for number in range(0x80, len(words))]
@@ -84,7 +98,12 @@ def choose(spans: Table, merges: Merges, places: int, most: int, budget: int) ->
         del numbered
         bar.update()
         exchange = Exchange(
-            stretches, [], fixed=characters, allows=allows, rarest=rarest, budget=budget
+            stretches,
+            [],
+            fixed=characters + _numbered(rule.required, words),
+            allows=allows,
+            rarest=rarest,
+            budget=budget,
         )
         exchange.add(int(_OVERSHOOT * most))
         bar.update()

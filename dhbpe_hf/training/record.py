@@ -7,7 +7,11 @@ from typing import Any
 from .. import _core
 from ..util.wording import counted
 
-VERSION = 2  # it adds the setting phrase_share and the fate "b"; other records are still 1
+# A record has the lowest version that can hold it. 2 adds the setting phrase_share and the fate
+# "b", and 3 adds the user's rules and the fate "q".
+VERSION = 3
+RULES = ("require", "ban", "digits", "normalize")
+_SHOWN = 10  # of the required tokens, and of the bans
 
 # What became of each BPE candidate, one letter each.
 FATES = {
@@ -18,13 +22,15 @@ FATES = {
     "x": "exchanged",  # kept by the method, then dropped by refinement
     "r": "restored",  # not kept by the method, then added by refinement
     "b": "barred",  # by the rule for which tokens are allowed, so the method never saw it
+    "q": "required",
 }
 _COLUMNS = ("left", "right", "count", "exposure")
 _SETTINGS = {"method", "overshoot", "ratio", "protect_spaces", "refine", "chunking", "ties"}
 
 
 def _version_of(summary: Mapping[str, Any]) -> int:
-    return VERSION if "phrase_share" in summary["settings"] else 1
+    settings = summary["settings"]
+    return 3 if any(name in settings for name in RULES) else 2 if "phrase_share" in settings else 1
 
 
 def dump(summary: Mapping[str, Any], candidates: Mapping[str, Any]) -> bytes:
@@ -36,7 +42,7 @@ def parse(content: bytes) -> dict[str, Any]:
     try:
         record: dict[str, Any] = json.loads(content)
         version = record["version"]
-        if version in (1, VERSION) and version == _version_of(record["summary"]):
+        if version in range(1, VERSION + 1) and version == _version_of(record["summary"]):
             _check(record)
             return record
     except (ValueError, KeyError, TypeError, ArithmeticError, RecursionError) as error:
@@ -45,14 +51,14 @@ def parse(content: bytes) -> dict[str, Any]:
             "delete it: the ids do not depend on it."
         ) from None
     raise ValueError(
-        f"The training record has format {version!r}, and this release reads format 1, or "
-        f"{VERSION} for phrases. Upgrade dhbpe-hf."
+        f"The training record has format {version!r}, and this release reads formats up to "
+        f"{VERSION}. Upgrade dhbpe-hf."
     )
 
 
 def _check(record: dict[str, Any]) -> None:
     describe(record["summary"])
-    if set(record["summary"]["settings"]) - {"phrase_share"} != _SETTINGS:
+    if set(record["summary"]["settings"]) - {"phrase_share", *RULES} != _SETTINGS:
         raise ValueError("unknown settings")
     candidates, lengths = record["candidates"], [1] * 256
     columns = (candidates[name] for name in _COLUMNS)
@@ -82,6 +88,21 @@ def _special_tokens(summary: Mapping[str, Any]) -> list[str]:
     return [f"Special tokens: {', '.join(names) or 'none'}"]
 
 
+def _rules(settings: Mapping[str, Any]) -> list[str]:
+    lines = [f"Normalization: {settings['normalize']}"] if "normalize" in settings else []
+    if "digits" in settings:
+        how = {1: "each is a token", 3: "each group of up to 3 is a token"}[settings["digits"]]
+        lines.append(f"Digits: {how} (digits={settings['digits']})")
+    for name, label in ("require", "Required tokens"), ("ban", "Banned patterns"):
+        if items := settings.get(name):
+            shown = (
+                f'"{each}"' if str.isprintable(each) else repr(each) for each in items[:_SHOWN]
+            )
+            more = f", and {len(items) - _SHOWN:,} more" * (len(items) > _SHOWN)
+            lines.append(f"{label}: {', '.join(shown)}{more}")
+    return lines
+
+
 def describe(summary: Mapping[str, Any]) -> list[str]:
     """The summary in a few lines."""
     settings, corpus = summary["settings"], summary["corpus"]
@@ -107,6 +128,7 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
         f"Vocabulary size: {summary['vocab_size']:,} ({method}; chunking {settings['chunking']}; "
         f"ties {settings['ties']})",
         *_special_tokens(summary),
+        *_rules(settings),
         f"Corpus: {counted(corpus['documents'], 'document')}, {counted(corpus['bytes'], 'byte')}, "
         f"{counted(corpus['distinct_chunks'], 'distinct chunk')}",
         *steps,

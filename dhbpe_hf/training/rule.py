@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 from .. import _core
 from ..chunking import chunking_number
@@ -14,15 +15,21 @@ _SPANS, _WORDS = chunking_number("phrases"), chunking_number("o200k")
 
 @dataclass(frozen=True)
 class Rule:
-    """Allows the tokens that meet all of its conditions. The 256 bytes are not subject to it."""
+    """Allows the tokens that meet all of its conditions to be proposed. The 256 bytes and the
+    `required` tokens are in the vocabulary from the start, so nothing proposes them."""
 
     conditions: tuple[Callable[[bytes], bool], ...] = ()
+    required: tuple[bytes, ...] = ()
 
     def allows(self, token: bytes) -> bool:
-        return all(condition(token) for condition in self.conditions)
+        return token not in self._taken and all(condition(token) for condition in self.conditions)
 
-    def plus(self, condition: Callable[[bytes], bool]) -> "Rule":
-        return Rule((*self.conditions, condition))
+    def plus(self, *conditions: Callable[[bytes], bool]) -> "Rule":
+        return Rule((*self.conditions, *conditions), self.required)
+
+    @cached_property
+    def _taken(self) -> frozenset[bytes]:
+        return frozenset(self.required)
 
     @property
     def splits_characters(self) -> bool:

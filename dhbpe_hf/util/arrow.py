@@ -1,6 +1,6 @@
 """Arrow string arrays, as the core wants them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -122,6 +122,15 @@ def from_utf8(texts: Sequence[bytes | None]) -> pa.LargeStringArray:
 def from_integers(numbers: NDArray[Any]) -> pa.Int64Array:
     data = pa.py_buffer(np.ascontiguousarray(numbers, np.int64))
     return pa.Array.from_buffers(pa.int64(), len(numbers), [None, data])
+
+
+def with_texts(strings: pa.LargeStringArray, new: Mapping[int, str]) -> pa.LargeStringArray:
+    """With other texts in some rows, which are in ascending order."""
+    parts, done = list[Any](), 0
+    for row, text in new.items():
+        parts += strings[done:row], from_utf8([text.encode()])
+        done = row + 1
+    return pa.concat_arrays([*parts, strings[done:]]) if parts else strings
 
 
 def id_lists(ids: NDArray[np.uint32], offsets: NDArray[np.int64]) -> pa.ListArray:

@@ -167,7 +167,10 @@ def test_the_core_alone_gives_what_the_class_gives(tokenizer, change, corpus, tm
 
     CHANGES[change](tokenizer)
     tokenizer.save_pretrained(tmp_path)
-    quick, full = coders.load_coder(str(tmp_path)), coders._in_transformers(str(tmp_path))
+    quick, full = (
+        coders.load_coder(str(tmp_path)),
+        coders.coder_of(DHBPETokenizer.from_pretrained(tmp_path)),
+    )
     assert quick[:2] == full[:2] and quick.encoder._templates == full.encoder._templates
     assert (quick.encode_flat.__self__ is quick.encoder) == (change not in ("prefix", "role"))
     texts = pa.array([*corpus, "ça va<x></s><eos>!"], pa.large_string())

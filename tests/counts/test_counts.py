@@ -85,7 +85,7 @@ def rewrite(path, rows=lambda rows: rows, **header):
             lambda path: path.write_bytes(path.read_bytes()[:90] + b"?" + path.read_bytes()[91:]),
             "not a whole",
         ),
-        (lambda path: rewrite(path, version=3), "format 3.*Upgrade"),
+        (lambda path: rewrite(path, version=4), "format 4.*Upgrade"),
         (lambda path: rewrite(path, chunking="new"), "no chunking 'new'"),
         (
             lambda path: rewrite(path, lambda rows: rows[:1].set_column(1, "count", [[-1]])),

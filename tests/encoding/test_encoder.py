@@ -205,7 +205,7 @@ def other_scores(tokenizer):
 
 
 REFUSED = {
-    "normalizer NFC": set_part("normalizer", normalizers.NFC()),
+    "normalizer NFKC": set_part("normalizer", normalizers.NFKC()),
     "pre-tokenizer": set_part("pre_tokenizer", pre_tokenizers.Digits()),
     "post-processor": set_part("post_processor", processors.TemplateProcessing("$A $A", "$A $B")),
     "decoder": set_part("decoder", decoders.Fuse()),

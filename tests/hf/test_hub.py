@@ -244,7 +244,7 @@ HARMLESS = {
     ),
 }
 LOSSY = {
-    "normalizer": stage("normalizer", normalizers.NFC()),
+    "normalizer": stage("normalizer", normalizers.NFKC()),
     "pre-tokenizer": stage("pre_tokenizer", pre_tokenizers.Whitespace()),
     "decoder": stage("decoder", decoders.Fuse()),
     "text twice": stage("post_processor", processors.TemplateProcessing("$A $A")),

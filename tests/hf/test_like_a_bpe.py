@@ -149,7 +149,7 @@ def test_a_reserved_token_that_is_not_special_survives_skipping(corpus, tmp_path
     assert Encoder.load(tmp_path).special_tokens_set == {"<tool>", "</s>"}
 
 
-@pytest.mark.parametrize("normalizer", [None, normalizers.NFC()], ids=["core", "backend"])
+@pytest.mark.parametrize("normalizer", [None, normalizers.NFKC()], ids=["core", "backend"])
 def test_bulk_calls_truncate_and_split_as_a_call_does_at_the_limits(saved, normalizer):
     tokenizer = DHBPETokenizer.from_pretrained(saved(add_bos_token=True, add_eos_token=True))
     tokenizer.backend_tokenizer.normalizer = normalizer

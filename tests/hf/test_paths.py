@@ -41,7 +41,7 @@ def set_stage(slot, stage):
 
 def there_and_back(tokenizer):
     backend = tokenizer.backend_tokenizer
-    before, backend.normalizer = backend.normalizer, normalizers.NFC()
+    before, backend.normalizer = backend.normalizer, normalizers.NFKC()
     tokenizer("a")
     backend.normalizer = before
 

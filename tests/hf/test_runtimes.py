@@ -62,6 +62,7 @@ SETTINGS = {
     "paper": {},
     "o200k": {"chunking": "o200k", "refine": True, "add_eos_token": True},
     "phrases": {"chunking": "phrases"},
+    "rules": {"normalize": "NFC", "digits": 1, "require": ("Zyzzyva",)},
 }
 
 

@@ -21,6 +21,7 @@ extern uint8_t dh_basic_plane[0x10000];
 
 /* Call once, before anything else in the core. */
 void dh_unicode_init(void);
+uint8_t dh_search_runs(const uint32_t *runs, size_t count, uint32_t code);
 uint8_t dh_search_classes(uint32_t code);
 
 typedef struct {

@@ -4,7 +4,6 @@ import math
 from fractions import Fraction
 
 from ...util.progress import progress_bar
-from ..exposure import exposure
 from .merges import Merges
 from .selection import Selection, Settings, threshold, top_up
 
@@ -20,7 +19,7 @@ def select(merges: Merges, required: int, settings: Settings) -> Selection:
             wanted = math.ceil(overshoot * required)
             candidates = merges.learned(wanted)
             if len(candidates) > measured:
-                uses = exposure(candidates, merges.table)[256:]
+                uses = merges.exposure(candidates)
                 measured = len(candidates)
                 bar.update()
 

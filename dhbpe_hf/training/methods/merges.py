@@ -1,6 +1,7 @@
 """The BPE run that every method draws its candidates from."""
 
 import time
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from ... import _core
 from ...counts.table import Table
 from ...util.progress import progress_bar
 from ...vocabulary import BYTES
+from ..exposure import exposure
 from ..rule import ANY_TOKEN, Rule
 
 _STEP = 1000
@@ -71,6 +73,10 @@ class Merges:
 
     def learned(self, count: int) -> list[bytes]:
         return self.tokens[256 : 256 + self.extend(count)]
+
+    def exposure(self, learned: Sequence[bytes]) -> NDArray[np.int64]:
+        """How often each of these tokens is used, beside the required ones."""
+        return exposure([*learned, *self.rule.required], self.table)[256 : 256 + len(learned)]
 
     def history_to(self, count: int) -> list[_core.Merge]:
         """The merges up to the last of the first `count` candidates."""

@@ -32,18 +32,26 @@ class Model:
         # Among paths of one length, dividing the counts by their total would change nothing.
         scores = np.rint(_SCORE_UNIT * np.log(np.maximum(self.counts[self.alive], 1)))
         tokens = (*BYTES, *(self.merges.tokens[i] for i in self.alive[256:].tolist()))
-        return _core.Segmenter(tokens, scores.astype(np.uint16), False)
+        required = self.merges.rule.required  # they come last, with the lowest score
+        scores = np.pad(scores, (0, len(required)))
+        return _core.Segmenter((*tokens, *required), scores.astype(np.uint16), False)
 
     def drop(self, count: int, loss: NDArray[np.int64] | None = None) -> None:
         """Drop learned tokens by least loss, then lowest score, then latest merge."""
         learned = self.alive[256:]
-        keys = [-learned, self.counts[learned], *([] if loss is None else [loss[256:]])]
+        keys = [
+            -learned,
+            self.counts[learned],
+            *([] if loss is None else [loss[256 : len(self.alive)]]),
+        ]
         self.alive = np.delete(self.alive, 256 + np.lexsort(keys)[: min(count, self.excess)])
 
     def train(self) -> None:
         """Two passes of hard EM."""
         for _ in range(2):
-            self.counts[self.alive] = measure(self.segmenter(), self.merges.table)
+            self.counts[self.alive] = measure(self.segmenter(), self.merges.table)[
+                : len(self.alive)
+            ]
             self.drop(int(np.count_nonzero(self.counts[self.alive[256:]] == 0)))
 
     def selection(self) -> Selection:

@@ -30,14 +30,16 @@ def refine(merges: Merges, learned: list[bytes], places: int, budget: int) -> li
     """
     size, table, budget = len(learned), merges.table, own_budget(budget)
     price, guards = merges.counts[size - 1], fallbacks(merges, merges.extend(places))
+    fixed = merges.rule.required
     with progress_bar("Refining", merges.progress, len(_ROUNDS), "round") as bar:
         exchange = Exchange(
             Table.concat([fit([table], budget, draw=1)[0], guards]),
             learned,
+            fixed=fixed,
             allows=merges.rule.allows,
             rarest=int(_RAREST * price),
             doubt=_DOUBT * price,
-            known=[*learned, *merges.learned(size)],
+            known=[*fixed, *learned, *merges.learned(size)],
             budget=budget,
         )
         for share in _ROUNDS:
@@ -48,4 +50,4 @@ def refine(merges: Merges, learned: list[bytes], places: int, budget: int) -> li
     refined = [token for token in learned if token in final] + sorted(final - set(learned))
     if not merges.rule.splits_characters:  # BPE may have made no token of a common character
         table = Table.concat([table, guards])
-    return min(learned, refined, key=lambda tokens: int(exposure(tokens, table).sum()))
+    return min(learned, refined, key=lambda tokens: int(exposure([*fixed, *tokens], table).sum()))

@@ -1,0 +1,103 @@
+"""NFC, exactly as the normalizer of `tokenizers` gives it.
+
+The core finds the few pieces of a text that might change, and `unicodedata` rewrites those. It
+never sees a character that is newer than the tables of `tokenizers`, which leaves those alone.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from . import _core
+from .chunking import Literal, cut_out
+from .util.machine import thread_count
+
+NFC = "NFC"
+
+
+class Change(NamedTuple):
+    start: int
+    stop: int
+    text: str  # what takes the place of these characters
+
+
+class Normalized(NamedTuple):
+    """A text that NFC changes. Added tokens are found first, and only what lies between them is
+    normalized."""
+
+    gaps: list[str]  # before each token, and after the last
+    tokens: list[Literal]
+    changes: list[Change]
+
+    @property
+    def text(self) -> str:
+        contents = [*(token.content for token in self.tokens), ""]
+        return "".join(part for pair in zip(self.gaps, contents) for part in pair)
+
+
+def checked(normalize: object) -> str | None:
+    if normalize is None or (isinstance(normalize, str) and normalize.upper() == NFC):
+        return NFC if normalize else None
+    raise ValueError(
+        f'normalize must be "NFC" or None, not {normalize!r}. For another form, set a normalizer '
+        "on a tokenizer's backend, and call train_new_from_iterator."
+    )
+
+
+def _changes(texts: Any, threads: int) -> Iterator[tuple[int, Change]]:
+    """With the number of the text. In UTF-8, which is no list, the places count bytes."""
+    numbers = iter(memoryview(_core.nfc_suspects(texts, threads)).cast("q"))
+    for row, start, stop in zip(numbers, numbers, numbers):
+        if isinstance(texts, list):
+            old = texts[row][start:stop]
+        else:
+            first = int(texts.offsets[row])
+            old = str(memoryview(texts.data)[first + start : first + stop], "utf-8", "replace")
+        if (new := unicodedata.normalize("NFC", old)) != old:
+            yield row, Change(start, stop, new)
+
+
+def is_normal(texts: list[str]) -> bool:
+    return not any(_changes(texts, 1))
+
+
+def changed_rows(texts: Any, threads: int) -> dict[int, str]:
+    """The texts of a list or of an Arrow array that are not in NFC, by their numbers."""
+    if isinstance(texts, list):
+        return {row: texts[row] for row, _ in _changes(texts, threads)}
+    from .util import arrow
+
+    return {row: texts[row].as_py() for row in dict(_changes(arrow.buffers(texts), threads))}
+
+
+@lru_cache(8)
+def _finder(tokens: tuple[Literal, ...]) -> tuple[re.Pattern[str], dict[str, Literal]]:
+    by_content = {token.content: token for token in tokens if token.content}
+    longest_first = sorted(by_content, key=len, reverse=True)
+    return re.compile("|".join(map(re.escape, longest_first)) or "(?!)"), by_content
+
+
+def normalized(text: str, tokens: tuple[Literal, ...]) -> Normalized:
+    """`tokens` are those that are found first."""
+    pattern, by_content = _finder(tokens)
+    found = [each for each in pattern.finditer(text) if by_content[each[0]].id != _core.AS_TEXT]
+    starts, stops = [0, *(each.end() for each in found)], [*(each.start() for each in found), None]
+    gaps = [text[start:stop] for start, stop in zip(starts, stops)]
+    parts: list[list[str]] = [[] for _ in gaps]
+    done, changes = [0] * len(gaps), []
+    for gap, (start, stop, new) in _changes(gaps, 1):
+        parts[gap] += gaps[gap][done[gap] : start], new
+        done[gap] = stop
+        changes.append(Change(starts[gap] + start, starts[gap] + stop, new))
+    gaps = ["".join([*own, gap[rest:]]) for own, gap, rest in zip(parts, gaps, done)]
+    return Normalized(gaps, [by_content[each[0]] for each in found], changes)
+
+
+def normalized_array(texts: Any, special_tokens: Iterable[str]) -> Any:
+    """An Arrow array without nulls, in NFC."""
+    from .util import arrow
+
+    changed, tokens = changed_rows(texts, thread_count()), cut_out(special_tokens)
+    return arrow.with_texts(texts, {row: normalized(changed[row], tokens).text for row in changed})

@@ -1,0 +1,176 @@
+"""`dhbpe inspect --audit`: the tokens that deserve a look, and what each input pays."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..util.wording import counted
+from .display import printable, quoted, table
+from .token_use import Line, TokenUse
+
+_RARE_SHARE, _RARE_USES = 1 / 20, 3  # of the middle token's uses; but always, fewer than these
+_FEW_DOCUMENTS, _ENOUGH_DOCUMENTS = 2, 10
+_LINE_REPEATS = 3
+_ENOUGH_USES = 50  # of the middle token, without which many are rare by chance
+_SHOWN = 15  # of each kind
+_TOP_LEVEL = "com|org|net|edu|gov|io|info|biz|xyz|ru|cn|de|uk|jp|fr"
+_SHAPES = {
+    "email": r"\w@\w|@[\w-]+\.\w|@(?i:gmail|googlemail|yahoo|hotmail|outlook|icloud|proton)",
+    "url": rf"://\w|\bwww\.\w|[\w-]{{2}}\.({_TOP_LEVEL})(?![\w(])",
+    # A known prefix; a long hexadecimal number; digits, or capitals, that keep coming back.
+    "key": r"\b(sk-|ghp_|gho_|hf_|xox[bp]-|AKIA|AIza)[\w-]{6}"
+    r"|(?=[a-fA-F]*\d)(?=\d*[a-fA-F])[\da-fA-F]{12}"
+    r"|^(?=.{10}).*?[A-Za-z]\d+[A-Za-z]+\d+[A-Za-z]|(?=[\w+/]{12})([A-Z]+[a-z\d+/]{1,2}){5}",
+}
+REASONS = {
+    "email": "Shaped like an e-mail address",
+    "url": "Shaped like a URL",
+    "key": "Shaped like a key",
+    "repeated_line": "Mostly in one repeated line",
+    "few_documents": "In one or two documents only",
+    "rare": "Very rare",
+    "unused": "Unused",
+}
+
+
+@dataclass
+class Cost:
+    """What an input, or one of its files, came to."""
+
+    name: str
+    documents: int = 0
+    bytes: int = 0
+    tokens: int = 0
+    files: list["Cost"] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        ratio = round(self.bytes / self.tokens, 4) if self.tokens else None
+        return vars(self) | {"bytes_per_token": ratio, "files": [f.to_dict() for f in self.files]}
+
+
+class Finding(NamedTuple):
+    id: int
+    token: bytes
+    uses: int
+    documents: int
+    reasons: list[str]
+    line: Line | None
+
+    def to_dict(self) -> dict[str, Any]:
+        own = {"token": self.token.decode(errors="backslashreplace"), "line": None}
+        if self.line:
+            own["line"] = self.line._asdict() | {"text": self.line.text.decode(errors="ignore")}  # type: ignore[assignment]
+        return self._asdict() | own | {"hex": self.token.hex()}
+
+    def ban(self) -> str:
+        """It matches this token alone, and has the reasons as a comment."""
+        characters = self.token.decode(errors="surrogateescape")
+        return rf"\A{''.join(map(_literal, characters))}\Z(?#{' '.join(self.reasons)})"
+
+
+def _literal(character: str) -> str:
+    if character == " ":
+        return character
+    if character == "|":  # without one, a pattern is plainly anchored, and so quick to try
+        return r"\x7c"
+    return re.escape(character) if character.isprintable() else ascii(character)[1:-1]
+
+
+class Audit:
+    def __init__(
+        self,
+        learned: dict[int, bytes],
+        required: Collection[bytes],
+        use: TokenUse,
+        costs: list[Cost],
+    ) -> None:
+        """`learned` leaves out the bytes and the added tokens, which no ban can remove."""
+        self.costs, self._required, self._size = costs, required, len(learned)
+        self._documents = sum(cost.documents for cost in costs)
+        self._middle = float(np.median(use.uses[list(learned)])) if learned else 0
+        lines = use.repeated_lines()
+        found = (self._finding(n, learned[n], use, lines.get(n)) for n in learned)
+        self.findings = [finding for finding in found if finding.reasons]
+
+    def _finding(self, number: int, token: bytes, use: TokenUse, line: Line | None) -> Finding:
+        uses, documents = int(use.uses[number]), int(use.documents[number])
+        if line and not (2 * line.uses > uses and line.repeats >= _LINE_REPEATS and token.strip()):
+            line = None
+        text = token.decode(errors="replace")
+        holds = {name: re.search(shape, text) is not None for name, shape in _SHAPES.items()} | {
+            "repeated_line": line is not None,
+            "few_documents": 0 < documents <= _FEW_DOCUMENTS
+            and self._documents >= _ENOUGH_DOCUMENTS,
+            "rare": 0 < uses < max(_RARE_USES, _RARE_SHARE * self._middle),
+            "unused": not uses,
+        }
+        return Finding(
+            number, token, uses, documents, [name for name in holds if holds[name]], line
+        )
+
+    def notes(self) -> Iterator[str]:
+        if self._documents < _ENOUGH_DOCUMENTS:
+            yield (
+                f"The text is only {counted(self._documents, 'document')}, so no token is listed "
+                "for being in few. To take each line as one, pass --format lines."
+            )
+        if self._size and self._middle < _ENOUGH_USES:
+            yield (
+                f"The middle token is used only {self._middle:,.0f} times, so many are rare by "
+                "chance. Audit more text before you ban those."
+            )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "inputs": [cost.to_dict() for cost in self.costs],
+            "findings": [finding.to_dict() for finding in self.findings],
+            "notes": list(self.notes()),
+        }
+
+    def bans(self) -> list[str]:
+        """A required token is left out, since banning it would contradict that rule."""
+        order = list(REASONS)
+        found = sorted(self.findings, key=lambda each: order.index(each.reasons[0]))
+        return [each.ban() for each in found if each.token not in self._required]
+
+    def __str__(self) -> str:
+        rows = [["input", "documents", "bytes", "tokens", "bytes per token"]]
+        for cost in self.costs:
+            rows += [_cost_row(cost, ""), *(_cost_row(file, "  ") for file in cost.files)]
+        parts = [
+            table(rows),
+            f"Of {counted(self._size, 'learned token')}, {len(self.findings):,} deserve a look.",
+        ]
+        for reason, title in REASONS.items():
+            if found := [each for each in self.findings if reason in each.reasons]:
+                parts.append(f"{title}: {len(found):,}\n{_listing(found, reason)}")
+        return "\n\n".join([*parts, *self.notes()])
+
+
+def _cost_row(cost: Cost, indent: str) -> list[str]:
+    ratio = f"{cost.bytes / cost.tokens:.2f}" if cost.tokens else "-"
+    return [
+        indent + cost.name,
+        *(f"{n:,}" for n in (cost.documents, cost.bytes, cost.tokens)),
+        ratio,
+    ]
+
+
+def _listing(found: Sequence[Finding], reason: str) -> str:
+    """The longest first, since those say the most about a person or a site."""
+    with_line = reason == "repeated_line"
+    rows = [["token", *["line"] * with_line, "id", "uses", "documents"]]
+    for each in sorted(found, key=lambda each: -len(each.token))[:_SHOWN]:
+        line = (
+            [printable(each.line.text[:60].decode(errors="ignore"))]
+            if with_line and each.line
+            else []
+        )
+        rows.append(
+            [quoted(each.token), *line, str(each.id), f"{each.uses:,}", f"{each.documents:,}"]
+        )
+    more = f"\nand {len(found) - _SHOWN:,} more, which --json lists" * (len(found) > _SHOWN)
+    return table(rows, left=1 + with_line) + more
