@@ -135,6 +135,13 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
     for group in dict.fromkeys(Path(name).name.split(".")[0].split("_")[0] for name in shop.train):
         files = [name for name in shop.train if Path(name).name.startswith(group)]
         yield flat(group, files, 1, first=1.25, second=1.25)
+    for kind in "paper", "phrases":
+        plain = entrant(f"{kind} without NFC", "flat", shop.train, 1, kind)
+        with_nfc = entrant(kind, "flat", shop.train, 1, f"{kind} NFC")
+        rows = [
+            (f"encode_flat with NFC, {kind}, {key} pass", key, 0.8) for key in ("first", "second")
+        ]
+        yield Race(rows, [with_nfc], [plain], megabytes(shop.train))
     yield call("offsets", "offsets")
     yield call("pairs, truncated and padded", "pairs")
     yield call("words, with word_ids", "words")

@@ -19,6 +19,8 @@ KINDS: dict[str, dict[str, Any]] = {
     "stock": {"who": "stock"},  # a BPE from `tokenizers`
     "refined paper": {"refine": True},
     "refined o200k": {"chunking": "o200k", "refine": True},
+    "paper NFC": {"normalize": "NFC"},
+    "phrases NFC": {"chunking": "phrases", "normalize": "NFC"},
     "o200k BPE": {"chunking": "o200k", "method": "bpe"},
 }
 

@@ -6,7 +6,7 @@ never sees a character that is newer than the tables of `tokenizers`, which leav
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -36,6 +36,10 @@ class Normalized(NamedTuple):
         contents = [*(token.content for token in self.tokens), ""]
         return "".join(part for pair in zip(self.gaps, contents) for part in pair)
 
+    def hides_a_token(self, tokens: tuple[Literal, ...]) -> bool:
+        """Whether a search of the new text would find other tokens than those of the old one."""
+        return _split(self.text, tokens)[::2] != (self.gaps, self.tokens)
+
 
 def checked(normalize: object) -> str | None:
     if normalize is None or (isinstance(normalize, str) and normalize.upper() == NFC):
@@ -63,13 +67,32 @@ def is_normal(texts: list[str]) -> bool:
     return not any(_changes(texts, 1))
 
 
-def changed_rows(texts: Any, threads: int) -> dict[int, str]:
-    """The texts of a list or of an Arrow array that are not in NFC, by their numbers."""
+def for_the_core(texts: Any) -> Any:
+    """A list, or an Arrow array without nulls. A list does not make it import Arrow."""
     if isinstance(texts, list):
-        return {row: texts[row] for row, _ in _changes(texts, threads)}
+        return texts
     from .util import arrow
 
-    return {row: texts[row].as_py() for row in dict(_changes(arrow.buffers(texts), threads))}
+    return arrow.buffers(texts)
+
+
+def changed_rows(texts: Any, threads: int) -> dict[int, str]:
+    """The texts that are not in NFC, by their numbers."""
+    rows = dict(_changes(for_the_core(texts), threads))
+    return {row: texts[row] if isinstance(texts, list) else texts[row].as_py() for row in rows}
+
+
+def with_texts(texts: Any, changed: Mapping[int, Normalized]) -> Any:
+    if isinstance(texts, list):
+        return [changed[row].text if row in changed else text for row, text in enumerate(texts)]
+    from .util import arrow
+
+    return arrow.with_texts(texts, {row: changed[row].text for row in changed})
+
+
+def normalized_array(texts: Any, special_tokens: Iterable[str]) -> Any:
+    changed, tokens = changed_rows(texts, thread_count()), cut_out(special_tokens)
+    return with_texts(texts, {row: normalized(changed[row], tokens) for row in changed})
 
 
 @lru_cache(8)
@@ -79,12 +102,18 @@ def _finder(tokens: tuple[Literal, ...]) -> tuple[re.Pattern[str], dict[str, Lit
     return re.compile("|".join(map(re.escape, longest_first)) or "(?!)"), by_content
 
 
-def normalized(text: str, tokens: tuple[Literal, ...]) -> Normalized:
-    """`tokens` are those that are found first."""
+def _split(text: str, tokens: tuple[Literal, ...]) -> tuple[list[str], list[int], list[Literal]]:
+    """The gaps, where each starts, and the tokens between them."""
     pattern, by_content = _finder(tokens)
     found = [each for each in pattern.finditer(text) if by_content[each[0]].id != _core.AS_TEXT]
     starts, stops = [0, *(each.end() for each in found)], [*(each.start() for each in found), None]
     gaps = [text[start:stop] for start, stop in zip(starts, stops)]
+    return gaps, starts, [by_content[each[0]] for each in found]
+
+
+def normalized(text: str, tokens: tuple[Literal, ...]) -> Normalized:
+    """`tokens` are those that are found first."""
+    gaps, starts, found = _split(text, tokens)
     parts: list[list[str]] = [[] for _ in gaps]
     done, changes = [0] * len(gaps), []
     for gap, (start, stop, new) in _changes(gaps, 1):
@@ -92,12 +121,4 @@ def normalized(text: str, tokens: tuple[Literal, ...]) -> Normalized:
         done[gap] = stop
         changes.append(Change(starts[gap] + start, starts[gap] + stop, new))
     gaps = ["".join([*own, gap[rest:]]) for own, gap, rest in zip(parts, gaps, done)]
-    return Normalized(gaps, [by_content[each[0]] for each in found], changes)
-
-
-def normalized_array(texts: Any, special_tokens: Iterable[str]) -> Any:
-    """An Arrow array without nulls, in NFC."""
-    from .util import arrow
-
-    changed, tokens = changed_rows(texts, thread_count()), cut_out(special_tokens)
-    return arrow.with_texts(texts, {row: normalized(changed[row], tokens).text for row in changed})
+    return Normalized(gaps, found, changes)

@@ -102,6 +102,9 @@ static PyObject *core_nfc_suspects(PyObject *Py_UNUSED(module), PyObject *args) 
     if (PyArg_ParseTuple(args, "On", &object, &threads) && texts_borrow(&texts, object)) {
         Detached work = {{1, NULL, NULL}, NULL, 0};
         bool brief = is_brief(&texts);
+        /* Among strings, these two forms are ASCII and Latin-1, which are in NFC. */
+        for (size_t i = 0; texts.strings && i < texts.count; i++)
+            if (texts.items[i].form <= DH_UCS1) texts.items[i].length = 0;
         if (!brief) detach(&work, threads);
         dh_status status = dh_nfc_suspects(&pieces, texts.items, texts.count, &work.run);
         if (!brief) attach(&work);

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import _core
 from ..chunking import Literal
-from ..normalizing import Normalized, changed_rows, normalized
+from ..normalizing import Normalized, changed_rows, for_the_core, normalized, with_texts
 from ..saved.post_processor import Template
 from ..util.machine import thread_count
 from .errors import NeedsBackend, naming_bad_text
@@ -36,7 +36,8 @@ def with_prefix_space(texts: list[str]) -> list[str]:
 
 class Batch:
     """`rows` has the ids of each whole text or word. `layout` truncates them, puts the template's
-    tokens around them and pads them, whenever a key of the result is asked of it."""
+    tokens around them and pads them, whenever a key of the result is asked of it.
+    `normalized` has the texts that NFC changes."""
 
     __slots__ = ("encoder", "inputs", "layout", "normalized", "options", "rows", "template")
 
@@ -55,21 +56,13 @@ class Batch:
             template = Template((), (), (), (), *template[-3:])
         self.template = template
 
-        core, texts = encoder._core_for(options.split_special_tokens), inputs.texts
-        encoded = texts
+        texts, self.normalized = inputs.texts, dict[int, Normalized]()
         if encoder._splitting.prefix_space:
             texts = texts if isinstance(texts, list) else texts.to_pylist()
             with naming_bad_text(texts):  # so that a position in the error does not count the space
-                rows = core.encode(encoded := with_prefix_space(texts), threads)
-        elif isinstance(texts, list):
-            rows = core.encode(texts, threads)
+                rows = self._rows(with_prefix_space(texts), threads)
         else:
-            from ..util import arrow
-
-            rows = core.encode(arrow.buffers(texts), threads)
-        self.normalized: dict[int, Normalized] = {}  # the texts that NFC changes
-        if encoder._nfc and (changed := changed_rows(encoded, threads)):
-            rows = self._with_normalized(rows, changed, threads)
+            rows = self._rows(texts, threads)
         if rows.has_unsupported():
             from .arrays import with_rows_redone
 
@@ -85,19 +78,25 @@ class Batch:
             raise NeedsBackend("max_length leaves no room for a text. Raise it")
         self.layout = layout
 
-    def _with_normalized(self, rows: _core.Rows, texts: dict[int, str], threads: int) -> _core.Rows:
-        """Each gap is a text of its own, since NFC can spell a token that was not there."""
+    def _rows(self, texts: Any, threads: int) -> _core.Rows:
+        encoder, as_text = self.encoder, self.options.split_special_tokens
+        if not (encoder._nfc and (changed := changed_rows(texts, threads))):
+            return encoder._core_for(as_text).encode(for_the_core(texts), threads)
+        literals = [Literal(*each) for each in encoder._literals(as_text)]
+        first = tuple(each for each in literals if not each.normalized)
+        self.normalized = {row: normalized(text, first) for row, text in changed.items()}
+        texts = with_texts(texts, self.normalized)
+        rows = encoder._core_for(as_text).encode(for_the_core(texts), threads)
+        # NFC can spell an added token that was not there, from a Kelvin sign for example.
+        odd = {row: text for row, text in self.normalized.items() if text.hides_a_token(first)}
+        if not odd:
+            return rows
         from .arrays import joined_rows, with_rows_replaced
 
-        literals = [
-            Literal(*each) for each in self.encoder._literals(self.options.split_special_tokens)
-        ]
-        first = tuple(each for each in literals if not each.normalized)
-        self.normalized = {row: normalized(text, first) for row, text in texts.items()}
-        core = self.encoder._new_core(each for each in literals if each.normalized)
-        gaps = core.encode([gap for text in self.normalized.values() for gap in text.gaps], threads)
-        between = ([token.id for token in text.tokens] for text in self.normalized.values())
-        return with_rows_replaced(rows, zip(texts, joined_rows(gaps, between)))
+        core = encoder._new_core(each for each in literals if each.normalized)
+        gaps = core.encode([gap for text in odd.values() for gap in text.gaps], threads)
+        between = ([token.id for token in text.tokens] for text in odd.values())
+        return with_rows_replaced(rows, zip(odd, joined_rows(gaps, between)))
 
     def window(self, row: int) -> Window:
         return Window(*self.layout.window(row))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..normalizing import with_texts
 from ..util.lazy import lazy
 from .batch import Batch, with_prefix_space
 from .errors import NeedsBackend
@@ -33,9 +34,7 @@ class Positions:
         batch, encoder, texts = self.batch, self.batch.encoder, self.batch.inputs.texts
         encoded = with_prefix_space(texts) if encoder._splitting.prefix_space else texts
         core = encoder._core_for(batch.options.split_special_tokens)
-        seen = list(encoded) if batch.normalized else encoded
-        for row, text in batch.normalized.items():
-            seen[row] = text.text
+        seen = with_texts(encoded, batch.normalized) if batch.normalized else encoded
         if not (found := core.locate(seen, batch.rows, encoder._model.sizes)):
             raise NeedsBackend("a text holds an added token whose rules the core lacks")
         offsets = np.frombuffer(found[0], np.uint32).reshape(-1, 2)

@@ -10,22 +10,24 @@ enum { PLAIN, BASE, MAYBE, NEVER };
 /* Whether the character belongs to the piece of the one before it. */
 #define CLINGS(entry) ((entry) & ~(BASE << 6))
 #define FIRST_CLINGING 0x300
-#define BLOCK 32
+#define BLOCK 64
 
 static const uint32_t runs[] = {
 #include "nfc_runs.h"
 };
 static uint8_t basic_plane[0x10000];
-static uint8_t clinging_leads[256]; /* whether such a character's UTF-8 can begin with the byte */
+static uint8_t clinging[0x10000 + 1]; /* the last stands for all characters beyond that plane */
+static uint8_t clinging_leads[256];   /* whether such a character's UTF-8 can begin with the byte */
 
 void dh_nfc_init(void) {
     for (const uint32_t *run = runs; *run >> 8 < sizeof basic_plane; run++) {
         uint32_t code = *run >> 8, stop = DH_MIN(run[1] >> 8, sizeof basic_plane);
         memset(basic_plane + code, (uint8_t)*run, stop - code);
         for (; CLINGS((uint8_t)*run) && code < stop; code++)
-            clinging_leads[code < 0x800 ? 0xC0 | code >> 6 : 0xE0 | code >> 12] = 1;
+            clinging[code] = clinging_leads[code < 0x800 ? 0xC0 | code >> 6 : 0xE0 | code >> 12] =
+                1;
     }
-    clinging_leads[0xF0] = 1;
+    clinging[0x10000] = clinging_leads[0xF0] = 1;
 }
 
 DH_INLINE unsigned entry_of(uint32_t code) {
@@ -37,23 +39,41 @@ DH_INLINE unsigned entry_of(uint32_t code) {
 DH_INLINE unsigned next_entry(dh_text text, size_t *at) {
     uint32_t code = dh_text_unit(text, (*at)++);
     if (text.form != DH_UTF8 || code < 0x80) return entry_of(code);
+    const uint8_t *rest = text.data + *at;
     size_t more = 1 + (code >= 0xE0) + (code >= 0xF0);
     if (code < 0xC0 || text.length - *at < more) return 0;
-    for (code &= 0x3Fu >> more; more--;) code = code << 6 | (text.data[(*at)++] & 63u);
+    code = (code & 0x3Fu >> more) << 6 | (rest[0] & 63u);
+    if (more > 1) code = code << 6 | (rest[1] & 63u);
+    if (more > 2) code = code << 6 | (rest[2] & 63u);
+    *at += more;
     return entry_of(code);
 }
 
-/* False if no character that begins in these BLOCK units clings. Compilers vectorize the first
- * loop, which settles most of the text in Latin script. */
-DH_INLINE bool may_cling(dh_text text, size_t at) {
-    uint32_t high = 0, found = 0;
-    for (size_t i = at; i < at + BLOCK; i++) high |= dh_text_unit(text, i);
-    if (high < (text.form == DH_UTF8 ? 0x80 : FIRST_CLINGING)) return false;
-    if (high >= sizeof basic_plane) return true;
-    for (size_t i = at; i < at + BLOCK; i++)
-        found |= text.form == DH_UTF8 ? clinging_leads[text.data[i]]
-                                      : CLINGS(basic_plane[dh_text_unit(text, i)]);
-    return found;
+/* A bit for each of `size` units at which a clinging character may begin. Compilers vectorize the
+ * first loop, which settles most of the text in Latin script. */
+DH_INLINE uint64_t candidates(dh_text text, size_t at, size_t size) {
+    uint8_t flags[BLOCK] = {0};
+    uint32_t high = 0;
+    for (size_t i = 0; i < size; i++) high |= dh_text_unit(text, at + i);
+    if (high < (text.form == DH_UTF8 ? 0x80 : FIRST_CLINGING)) return 0;
+    for (size_t i = 0; i < size; i++) {
+        uint32_t unit = dh_text_unit(text, at + i);
+        flags[i] = text.form == DH_UTF8 ? clinging_leads[unit] : clinging[DH_MIN(unit, 0x10000)];
+    }
+    uint64_t bits = 0;
+    for (size_t i = 0; i < BLOCK; i += 8) /* the product gathers the lowest bit of each byte */
+        bits |= dh_load64(flags + i) * UINT64_C(0x0102040810204080) >> 56 << i;
+    if (text.form != DH_UTF8 || text.length - at < size + 2) return bits;
+    /* Most of these leads begin an ordinary letter. Without a branch, they cost little to drop. */
+    for (uint64_t rest = bits; rest; rest &= rest - 1) {
+        const uint8_t *p = text.data + at + dh_lowest_bit(rest);
+        uint32_t two = (p[0] & 31u) << 6 | (p[1] & 63u), three = (two << 6 | (p[2] & 63u)) & 0xFFFF;
+        bits ^= (uint64_t)!clinging[p[0] < 0xE0   ? two
+                                    : p[0] < 0xF0 ? three
+                                                  : 0x10000]
+                << dh_lowest_bit(rest);
+    }
+    return bits;
 }
 
 /* Checks the run of clinging characters at *at, which moves to its end. */
@@ -82,11 +102,14 @@ DH_INLINE dh_status check_run(dh_pieces *pieces, dh_text text, size_t number, si
 DH_INLINE dh_status check_text(dh_pieces *pieces, dh_text text, dh_form form, size_t number,
                                size_t at, size_t stop) {
     text.form = form;
-    while (at < stop) {
-        while (stop - at >= BLOCK && !may_cling(text, at)) at += BLOCK;
-        for (size_t end = DH_MIN(at + BLOCK, stop), next = at; at < end; next = at) {
-            if (CLINGS(next_entry(text, &next))) DH_TRY(check_run(pieces, text, number, &at));
-            else at = next;
+    for (size_t done = at; at < stop; at += BLOCK) {
+        uint64_t bits =
+            stop - at >= BLOCK ? candidates(text, at, BLOCK) : candidates(text, at, stop - at);
+        for (; bits; bits &= bits - 1) {
+            size_t place = at + dh_lowest_bit(bits), next = place;
+            if (place < done || !CLINGS(next_entry(text, &next))) continue;
+            done = place;
+            DH_TRY(check_run(pieces, text, number, &done));
         }
     }
     return DH_OK;
