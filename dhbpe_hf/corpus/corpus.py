@@ -17,7 +17,7 @@ from .fields import surrogate_problem
 from .read_log import ReadLog
 from .request import Request
 
-BATCH_BYTES = 4 << 20
+BATCH_BYTES = 2 << 20
 BATCH_ROWS = 1 << 16
 
 

@@ -14,7 +14,7 @@ from reading import read_object
 
 from dhbpe_hf import DHBPETrainer, _core, read_corpus
 from dhbpe_hf.corpus import objects
-from dhbpe_hf.corpus.corpus import BATCH_BYTES, Reading
+from dhbpe_hf.corpus.corpus import Reading
 from dhbpe_hf.corpus.request import Request
 
 TEXT, ROWS = "a few words " * 25_000, 300
@@ -78,7 +78,7 @@ def test_large_rows_are_held_a_few_at_a_time(name, tmp_path):
     finally:
         tracemalloc.stop()
     assert (reading.totals.documents, reading.totals.bytes) == (ROWS, ROWS * len(TEXT))
-    assert most < 12 * BATCH_BYTES < 0.6 * reading.totals.bytes
+    assert most < 48e6 < 0.6 * reading.totals.bytes
 
 
 def test_a_stream_of_files_still_shows_its_tables(tmp_path):

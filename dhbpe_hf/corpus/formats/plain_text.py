@@ -9,9 +9,11 @@ import pyarrow as pa
 from ... import _core
 from ...chunking import chunking_number, cut_out, has_spans
 from ...util import arrow
-from ..corpus import BATCH_BYTES, Batch, batched, too_large
+from ..corpus import Batch, batched, too_large
 from ..opened import OpenFile
 from ..streams import bad_bytes
+
+BATCH_BYTES = 4 << 20  # checkpoints count a file's pieces, so their size must stay
 
 
 def read_text(file: OpenFile) -> Iterator[Batch]:
