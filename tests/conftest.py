@@ -161,3 +161,37 @@ def hub(monkeypatch, tmp_path):
         monkeypatch.setenv("HF_TOKEN", "hf_test")
         yield server
         server.shutdown()
+
+
+@pytest.fixture(scope="session")
+def tiny_llama(saved, tmp_path_factory):
+    """Gives the folder of a random Llama with one of our tokenizers."""
+    import torch
+    from transformers import LlamaConfig, LlamaForCausalLM
+
+    from dhbpe_hf import DHBPETokenizer
+
+    def folder(spare_rows=0, tied=False, changes=(), **settings):
+        tokenizer = DHBPETokenizer.from_pretrained(
+            saved(**{"chunking": "phrases"} | settings), **dict(changes)
+        )
+        torch.manual_seed(0)
+        config = LlamaConfig(
+            vocab_size=len(tokenizer) + spare_rows,
+            hidden_size=64,
+            intermediate_size=128,
+            num_hidden_layers=2,
+            num_attention_heads=2,
+            max_position_embeddings=512,
+            initializer_range=0.3,  # so that the best token is clearly the best
+            tie_word_embeddings=tied,
+            **{
+                f"{role}_token_id": getattr(tokenizer, f"{role}_token_id")
+                for role in ("bos", "eos", "pad")
+            },
+        )
+        LlamaForCausalLM(config).save_pretrained(path := tmp_path_factory.mktemp("model"))
+        tokenizer.save_pretrained(path)
+        return path
+
+    return folder

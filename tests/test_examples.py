@@ -28,3 +28,9 @@ def test_streaming_preprocessing_and_pushing(hub, corpus, tmp_path):
     assert (
         hub.repositories["user/words"]["tokenizer.json"] == (folder / "tokenizer.json").read_bytes()
     )
+
+
+@pytest.mark.slow
+def test_a_tokenizer_for_nanochat(corpus, file, tmp_path):
+    shown = run("nanochat_tokenizer.py", file("a.json", json.dumps(corpus)), tmp_path / "t", "500")
+    assert shown == "500 9 491\nHello, world b'Hello, world'\n"

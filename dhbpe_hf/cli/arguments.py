@@ -178,14 +178,26 @@ def _encode(parser: ArgumentParser) -> None:
     _output(
         parser,
         "FILE",
-        "FILE.parquet, or FILE.bin for flat ids with FILE.offsets beside it (default: JSON "
-        "arrays on standard output)",
+        "FILE.parquet; FILE.bin for flat ids with FILE.offsets; or FILE.idx for Megatron's "
+        "FILE.bin and FILE.idx (default: JSON arrays on standard output)",
     )
     parser.add_argument(
         "--dtype",
         choices=("uint16", "uint32"),
         help="of a .bin file (default: the smaller that fits)",
     )
+    parser.add_argument(
+        "--shard-size",
+        metavar="N",
+        help="write numbered files of about so many ids, such as 100M, or bytes, such as 2GB. The "
+        "same command resumes",
+    )
+    parser.add_argument(
+        "--split-special-tokens",
+        action="store_true",
+        help="keep a document's own <|endoftext|> and the like as text",
+    )
+    parser.add_argument("--bos", action="store_true", help="begin each document with the bos token")
     parser.add_argument("--eos", action="store_true", help="end each document with the eos token")
     _reading(parser, f"{_INPUTS} (the default)")
 
@@ -265,7 +277,13 @@ def _inspect(parser: ArgumentParser) -> None:
 
 
 def _export(parser: ArgumentParser) -> None:
-    _output(parser, "OUT", "the folder to write")
+    _output(parser, "OUT", "the folder to write, or FILE.gguf for llama.cpp")
+    parser.add_argument(
+        "--converter",
+        metavar="PATH",
+        help="a clone of llama.cpp, or its convert_hf_to_gguf.py: add DIR's model to FILE.gguf",
+    )
+    parser.add_argument("--outtype", metavar="TYPE", help="for the converter, such as f16 or q8_0")
     parser.add_argument(
         "--compat",
         action="store_true",

@@ -1,12 +1,15 @@
 """`dhbpe export`."""
 
+import importlib.util
+import sys
+import warnings
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
 
 from ..hf import hub
 from ..util.wording import warn_of_no_effect
-from .folders import check_output_folder, load_tokenizer
+from .folders import check_output, check_output_folder, load_tokenizer
 
 
 def run(args: Namespace) -> None:
@@ -15,6 +18,14 @@ def run(args: Namespace) -> None:
     options = {name: getattr(args, name) for name in hub.FLAGS if getattr(args, name)}
     for name in () if args.push_to_hub else options:
         warn_of_no_effect(hub.FLAGS[name], "nothing is pushed without --push-to-hub NAME")
+    if args.output and args.output.lower().endswith(".gguf") and not Path(args.output).is_dir():
+        _to_gguf(args)
+        if not args.push_to_hub:
+            return
+        warnings.warn("The tokenizer is pushed. For the GGUF file, use `hf upload`.", stacklevel=1)
+        args.output, args.overwrite = None, False
+    elif args.converter or args.outtype:
+        raise ValueError("--converter and --outtype are for -o FILE.gguf.")
     if args.file and (args.output or args.compat):
         raise ValueError("--file pushes files as they are. Leave it out, or -o and --compat.")
     if args.output:
@@ -35,3 +46,23 @@ def run(args: Namespace) -> None:
     files = save(Path(args.output))
     if args.push_to_hub:
         hub.upload(push, Path(args.output), files)
+
+
+def _to_gguf(args: Namespace) -> None:
+    if args.compat and not args.push_to_hub:
+        warn_of_no_effect("--compat", "a GGUF file has one form")
+    if not importlib.util.find_spec("gguf"):
+        raise ValueError("This needs the package gguf: pip install 'dhbpe-hf[gguf]'")
+    from ..export import gguf_file
+
+    check_output(args, output := Path(args.output))
+    tokenizer = load_tokenizer(args.tokenizer)
+    if args.outtype and not args.converter:
+        warn_of_no_effect("--outtype", "it is for --converter")
+    if not args.converter and Path(tokenizer.name_or_path, "config.json").is_file():
+        warnings.warn("The model is left out. For it, pass --converter llama.cpp/", stacklevel=1)
+    converter = Path(args.converter) if args.converter else None
+    print(
+        f"Saved {output}. {gguf_file.export(tokenizer, output, converter, args.outtype)}",
+        file=sys.stderr,
+    )

@@ -15,9 +15,11 @@ from ..corpus.entries import Entry
 from ..corpus.files import errors_naming, file_source
 from ..corpus.listing import list_files
 from ..corpus.request import Request
+from ..export import megatron
 from ..util import arrow
 from ..util.atomic import new_files
 
+FLAT = {".bin": ".offsets", ".idx": ".idx"}
 _ROW_GROUP_IDS = 1 << 22
 _MAX_ROW_IDS = 2**31 - 1  # Arrow lists have 32-bit offsets
 
@@ -28,7 +30,12 @@ class Piece(NamedTuple):
 
 
 def paths_of(path: Path) -> list[Path]:
-    return [path, path.with_suffix(".offsets")] if path.suffix == ".bin" else [path]
+    """Flat ids have a second file, which says where each document lies."""
+    return (
+        [path.with_suffix(".bin"), path.with_suffix(FLAT[path.suffix])]
+        if path.suffix in FLAT
+        else [path]
+    )
 
 
 def is_typed(name: str) -> bool:
@@ -38,10 +45,18 @@ def is_typed(name: str) -> bool:
 def save(pieces: Iterable[Piece], path: Path, dtype: str) -> int:
     """Returns the number of ids."""
     with new_files(*paths_of(path)) as partials, open(partials[0], "wb") as file:
-        if path.suffix == ".bin":
-            with open(partials[1], "wb") as offset_file:
-                return _write_flat(pieces, file, offset_file, dtype)
-        return (_write_parquet if path.suffix == ".parquet" else write_json)(pieces, file)
+        if path.suffix not in FLAT:
+            return (_write_parquet if path.suffix == ".parquet" else write_json)(pieces, file)
+        offsets = partials[1] if path.suffix == ".bin" else partials[1].with_name("offsets")
+        with open(offsets, "wb") as offset_file:
+            count = _write_flat(pieces, file, offset_file, dtype)
+        if path.suffix == ".idx":
+            with open(partials[1], "wb") as index:
+                megatron.write_index(index, offsets, np.dtype(dtype).itemsize)
+        for other in set(FLAT.values()) - {FLAT[path.suffix]}:  # it would describe the old ids
+            if path.with_suffix(".bin").exists():
+                path.with_suffix(other).unlink(missing_ok=True)
+        return count
 
 
 def write_json(pieces: Iterable[Piece], file: IO[bytes]) -> int:
@@ -105,9 +120,9 @@ def read(name: str) -> _Rows:
         return
     entries = list_files([name], request := Request(format="lines"))
     for entry in entries:
-        if entry.name.endswith(".offsets") and len(entries) > 1:
+        if entry.name.endswith((*FLAT.values(), ".shards.json")) and len(entries) > 1:
             continue  # read with its ids
-        if entry.name.endswith(".bin"):
+        if entry.name.endswith(tuple(FLAT)):
             yield from _read_flat(Path(entry.name))
         elif entry.size and entry.start(4) == b"PAR1":
             yield from _read_parquet(entry)
@@ -146,13 +161,18 @@ def _read_parquet(entry: Entry) -> _Rows:
 
 
 def _read_flat(path: Path) -> _Rows:
-    offsets_path = paths_of(path)[1]
+    if not path.with_suffix(".offsets").exists() and path.with_suffix(".idx").exists():
+        path = path.with_suffix(".idx")
+    path, offsets_path = paths_of(path)
     if not offsets_path.is_file():
         raise FileNotFoundError(
             f"{path} needs {offsets_path}, which `encode` writes beside it last. Copy that too "
             "or, if `encode` was killed, run it again with --overwrite."
         )
-    offsets, size = np.fromfile(offsets_path, np.int64), path.stat().st_size
+    is_index, size = offsets_path.suffix == ".idx", path.stat().st_size
+    offsets = (
+        megatron.read_offsets(offsets_path) if is_index else np.fromfile(offsets_path, np.int64)
+    )
     sound = len(offsets) and offsets[0] == 0 and (np.diff(offsets) >= 0).all()
     dtype = sound and {4 * int(offsets[-1]): "uint32", 2 * int(offsets[-1]): "uint16"}.get(size)
     if not dtype:

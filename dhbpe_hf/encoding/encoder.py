@@ -3,11 +3,12 @@
 Its members with an underscore are for the rest of this package, and are no promise to users.
 """
 
+import bisect
 import json
 import operator
 import re
 from array import array
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -60,6 +61,22 @@ class Model:
     def numbers(self) -> tuple[int, ...]:
         """One object for each id, which all lists of ids share."""
         return tuple(range(len(self.vocabulary.tokens)))
+
+    @lazy
+    def longest(self) -> int:
+        return max(self.sizes)
+
+    @lazy
+    def _in_order(self) -> list[tuple[bytes, int]]:
+        return sorted(zip(self.vocabulary.tokens, self.numbers))
+
+    def extensions(self, start: bytes) -> Iterator[int]:
+        """The ids of the tokens that begin with these bytes, and are longer."""
+        tokens = self._in_order
+        place = bisect.bisect(tokens, (start, len(tokens)))
+        while place < len(tokens) and tokens[place][0].startswith(start):
+            yield tokens[place][1]
+            place += 1
 
 
 def compile_encoder(
@@ -223,6 +240,22 @@ class Encoder:
         self, text: Iterable[str], *, num_threads: int | None = None
     ) -> list[list[int]]:
         return self._encode(list(text), num_threads, (), ())
+
+    def stable_prefix(
+        self,
+        text: str,
+        *,
+        allowed_special: Collection[str] = frozenset(),
+        disallowed_special: Collection[str] = "all",
+    ) -> tuple[list[int], str]:
+        """The ids with which `encode(text + anything)` begins, and the end of the text that they
+        leave uncovered."""
+        from .prefix import stable_prefix
+
+        self.encode(text, allowed_special=allowed_special, disallowed_special=disallowed_special)
+        return stable_prefix(
+            self, text, lambda each: self._encode([each], 1, allowed_special, ())[0]
+        )
 
     def encode_single_token(self, text_or_bytes: str | bytes) -> int:
         """The id of a token, special or not. Raises `KeyError` if there is no such token."""

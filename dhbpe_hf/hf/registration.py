@@ -1,16 +1,17 @@
-"""Makes `AutoTokenizer` return `DHBPETokenizer`, without importing `transformers` early."""
+"""Teaches `AutoTokenizer` and `generate` about our tokenizer, without importing them early."""
 
 import contextvars
 import functools
 import importlib.util
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
 _AUTO = "transformers.models.auto.tokenization_auto"
+_GENERATION = "transformers.generation.utils"
 _OUR_CLASS_NAMES = ("DHBPETokenizer", "PreTrainedTokenizerFast", "TokenizersBackend")
 _in_auto_load = contextvars.ContextVar("in_auto_load", default=False)
 
@@ -20,9 +21,9 @@ class _OurFolder(Exception):
 
 
 def register() -> None:
-    if _AUTO in sys.modules:
-        _teach(sys.modules[_AUTO])
-    else:
+    for name in _LESSONS.keys() & sys.modules.keys():
+        _LESSONS[name](sys.modules[name])
+    if _LESSONS.keys() - sys.modules.keys():
         sys.meta_path.insert(0, _Watcher())
 
 
@@ -42,12 +43,12 @@ def _harmless() -> Iterator[None]:
 
 
 class _Watcher:
-    """A finder that lets the usual import of the module run, and teaches it afterwards."""
+    """A finder that lets the usual import of a module run, and teaches it afterwards."""
 
     _searching = False
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name != _AUTO or self._searching:
+        if name not in _LESSONS or self._searching:
             return None
         self._searching = True
         try:
@@ -60,8 +61,8 @@ class _Watcher:
 
                 def execute_and_teach(module: ModuleType) -> None:
                     execute(module)
-                    if module.__name__ == _AUTO:  # a loader may serve many modules
-                        _teach(module)
+                    if module.__name__ == name:  # a loader may serve many modules
+                        _LESSONS[name](module)
 
                 spec.loader.exec_module = execute_and_teach  # type: ignore[method-assign]
         return spec
@@ -118,3 +119,23 @@ def _asks_for_our_class(config: Any) -> bool:
         and "dhbpe_format" in config
         and config.get("tokenizer_class") in _OUR_CLASS_NAMES
     )
+
+
+def _teach_healing(generation: Any) -> None:
+    mixin = getattr(generation, "GenerationMixin", None)
+    if not mixin or not (stock := vars(mixin).get("generate")):
+        return
+
+    @functools.wraps(stock)
+    def generate(model: Any, *args: Any, **kwargs: Any) -> Any:
+        ours = sys.modules.get(f"{__package__}.tokenizer")
+        if not (ours and isinstance(kwargs.get("tokenizer"), ours.DHBPETokenizer)):
+            return stock(model, *args, **kwargs)
+        from . import healing
+
+        return healing.generate(stock, model, *args, **kwargs)
+
+    mixin.generate = generate
+
+
+_LESSONS: dict[str, Callable[[Any], None]] = {_AUTO: _teach, _GENERATION: _teach_healing}

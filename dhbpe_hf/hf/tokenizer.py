@@ -12,6 +12,7 @@ from transformers import PreTrainedTokenizerFast
 
 from ..encoding.arrays import Flat
 from ..encoding.errors import check_ids, naming_bad_text
+from ..encoding.prefix import stable_prefix
 from ..saved import folder, text_stages
 from ..saved.alphabet import from_byte_level
 from ..training import record as records
@@ -125,6 +126,20 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         lists = arrow.id_lists(*call.encode_flat(self, table[column], *given))
         others = table.select([name for name in table.column_names if name != "input_ids"])
         return others.append_column("input_ids", lists)
+
+    def stable_prefix(self, text: str, *, add_special_tokens: bool = True) -> tuple[list[int], str]:
+        """The ids with which `encode(text + anything)` begins, and the end of the text that they
+        leave uncovered. They have BOS if `encode` adds it, and never its EOS."""
+        if not isinstance(text, str):
+            raise TypeError(f"stable_prefix takes one string, not a {type(text).__name__}.")
+        if not (encoder := self._backend.encoder()):
+            raise ValueError(
+                "Nothing can be proved stable behind other stages than those of training, or with "
+                "sampling. Undo the change to the backend."
+            )
+        encode = partial(self.encode, add_special_tokens=False, verbose=False)
+        ids, rest = stable_prefix(encoder, text, encode)
+        return [*encoder._templates[0].before * add_special_tokens, *ids], rest
 
     # Decoding
 

@@ -49,6 +49,7 @@ class Settings(NamedTuple):
     model_max_length: int = 10**30
     split_special_tokens: bool = False
     truncation_side: str = "right"
+    bos_token: str | None = None
 
 
 def check_format(version: object) -> None:
@@ -128,7 +129,10 @@ def read(folder: Path) -> tuple[Document, Settings, str | None]:
         given = {key: config[key] for key in Settings._fields if config.get(key) is not None}
         with_roles = config, older_roles, config.get(ROLES_KEY, {})
         eos_tokens = {*_contents(each.get("eos_token") for each in with_roles)}
-        settings = Settings(**given)._replace(eos_token=min(eos_tokens, default=None))
+        bos = next(iter(_contents(each.get("bos_token") for each in with_roles)), None)
+        settings = Settings(**given)._replace(
+            eos_token=min(eos_tokens, default=None), bos_token=bos
+        )
         if settings.truncation_side not in ("left", "right"):
             raise ValueError("truncation_side is neither left nor right")
     document = read_tokenizer(folder / TOKENIZER_FILE, listed)

@@ -71,5 +71,6 @@ def is_within_a_word(token: bytes) -> bool:
 
 
 ANY_TOKEN = Rule()
-# llama.cpp needs the first two conditions. It reads characters, and does not cut text into spans.
-OVER_SPANS = Rule((_is_whole_characters, _stays_within_a_span, _is_short, _leaves_a_colon_open))
+# It reads characters, and does not cut text into spans.
+FOR_LLAMA_CPP = Rule((_is_whole_characters, _stays_within_a_span))
+OVER_SPANS = FOR_LLAMA_CPP.plus(_is_short, _leaves_a_colon_open)

@@ -1,0 +1,148 @@
+"""A GGUF file: our tokenizer, alone or with the weights that llama.cpp's converter wrote."""
+
+import re
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import gguf
+import numpy as np
+
+from ..encoding.encoder import Encoder, compile_encoder
+from ..encoding.errors import NeedsBackend
+from ..saved.folder import read_json
+from ..util.atomic import new_file
+from .llama_vocabulary import OFF, NotExportable, Token, differences, tokens_for
+
+if TYPE_CHECKING:
+    from ..hf.tokenizer import DHBPETokenizer
+
+_ROW_FOR_EACH_TOKEN = re.compile(r".*token_embd\.weight|output\.(weight|bias)")
+
+
+def export(
+    tokenizer: "DHBPETokenizer", path: Path, converter: Path | None, outtype: str | None
+) -> str:
+    """With a `converter`, the tokenizer's folder is a model's. Returns what differs there."""
+    encoder = _encoder_of(tokenizer)
+    tokens, folder = tokens_for(encoder), Path(tokenizer.name_or_path)
+    edges = _edges(tokenizer, encoder)
+    with new_file(path) as partial:
+        weights = None
+        if converter:
+            weights = _converted(converter, folder, partial.with_name("weights.gguf"), outtype)
+        name = weights.fields[gguf.Keys.General.ARCHITECTURE].contents() if weights else "llama"
+        writer = gguf.GGUFWriter(partial, name)
+        try:
+            rows = _add_model(writer, weights, name, len(tokens)) if weights else 0
+            spare = (f"[unused {number}]" for number in range(len(tokens), rows))
+            _add_tokens(writer, tokens + [Token(s, OFF, gguf.TokenType.UNUSED) for s in spare])
+            _add_roles(writer, tokenizer, edges, folder)
+            writer.write_header_to_file()
+            writer.write_kv_data_to_file()
+            writer.write_tensors_to_file()
+        finally:
+            writer.close()
+    return f"llama.cpp gives our ids, except for {'; '.join(differences(encoder))}."
+
+
+def _encoder_of(tokenizer: "DHBPETokenizer") -> Encoder:
+    fix = "Export the tokenizer as it was trained with --chunking phrases"
+    if not (own := tokenizer._backend.encoder()) or not own._decodes:
+        raise NotExportable("the tokenizer has stages or a model of its own", fix)
+    try:
+        return compile_encoder(own._document(), own._model)
+    except NeedsBackend as reason:
+        raise NotExportable(f"it cannot follow this tokenizer: {reason}", fix) from None
+
+
+def _edges(tokenizer: "DHBPETokenizer", encoder: Encoder) -> tuple[bool, bool]:
+    """Whether llama.cpp should give a text BOS, and EOS."""
+    before, after = map(list, encoder._templates[0][:2])
+    if before not in ([], [tokenizer.bos_token_id]) or after not in ([], [tokenizer.eos_token_id]):
+        reason = "it puts nothing but BOS and EOS around a text"
+        raise NotExportable(reason, "Use add_bos_token and add_eos_token, and no other template")
+    # A chat gets them from its template alone. If llama.cpp is told to add them, it takes them
+    # out of the template, and older builds then add none.
+    is_chat = bool(tokenizer.chat_template)
+    if before or after:
+        example = tokenizer.decode([*before, *tokenizer.encode("text", None, False), *after])
+        warnings.warn(
+            f"{'llama.cpp adds' if is_chat else 'Builds of llama.cpp up to at least b9222 add'} no "
+            f"BOS or EOS with this file. There, write a prompt that is no chat as {example!r}.",
+            stacklevel=1,
+        )
+    return bool(before and not is_chat), bool(after and not is_chat)
+
+
+def _converted(converter: Path, folder: Path, path: Path, outtype: str | None) -> Any:
+    script = converter / "convert_hf_to_gguf.py" if converter.is_dir() else converter
+    if not script.is_file():
+        raise FileNotFoundError(f"There is no {script}. Name a clone of llama.cpp's repository.")
+    if not (folder / "config.json").is_file():
+        raise FileNotFoundError(
+            f"{folder} has no config.json. Save the model beside its tokenizer."
+        )
+    options = ["--outfile", str(path), *["--outtype", outtype or ""] * bool(outtype)]
+    runner = Path(__file__).with_name("run_converter.py")
+    if subprocess.run([sys.executable, runner, script, folder, *options]).returncode:
+        raise ValueError(f"{script} failed; its message is above. It needs torch in this Python.")
+    return gguf.GGUFReader(path)
+
+
+def _add_model(writer: Any, weights: Any, architecture: str, size: int) -> int:
+    """All but a tokenizer. NUL's new id, the last of `size`, gets a copy of the rows of id 0.
+    Returns the number of rows."""
+    rows = 0
+    for tensor in weights.tensors:
+        data = tensor.data
+        if _ROW_FOR_EACH_TOKEN.fullmatch(tensor.name):
+            if len(data) < size - 1:
+                raise ValueError(
+                    f"The model has {len(data):,} embeddings, and its tokenizer {size - 1:,} ids. "
+                    "Call resize_token_embeddings, or use the tokenizer that it was trained with."
+                )
+            data = np.concatenate([data[: size - 1], data[:1], data[size:]])
+            rows = len(data)
+        writer.add_tensor(tensor.name, data, raw_dtype=tensor.tensor_type)
+    for key, field in weights.fields.items():
+        if key == gguf.Keys.LLM.VOCAB_SIZE.format(arch=architecture):
+            writer.add_vocab_size(rows)
+        elif not key.startswith(("GGUF.", "tokenizer.", gguf.Keys.General.ARCHITECTURE)):
+            inner = field.types[-1] if len(field.types) > 1 else None
+            writer.add_key_value(key, field.contents(), field.types[0], inner)
+    return rows
+
+
+def _add_tokens(writer: Any, tokens: list[Token]) -> None:
+    writer.add_tokenizer_model("plamo2")
+    writer.add_tokenizer_pre("default")
+    writer.add_token_list([token.text for token in tokens])
+    writer.add_token_scores([float(token.score) for token in tokens])
+    writer.add_token_types([int(token.type) for token in tokens])
+    writer.add_add_space_prefix(False)
+
+
+def _add_roles(
+    writer: Any, tokenizer: "DHBPETokenizer", edges: tuple[bool, bool], folder: Path
+) -> None:
+    eos = tokenizer.eos_token_id
+    for role in "bos", "eos", "pad", "unk":
+        # A role that is left out would go to one of the first bytes.
+        own = getattr(tokenizer, f"{role}_token_id")
+        if (number := eos if own is None and role != "unk" else own) is not None:
+            getattr(writer, f"add_{role}_token_id")(number)
+    if (config := folder / "generation_config.json").is_file():
+        stops = read_json(config).get("eos_token_id")
+        for number in (
+            [each for each in stops if each != eos][:1] if isinstance(stops, list) else ()
+        ):
+            writer.add_eot_token_id(number)
+    writer.add_add_bos_token(edges[0])
+    writer.add_add_eos_token(edges[1])
+    if isinstance(template := tokenizer.chat_template, dict):
+        writer.add_chat_template([{"name": name, "template": template[name]} for name in template])
+    elif template:
+        writer.add_chat_template(template)

@@ -1,0 +1,137 @@
+"""Our vocabulary as one of llama.cpp's type `plamo2`: a best path over characters, with no regex.
+
+A character that is no token falls back on its bytes there, at a fixed score. Adding a constant for
+each character to every token that holds it changes no best path, so the constants are chosen to
+make that fixed score the character's true one.
+"""
+
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gguf import TokenType
+
+from ..chunking import has_spans
+from ..encoding.encoder import Encoder
+from ..training.rule import FOR_LLAMA_CPP
+from ..training.user_rules import UserRules
+
+_FALLBACK = -1000  # llama.cpp's
+OFF = -2000.0  # a token with this score is never chosen
+# A token costs so much that no other score lands on the fallback's, which would end a search.
+_COST = 1032
+_PER_BONUS = 1 / 16  # the finest at which float32 holds the scores of ordinary tokens exactly
+_HIGHEST = 200_000  # llama.cpp multiplies a score by 10,000 into an int32
+_PHRASES = "Train with --chunking phrases; with --phrase-share 0, tokens stay within words"
+# llama.cpp takes tokens with such names for control tokens, whatever the file says.
+_CONTROL_LIKE = re.compile(
+    r"<\|\w+\|>|</s>|<(eos|EOT|end_of_\w+|fim[-_]\w+|PRE|SUF|MID)>|\[EO[ST]\]"
+)
+
+
+class Token(NamedTuple):
+    text: str
+    score: float
+    type: TokenType
+
+
+class NotExportable(ValueError):
+    def __init__(self, reason: str, fix: str) -> None:
+        super().__init__(f"llama.cpp would give other ids, because {reason}. {fix}.")
+
+
+def tokens_for(encoder: Encoder) -> list[Token]:
+    """By id. llama.cpp allows no byte at id 0, so NUL gets one more id after all the others."""
+    _check_vocabulary(encoder)
+    _check_added_tokens(encoder)
+    vocabulary = encoder._model.vocabulary
+    bonuses = [_PER_BONUS * each * (vocabulary.ties != "longest") for each in vocabulary.bonuses]
+    learned = [token.decode() for token in vocabulary.tokens[256:]]
+    whole = {text for text in learned if len(text) == 1}
+
+    def constant(character: str) -> float:
+        if character in whole:  # any will do with which its token beats the fallback
+            return _FALLBACK + _COST + 1
+        return _FALLBACK - sum(bonuses[byte] - _COST for byte in character.encode())
+
+    tokens = [Token(f"<0x{byte:02X}>", 0, TokenType.BYTE) for byte in range(256)]
+    tokens += (
+        Token(text, bonus - _COST + sum(map(constant, text)), TokenType.NORMAL)
+        for text, bonus in zip(learned, bonuses[256:])
+    )
+    for added in sorted(encoder._added_tokens, key=lambda each: each["id"]):
+        kind = TokenType.CONTROL if added["special"] else TokenType.USER_DEFINED
+        tokens[added["id"] : added["id"] + 1] = [Token(added["content"], OFF, kind)]
+    tokens = [Token("[unused 0]", OFF, TokenType.UNUSED), *tokens[1:], tokens[0]]
+    ((text, copies),) = Counter(token.text for token in tokens).most_common(1)
+    if copies > 1:
+        raise NotExportable(f"{text!r} is both an added token and a learned one", "Do not add it")
+    if (highest := max(tokens, key=lambda token: token.score)).score > _HIGHEST:
+        raise NotExportable(f"the token {highest.text!r:.60} is too long", "Do not require it")
+    for token in tokens:
+        if token.type == TokenType.NORMAL and _CONTROL_LIKE.fullmatch(token.text):
+            warnings.warn(
+                f"llama.cpp may take the learned token {token.text} for a control token, and stop "
+                "at it. To prevent that, train with it as a --special-token, or --ban it.",
+                stacklevel=1,
+            )
+    return tokens
+
+
+def _check_vocabulary(encoder: Encoder) -> None:
+    vocabulary = encoder._model.vocabulary
+    if not has_spans(chunking := encoder._splitting.chunking):
+        raise NotExportable(f"it cannot cut text as the chunking {chunking!r} does", _PHRASES)
+    if encoder._nfc:
+        raise NotExportable(
+            "it does not normalize text",
+            "Train without --normalize. If all input will be in NFC, you may instead set the "
+            "backend's normalizer to None, and save",
+        )
+    groups = _digit_groups(encoder)
+    for token in vocabulary.tokens[256:]:
+        if token not in groups and not FOR_LLAMA_CPP.allows(token):
+            raise NotExportable(
+                f"the token {token!r:.60} cuts a character, or has digits or NUL, or goes on after "
+                "a line end",
+                f"{_PHRASES}. Require no such token",
+            )
+    if (
+        vocabulary.ties != "longest"
+        and len(vocabulary.tokens) > 256
+        and not any(bonus % 1 for bonus in vocabulary.bonuses)
+    ):
+        raise NotExportable("its scores are too coarse, and often tie", f"{_PHRASES}")
+
+
+def _digit_groups(encoder: Encoder) -> set[bytes]:
+    """If all are tokens with one score, llama.cpp cuts numbers from the left, as we do."""
+    vocabulary, groups = encoder._model.vocabulary, set(UserRules(digits=3).rule().required)
+    own = {token: b for token, b in zip(vocabulary.tokens, vocabulary.bonuses) if token.isdigit()}
+    return groups if groups <= own.keys() and len(set(own.values())) == 1 else set()
+
+
+def _check_added_tokens(encoder: Encoder) -> None:
+    """llama.cpp looks for the longest first, where we take the one that starts first."""
+    added = {token["content"]: token for token in encoder._added_tokens}
+    starts = {text[:stop]: text for text in added for stop in range(1, len(text))}
+    early = [text for text in added if not added[text]["normalized"]]
+    for text, token in added.items():
+        if token["id"] < 256 or "\0" in text:
+            raise NotExportable(f"the added token {text!r} is or holds a byte's own", "Use another")
+        others = [starts[text[at:]] for at in range(1, len(text)) if text[at:] in starts]
+        others += (each for each in early if token["normalized"] and each in text)
+        for other in set(others) - {text}:
+            raise NotExportable(f"the added tokens {text!r} and {other!r} overlap", "Rename one")
+
+
+def differences(encoder: Encoder) -> Iterator[str]:
+    """Where the ids of llama.cpp are not ours."""
+    if encoder._model.vocabulary.ties != "longest":
+        yield "about 3 tokens in 1,000, nearly all in another order within a run such as -----"
+    if _digit_groups(encoder):
+        yield "numbers directly after other numerals such as ²"
+    yield f"NUL, whose id is {encoder.n_vocab}"
+    yield "U+FEFF, which it drops at the start of a text and after an added token"

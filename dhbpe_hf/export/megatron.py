@@ -1,0 +1,43 @@
+"""The `.idx` file of Megatron, which says where each document lies in a `.bin` of flat ids."""
+
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from numpy.typing import NDArray
+
+# A mark, the version, the code of the ids' type, and the numbers of sequences and of boundaries.
+_HEADER = struct.Struct("<9sQBQQ")
+_MARK = b"MMIDIDX\0\0"
+_CODES = {2: 8, 4: 4}  # by the bytes of an id. Megatron's wider type is int32, which ours fit.
+_BLOCK = 1 << 18
+
+
+def write_index(file: IO[bytes], offsets: Path, id_bytes: int) -> None:
+    """From a file of int64 offsets. Each document is one sequence."""
+    count = offsets.stat().st_size // 8 - 1
+
+    def blocks() -> Iterator[NDArray[np.int64]]:  # each has the first of the next one too
+        for start in range(0, count, _BLOCK):
+            yield np.fromfile(offsets, "<i8", _BLOCK + 1, offset=8 * start)
+
+    file.write(_HEADER.pack(_MARK, 1, _CODES[id_bytes], count, count + 1))
+    for block in blocks():
+        if (lengths := np.diff(block)).max() >= 2**31:
+            raise ValueError("Megatron takes no document of 2**31 ids or more. Split it.")
+        file.write(lengths.astype("<i4").data)
+    for block in blocks():
+        file.write((block[:-1] * id_bytes).astype("<i8").data)
+    for start in range(0, count + 1, _BLOCK):
+        file.write(np.arange(start, min(start + _BLOCK, count + 1), dtype="<i8").data)
+
+
+def read_offsets(path: Path) -> NDArray[np.int64]:
+    """Of its sequences. None of them if it is no such file."""
+    with open(path, "rb") as file:
+        mark, _, _, count, _ = _HEADER.unpack(file.read(_HEADER.size).ljust(_HEADER.size))
+        if mark != _MARK or 4 * count > path.stat().st_size:
+            return np.zeros(0, np.int64)
+        return np.append(0, np.fromfile(file, "<i4", count).cumsum(dtype=np.int64))

@@ -1,0 +1,139 @@
+"""`dhbpe encode` for pre-training: edges, special tokens in the text, Megatron's files, shards."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from samples import FOLDER, jsonl
+
+from dhbpe_hf import DHBPETokenizer
+from dhbpe_hf.cli import documents
+
+
+def decoded(dhbpe, folder, *paths):
+    lines = dhbpe("decode", folder, *paths, "--jsonl").out.split("\n")[:-1]
+    return [json.loads(line)["text"] for line in lines]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"add_bos_token": True, "add_eos_token": True},
+        {"add_prefix_space": True, "add_eos_token": True},
+    ],
+)
+def test_each_document_gets_one_bos_and_its_own_special_text_is_counted(
+    dhbpe, saved, file, options, monkeypatch
+):
+    monkeypatch.setattr("dhbpe_hf.corpus.formats.plain_text.BATCH_BYTES", 7)
+    (tokenizer := DHBPETokenizer.from_pretrained(saved(), **options)).save_pretrained("t")
+    texts = ["a <eos> b c d e f <pad>", "", "<eos>"]
+    inputs = file("a.txt", texts[0]), file("b.json", json.dumps(texts[1:]))
+    for flags in [], ["--split-special-tokens"]:
+        result = dhbpe("encode", "t", *inputs, "--bos", "--eos", *flags)
+        bare = tokenizer(texts, add_special_tokens=False, split_special_tokens=bool(flags))[
+            "input_ids"
+        ]
+        assert list(map(json.loads, result.out.splitlines())) == [[699, *ids, 697] for ids in bare]
+        assert ("became its id 3 times" in result.err) == ("became" in result.err) == (not flags)
+
+
+def test_an_index_of_either_kind_goes_with_its_ids(dhbpe, saved, file, corpus):
+    path = file("a.json", json.dumps(texts := ["", *corpus[:9]]))
+    dhbpe("encode", saved(), file("b.txt", "old"), "-o", "ids.bin")
+    assert "ids.bin exists" in dhbpe("encode", saved(), path, "-o", "ids.idx", status=1).err
+    dhbpe("encode", saved(), path, "-o", "ids.idx", "--overwrite")
+    assert sorted(each.name for each in Path().glob("ids*")) == ["ids.bin", "ids.idx"]
+    assert decoded(dhbpe, saved(), "ids.idx") == decoded(dhbpe, saved(), "ids.bin") == texts
+
+
+@pytest.fixture
+def sharding(dhbpe, saved, file, corpus, monkeypatch):
+    monkeypatch.setattr("dhbpe_hf.corpus.formats.plain_text.BATCH_BYTES", 500)
+    monkeypatch.setattr("dhbpe_hf.corpus.corpus.BATCH_ROWS", 40)
+    texts = [*corpus[:100], "".join(corpus[:50]), "", *corpus[100:]]
+    file("in/a.json", json.dumps(texts[:100])), file("in/b.txt", texts[100])
+    file("in/c.jsonl", jsonl({"text": text} for text in texts[101:]))
+
+    def run(*flags, output="in/ids.idx", status=0):
+        return dhbpe(
+            "encode", saved(), "in", "-o", output, "--shard-size", "2k", *flags, status=status
+        ).err
+
+    return run, texts
+
+
+@pytest.mark.parametrize("suffix", [".idx", ".bin", ".parquet", ".jsonl"])
+def test_shards_hold_whole_documents_and_reach_their_size(dhbpe, saved, sharding, suffix):
+    run, texts = sharding
+    run(output=f"out/ids{suffix}")
+    state, tokenizer = (
+        json.loads(Path("out/ids.shards.json").read_text()),
+        DHBPETokenizer.from_pretrained(saved()),
+    )
+    shards = [decoded(dhbpe, saved(), f"out/{each['name']}") for each in state["shards"]]
+    assert [text for shard in shards for text in shard] == texts == decoded(dhbpe, saved(), "out")
+    assert state["complete"] and len(shards) > 5
+    for shard, listed in zip(shards[:-1], state["shards"]):
+        sizes = list(map(len, tokenizer(shard)["input_ids"]))
+        assert sum(sizes[:-1]) < 2000 <= sum(sizes) == listed["ids"]
+
+
+def contents():
+    return {path.name: path.read_bytes() for path in Path("in").glob("ids*")}
+
+
+def test_a_rerun_resumes_and_gives_the_same_files(sharding, monkeypatch):
+    run, texts = sharding
+    run()
+    whole, stock, encoded = contents(), documents.DocumentEncoder.encode, []
+
+    def encode(self, batch):
+        if len(encoded) == stop:
+            raise KeyboardInterrupt
+        encoded.append(len(batch.texts) * (not batch.unfinished))
+        return stock(self, batch)
+
+    monkeypatch.setattr(documents.DocumentEncoder, "encode", encode)
+    for stop in 1, 3, 10, 30:
+        encoded.clear()
+        run("--overwrite", status=130)
+        state = json.loads(Path("in/ids.shards.json").read_text())
+        stop, _ = None, encoded.clear()
+        assert not state["complete"] and "earlier run" in run() and contents() == whole
+        assert sum(encoded) == len(texts) - sum(each["documents"] for each in state["shards"])
+    Path("in/ids-00002.bin").unlink()
+    assert "2 of them from an earlier run" in run() and contents() == whole
+
+
+def test_a_rerun_with_other_text_or_flags_changes_nothing(sharding, file):
+    run, texts = sharding
+    run()
+    whole = contents()
+    assert "other flags" in run("--eos", status=1)
+    file("in/a.json", json.dumps([texts[0][::-1], *texts[1:100]]))
+    assert "other text" in run(status=1) and contents() == whole
+    run("--overwrite", "--shard-size", "1MB")
+    assert sorted(contents()) == ["ids-00000.bin", "ids-00000.idx", "ids.shards.json"]
+
+
+def test_a_run_that_stopped_at_a_bad_record_goes_on_once_that_is_mended(
+    dhbpe, saved, sharding, file
+):
+    run, texts = sharding
+    file("in/d.jsonl", "{oops\n")
+    assert "d.jsonl, line 1" in run(status=1)
+    file("in/d.jsonl", '"last"\n')
+    assert "earlier run" in run()
+    assert decoded(dhbpe, saved(), *sorted(Path("in").glob("*.idx"))) == [*texts, "last"]
+
+
+def test_frozen_shards_resume(dhbpe, file):
+    shutil.copytree(FOLDER / "frozen/shards", "out")
+    texts = [f"the text number {number}" for number in range(6)]
+    path, folder = file("a.json", json.dumps(texts)), FOLDER / "frozen/paper"
+    said = dhbpe("encode", folder, path, "-o", "out/ids.idx", "--shard-size", "20", "--eos").err
+    assert "3 shards, 2 of them from an earlier run" in said
+    assert decoded(dhbpe, folder, "out") == [text + "<|endoftext|>" for text in texts]
