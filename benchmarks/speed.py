@@ -167,6 +167,16 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
         [Entrant("phrases", partial(starting, who="ours"), word)],
         [Entrant("importing the stock class", partial(starting, who="stock"), None)],
     )
+    sharding = partial(
+        run_task, "shards", 2, folder=folder, source=shop.sources["parquet"], copies=8
+    )
+    ids = partial(shop.expected, folder, shop.train)
+    yield Race(
+        [("dhbpe encode, from Parquet to shards", "seconds", 0.8)],
+        [Entrant("phrases", partial(sharding, who="ours"), ids)],
+        [Entrant("encode_flat on the same files", partial(sharding, who="flat"), ids)],
+        8 * megabytes(shop.train),
+    )
     yield habit("adding_tokens", ("add a token and encode, in a loop", "seconds", 0.5))
     yield habit(
         "holding_the_backend",

@@ -7,6 +7,7 @@ import importlib
 import itertools
 import json
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -140,6 +141,32 @@ def command(who: str, folder: str, files: list[str]) -> Result:
     if who == "ours":
         return {"seconds": seconds, "check": _tokenizer(who, folder)[1].decode(json.loads(output))}
     return {"seconds": seconds, "check": ""}
+
+
+def shards(who: str, folder: str, source: str, copies: int) -> Result:
+    """`dhbpe encode` from Parquet to Megatron's files, or else `encode_flat` on the same file."""
+    import pyarrow.parquet as pq
+
+    from dhbpe_hf import Encoder
+    from dhbpe_hf.cli import main
+
+    def flat() -> list[Any]:
+        encoder = Encoder.load(folder)
+        tables = (table for path in paths for table in pq.ParquetFile(path).iter_batches(2000))
+        return [encoder.encode_flat(table["text"])[0] for table in tables]
+
+    with tempfile.TemporaryDirectory() as scratch:
+        paths = [shutil.copy(source, f"{scratch}/{number}.parquet") for number in range(copies)]
+        flags = ["-o", f"{scratch}/ids.idx", "--shard-size", "100M", "--quiet"]
+        if who == "ours":
+            seconds, _ = timed(main, ["encode", folder, *paths, *flags])
+        else:
+            seconds, parts = timed(flat)
+        peak = peak_megabytes()
+        if who == "ours":
+            parts = [np.fromfile(path, np.uint16) for path in sorted(Path(scratch).glob("*.bin"))]
+    digests = set(map(digest, np.array_split(np.concatenate(parts), copies)))
+    return {"seconds": seconds, "peak": peak, "check": len(digests) == 1 and digests.pop()}
 
 
 def starting(who: str, folder: str) -> Result:

@@ -21,6 +21,7 @@ KINDS: dict[str, dict[str, Any]] = {
     "refined o200k": {"chunking": "o200k", "refine": True},
     "paper NFC": {"normalize": "NFC"},
     "phrases NFC": {"chunking": "phrases", "normalize": "NFC"},
+    "phrases longest": {"chunking": "phrases", "ties": "longest"},
     "o200k BPE": {"chunking": "o200k", "method": "bpe"},
 }
 

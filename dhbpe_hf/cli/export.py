@@ -22,7 +22,7 @@ def run(args: Namespace) -> None:
         _to_gguf(args)
         if not args.push_to_hub:
             return
-        warnings.warn("The tokenizer is pushed. For the GGUF file, use `hf upload`.", stacklevel=1)
+        warnings.warn("The push leaves the GGUF file out. For it, use `hf upload`.", stacklevel=1)
         args.output, args.overwrite = None, False
     elif args.converter or args.outtype:
         raise ValueError("--converter and --outtype are for -o FILE.gguf.")

@@ -13,17 +13,21 @@ from typing import NamedTuple
 
 from gguf import TokenType
 
+from .. import _core
 from ..chunking import has_spans
 from ..encoding.encoder import Encoder
 from ..training.rule import FOR_LLAMA_CPP
 from ..training.user_rules import UserRules
+from .ties import nudges
 
 _FALLBACK = -1000  # llama.cpp's
 OFF = -2000.0  # a token with this score is never chosen
 # A token costs so much that no other score lands on the fallback's, which would end a search.
 _COST = 1032
-_PER_BONUS = 1 / 16  # the finest at which float32 holds the scores of ordinary tokens exactly
-_HIGHEST = 200_000  # llama.cpp multiplies a score by 10,000 into an int32
+_UNIT = 1e-4  # llama.cpp rounds a score to a number of these
+_HIGHEST = 200_000  # whose units still fit its int32
+# The least difference of two bonuses is 20 units, which outweighs the nudges of nine tokens.
+_PER_BONUS = 20 * _core.BONUS_STEPS * _UNIT
 _PHRASES = "Train with --chunking phrases; with --phrase-share 0, tokens stay within words"
 # llama.cpp takes tokens with such names for control tokens, whatever the file says.
 _CONTROL_LIKE = re.compile(
@@ -47,7 +51,10 @@ def tokens_for(encoder: Encoder) -> list[Token]:
     _check_vocabulary(encoder)
     _check_added_tokens(encoder)
     vocabulary = encoder._model.vocabulary
-    bonuses = [_PER_BONUS * each * (vocabulary.ties != "longest") for each in vocabulary.bonuses]
+    bonuses = [0.0] * len(vocabulary.tokens)
+    if vocabulary.ties != "longest":
+        moves = zip(vocabulary.bonuses, nudges(vocabulary))
+        bonuses = [_PER_BONUS * bonus + _UNIT * nudge for bonus, nudge in moves]
     learned = [token.decode() for token in vocabulary.tokens[256:]]
     whole = {text for text in learned if len(text) == 1}
 
@@ -130,7 +137,7 @@ def _check_added_tokens(encoder: Encoder) -> None:
 def differences(encoder: Encoder) -> Iterator[str]:
     """Where the ids of llama.cpp are not ours."""
     if encoder._model.vocabulary.ties != "longest":
-        yield "about 3 tokens in 1,000, nearly all in another order within a run such as -----"
+        yield "under 1 token in 1,000, most of them in another order within a run such as -----"
     if _digit_groups(encoder):
         yield "numbers directly after other numerals such as ²"
     yield f"NUL, whose id is {encoder.n_vocab}"

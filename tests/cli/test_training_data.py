@@ -136,4 +136,4 @@ def test_frozen_shards_resume(dhbpe, file):
     path, folder = file("a.json", json.dumps(texts)), FOLDER / "frozen/paper"
     said = dhbpe("encode", folder, path, "-o", "out/ids.idx", "--shard-size", "20", "--eos").err
     assert "3 shards, 2 of them from an earlier run" in said
-    assert decoded(dhbpe, folder, "out") == [text + "<|endoftext|>" for text in texts]
+    assert decoded(dhbpe, folder, "out") == [text + "<eos>" for text in texts]

@@ -5,10 +5,12 @@ import os
 import random
 import socket
 import subprocess
+import sys
 import time
 import urllib.request
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import gguf
 import pytest
@@ -19,6 +21,7 @@ from tokenizers import AddedToken, normalizers, processors
 
 from dhbpe_hf import DHBPETokenizer, DHBPETrainer
 from dhbpe_hf.cli import main
+from dhbpe_hf.export.ties import nudges
 
 PIECES = [piece for piece in samples.PIECES if piece not in "\0\ufeff"]
 _source = random.Random(0)
@@ -85,6 +88,21 @@ def test_the_scores_give_our_paths(twins, text):
     bonuses = tokenizer._backend.encoder()._model.vocabulary.bonuses
     assert len(theirs) == len(ours)
     assert ties == "longest" or sum(bonuses[n] for n in theirs) == sum(bonuses[n] for n in ours)
+
+
+def test_a_tie_goes_to_the_longer_last_token():
+    tokens = [*(bytes([byte]) for byte in range(256)), b"ab", b"bc", b"12", b"23"]
+    found = nudges(SimpleNamespace(tokens=tokens, bonuses=[50.5] * 256 + [20.25] * 4))
+    assert found[ord("a")] + found[257] > found[256] + found[ord("c")]
+    assert not any(found[258:] + found[ord("0") : ord("9")])
+
+
+def test_numbers_are_cut_from_the_left_with_the_default_ties(dhbpe, corpus):
+    tokenizer = DHBPETrainer(1800, chunking="phrases", digits=3, progress=False).train(corpus)
+    tokenizer.save_pretrained("t")
+    dhbpe("export", "t", "-o", "a.gguf")
+    text = " ".join(str(7**power) for power in range(30))
+    assert plain_llama(metadata("a.gguf"))(text) == tokenizer.encode(text)
 
 
 def test_the_file_has_the_roles_and_the_template(dhbpe, saved):
@@ -265,7 +283,9 @@ def test_a_tiny_llama_gives_the_same_ids_and_the_same_greedy_text(dhbpe, request
             assert prompt == tokenizer.apply_chat_template(chat, tokenize=False)
 
 
-def test_a_push_beside_a_gguf_file_pushes_the_tokenizer(dhbpe, saved, hub):
-    said = dhbpe("export", saved(chunking="phrases"), "-o", "a.gguf", "--push-to-hub", "user/t").err
-    assert "hf upload" in said and metadata("a.gguf")
+def test_a_push_beside_a_gguf_file_pushes_the_tokenizer(saved, hub, tmp_path):
+    flags = "-o", tmp_path / "a.gguf", "--push-to-hub", "user/t"
+    command = [sys.executable, "-m", "dhbpe_hf", "export", saved(chunking="phrases"), *flags]
+    said = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "hf upload" in said and metadata(tmp_path / "a.gguf")
     assert "tokenizer.json" in hub.repositories["user/t"]

@@ -1,0 +1,46 @@
+"""Small changes of score with which llama.cpp breaks most ties as we do.
+
+Where `a` `xb` and `ax` `b` score alike, we take the longer last token, and it takes the longer
+first one. No scores can turn every such tie around, so the likeliest ties come first.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from ..vocabulary import Vocabulary
+
+_MOST = 2  # either way
+_PASSES = 3
+
+
+def _ties(vocabulary: Vocabulary) -> Iterator[tuple[int, int, int, int]]:
+    """The ids of our two tokens, then of theirs."""
+    bonuses, ids = vocabulary.bonuses, {token: n for n, token in enumerate(vocabulary.tokens)}
+    firsts, lasts = defaultdict(list), defaultdict(list)
+    for token, whole in ids.items():
+        if token.isdigit():  # numbers are cut from the left, which their equal scores see to
+            continue
+        for cut in range(1, len(token)):
+            head, tail = token[:cut], token[cut:]
+            if (part := ids.get(head)) is not None:
+                firsts[tail, bonuses[whole] - bonuses[part]].append((part, whole))
+            if (part := ids.get(tail)) is not None:
+                lasts[head, bonuses[whole] - bonuses[part]].append((whole, part))
+    for key, pairs in firsts.items():
+        yield from ((a, xb, ax, b) for a, ax in pairs for xb, b in lasts.get(key, ()))
+
+
+def nudges(vocabulary: Vocabulary) -> list[int]:
+    """By id. A lost tie moves its rarest tokens, which are in the fewest other ties."""
+    bonuses, found = vocabulary.bonuses, [0] * len(vocabulary.tokens)
+    ties = sorted(_ties(vocabulary), key=lambda tie: bonuses[tie[0]] + bonuses[tie[1]])
+    for a, xb, ax, b in ties * _PASSES:
+        if (lack := 1 + found[ax] + found[b] - found[a] - found[xb]) <= 0 or {a, xb} == {ax, b}:
+            continue
+        for number, sign in sorted(
+            [(a, 1), (xb, 1), (ax, -1), (b, -1)], key=lambda m: bonuses[m[0]]
+        ):
+            step = min(lack, _MOST - sign * found[number])
+            found[number] += sign * step
+            lack -= step
+    return found
