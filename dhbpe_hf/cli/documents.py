@@ -2,6 +2,8 @@
 
 from argparse import Namespace
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,8 +58,18 @@ class DocumentEncoder:
                 yield from batched(iter(["".join(pieces)]))
                 pieces = []
 
-    def encode(self, batch: Batch) -> Piece:
-        with self._reading.naming_the_file():
+    def overlapped(self, batches: Iterator[Batch]) -> Iterator[tuple[Batch, Piece]]:
+        """Encodes each batch on another thread, while this one reads and writes others."""
+        with ThreadPoolExecutor(1) as pool:
+            jobs = ((each, pool.submit(self.encode, each, copy(self._reading))) for each in batches)
+            held = next(jobs, None)
+            while held:
+                (batch, job), held = held, next(jobs, None)
+                yield batch, job.result()
+
+    def encode(self, batch: Batch, reading: Reading | None = None) -> Piece:
+        """`reading` is as it stood at this batch, so that an error names the right file."""
+        with (reading or self._reading).naming_the_file():
             ids, offsets = self._coder.encode_flat(
                 batch.texts,
                 add_special_tokens=not self._in_pieces,

@@ -101,11 +101,11 @@ def run(args: Namespace) -> None:
     )
     place = str(output)
     if shards:
-        count = shards.write(batches, encoder.encode, dtype)
+        count = shards.write(encoder.overlapped(shards.to_do(batches)), dtype)
         earlier = f", {shards.resumed:,} of them from an earlier run" * bool(shards.resumed)
         place = f"{counted(len(shards.done), 'shard')}{earlier}, which {shards.list} lists,"
     elif output:
-        count = id_files.save(map(encoder.encode, batches), output, dtype)
+        count = id_files.save((piece for _, piece in encoder.overlapped(batches)), output, dtype)
     else:
         count = id_files.write_json(map(encoder.encode, batches), sys.stdout.buffer)
     if corpus.read_log.files != {"standard input": "text"}:  # which needs no telling

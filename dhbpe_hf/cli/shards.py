@@ -7,7 +7,7 @@ proves that they are the same.
 import glob
 import json
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +72,8 @@ class Shards:
         self._checksums = [zlib.crc32(part, old) for part, old in zip(parts, self._checksums)]
         self._documents += 0 if batch.unfinished else len(batch.texts)
 
-    def _unfinished_work(self, batches: Iterator[Batch]) -> Iterator[Batch]:
+    def to_do(self, batches: Iterator[Batch]) -> Iterator[Batch]:
+        """Without the documents of the finished shards."""
         wanted = sum(shard["documents"] for shard in self.done)
         rest = None
         while self._documents < wanted and (batch := next(batches, None)):
@@ -84,9 +85,9 @@ class Shards:
         yield from [rest] if rest else ()
         yield from batches
 
-    def write(self, batches: Iterator[Batch], encode: Callable[[Batch], Piece], dtype: str) -> int:
+    def write(self, encoded: Iterator[tuple[Batch, Piece]], dtype: str) -> int:
         """Returns the number of ids in all shards."""
-        work = ((each, encode(each)) for each in self._unfinished_work(batches) if len(each.texts))
+        work = (each for each in encoded if len(each[0].texts))
         held = next(work, None)
 
         def pieces() -> Iterator[Piece]:

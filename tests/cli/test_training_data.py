@@ -90,11 +90,11 @@ def test_a_rerun_resumes_and_gives_the_same_files(sharding, monkeypatch):
     run()
     whole, stock, encoded = contents(), documents.DocumentEncoder.encode, []
 
-    def encode(self, batch):
+    def encode(self, batch, reading):
         if len(encoded) == stop:
             raise KeyboardInterrupt
         encoded.append(len(batch.texts) * (not batch.unfinished))
-        return stock(self, batch)
+        return stock(self, batch, reading)
 
     monkeypatch.setattr(documents.DocumentEncoder, "encode", encode)
     for stop in 1, 3, 10, 30:
