@@ -69,6 +69,35 @@ def test_long_texts_survive_windows_and_task_cuts(simd, chunking):
         assert split_chunks(text, chunking) == remembered_chunks(text, chunking)
 
 
+# Of two, three and four bytes: each class of each chunking, and what a rule names itself.
+WIDE = [*"éÉǅḁḀяЯ中あ\u0301\u093e«，─’—ſ\xa0\x85\u3000\u2028²٣〇🦊𐐀𐐨𝟙"]
+NARROW = [*"asA1 .'-\n\r\t/<", "  ", "word"]
+
+
+def random_mixes(seed, pieces):
+    """Each has few kinds of piece, so that long stretches have nothing hard in them."""
+    rng = random.Random(seed)
+    for _ in range(600):
+        some = rng.sample(pieces, rng.randint(2, 7))
+        yield rng.choices(some, [4 ** rng.randint(0, 2) for _ in some], k=rng.randint(5, 200))
+
+
+@pytest.mark.parametrize("chunking", CHUNKINGS)
+def test_windows_outside_ascii_give_the_patterns_chunks(simd, chunking):
+    for text in map("".join, random_mixes(2, WIDE + NARROW)):
+        assert split_chunks(text, chunking) == plain.chunks(text, chunking)
+
+
+@pytest.mark.parametrize("chunking", range(len(CHUNKINGS)))
+def test_windows_cut_bad_utf8_as_the_plain_rule_does(simd, chunking):
+    bad = b"\x80 \xc1 \xd0 \xe4 \xe4\xb8 \xf0\x9f \xff \xe0\x80\x8a \xe0\x81\xa1".split()
+    rows = list(map(b"".join, random_mixes(3, [each.encode() for each in WIDE + NARROW] + bad)))
+    texts = b"".join(rows), array("q", [0, *itertools.accumulate(map(len, rows))])
+    found = bytes(_core.chunk_offsets(texts, chunking))
+    _core.select_simd(0)
+    assert found == bytes(_core.chunk_offsets(texts, chunking))
+
+
 @examples(1000)
 @given(text=joined(PIECES))
 def test_o200k_is_tiktokens_split(text):

@@ -28,7 +28,7 @@ extern const dh_chunking *const dh_chunkings[];
 extern const size_t dh_chunking_count;
 
 /* The vector code reads this far past the text, and writes this many entries past the result. */
-#define DH_CHUNKER_SLACK 64
+#define DH_CHUNKER_SLACK 66
 
 /* Writes the end of each chunk of base[start:stop], as an offset from `base`, and returns the
  * place after the last one written. */

@@ -74,6 +74,7 @@ static const uint8_t *chunk_end(const uint8_t *p, const uint8_t *end) {
     return whitespace(p, end);
 }
 
+#define CLASS_SHIFT 4
 #define WINDOW_RULE "chunker_o200k_window.h"
 #include "chunker_vector.h"
 

@@ -40,6 +40,7 @@ static const uint8_t *chunk_end(const uint8_t *p, const uint8_t *end) {
     return rest;
 }
 
+#define CLASS_SHIFT 0
 #define WINDOW_RULE "chunker_paper_window.h"
 #include "chunker_vector.h"
 

@@ -41,4 +41,8 @@ static const uint8_t *chunk_end(const uint8_t *p, const uint8_t *end) {
     return dh_skip(skip_text(p, end), end, 1 << DH_NEWLINE, 4);
 }
 
-const dh_chunking dh_phrases = {"phrases", chunk_end, {NULL}, dh_cut_at_line, true};
+#define CLASS_SHIFT 4
+#define WINDOW_RULE "chunker_phrases_window.h"
+#include "chunker_vector.h"
+
+const dh_chunking dh_phrases = {"phrases", chunk_end, VECTOR_CHUNKERS, dh_cut_at_line, true};

@@ -5,7 +5,7 @@ const uint32_t dh_unicode_runs[] = {
 };
 const size_t dh_unicode_run_count = sizeof dh_unicode_runs / sizeof *dh_unicode_runs;
 
-uint8_t dh_basic_plane[0x10000];
+uint8_t dh_basic_plane[0x10000 + 3];
 
 uint8_t dh_search_runs(const uint32_t *runs, size_t count, uint32_t code) {
     size_t low = 0, high = count;
@@ -23,7 +23,7 @@ uint8_t dh_search_classes(uint32_t code) {
 
 void dh_unicode_init(void) {
     size_t run = 0;
-    for (uint32_t code = 0; code < sizeof dh_basic_plane; code++) {
+    for (uint32_t code = 0; code < 0x10000; code++) {
         run += dh_unicode_runs[run + 1] >> 8 == code;
         dh_basic_plane[code] = (uint8_t)dh_unicode_runs[run];
     }

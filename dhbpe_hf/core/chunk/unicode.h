@@ -12,12 +12,12 @@ enum { DH_SYMBOL, DH_BLANK, DH_NEWLINE, DH_NUMBER, DH_UPPER, DH_LOWER, DH_CASELE
 /* A class byte holds both. */
 #define DH_PAPER_CLASS(classes) ((classes) & 15u)
 #define DH_O200K_CLASS(classes) ((unsigned)(classes) >> 4)
-_Static_assert(DH_SCRIPT < 16 && DH_MARK < 16, "each class must fit half a byte");
+_Static_assert(DH_SCRIPT < 8 && DH_MARK < 8, "the vector chunkers read three bits of a class");
 
 /* Each is the first code point of a run, shifted left by 8, and the class byte of the run. */
 extern const uint32_t dh_unicode_runs[];
 extern const size_t dh_unicode_run_count;
-extern uint8_t dh_basic_plane[0x10000];
+extern uint8_t dh_basic_plane[0x10000 + 3]; /* vector code reads four entries at a time */
 
 /* Call once, before anything else in the core. */
 void dh_unicode_init(void);
