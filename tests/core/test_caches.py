@@ -13,6 +13,7 @@ import pytest
 from heap import heap_in_use, linux_only, sanitized
 
 from dhbpe_hf import _core
+from dhbpe_hf.chunking import chunking_number
 from dhbpe_hf.vocabulary import BYTES
 
 MB = 10**6
@@ -54,6 +55,18 @@ def test_small_caches_and_no_cache_give_the_same_ids(threads, size, mirrored):
     texts += ["!".join(letters[at : at + 2000] for at in range(0, 1_100_000, 2000))] * 6
     expected = encoded(new_encoder(mirrored), texts, 1)
     assert encoded(new_encoder(mirrored), texts, threads) == expected
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_spans_of_any_length_come_from_the_cache_as_they_went_in(mirrored):
+    """Long ones are hashed by their ends, so those that differ only in the middle collide."""
+    words, segmenter = new_words(70_000), _core.Segmenter(TOKENS, b"", mirrored)
+    sizes = 20, 40, 2048, 2049, 5000, 65_535, 65_536
+    spans = [words[:16] + middle + words[: size - 18] for size in sizes for middle in ("ab", "dd")]
+    expected = [number for span in spans for number in segmenter.segment(span.encode())]
+    encoder = _core.Encoder(segmenter, chunking_number("phrases"), ())
+    for _ in range(3):
+        assert np.frombuffer(encoded(encoder, spans, 1)[0], np.uint32).tolist() == expected
 
 
 @linux_only

@@ -15,7 +15,7 @@ struct dh_worker {
     size_t max_idle_bytes;
     dh_chunked chunked;
     dh_u32s ids;   /* of the current task */
-    dh_u32s extra; /* of this block's chunks that are too long for the batch and the cache */
+    dh_u32s extra; /* of this block's chunks that are too long for the batch */
     dh_batch batch;
     dh_cached values[BLOCK]; /* for each chunk of the block */
     /* For each that is not in the front cache: */
@@ -95,7 +95,21 @@ static void drain(dh_worker *w, const dh_segmenter *segmenter, size_t first, siz
         use_record(w, w->misses[k], dh_chunk_at(&w->chunked, first + w->misses[k]), w->places[k]);
 }
 
-static dh_status resolve(dh_worker *w, const dh_segmenter *segmenter, size_t first, size_t missed) {
+static dh_status resolve_long(dh_worker *w, const dh_segmenter *segmenter, size_t i, dh_bytes chunk,
+                              uint32_t hash, bool keep) {
+    uint32_t place = (uint32_t)w->extra.size;
+    DH_TRY(dh_batch_segment(&w->batch, segmenter, chunk, &w->extra));
+    DH_TRY(DH_RESERVE(w->extra, DH_INLINE_IDS));
+    uint32_t count = (uint32_t)w->extra.size - place;
+    w->values[i] = (dh_cached){{place, count, IN_EXTRA, 0}};
+    if (keep && chunk.size <= UINT16_MAX)
+        dh_cache_store(&w->cache, hash, chunk, w->extra.items + place, count);
+    return DH_OK;
+}
+
+/* `keeps_long` says that the cache has room for the chunks that are too long for the batch too. */
+static dh_status resolve(dh_worker *w, const dh_segmenter *segmenter, size_t first, size_t missed,
+                         bool keeps_long) {
     size_t listed = w->extra.size = w->batch.size = 0;
     for (size_t k = 0; k < missed; k++) {
         uint16_t i = w->misses[k];
@@ -104,16 +118,14 @@ static dh_status resolve(dh_worker *w, const dh_segmenter *segmenter, size_t fir
             use_record(w, i, chunk, w->places[k]);
             continue;
         }
-        if (!dh_batch_accepts(segmenter, chunk.size)) {
-            uint32_t place = (uint32_t)w->extra.size;
-            DH_TRY(dh_segment(segmenter, chunk, &w->extra));
-            DH_TRY(DH_RESERVE(w->extra, DH_INLINE_IDS));
-            w->values[i] = (dh_cached){{place, (uint32_t)w->extra.size - place, IN_EXTRA, 0}};
-            continue;
-        }
-        if (!dh_batch_has_room(&w->batch, chunk.size)) {
+        bool accepted = dh_batch_accepts(segmenter, chunk.size);
+        if (listed && !(accepted && dh_batch_has_room(&w->batch, chunk.size))) {
             drain(w, segmenter, first, listed);
             listed = 0;
+        }
+        if (!accepted) {
+            DH_TRY(resolve_long(w, segmenter, i, chunk, w->hashes[k], keeps_long));
+            continue;
         }
         dh_batch_add(&w->batch, segmenter, chunk, true);
         w->hashes[listed] = w->hashes[k];
@@ -163,18 +175,18 @@ static dh_status encode_task(void *context, size_t task, size_t worker) {
 
     int64_t *text_end = job->result->offsets + job->plan.cuts.items[task].text + 1;
     size_t largest_block = DH_MIN(w->chunked.bytes.size, BLOCK * DH_BATCH_CHUNK);
-    if (job->scanner->chunking->spans || !dh_cache_can_hold(&w->cache, BLOCK, largest_block))
+    if (!dh_cache_can_hold(&w->cache, BLOCK, largest_block))
         return dh_encode_uncached(&w->chunked, job->segmenter, &w->batch, &w->ids, text_end);
     const dh_mark *marks = w->chunked.marks.items;
     size_t chunks = w->chunked.bounds.size - 1, mark = 0, mark_count = w->chunked.marks.size;
     for (size_t first = 0; first <= chunks; first += BLOCK) {
         size_t count = DH_MIN(BLOCK, chunks - first), stop = mark;
         size_t bytes = w->chunked.bounds.items[first + count] - w->chunked.bounds.items[first];
-        DH_TRY(dh_cache_prepare(&w->cache, count, DH_MIN(bytes, count * DH_BATCH_CHUNK)));
+        DH_TRY(dh_cache_prepare(&w->cache, count, DH_MIN(bytes, largest_block)));
         size_t missed =
             dh_front_look_up(w->cache.front, &w->chunked, first, count, w->values, w->misses);
         guess_records(w, first, missed);
-        DH_TRY(resolve(w, job->segmenter, first, missed));
+        DH_TRY(resolve(w, job->segmenter, first, missed, bytes <= largest_block));
         for (; stop < mark_count && marks[stop].chunk < first + BLOCK; stop++)
             if (marks[stop].id != DH_NONE) /* an added token: forget what its text gave */
                 w->values[marks[stop].chunk - first] = (dh_cached){{marks[stop].id, 0, 0, 1 << 24}};

@@ -1,7 +1,4 @@
-/* Encodes without the cache: for spans, which rarely repeat, and for threads that have no cache.
- *
- * Cutting spans into pieces that do repeat would be exact wherever no token crosses. But a good
- * phrase vocabulary crosses three word boundaries in four, and most pieces are then new too. */
+/* Encodes without the cache, for threads that have none or too small a one. */
 #ifndef DH_UNCACHED_H
 #define DH_UNCACHED_H
 

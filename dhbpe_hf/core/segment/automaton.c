@@ -4,6 +4,8 @@
 
 /* How far back to look for holes. Further back packs a little tighter, and builds slower. */
 #define SEARCH_WINDOW 768
+/* A node with more tokens than this below it is likely to be visited often. */
+#define BUSY 16
 
 typedef struct {
     dh_bytes bytes;
@@ -11,10 +13,13 @@ typedef struct {
     uint64_t prefix; /* its first bytes as a number, which settles nearly every comparison */
 } entry;
 
-/* A state whose children are not yet placed, and the sorted entries that pass through it. */
+/* A node of the trie. The nodes are listed breadth first, so a node's children lie together. */
 typedef struct {
-    uint32_t state, first, stop, depth;
-} pending;
+    uint32_t first, stop; /* the sorted entries that pass through it */
+    uint32_t children, state;
+    uint16_t depth, count; /* of its children */
+    uint8_t label;
+} node;
 
 typedef DH_ARRAY(uint64_t) bitset;
 
@@ -22,7 +27,8 @@ typedef struct {
     dh_automaton *automaton;
     entry *entries;
     uint8_t *mirror;
-    DH_ARRAY(pending) queue;
+    DH_ARRAY(node) nodes;
+    dh_u32s stack;
     bitset used_states, used_bases;
     size_t last_base;
 } builder;
@@ -99,44 +105,85 @@ static dh_status claim_base(builder *b, const uint8_t *labels, size_t count, uin
     return base < INT32_MAX ? DH_OK : DH_BAD_VOCABULARY;
 }
 
-static dh_status expand(builder *b, pending parent) {
-    dh_automaton *a = b->automaton;
+static dh_status add_children(builder *b, size_t number) {
+    DH_TRY(DH_RESERVE(b->nodes, 256));
+    node *parent = &b->nodes.items[number], *child = NULL;
+    parent->children = (uint32_t)b->nodes.size;
+    for (uint32_t i = parent->first; i < parent->stop; i++) {
+        if (b->entries[i].bytes.size == parent->depth) continue;
+        uint8_t label = b->entries[i].bytes.data[parent->depth];
+        if (!child || child->label != label) {
+            child = &b->nodes.items[b->nodes.size++];
+            *child = (node){.first = i, .depth = (uint16_t)(parent->depth + 1), .label = label};
+            parent->count++;
+        }
+        child->stop = i + 1;
+    }
+    return DH_OK;
+}
+
+static dh_status place_children(builder *b, const node *parent) {
+    node *children = b->nodes.items + parent->children;
     uint8_t labels[256];
-    uint32_t firsts[257], count = 0, base;
-    for (uint32_t i = parent.first; i < parent.stop; i++) {
-        if (b->entries[i].bytes.size == parent.depth) continue;
-        uint8_t label = b->entries[i].bytes.data[parent.depth];
-        if (count && labels[count - 1] == label) continue;
-        labels[count] = label;
-        firsts[count++] = i;
+    uint32_t base;
+    for (size_t i = 0; i < parent->count; i++) labels[i] = children[i].label;
+    DH_TRY(claim_base(b, labels, parent->count, &base));
+    b->automaton->states.items[parent->state].base = base;
+    for (size_t i = 0; i < parent->count; i++) children[i].state = base + labels[i];
+    return DH_OK;
+}
+
+static bool is_busy(const node *n) { return n->stop - n->first > BUSY; }
+
+/* The busy nodes come first, so that they share few cache lines. The others are placed depth
+ * first, so that the rest of a rare token lies in one or two. */
+static dh_status place(builder *b) {
+    const node *nodes = b->nodes.items;
+    dh_u32s *stack = &b->stack;
+    for (size_t i = 0; i < b->nodes.size; i++)
+        if (is_busy(&nodes[i])) DH_TRY(place_children(b, &nodes[i]));
+    DH_TRY(DH_RESERVE(*stack, b->nodes.size));
+    for (stack->items[stack->size++] = 0; stack->size;) {
+        const node *n = &nodes[stack->items[--stack->size]];
+        if (n->count && !is_busy(n)) DH_TRY(place_children(b, n));
+        for (uint32_t i = n->count; i--;) stack->items[stack->size++] = n->children + i;
     }
-    firsts[count] = parent.stop;
-    if (!count) { /* a leaf would always fail, so it borrows the moves of its fallback */
-        dh_state *leaf = &a->states.items[parent.state];
-        leaf->base = a->states.items[leaf->fail].base;
-        leaf->fail = a->states.items[leaf->fail].fail;
-        return DH_OK;
+    return DH_OK;
+}
+
+/* A state falls back on shallower ones, which must be linked already. */
+static void link_children(builder *b, const node *parent) {
+    dh_automaton *a = b->automaton;
+    dh_state *states = a->states.items, *own = &states[parent->state];
+    if (!parent->count) { /* a leaf would always fail, so it borrows the moves of its fallback */
+        own->base = states[own->fail].base;
+        own->fail = states[own->fail].fail;
     }
-    DH_TRY(claim_base(b, labels, count, &base));
-    DH_TRY(DH_RESERVE(b->queue, count));
-    dh_state *states = a->states.items;
-    states[parent.state].base = base;
-    for (uint32_t i = 0; i < count; i++) {
-        uint32_t child = base + labels[i], fail = DH_ROOT, token = DH_NONE;
-        if (parent.depth) {
-            fail = dh_next_state(states, states[parent.state].fail, labels[i]);
+    for (size_t i = 0; i < parent->count; i++) {
+        const node *child = b->nodes.items + parent->children + i;
+        uint32_t fail = DH_ROOT, token = DH_NONE;
+        if (parent->depth) {
+            fail = dh_next_state(states, own->fail, child->label);
             token = dh_longest_token(states, fail);
         }
-        const entry *shortest = &b->entries[firsts[i]];
-        if (shortest->bytes.size == parent.depth + 1) {
-            a->tokens[shortest->id] = (dh_token){parent.depth + 1, token};
+        const entry *shortest = &b->entries[child->first];
+        if (shortest->bytes.size == child->depth) {
+            a->tokens[shortest->id] = (dh_token){child->depth, token};
             token = shortest->id;
         }
-        states[child] = (dh_state){0, fail, token << DH_LABEL_BITS | (labels[i] + 1u)};
-        a->depths.items[child] = (uint16_t)(parent.depth + 1);
-        b->queue.items[b->queue.size++] =
-            (pending){child, firsts[i], firsts[i + 1], parent.depth + 1};
+        states[child->state].fail = fail;
+        states[child->state].token_and_label = token << DH_LABEL_BITS | (child->label + 1u);
+        a->depths.items[child->state] = child->depth;
     }
+}
+
+static dh_status build(builder *b, const dh_bytes *tokens, size_t count, bool mirrored) {
+    DH_TRY(sort_entries(b, tokens, count, mirrored));
+    DH_TRY(DH_RESERVE(b->nodes, 1));
+    b->nodes.items[b->nodes.size++] = (node){.stop = (uint32_t)count, .state = DH_ROOT};
+    for (size_t i = 0; i < b->nodes.size; i++) DH_TRY(add_children(b, i));
+    DH_TRY(place(b));
+    for (size_t i = 0; i < b->nodes.size; i++) link_children(b, &b->nodes.items[i]);
     return DH_OK;
 }
 
@@ -146,14 +193,11 @@ dh_status dh_automaton_build(dh_automaton *automaton, const dh_bytes *tokens, si
     if (count < 256 || count > DH_MAX_TOKENS) return DH_BAD_VOCABULARY;
     if (!(automaton->tokens = dh_alloc(count, sizeof(dh_token)))) return DH_NO_MEMORY;
     builder b = {.automaton = automaton};
-    dh_status status = sort_entries(&b, tokens, count, mirrored);
-    if (status == DH_OK) status = expand(&b, (pending){DH_ROOT, 0, (uint32_t)count, 0});
-    /* Breadth first, since a state falls back on shallower ones. */
-    for (size_t i = 0; status == DH_OK && i < b.queue.size; i++)
-        status = expand(&b, b.queue.items[i]);
+    dh_status status = build(&b, tokens, count, mirrored);
     dh_free(b.entries);
     dh_free(b.mirror);
-    dh_free(b.queue.items);
+    dh_free(b.nodes.items);
+    dh_free(b.stack.items);
     dh_free(b.used_states.items);
     dh_free(b.used_bases.items);
     return status;

@@ -4,6 +4,8 @@
 
 #define LANES 6
 #define AHEAD 24
+/* Beyond this size the stock model's sums may round, as dh_segment's do. */
+#define EXACT_CHUNK (1u << 20)
 
 /* The bonuses of a whole chunk sum to less than one cost, so the order is that of dh_segment. */
 #define COST (DH_BATCH_CHUNK * (UINT16_MAX + 1))
@@ -60,11 +62,12 @@ typedef struct {
 DH_INLINE void step(dh_batch *batch, const dh_state *states, lane *l) {
     const dh_symbol *symbol = &batch->symbols[l->at];
     size_t byte = symbol->byte, child = states[l->state].base + byte, fail = states[l->state].fail;
-    uint32_t found = states[child].token_and_label;
-    batch->tokens[l->at] = found >> DH_LABEL_BITS;
+    /* With the right label this is the token, and with any other it is too large for one. */
+    uint32_t rest = states[child].token_and_label - (uint32_t)byte - 1;
+    uint32_t token = batch->tokens[l->at] = rest >> DH_LABEL_BITS | rest << (32 - DH_LABEL_BITS);
     child &= (size_t)(ptrdiff_t)symbol->onward; /* DH_ROOT after a chunk's last byte */
-    bool read = !((found - byte - 1) & DH_LABEL_MASK);
     DH_COMPUTE_BOTH(child, fail);
+    bool read = token < DH_MAX_TOKENS;
     l->state = read ? child : fail;
     l->at += read;
 }
@@ -97,10 +100,10 @@ static void find_states(dh_batch *batch, const dh_segmenter *s) {
             if (lanes[i].at < stop) steps = DH_MAX(steps, stop - lanes[i].at);
         }
         if (!steps) break;
-        while (steps--) {
+        do {
             DH_UNROLL
             for (int i = 0; i < LANES; i++) step(batch, states, &lanes[i]);
-        }
+        } while (--steps);
     }
     DH_UNROLL
     for (int i = 0; i < LANES; i++) /* finish any byte whose state is half written */
@@ -185,9 +188,27 @@ void dh_batch_run_with_lattice(dh_batch *batch, const dh_segmenter *s, uint32_t 
     }
 }
 
-size_t dh_batch_last_seam(const dh_batch *batch, const dh_segmenter *s, size_t size) {
+/* After a run over the first `size` bytes of a longer chunk: the last place that no token can
+ * cross, which may be 0. The ids up to such a place are those of the whole chunk. */
+static size_t last_seam(const dh_batch *batch, const dh_segmenter *s, size_t size) {
     size_t seam = size - s->longest; /* a token that the batch did not see begins after it */
     for (size_t end = size; end > seam; end--)
         seam = DH_MIN(seam, end - s->automaton.tokens[batch->tokens[end - 1]].length);
     return seam;
+}
+
+dh_status dh_batch_segment(dh_batch *batch, const dh_segmenter *s, dh_bytes chunk, dh_u32s *ids) {
+    DH_TRY(DH_RESERVE(*ids, chunk.size));
+    bool by_seams = !s->mirrored && s->batch_chunk == DH_BATCH_CHUNK && chunk.size <= EXACT_CHUNK;
+    for (size_t done; by_seams && chunk.size; chunk.data += done, chunk.size -= done) {
+        size_t size = DH_MIN(chunk.size, DH_BATCH_CHUNK), count;
+        dh_batch_add(batch, s, (dh_bytes){chunk.data, size}, true);
+        dh_batch_run(batch, s);
+        done = size == chunk.size ? size : last_seam(batch, s, size);
+        if (done < size / 2) break; /* a long run of one character, say */
+        const uint32_t *found = dh_batch_ids(batch, 0, done, &count);
+        memcpy(ids->items + ids->size, found, count * sizeof *found);
+        ids->size += count;
+    }
+    return dh_segment(s, chunk, ids);
 }

@@ -62,10 +62,9 @@ void dh_batch_run(dh_batch *batch, const dh_segmenter *segmenter);
 void dh_batch_run_with_lattice(dh_batch *batch, const dh_segmenter *segmenter, uint32_t *before,
                                uint32_t *after);
 
-/* After a run, not mirrored, over the first `size` bytes of a longer chunk, more than the longest
- * token has: the last place that no token can cross, which may be 0. The ids up to
- * such a place are those of the whole chunk. */
-size_t dh_batch_last_seam(const dh_batch *batch, const dh_segmenter *segmenter, size_t size);
+/* As dh_segment, for a padded chunk of any size. It takes it through the empty batch in parts. */
+dh_status dh_batch_segment(dh_batch *batch, const dh_segmenter *segmenter, dh_bytes chunk,
+                           dh_u32s *ids);
 
 /* The ids of the chunk that was added at bytes [start, start + size). Four can be read. */
 DH_INLINE const uint32_t *dh_batch_ids(const dh_batch *batch, size_t start, size_t size,

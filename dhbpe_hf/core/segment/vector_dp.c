@@ -103,6 +103,7 @@ DH_TARGET_AVX2 static void find_scores(lanes *l, const dh_segmenter *s, const ui
     uint16_t columns[4][16][LANES];
     for (size_t at = 0; at < 2; at++) transpose(columns[at], s->gains, tokens + at, l->starts);
     for (size_t at = 0; at < steps; at++) { /* two bytes ahead, to wait less on memory */
+        for (int k = 0; k < LANES; k++) dh_prefetch(&s->gains[tokens[l->starts[k] + at + 12]]);
         transpose(columns[(at + 2) % 4], s->gains, tokens + at + 2, l->starts);
         advance(l, s, tokens, at, columns[at % 4]);
     }
