@@ -262,8 +262,8 @@ def inputs(tmp_path_factory):
     (folder / "a.jsonl.gz").write_bytes(gzip.compress(lines.encode()))
     pq.write_table(pa.Table.from_pylist(RECORDS), folder / "a.parquet")
     dataset = datasets.Dataset.from_list(RECORDS)
-    dataset.save_to_disk(folder / "saved")
-    datasets.DatasetDict(train=dataset, test=dataset).save_to_disk(folder / "saved-splits")
+    dataset.save_to_disk(str(folder / "saved"))
+    datasets.DatasetDict(train=dataset, test=dataset).save_to_disk(str(folder / "saved-splits"))
     DHBPETrainer(260, progress=False).count(TEXTS).save(folder / "counts.parquet")
     return folder
 

@@ -94,8 +94,11 @@ def loaded(folder, config):
         return {}
     found = {}
     for name in splits:
-        with suppress(StopIteration, RuntimeError, IndexError):  # its patterns match no file
-            found[str(name)] = [row["text"] for row in splits[name]]
+        try:
+            with suppress(StopIteration, RuntimeError, IndexError):  # its patterns match no file
+                found[str(name)] = [row["text"] for row in splits[name]]
+        except FileNotFoundError:  # an old fsspec opens no compressed file with [ in its path
+            return {}
     return {name: texts for name, texts in found.items() if texts}
 
 

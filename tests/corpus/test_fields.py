@@ -104,7 +104,7 @@ HOLDERS = {
     ),
     "polars ipc": saved_by(lambda records, path: pl.DataFrame(records).write_ipc(path), "a.arrow"),
     "save_to_disk": saved_by(
-        lambda records, path: datasets.Dataset.from_list(records).save_to_disk(path), "a"
+        lambda records, path: datasets.Dataset.from_list(records).save_to_disk(str(path)), "a"
     ),
     "dicts": held_by(list),
     "dataset": held_by(datasets.Dataset.from_list),

@@ -138,7 +138,7 @@ def test_folders_globs_and_saved_datasets(file, tmp_path):
     assert read(tmp_path / "in") == ["a", "b", "c"]
     assert read(f"{tmp_path}/**/*.txt") == ["a", "b"]
     splits = {name: datasets.Dataset.from_dict({"text": [name]}) for name in ("train", "test")}
-    datasets.DatasetDict(splits).save_to_disk(tmp_path / "saved")
+    datasets.DatasetDict(splits).save_to_disk(str(tmp_path / "saved"))
     assert read(tmp_path / "saved") + read(tmp_path / "saved", split="test") == ["train", "test"]
     with pytest.raises(FileNotFoundError, match="missing"):
         read(tmp_path / "missing")

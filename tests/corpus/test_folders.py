@@ -166,14 +166,16 @@ def test_chance_words_and_other_corpora_are_no_splits(file, tmp_path):
 
 def test_saved_datasets(packed, tmp_path):
     splits = {name: datasets.Dataset.from_dict({"text": [name] * 2}) for name in ("train", "other")}
-    datasets.DatasetDict(splits).save_to_disk(tmp_path / "in", num_shards={"train": 2, "other": 1})
-    datasets.load_from_disk(tmp_path / "in").map(lambda _: {"text": "cached"})
+    datasets.DatasetDict(splits).save_to_disk(
+        str(tmp_path / "in"), num_shards={"train": 2, "other": 1}
+    )
+    datasets.load_from_disk(str(tmp_path / "in")).map(lambda _: {"text": "cached"})
     path = packed({})
     assert read(path) + read(path, split="other") == ["train", "train", "other", "other"]
 
 
 def test_a_saved_dataset_that_lacks_splits_or_a_shard(tmp_path):
-    datasets.Dataset.from_dict({"text": ["a", "b"]}).save_to_disk(tmp_path, num_shards=2)
+    datasets.Dataset.from_dict({"text": ["a", "b"]}).save_to_disk(str(tmp_path), num_shards=2)
     with pytest.warns(UserWarning, match="no input is a dataset with splits"):
         assert read(tmp_path, split="test") == ["a", "b"]
     next(tmp_path.glob("data-00001*")).unlink()
