@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -19,7 +19,8 @@ from workshop import KINDS, Workshop
 
 from dhbpe_hf.util.machine import select_simd
 
-SIZE = 32_000
+SIZE, LARGE = 32_000, 128_000
+PEERS = "fastokens", "gigatoken", "snaptokens", "tokie"  # and tokenizers 1.0
 PATIENCE = 100  # seconds; a race that has taken longer stops after three rounds
 
 
@@ -28,7 +29,7 @@ class Entrant:
     name: str
     run: Callable[[], Any]
     expected: Any  # or a function for it; None where the entrant is the reference itself
-    target: float | None = None  # in place of its race's
+    targets: dict[str, float] = field(default_factory=dict)  # by time, in place of its race's
     wrong: bool = False  # a peer whose ids differ, and which so has no time
     results: list[Any] = field(default_factory=list)
 
@@ -60,10 +61,17 @@ class Race:
 
 def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
     def entrant(
-        name: str, task: str, files: list[str], cpus: int, kind: str = "stock", /, **more: Any
+        name: str,
+        task: str,
+        files: list[str],
+        cpus: int,
+        kind: str = "stock",
+        /,
+        size: int = SIZE,
+        **more: Any,
     ) -> Entrant:
-        folder, who = shop.tokenizer(kind, SIZE), name if kind == "stock" else "ours"
-        expected = shop.expected(folder, files, task in ("sentence", "load", "habit"))
+        folder, who = shop.tokenizer(kind, size), name if kind == "stock" else "ours"
+        expected = partial(shop.expected, folder, files, task in ("sentence", "load", "habit"))
         options = {"threads": cpus} if task == "flat" else {}
         run = partial(run_task, task, cpus, who=who, folder=folder, files=files, **options, **more)
         return Entrant(name, run, expected)
@@ -71,47 +79,46 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
     def megabytes(files: list[str]) -> float:
         return sum(len(text.encode()) for text in documents(files)) / 1e6
 
-    def flat(label: str, files: list[str], cpus: int, **targets: float) -> Race:
-        kinds = ["phrases"] if "phrases" in label else ["paper", "o200k"]
+    def flat(
+        label: str, files: list[str], cpus: int, phrases: float, size: int = SIZE, **targets: float
+    ) -> Race:
+        """`phrases` is their target in a first pass. In a second, it is to keep up."""
+
+        def ours(kind: str, name: str, **more: str) -> Entrant:
+            own = {"first": phrases, "second": 1} if kind == "phrases" else {}
+            return replace(entrant(name, "flat", files, cpus, kind, size, **more), targets=own)
+
+        kinds = ["phrases", "paper", "o200k"] if size == SIZE else ["phrases"]
         limited = kinds if select_simd() == "avx512" else []
+        peers = dict.fromkeys(PEERS, sys.executable) | {"tokenizers 1.0": tokenizers_1}
         return Race(
             [(f"encode_flat, {label}, {key} pass", key, targets[key]) for key in targets],
-            [entrant(kind, "flat", files, cpus, kind) for kind in kinds],
-            [
-                *(
-                    entrant(name, "flat", files, cpus)
-                    for name in ("gigatoken", "snaptokens", "tokie")
-                ),
-                entrant("tokenizers 1.0", "flat", files, cpus, python=tokenizers_1),
-            ],
+            [ours(kind, kind) for kind in kinds],
+            [entrant(name, "flat", files, cpus, size=size, python=peers[name]) for name in peers],
             megabytes(files),
-            [entrant(f"{kind}, AVX2", "flat", files, cpus, kind, simd="avx2") for kind in limited],
+            [ours(kind, f"{kind}, AVX2", simd="avx2") for kind in limited],
         )
 
     def call(label: str, name: str) -> Race:
-        ours, stock = (shop.tokenizer(kind, SIZE) for kind in ("paper", "stock"))
+        def ours(kind: str) -> Entrant:
+            folder = shop.tokenizer(kind, SIZE)
+            expected = partial(shop.expected_of_call, folder, name)
+            return Entrant(kind, partial(run, who="ours", folder=folder), expected)
+
         run = partial(run_task, "call", 2, files=shop.train, name=name)
+        stock = partial(run, who="stock", folder=shop.tokenizer("stock", SIZE))
         return Race(
             [(label, "seconds", 8)],
-            [
-                Entrant(
-                    "paper",
-                    partial(run, who="ours", folder=ours),
-                    partial(shop.expected_of_call, ours, name),
-                )
-            ],
-            [Entrant("stock BPE", partial(run, who="stock", folder=stock), None)],
+            [ours("phrases"), ours("paper")],
+            [Entrant("stock BPE", stock, None)],
             megabytes(shop.train),
         )
 
     def against_stock(task: str, files: list[str], *rows: tuple[str, str, float]) -> Race:
-        ours, stock = (
-            entrant("paper", task, files, 2, "paper"),
-            entrant("stock BPE", task, files, 2),
-        )
-        return Race(
-            list(rows), [ours], [stock], megabytes(files) if task in ("batch", "mapping") else None
-        )
+        phrases, paper = (entrant(kind, task, files, 2, kind) for kind in ("phrases", "paper"))
+        phrases.targets = {key: min(8, target) for _, key, target in rows}
+        size = megabytes(files) if task in ("batch", "mapping") else None
+        return Race(list(rows), [phrases, paper], [entrant("stock BPE", task, files, 2)], size)
 
     def habit(name: str, *rows: tuple[str, str, float], plain: str | None = None) -> Race:
         """Against the stock BPE, or against ours in the `plain` form of the same work."""
@@ -124,17 +131,18 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
             list(rows), [doing("paper", "paper", name)], [peer or doing("stock BPE", "stock", name)]
         )
 
-    def training(name: str, who: str, kind: str, target: float | None = None) -> Entrant:
-        options = {"who": who, "source": shop.sources[kind], "size": SIZE}
+    def training(name: str, who: str, kind: str, size: int = SIZE) -> Entrant:
+        options = {"who": who, "source": shop.sources[kind], "size": size}
         options |= KINDS.get(name, {"chunking": name} if name == "phrases" else {})
-        return Entrant(name, partial(run_task, "train", 2, **options), SIZE, target)
+        targets = {"seconds": 3.0} if name == "phrases" else {}
+        return Entrant(name, partial(run_task, "train", 2, **options), size, targets)
 
-    yield flat("1 thread", shop.train, 1, first=2.5, second=1.5)
-    yield flat("2 threads", shop.train, 2, first=2.5, second=1.5)
-    yield flat("phrases, 1 thread", shop.train, 1, first=1.5)  # spans have no cache
+    for cpus, threads in (1, "1 thread"), (2, "2 threads"):
+        yield flat(threads, shop.train, cpus, 1.5, first=2.5, second=1.5)
+        yield flat(f"{LARGE:,} tokens, {threads}", shop.train, cpus, 1.5, LARGE, first=1.5)
     for group in dict.fromkeys(Path(name).name.split(".")[0].split("_")[0] for name in shop.train):
         files = [name for name in shop.train if Path(name).name.startswith(group)]
-        yield flat(group, files, 1, first=1.25, second=1.25)
+        yield flat(group, files, 1, 1, first=1.25, second=1.5 if group == "multilingual" else 1.25)
     for kind in "paper", "phrases":
         plain = entrant(f"{kind} without NFC", "flat", shop.train, 1, kind)
         with_nfc = entrant(kind, "flat", shop.train, 1, f"{kind} NFC")
@@ -192,9 +200,14 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
         [
             training("paper", "ours", "jsonl.gz"),
             training("refined o200k", "ours", "jsonl.gz"),
-            training("phrases", "ours", "jsonl.gz", target=1),
+            training("phrases", "ours", "jsonl.gz"),
         ],
         [training("BpeTrainer", "stock", "jsonl.gz")],
+    )
+    yield Race(
+        [(f"training {LARGE:,} tokens, against BpeTrainer", "seconds", 3)],
+        [training("phrases", "ours", "jsonl.gz", LARGE)],
+        [training("BpeTrainer", "stock", "jsonl.gz", LARGE)],
     )
     yield Race(
         [("training, against gigabpe", "seconds", 1.5)],
@@ -227,7 +240,7 @@ def ratio_rows(race: Race, label: str, key: str, target: float) -> Iterator[list
     fastest = min(times, key=times.__getitem__)
     for ours, limited in zip(race.ours, race.with_avx2 or race.ours):
         ratios = (f"{times[fastest] / median(each.values(key)):.2f}" for each in (ours, limited))
-        yield [label, ours.name, fastest, *ratios, f"{ours.target or target:.3g}"]
+        yield [label, ours.name, fastest, *ratios, f"{ours.targets.get(key, target):.3g}"]
 
 
 def main() -> None:
@@ -271,11 +284,7 @@ def main() -> None:
     tables = map(markdown, [ratios, details, [["Chunker alone", "MB/s"], *speeds]])
     print(hardware(), *tables, sep="\n\n")
     if args.plot:
-        bars = {
-            work if ours == "paper" or ours in work else f"{work} ({ours})": float(ratio)
-            for work, ours, _, ratio, *_ in ratios[1:]
-            if ours != "o200k"  # it would double the chart and say the same
-        }
+        bars = {work: float(ratio) for work, ours, _, ratio, *_ in ratios[1:] if ours == "phrases"}
         speed_chart(bars, args.plot)
 
 

@@ -57,10 +57,8 @@ def flat(who: str, folder: str, files: list[str], threads: int) -> Result:
         peer = gigatoken.Tokenizer(path)
         encode = lambda texts: peer.encode_batch(texts, parallel=threads > 1)
         ids = lambda result: awkward.flatten(result).to_numpy()
-    elif who == "snaptokens":
-        import snaptokens
-
-        encode = snaptokens.Tokenizer.from_file(path).encode_batch_flat
+    elif who in ("fastokens", "snaptokens"):
+        encode = importlib.import_module(who).Tokenizer.from_file(path).encode_batch_flat
         ids = lambda result: np.frombuffer(result[0], np.uint32)
     elif who == "tokie":
         import tokie

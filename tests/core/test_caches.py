@@ -69,6 +69,18 @@ def test_spans_of_any_length_come_from_the_cache_as_they_went_in(mirrored):
         assert np.frombuffer(encoded(encoder, spans, 1)[0], np.uint32).tolist() == expected
 
 
+@pytest.mark.parametrize("threads", [1, 6])
+def test_spans_get_the_same_ids_when_the_cache_gives_up_on_them(threads):
+    """That is in a call that is too large for it, and after it has filled up with new spans."""
+    lines = new_words(32 * MB).replace("aa", "\n").replace("bbb", "<e>")
+    texts = [lines[start : start + 100_000] for start in range(0, len(lines), 100_000)]
+    segmenter = _core.Segmenter(TOKENS, b"", False)
+    encoder = _core.Encoder(segmenter, chunking_number("phrases"), ((b"<e>", 300, False),))
+    at_once = encoded(encoder, texts, threads)[0]
+    parts = (encoded(encoder, texts[at : at + 10], threads)[0] for at in range(0, len(texts), 10))
+    assert b"".join(parts) == at_once
+
+
 @linux_only
 def test_the_caches_of_one_call_with_many_threads_are_bounded():
     encoder, texts = new_encoder(), [new_words(100_000)] * 128

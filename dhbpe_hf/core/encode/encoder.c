@@ -7,12 +7,19 @@
 /* Scratch space that has grown for more text than this is freed at the end of a call. */
 #define MAX_IDLE_BYTES (4 << 20)
 
+/* The cache pays for spans if it answers at least one byte in this many. */
+#define PAYING_SHARE 4
+/* Where it does not, it still gets one byte in this many, to notice when the text changes. */
+#define TRIAL_SHARE 32
+
 /* Word 2 of a value whose ids are in `extra` and not in the cache's log. */
 #define IN_EXTRA DH_NONE
 
 struct dh_worker {
     dh_cache cache;
     size_t max_idle_bytes;
+    size_t missed;    /* the bytes of the current task that the cache did not have */
+    size_t span_debt; /* the bytes of spans that it took in, less what it has earned with them */
     dh_chunked chunked;
     dh_u32s ids;   /* of the current task */
     dh_u32s extra; /* of this block's chunks that are too long for the batch */
@@ -118,6 +125,7 @@ static dh_status resolve(dh_worker *w, const dh_segmenter *segmenter, size_t fir
             use_record(w, i, chunk, w->places[k]);
             continue;
         }
+        w->missed += chunk.size;
         bool accepted = dh_batch_accepts(segmenter, chunk.size);
         if (listed && !(accepted && dh_batch_has_room(&w->batch, chunk.size))) {
             drain(w, segmenter, first, listed);
@@ -157,26 +165,9 @@ static void emit(dh_worker *w, size_t from, size_t to) {
     w->ids.size = (size_t)(out - w->ids.items);
 }
 
-typedef struct {
-    dh_encoded *result;
-    const dh_scanner *scanner;
-    const dh_segmenter *segmenter;
-    dh_worker **workers;
-    dh_plan plan;
-} encoding;
-
-static dh_status encode_task(void *context, size_t task, size_t worker) {
-    encoding *job = context;
-    dh_worker *w = job->workers[worker];
-    if (!w) return DH_NO_MEMORY;
-    DH_TRY(dh_scan(&w->chunked, job->scanner, &job->plan, task));
-    w->ids.size = 0;
-    DH_TRY(DH_RESERVE(w->ids, w->chunked.bytes.size + DH_INLINE_IDS));
-
-    int64_t *text_end = job->result->offsets + job->plan.cuts.items[task].text + 1;
-    size_t largest_block = DH_MIN(w->chunked.bytes.size, BLOCK * DH_BATCH_CHUNK);
-    if (!dh_cache_can_hold(&w->cache, BLOCK, largest_block))
-        return dh_encode_uncached(&w->chunked, job->segmenter, &w->batch, &w->ids, text_end);
+/* The cache must be able to hold a block of `largest_block` bytes. */
+static dh_status encode_cached(dh_worker *w, const dh_segmenter *segmenter, size_t largest_block,
+                               int64_t *text_end) {
     const dh_mark *marks = w->chunked.marks.items;
     size_t chunks = w->chunked.bounds.size - 1, mark = 0, mark_count = w->chunked.marks.size;
     for (size_t first = 0; first <= chunks; first += BLOCK) {
@@ -186,7 +177,7 @@ static dh_status encode_task(void *context, size_t task, size_t worker) {
         size_t missed =
             dh_front_look_up(w->cache.front, &w->chunked, first, count, w->values, w->misses);
         guess_records(w, first, missed);
-        DH_TRY(resolve(w, job->segmenter, first, missed, bytes <= largest_block));
+        DH_TRY(resolve(w, segmenter, first, missed, bytes <= largest_block));
         for (; stop < mark_count && marks[stop].chunk < first + BLOCK; stop++)
             if (marks[stop].id != DH_NONE) /* an added token: forget what its text gave */
                 w->values[marks[stop].chunk - first] = (dh_cached){{marks[stop].id, 0, 0, 1 << 24}};
@@ -199,6 +190,40 @@ static dh_status encode_task(void *context, size_t task, size_t worker) {
         }
         emit(w, done, count);
     }
+    return DH_OK;
+}
+
+typedef struct {
+    dh_encoded *result;
+    const dh_scanner *scanner;
+    const dh_segmenter *segmenter;
+    dh_worker **workers;
+    dh_plan plan;
+} encoding;
+
+/* Spans repeat in chats and few-shot prompts, but seldom in a corpus, where the cache only costs
+ * time. So it gets them until it has filled up once in vain, and never more than it could keep. */
+static bool caches_spans(const dh_worker *w, const dh_plan *plan) {
+    size_t room = 2 * w->cache.log_capacity; /* a byte and its ids take about half a word */
+    return plan->units <= room && w->span_debt <= room;
+}
+
+static dh_status encode_task(void *context, size_t task, size_t worker) {
+    encoding *job = context;
+    dh_worker *w = job->workers[worker];
+    if (!w) return DH_NO_MEMORY;
+    DH_TRY(dh_scan(&w->chunked, job->scanner, &job->plan, task));
+    size_t size = w->chunked.bytes.size, largest_block = DH_MIN(size, BLOCK * DH_BATCH_CHUNK);
+    w->ids.size = w->missed = 0;
+    DH_TRY(DH_RESERVE(w->ids, size + DH_INLINE_IDS));
+
+    int64_t *text_end = job->result->offsets + job->plan.cuts.items[task].text + 1;
+    bool cached = dh_cache_can_hold(&w->cache, BLOCK, largest_block) &&
+                  (!job->scanner->chunking->spans || caches_spans(w, &job->plan));
+    if (cached) DH_TRY(encode_cached(w, job->segmenter, largest_block, text_end));
+    else DH_TRY(dh_encode_uncached(&w->chunked, job->segmenter, &w->batch, &w->ids, text_end));
+    size_t earned = cached ? (PAYING_SHARE - 1) * (size - w->missed) : size / TRIAL_SHARE + 1;
+    w->span_debt = DH_MAX(w->span_debt + w->missed, earned) - earned;
     return DH_OK;
 }
 

@@ -1,4 +1,4 @@
-/* Encodes without the cache, for threads that have none or too small a one. */
+/* Encodes without the cache, for spans that do not repeat, and for threads that have none. */
 #ifndef DH_UNCACHED_H
 #define DH_UNCACHED_H
 

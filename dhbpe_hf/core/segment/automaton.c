@@ -15,9 +15,9 @@ typedef struct {
 
 /* A node of the trie. The nodes are listed breadth first, so a node's children lie together. */
 typedef struct {
-    uint32_t first, stop; /* the sorted entries that pass through it */
-    uint32_t children, state;
-    uint16_t depth, count; /* of its children */
+    uint32_t first, stop;    /* the sorted entries that pass through it */
+    uint32_t children, slot; /* the place of its state in the array */
+    uint16_t depth, count;   /* of its children */
     uint8_t label;
 } node;
 
@@ -67,10 +67,10 @@ static dh_status sort_entries(builder *b, const dh_bytes *tokens, size_t count, 
     return DH_OK;
 }
 
-#define EXTEND_WITH_ZEROS(array, wanted)                                                           \
+#define EXTEND(array, wanted, byte)                                                                \
     if ((array).size < (wanted)) {                                                                 \
         DH_TRY(DH_RESERVE(array, (wanted) - (array).size));                                        \
-        memset((array).items + (array).size, 0,                                                    \
+        memset((array).items + (array).size, byte,                                                 \
                ((wanted) - (array).size) * sizeof *(array).items);                                 \
         (array).size = (wanted);                                                                   \
     }
@@ -85,10 +85,10 @@ static void set_bit(bitset *set, size_t at) { set->items[at / 64] |= UINT64_C(1)
 /* No two states share a base, which is why a label is enough to tell whose child a state is. */
 static dh_status claim_base(builder *b, const uint8_t *labels, size_t count, uint32_t *result) {
     size_t reach = b->last_base + 1024;
-    EXTEND_WITH_ZEROS(b->automaton->states, reach)
-    EXTEND_WITH_ZEROS(b->automaton->depths, reach)
-    EXTEND_WITH_ZEROS(b->used_states, reach / 64 + 1)
-    EXTEND_WITH_ZEROS(b->used_bases, reach / 64 + 1)
+    EXTEND(b->automaton->states, reach, 0xFF) /* which makes a label that is no byte */
+    EXTEND(b->automaton->depths, reach, 0)
+    EXTEND(b->used_states, reach / 64 + 1, 0)
+    EXTEND(b->used_bases, reach / 64 + 1, 0)
     size_t base = b->last_base > SEARCH_WINDOW ? b->last_base - SEARCH_WINDOW : 1;
     uint64_t fits = 0;
     for (;; base += 64) { /* 64 bases at a time */
@@ -102,7 +102,7 @@ static dh_status claim_base(builder *b, const uint8_t *labels, size_t count, uin
     for (size_t i = 0; i < count; i++) set_bit(&b->used_states, base + labels[i]);
     b->last_base = DH_MAX(b->last_base, base);
     *result = (uint32_t)base;
-    return base < INT32_MAX ? DH_OK : DH_BAD_VOCABULARY;
+    return base < INT32_MAX / 2 ? DH_OK : DH_BAD_VOCABULARY;
 }
 
 static dh_status add_children(builder *b, size_t number) {
@@ -128,8 +128,8 @@ static dh_status place_children(builder *b, const node *parent) {
     uint32_t base;
     for (size_t i = 0; i < parent->count; i++) labels[i] = children[i].label;
     DH_TRY(claim_base(b, labels, parent->count, &base));
-    b->automaton->states.items[parent->state].base = base;
-    for (size_t i = 0; i < parent->count; i++) children[i].state = base + labels[i];
+    b->automaton->states.items[parent->slot].base = DH_STATE_WORDS * base;
+    for (size_t i = 0; i < parent->count; i++) children[i].slot = base + labels[i];
     return DH_OK;
 }
 
@@ -154,10 +154,10 @@ static dh_status place(builder *b) {
 /* A state falls back on shallower ones, which must be linked already. */
 static void link_children(builder *b, const node *parent) {
     dh_automaton *a = b->automaton;
-    dh_state *states = a->states.items, *own = &states[parent->state];
+    dh_state *states = a->states.items, *own = &states[parent->slot];
     if (!parent->count) { /* a leaf would always fail, so it borrows the moves of its fallback */
-        own->base = states[own->fail].base;
-        own->fail = states[own->fail].fail;
+        own->base = dh_state_at(states, own->fail)->base;
+        own->fail = dh_state_at(states, own->fail)->fail;
     }
     for (size_t i = 0; i < parent->count; i++) {
         const node *child = b->nodes.items + parent->children + i;
@@ -171,16 +171,16 @@ static void link_children(builder *b, const node *parent) {
             a->tokens[shortest->id] = (dh_token){child->depth, token};
             token = shortest->id;
         }
-        states[child->state].fail = fail;
-        states[child->state].token_and_label = token << DH_LABEL_BITS | (child->label + 1u);
-        a->depths.items[child->state] = child->depth;
+        states[child->slot].fail = fail;
+        states[child->slot].token_and_label = token << DH_LABEL_BITS | child->label;
+        a->depths.items[child->slot] = child->depth;
     }
 }
 
 static dh_status build(builder *b, const dh_bytes *tokens, size_t count, bool mirrored) {
     DH_TRY(sort_entries(b, tokens, count, mirrored));
     DH_TRY(DH_RESERVE(b->nodes, 1));
-    b->nodes.items[b->nodes.size++] = (node){.stop = (uint32_t)count, .state = DH_ROOT};
+    b->nodes.items[b->nodes.size++] = (node){.stop = (uint32_t)count};
     for (size_t i = 0; i < b->nodes.size; i++) DH_TRY(add_children(b, i));
     DH_TRY(place(b));
     for (size_t i = 0; i < b->nodes.size; i++) link_children(b, &b->nodes.items[i]);

@@ -61,9 +61,11 @@ typedef struct {
 /* Either reads a byte or falls back once, with no branch. */
 DH_INLINE void step(dh_batch *batch, const dh_state *states, lane *l) {
     const dh_symbol *symbol = &batch->symbols[l->at];
-    size_t byte = symbol->byte, child = states[l->state].base + byte, fail = states[l->state].fail;
+    const dh_state *state = dh_state_at(states, l->state);
+    uint32_t byte = symbol->byte;
+    size_t child = state->base + DH_STATE_WORDS * byte, fail = state->fail;
     /* With the right label this is the token, and with any other it is too large for one. */
-    uint32_t rest = states[child].token_and_label - (uint32_t)byte - 1;
+    uint32_t rest = dh_state_at(states, child)->token_and_label - byte;
     uint32_t token = batch->tokens[l->at] = rest >> DH_LABEL_BITS | rest << (32 - DH_LABEL_BITS);
     child &= (size_t)(ptrdiff_t)symbol->onward; /* DH_ROOT after a chunk's last byte */
     DH_COMPUTE_BOTH(child, fail);
@@ -96,7 +98,8 @@ static void find_states(dh_batch *batch, const dh_segmenter *s) {
         size_t steps = 0;
         DH_UNROLL
         for (int i = 0; i < LANES; i++) {
-            size_t stop = DH_MIN(size, stops[i] + s->automaton.depths.items[lanes[i].state]);
+            size_t stop =
+                DH_MIN(size, stops[i] + s->automaton.depths.items[lanes[i].state / DH_STATE_WORDS]);
             if (lanes[i].at < stop) steps = DH_MAX(steps, stop - lanes[i].at);
         }
         if (!steps) break;

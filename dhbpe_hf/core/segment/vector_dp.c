@@ -8,6 +8,7 @@
 #define LONGEST_LANE 1000
 #define COST (1u << 22) /* the most at which a lane of single bytes still fits 32 bits */
 #define NEARBY 32
+#define AHEAD 12
 
 /* A path's score starts high, and each token takes off its cost less its bonus. So every score is
  * above 0, which stands for no path. */
@@ -103,7 +104,7 @@ DH_TARGET_AVX2 static void find_scores(lanes *l, const dh_segmenter *s, const ui
     uint16_t columns[4][16][LANES];
     for (size_t at = 0; at < 2; at++) transpose(columns[at], s->gains, tokens + at, l->starts);
     for (size_t at = 0; at < steps; at++) { /* two bytes ahead, to wait less on memory */
-        for (int k = 0; k < LANES; k++) dh_prefetch(&s->gains[tokens[l->starts[k] + at + 12]]);
+        for (int k = 0; k < LANES; k++) dh_prefetch(&s->gains[tokens[l->starts[k] + at + AHEAD]]);
         transpose(columns[(at + 2) % 4], s->gains, tokens + at + 2, l->starts);
         advance(l, s, tokens, at, columns[at % 4]);
     }

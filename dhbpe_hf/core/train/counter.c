@@ -3,6 +3,7 @@
 #include "../base/hash.h"
 
 #define BLOCK 64
+#define AHEAD 24
 #define POLL_MASK 0xFFFF
 /* A long chunk lives in the arena, after its size. Its key is its hash, then LONG | its place. */
 #define LONG (UINT64_C(1) << 63)
@@ -56,6 +57,14 @@ static dh_bytes chunk_of(const hash_table *t, const slot *s) {
     return (dh_bytes){record + sizeof size, size};
 }
 
+/* For a walk over the slots, whose long chunks lie all over the arena. */
+DH_INLINE void prefetch_chunk_after(const hash_table *t, size_t slot_number) {
+    uint64_t high = t->slots[(slot_number + AHEAD) & (t->capacity - 1)].key.high;
+    uintptr_t record = (uintptr_t)t->arena.items + (high & LONG ? high & ~LONG : 0);
+    dh_prefetch((const void *)record);
+    dh_prefetch((const void *)(record + 64));
+}
+
 static dh_status reserve(hash_table *t, size_t extra) {
     if ((t->used + extra) * 10 < t->capacity * 7) return DH_OK;
     unsigned bits = 8;
@@ -63,6 +72,7 @@ static dh_status reserve(hash_table *t, size_t extra) {
     size_t capacity = (size_t)1 << bits;
     slot *slots = dh_alloc_zeroed(capacity, sizeof(slot));
     if (!slots) return DH_NO_MEMORY;
+    dh_will_write(slots, capacity * sizeof(slot));
     for (size_t i = 0; i < t->capacity; i++) {
         if (!t->slots[i].key.high) continue;
         size_t at = hash_of(t->slots[i].key) >> (64 - bits);
@@ -207,14 +217,23 @@ dh_status dh_count_table(dh_counter *counter, const dh_table *table, const dh_ru
     hash_table *t = counter->tables;
     /* All the room first: chunks that arrive in hash order would pile up in a small table. */
     DH_TRY(reserve(t, table->size));
-    for (size_t i = 0; i < table->size; i++) {
-        if (!(i & POLL_MASK)) DH_TRY(dh_poll(run));
-        dh_bytes chunk = dh_table_chunk(table, i);
-        uint8_t padded[sizeof(dh_key)] = {0};
-        if (!chunk.size) continue;
-        if (chunk.size <= DH_KEY_BYTES) chunk.data = memcpy(padded, chunk.data, chunk.size);
-        dh_key key = key_of(chunk);
-        DH_TRY(add(t, key, hash_of(key), chunk, table->counts[i]));
+    for (size_t first = 0; first < table->size; first += BLOCK) {
+        if (!(first & POLL_MASK)) DH_TRY(dh_poll(run));
+        dh_key keys[BLOCK];
+        size_t size = DH_MIN(BLOCK, table->size - first);
+        for (size_t i = 0; i < size; i++) {
+            dh_bytes chunk = dh_table_chunk(table, first + i);
+            uint8_t padded[sizeof(dh_key)] = {0};
+            if (chunk.size && chunk.size <= DH_KEY_BYTES) memcpy(padded, chunk.data, chunk.size);
+            keys[i] =
+                key_of((dh_bytes){chunk.size <= DH_KEY_BYTES ? padded : chunk.data, chunk.size});
+            dh_prefetch(&t->slots[hash_of(keys[i]) >> t->shift]);
+        }
+        for (size_t i = 0; i < size; i++) {
+            dh_bytes chunk = dh_table_chunk(table, first + i);
+            if (chunk.size)
+                DH_TRY(add(t, keys[i], hash_of(keys[i]), chunk, table->counts[first + i]));
+        }
     }
     return DH_OK;
 }
@@ -225,6 +244,7 @@ static dh_status absorb(hash_table *into, hash_table *from, const dh_run *run) {
     for (size_t i = 0; i < from->capacity; i++) {
         slot *s = &from->slots[i];
         if (!(i & POLL_MASK)) DH_TRY(dh_poll(run));
+        prefetch_chunk_after(from, i);
         if (!s->key.high) continue;
         DH_TRY(add(into, s->key, hash_of(s->key), chunk_of(from, s), s->count));
         s->count = 0;
@@ -243,6 +263,7 @@ dh_status dh_counter_take(dh_counter *counter, dh_table *table, const dh_run *ru
     dh_status status = data && offsets && counts ? DH_OK : DH_NO_MEMORY;
     for (size_t i = 0, row = 0; status == DH_OK && i < t->capacity; i++) {
         if (!(i & POLL_MASK)) status = dh_poll(run);
+        prefetch_chunk_after(t, i);
         if (!t->slots[i].key.high) continue;
         dh_bytes chunk = chunk_of(t, &t->slots[i]);
         memcpy(data + offsets[row], chunk.data, chunk.size);
