@@ -44,6 +44,7 @@ class ChunkCounts:
     normalize: str | None  # "NFC" if the text was normalized
     _totals: Totals
     _counter: AnyCounter
+    _size = 0  # once a pass over the chunks has counted them
 
     def __init__(
         self,
@@ -119,7 +120,7 @@ class ChunkCounts:
             yield from zip(part.chunks.to_pylist(), part.counts.tolist())
 
     def __len__(self) -> int:
-        return sum(map(len, tables_of(self)))
+        return self._size or sum(map(len, tables_of(self)))
 
     def __repr__(self) -> str:
         return f"<ChunkCounts of {counted(self.documents, 'document')}, chunking={self.chunking!r}>"
@@ -189,7 +190,12 @@ def totals_of(counts: ChunkCounts) -> Totals:
 
 def tables_of(counts: ChunkCounts) -> Iterator[Table]:
     """One or more tables that share no chunk, each within the memory budget."""
-    return counts._counter.parts()
+    size = 0
+    for table in counts._counter.parts():
+        size += len(table)
+        yield table
+        del table  # before the next one is made
+    counts._size = size
 
 
 def saved_form(counts: ChunkCounts) -> tuple[parquet.Header, Iterable[Table]]:
@@ -238,7 +244,7 @@ def _fill(
 ) -> ChunkCounts:
     counter.finish()
     counts.chunking, counts.special_tokens, counts.normalize = chunking, tuple(special), normalize
-    counts._totals, counts._counter = totals, counter
+    counts._totals, counts._counter, counts._size = totals, counter, 0
     return counts
 
 

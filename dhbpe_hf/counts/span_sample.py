@@ -159,7 +159,7 @@ def words_of(spans: Table, chunking: str) -> Table:
 
     def by_count() -> Iterator[Table]:  # since the counter takes texts without weights
         for rows in np.split(order, np.flatnonzero(np.diff(spans.counts[order])) + 1):
-            counter.add_texts(arrow.buffers(spans.chunks.take(np.sort(rows))), thread_count())
+            counter.add_texts(arrow.buffers(spans.take(np.sort(rows)).chunks), thread_count())
             words = Table.from_raw(counter.take())
             yield Table(words.chunks, words.counts * spans.counts[rows[:1]].sum())
 

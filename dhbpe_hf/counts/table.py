@@ -33,9 +33,8 @@ class Table:
     @classmethod
     def of(cls, chunks: Sequence[str | bytes], counts: Any) -> "Table":
         """From Python values. Bytes need not be whole characters."""
-        return cls(
-            pa.array(chunks, pa.large_binary()).view(pa.large_string()), np.array(counts, np.int64)
-        )
+        encoded = [each.encode() if isinstance(each, str) else each for each in chunks]
+        return cls(arrow.from_utf8(encoded), np.array(counts, np.int64))
 
     @classmethod
     def concat(cls, tables: Sequence["Table"]) -> "Table":

@@ -5,9 +5,10 @@ neighbouring pair is frequent. No frequent phrase lies outside the stretches, an
 part of the text.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -18,10 +19,15 @@ from .. import _core
 from ..chunking import chunking_number
 from ..counts.table import Table, summed
 from ..util import arrow
+from ..util.machine import thread_count
 
 MOST_WORDS = 0xD800  # word number n is the character U+n, and the surrogates begin here
 _SLICE = 2**22  # bytes of spans to work on at a time
 _MOST_SLOT_BITS = 22
+_MOST_THREADS = 4
+
+T = TypeVar("T")
+U = TypeVar("U")
 
 
 class _Slice(NamedTuple):
@@ -40,6 +46,10 @@ class _Slice(NamedTuple):
     def weights(self) -> NDArray[np.int64]:
         return np.repeat(self.counts, np.diff(self.firsts, append=len(self.numbers)))
 
+    def pairs(self, bits: int) -> tuple[NDArray[np.uint32], NDArray[np.float64]]:
+        """The slot and the count of each pair of joined words."""
+        return self.slots(bits)[self.joined], self.weights()[self.joined].astype(float)
+
     def stretches(self, joined: NDArray[np.bool_]) -> Table:
         kept = joined | np.roll(joined, -1)
         numbers, begins = self.numbers[kept], np.flatnonzero(~joined[kept])
@@ -49,20 +59,33 @@ class _Slice(NamedTuple):
         return Table(arrow.from_buffers(text, offsets), self.weights()[kept][begins])
 
 
+def _each(work: Callable[[T], U], items: Sequence[T]) -> Iterator[U]:
+    """On a few threads, since Arrow and numpy work without the GIL. Each has a slice's scratch."""
+    threads = min(_MOST_THREADS, thread_count())
+    with ThreadPoolExecutor(threads) as pool:
+        for start in range(0, len(items), threads):
+            yield from pool.map(work, items[start : start + threads])
+
+
 def _slices(spans: Table, words: Sequence[bytes]) -> Iterator[_Slice]:
     data, offsets = arrow.buffers(spans.chunks)
-    frequent = pa.array(words, pa.large_binary())
+    frequent = arrow.from_utf8(words).view(pa.large_binary())
+    rare = arrow.from_integers(np.array([MOST_WORDS])).cast(pa.int32())[0]
     cuts = np.searchsorted(offsets, [*range(offsets[0], offsets[-1], _SLICE), offsets[-1]])
-    for first, stop in pairwise(np.unique(cuts)):
-        own = offsets[first : stop + 1]
+
+    def numbered(rows: tuple[int, int]) -> _Slice:
+        own = offsets[rows[0] : rows[1] + 1]
         found = _core.chunk_offsets(arrow.Utf8(data, own), chunking_number("o200k"))
         starts = np.frombuffer(found, np.int64) + own[0]
         chunks = arrow.from_buffers(data, starts).view(pa.large_binary())
-        numbers = pc.index_in(chunks, value_set=frequent).fill_null(MOST_WORDS).to_numpy()
+        places = pc.coalesce(pc.index_in(chunks, value_set=frequent), rare)
+        numbers = np.frombuffer(places.buffers()[1], np.int32, len(places))
         firsts, known = np.searchsorted(starts, own[:-1]), numbers != MOST_WORDS
         joined = known & np.roll(known, 1)
         joined[firsts] = False
-        yield _Slice(numbers.astype(np.uint16), joined, firsts, spans.counts[first:stop])
+        return _Slice(numbers.astype(np.uint16), joined, firsts, spans.counts[slice(*rows)])
+
+    return _each(numbered, list(pairwise(np.unique(cuts))))
 
 
 class NumberedSpans:
@@ -78,9 +101,8 @@ class NumberedSpans:
         size = sum(len(each.numbers) for each in self._slices)
         self._bits = min(_MOST_SLOT_BITS, 1 + size.bit_length())
         self._pairs = np.zeros(1 << self._bits)
-        for each in self._slices:
-            slots, weights = each.slots(self._bits)[each.joined], each.weights()[each.joined]
-            self._pairs += np.bincount(slots, weights, len(self._pairs))
+        for slots, weights in _each(lambda each: each.pairs(self._bits), self._slices):
+            np.add.at(self._pairs, slots, weights)
 
     def pair_count(self, rank: int) -> float:
         """That of the pair at this rank, where 1 is the most frequent."""
@@ -89,6 +111,8 @@ class NumberedSpans:
     def stretches(self, rarest: int) -> Table:
         """Those whose pairs occur at least `rarest` times."""
         frequent = self._pairs >= rarest
-        return summed(
-            each.stretches(each.joined & frequent[each.slots(self._bits)]) for each in self._slices
-        )
+
+        def kept(each: _Slice) -> Table:
+            return each.stretches(each.joined & frequent[each.slots(self._bits)])
+
+        return summed(_each(kept, self._slices))
