@@ -72,8 +72,9 @@ def run(args: Namespace, tokenizer: DHBPETokenizer) -> None:
     learned = {number: tokens[number] for number in sorted(own_ids) if len(tokens[number]) > 1}
     audit = Audit(learned, set(required), use, costs)
     if args.output:
+        bans = audit.bans()
         with new_file(args.output) as path:
-            path.write_bytes("".join(f"{ban}\n" for ban in audit.bans()).encode())
+            path.write_bytes("".join(f"{ban}\n" for ban in bans).encode())
         if not args.quiet:
-            print(f"Saved {counted(len(audit.bans()), 'ban')} in {args.output}", file=sys.stderr)
+            print(f"Saved {counted(len(bans), 'ban')} in {args.output}", file=sys.stderr)
     print(json.dumps(audit.to_dict(), indent=2) if args.json else audit)

@@ -22,8 +22,8 @@ def _needed(role: str, number: int | None) -> int:
 
 
 class DocumentEncoder:
-    def __init__(self, coder: Coder, reading: Reading, args: Namespace) -> None:
-        self._coder, self._reading, self._begun = coder, reading, False
+    def __init__(self, coder: Coder, args: Namespace) -> None:
+        self._coder, self._begun = coder, False
         self._as_text = args.split_special_tokens or None  # None is the tokenizer's own setting
         self.special_ids = 0  # that came from the text
         encoder = coder.encoder
@@ -58,18 +58,20 @@ class DocumentEncoder:
                 yield from batched(iter(["".join(pieces)]))
                 pieces = []
 
-    def overlapped(self, batches: Iterator[Batch]) -> Iterator[tuple[Batch, Piece]]:
+    def overlapped(
+        self, batches: Iterator[Batch], reading: Reading
+    ) -> Iterator[tuple[Batch, Piece]]:
         """Encodes each batch on another thread, while this one reads and writes others."""
         with ThreadPoolExecutor(1) as pool:
-            jobs = ((each, pool.submit(self.encode, each, copy(self._reading))) for each in batches)
+            jobs = ((each, pool.submit(self.encode, each, copy(reading))) for each in batches)
             held = next(jobs, None)
             while held:
                 (batch, job), held = held, next(jobs, None)
                 yield batch, job.result()
 
-    def encode(self, batch: Batch, reading: Reading | None = None) -> Piece:
+    def encode(self, batch: Batch, reading: Reading) -> Piece:
         """`reading` is as it stood at this batch, so that an error names the right file."""
-        with (reading or self._reading).naming_the_file():
+        with reading.naming_the_file():
             ids, offsets = self._coder.encode_flat(
                 batch.texts,
                 add_special_tokens=not self._in_pieces,

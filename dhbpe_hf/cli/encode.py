@@ -94,27 +94,30 @@ def run(args: Namespace) -> None:
     if coder.size - 1 > np.iinfo(dtype).max:
         raise ValueError(f"{coder.size:,} ids do not fit {dtype}. Use --dtype uint32.")
 
-    encoder = DocumentEncoder(coder, reading := coder.reading(corpus.max_bytes), args)
+    encoder, reading = DocumentEncoder(coder, args), coder.reading(corpus.max_bytes)
     shards = _shards(args, output, coder, dtype) if output and args.shard_size else None
     batches = encoder.batches(
         _batches(corpus, reading, shards.list if shards else output, args.quiet)
     )
     place = str(output)
     if shards:
-        count = shards.write(encoder.overlapped(shards.to_do(batches)), dtype)
+        count = shards.write(encoder.overlapped(shards.to_do(batches), reading), dtype)
         earlier = f", {shards.resumed:,} of them from an earlier run" * bool(shards.resumed)
         place = f"{counted(len(shards.done), 'shard')}{earlier}, which {shards.list} lists,"
     elif output:
-        count = id_files.save((piece for _, piece in encoder.overlapped(batches)), output, dtype)
+        pieces = (piece for _, piece in encoder.overlapped(batches, reading))
+        count = id_files.save(pieces, output, dtype)
     else:
-        count = id_files.write_json(map(encoder.encode, batches), sys.stdout.buffer)
-    if corpus.read_log.files != {"standard input": "text"}:  # which needs no telling
+        pieces = (encoder.encode(batch, reading) for batch in batches)
+        count = id_files.write_json(pieces, sys.stdout.buffer)
+    is_piped_text = corpus.read_log.files == {"standard input": "text"}  # which needs no telling
+    if not is_piped_text:
         corpus.read_log.tell(not args.quiet)
     request.warn_of_idle_options()
     if output and not args.quiet:
         kind = f" as {dtype}" * (output.suffix in id_files.FLAT)
         print(f"Saved {counted(count, 'id')} in {place}{kind}".rstrip(","), file=sys.stderr)
-    if encoder.special_ids and (output or corpus.read_log.files != {"standard input": "text"}):
+    if encoder.special_ids and (output or not is_piped_text):
         print(
             f"The text of a special token became its id {counted(encoder.special_ids, 'time')}. To "
             "keep such text as text, pass --split-special-tokens.",

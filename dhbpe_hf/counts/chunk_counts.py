@@ -44,7 +44,7 @@ class ChunkCounts:
     normalize: str | None  # "NFC" if the text was normalized
     _totals: Totals
     _counter: AnyCounter
-    _size = 0  # once a pass over the chunks has counted them
+    _size: int  # 0 until a pass over the chunks has counted them
 
     def __init__(
         self,
