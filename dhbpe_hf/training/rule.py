@@ -22,7 +22,10 @@ class Rule:
     required: tuple[bytes, ...] = ()
 
     def allows(self, token: bytes) -> bool:
-        return token not in self._taken and all(condition(token) for condition in self.conditions)
+        for condition in self.conditions:  # `all` would double the cost of a million calls
+            if not condition(token):
+                return False
+        return token not in self._taken
 
     def plus(self, *conditions: Callable[[bytes], bool]) -> "Rule":
         return Rule((*self.conditions, *conditions), self.required)

@@ -5,6 +5,7 @@ neighbouring pair is frequent. No frequent phrase lies outside the stretches, an
 part of the text.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
@@ -63,8 +64,12 @@ def _each(work: Callable[[T], U], items: Sequence[T]) -> Iterator[U]:
     """On a few threads, since Arrow and numpy work without the GIL. Each has a slice's scratch."""
     threads = min(_MOST_THREADS, thread_count())
     with ThreadPoolExecutor(threads) as pool:
-        for start in range(0, len(items), threads):
-            yield from pool.map(work, items[start : start + threads])
+        running = deque(pool.submit(work, item) for item in items[:threads])
+        for item in items[threads:]:
+            done = running.popleft().result()
+            running.append(pool.submit(work, item))  # to run while the caller is busy
+            yield done
+        yield from (each.result() for each in running)
 
 
 def _slices(spans: Table, words: Sequence[bytes]) -> Iterator[_Slice]:

@@ -35,6 +35,7 @@ static void save_chunk(const dh_exchange *e, size_t row, uint64_t *totals) {
     size_t size = dh_table_chunk(table, row).size;
     const uint32_t *longest = e->substrings->longest + first;
     const uint8_t *reach = e->substrings->reach + first;
+    for (size_t start = 0; start < size; start++) dh_prefetch(&nodes[longest[start]]);
     distances d;
     measure(&d, e->lengths + first, size);
     /* The occurrences that were counted and have not ended yet. */

@@ -6,6 +6,7 @@ exactly and on only the chunks that it touches, at the moment when it is the bes
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
+from itertools import islice, takewhile
 from typing import Any
 
 import numpy as np
@@ -74,12 +75,10 @@ class Exchange:
         """The allowed substrings that save the most: `size`, and any that tie with the last."""
         numbers = np.flatnonzero(savings)
         numbers = numbers[np.argsort(-savings[numbers])]
-        best: list[int] = []
-        for number in map(int, numbers):
-            if len(best) >= size and savings[number] < savings[best[-1]]:
-                break
-            if self._allows(number):
-                best.append(number)
+        allowed = filter(self._allows, map(int, numbers))
+        best = list(islice(allowed, size))
+        if len(best) == size:
+            best += takewhile(lambda number: savings[number] == savings[best[size - 1]], allowed)
         return np.array(sorted(best), np.int64)
 
     def add(self, count: int) -> None:
