@@ -1,6 +1,7 @@
 """Writing and reading a stream of ids as JSON Lines, Parquet or a flat array."""
 
 import json
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -151,7 +152,7 @@ def _read_parquet(entry: Entry) -> _Rows:
     import pyarrow.parquet as pq
 
     with errors_naming(entry.name):
-        file = pq.ParquetFile(entry.name, page_checksum_verification=True)
+        file = pq.ParquetFile(pa.OSFile(os.fsencode(entry.name)), page_checksum_verification=True)
         kinds = dict(zip(file.schema_arrow.names, file.schema_arrow.types))
         if not pa.types.is_integer(getattr(kinds.get("input_ids"), "value_type", pa.null())):
             raise ValueError(f"{entry.name} has no column input_ids with lists of ids.")

@@ -69,8 +69,11 @@ def _write(sink: str | pa.NativeFile, header: Header, parts: Iterable[Table]) ->
 
 
 def is_counts_file(path: str) -> bool:
+    if not os.path.isfile(path):
+        return False
     try:
-        return os.path.isfile(path) and _KEY in (pq.read_schema(path).metadata or {})
+        with open(path, "rb") as file:  # Arrow would refuse a name that is not UTF-8
+            return _KEY in (pq.read_schema(file).metadata or {})
     except (OSError, pa.ArrowException):
         return False
 

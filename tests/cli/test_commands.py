@@ -1,9 +1,11 @@
 import gzip
 import json
+import sys
 from pathlib import Path
 
 import datasets
 import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import samples
@@ -217,3 +219,13 @@ def test_inspect_shows_the_summary_a_text_and_each_fate(dhbpe, saved):
     assert "Fate: protected" in dhbpe("inspect", saved(), "--token", "  ").out
     assert "Fate: internal" in dhbpe("inspect", saved(), "--token", "ion").out
     assert "a byte" in dhbpe("inspect", saved(), "--id", 200).out
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow no such name")
+def test_a_file_name_need_not_be_utf8(dhbpe, saved):
+    with open("\udce9.parquet", "wb") as file:
+        pq.write_table(pa.table({"text": ["some text"]}), file)
+    dhbpe("encode", saved(), "\udce9.parquet", "-o", "ids-\udce9.parquet", "-q")
+    assert dhbpe("decode", saved(), "ids-\udce9.parquet").out == "some text"
+    dhbpe("count", "\udce9.parquet", "-o", "counts-\udce9.parquet", "-q")
+    dhbpe("train", "counts-\udce9.parquet", "-o", "out", "--vocab-size=258", "-q")

@@ -2,6 +2,7 @@
 
 import io
 import mmap
+import os
 from collections.abc import Iterator
 from typing import IO, Any
 
@@ -50,7 +51,7 @@ def _arrow(source: Any, has_footer: bool, reader: TableReader) -> Iterator[Any]:
 
 
 def _parquet(name: str, source: IO[bytes], on_disk: bool, reader: TableReader) -> Iterator[Any]:
-    native = pa.OSFile(source.name) if on_disk else source  # which Arrow reads faster
+    native = pa.OSFile(os.fsencode(source.name)) if on_disk else source  # which Arrow reads faster
     file = pq.ParquetFile(
         native, buffer_size=BLOCK, pre_buffer=False, page_checksum_verification=True
     )
