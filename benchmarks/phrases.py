@@ -7,13 +7,13 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import bigram
 import numpy as np
 from harness import SPECIAL, documents, files_of, markdown
 from tasks import sentences
 from workshop import Workshop
 
 from dhbpe_hf import DHBPETrainer, split_chunks
+from dhbpe_hf.reports.bigram import Bigram
 
 SIZES, MAIN_SIZE = [12_000, 16_000, 32_000, 64_000], 32_000
 BIGRAM_SIZE, BIGRAM_BYTES = 8192, 30 * 10**6
@@ -85,7 +85,8 @@ def bigrams(shop: Workshop, test: list[str]) -> Table:
     for name, options in settings.items():
         trainer = DHBPETrainer(BIGRAM_SIZE, special_tokens=SPECIAL, progress=False, **options)
         tokenizer = trainer.train(train)
-        bits = bigram.bits_per_byte(tokenizer, fitted, held_out)
+        model = Bigram(tokenizer.encode_flat(fitted), len(tokenizer))
+        bits = model.bits(tokenizer.encode_flat(held_out)) / len("".join(held_out).encode())
         first, tokens = first or bits, len(tokenizer.encode_flat(held_out)[0])
         table.append([name, f"{tokens:,}", f"{bits:.4f} ({bits / first - 1:+.2%})"])
     return table

@@ -57,7 +57,7 @@ def read_vocabulary(
 ) -> tuple[tuple[bytes, ...], tuple[float, ...]] | None:
     """The tokens and the bonuses of a Unigram model's `vocab`, or None if it is not ours."""
 
-def last_cut(utf8: bytes, chunking: int, literals: _Literals, /) -> int:
+def last_cut(utf8: _Buffer, chunking: int, literals: _Literals, /) -> int:
     """The last place where a cut changes no chunk and splits no literal, or 0."""
 
 def nfc_suspects(texts: _Texts, threads: int, /) -> bytes:

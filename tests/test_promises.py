@@ -154,6 +154,15 @@ def test_frozen_pickles_that_name_later_modules_work():
     ] and result.n_sequences == 2
 
 
+@pytest.mark.parametrize("name", ["comparison", "comparison-2", "comparison-3"])
+def test_a_frozen_pickle_of_a_comparison_has_its_figures_and_its_report(name, tmp_path):
+    comparison = unpickled(name)
+    frozen = json.loads((FROZEN / "comparison-scores.json").read_bytes())[name]
+    assert [row["scores"] for row in comparison.to_dict()["rows"]] == frozen
+    comparison.save_report(tmp_path / "a.html")
+    assert comparison.to_dict()["conclusion"][0]["sentence"] in (tmp_path / "a.html").read_text()
+
+
 PHRASES = json.loads((FROZEN / "phrases-ids.json").read_bytes())
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from argparse import Namespace
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -39,17 +40,20 @@ def _evaluation_sets(args: Namespace, request: Request) -> dict[str, Any]:
     return sets
 
 
-def _leaks(inputs: Inputs, sets: Mapping[str, Any]) -> Iterator[str]:
+def _leaks(inputs: Inputs, sets: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Each set that has a training file among its own, with that file."""
     trained_on = set(map(os.path.realpath, inputs.request.log.files))
     for name, source in sets.items():
         files = source.read_log.files if isinstance(source, Corpus) else ()
         if shared := [file for file in files if os.path.realpath(file) in trained_on]:
-            yield f"{name} is not held out: {shared[0]} is a training file too. Move it elsewhere."
+            yield name, shared[0]
 
 
 def run(args: Namespace) -> None:
     if args.report:
         check_output(args, Path(args.report))
+        if re.search("[\ud800-\udfff]", args.sample or ""):  # how Python passes on such bytes
+            raise ValueError("--sample is not UTF-8. Convert it, for example with iconv.")
     elif args.sample is not None:
         warn_of_no_effect("--sample", "only --report FILE.html shows it")
     inputs = Inputs(args, [args.report])
@@ -62,15 +66,15 @@ def run(args: Namespace) -> None:
         references=list(map(tokenizer_folder, args.reference)),
         chunking=inputs.chunking,
         special_tokens=inputs.special_tokens,
-        sample=args.sample,
+        sample=args.sample if args.report else None,
         memory_budget=args.memory_budget,
         progress=not args.quiet,
     )
     inputs.request.warn_of_idle_options()
     # `train` takes a counts file only under the chunking that it was counted with.
     chunkings = [inputs.chunking] if inputs.has_counts else CHUNKINGS
-    notes = list(_leaks(inputs, sets))
-    comparison = from_command(comparison, dict.fromkeys(chunkings, input_arguments(args)), notes)
+    leaks = dict(_leaks(inputs, sets))
+    comparison = from_command(comparison, dict.fromkeys(chunkings, input_arguments(args)), leaks)
     print(json.dumps(comparison.to_dict(), indent=2) if args.json else comparison)
     if args.report:
         comparison.save_report(args.report)

@@ -11,6 +11,8 @@ from ..util.progress import progress_bar
 from .checkpoint import Checkpoint
 from .chunk_counts import AnyCounter, ChunkCounts, from_counter, new_counter
 
+Texts = Iterator[pa.LargeStringArray]
+
 
 def count_corpus(
     corpus: Corpus,
@@ -22,7 +24,7 @@ def count_corpus(
     normalize: str | None = None,
 ) -> ChunkCounts:
     if checkpoint is None:
-        given = special_tokens, budget, progress, None, normalize
+        given = special_tokens, budget, progress, iter, normalize
         return count_chunkings(corpus, [chunking], *given)[chunking]
     reading = Reading(special_tokens, corpus.max_bytes, [chunking], normalize)
     saved = Checkpoint(checkpoint, corpus, reading, chunking)
@@ -37,35 +39,29 @@ def count_chunkings(
     special_tokens: Sequence[str],
     budget: int,
     progress: bool,
-    observe: Callable[[pa.LargeStringArray], None] | None = None,
+    sieve: Callable[[Texts], Texts] = iter,
     normalize: str | None = None,
 ) -> dict[str, ChunkCounts]:
     """Counts under each chunking, from one pass: a stream may not be readable twice.
 
-    For the same reason, `observe` is shown each batch of texts.
+    For the same reason, the batches go through `sieve`, which yields what is to be counted.
     """
     reading = Reading(special_tokens, corpus.max_bytes, chunkings, normalize)
     # A sample of spans takes little of its budget, and with less it would be another sample.
     shares = {each: budget if has_spans(each) else budget // len(chunkings) for each in chunkings}
     counters = {each: new_counter(share, each, special_tokens) for each, share in shares.items()}
     stream = (batch.texts for batch in reading.all_batches(corpus))
-    return _count(stream, reading, counters, progress, observe)
+    return _count(sieve(stream), reading, counters, progress)
 
 
 def _count(
-    stream: Iterator[pa.LargeStringArray],
-    reading: Reading,
-    counters: dict[str, AnyCounter],
-    progress: bool,
-    observe: Callable[[pa.LargeStringArray], None] | None = None,
+    stream: Texts, reading: Reading, counters: dict[str, AnyCounter], progress: bool
 ) -> dict[str, ChunkCounts]:
     with progress_bar("Counting", progress, unit="B") as bar:
         for texts in stream:
             with reading.naming_the_file():
                 for counter in counters.values():
                     counter.add_texts(texts, reading.offset)
-            if observe:
-                observe(texts)
             bar.update(reading.totals.bytes - bar.n)
     facts = reading.special_tokens, reading.totals, reading.normalize
     return {chunking: from_counter(each, chunking, *facts) for chunking, each in counters.items()}
@@ -73,7 +69,7 @@ def _count(
 
 def _checkpointed(
     corpus: Corpus, reading: Reading, checkpoint: Checkpoint, counter: AnyCounter
-) -> Iterator[pa.LargeStringArray]:
+) -> Texts:
     """The texts still to count. When it resumes after a yield, the counter has them all."""
     corpus.read_log.partial |= checkpoint.sources_done > 0
     for source in corpus.sources[checkpoint.sources_done :]:

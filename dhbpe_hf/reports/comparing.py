@@ -1,32 +1,41 @@
 """`compare`: count once, train each method at each size, and measure each on every set."""
 
 import os
-import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import re
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from ..chunking import DEFAULT_CHUNKING, has_spans, words_chunking
+import numpy as np
+
+from ..chunking import DEFAULT_CHUNKING, words_chunking
 from ..corpus.corpus import Corpus
 from ..corpus.objects import as_corpus
 from ..corpus.request import Column, Request, columns_of
 from ..counts.budget import DEFAULT_BUDGET, parse_budget
 from ..counts.chunk_counts import ChunkCounts
-from ..training.choice import Material
-from ..training.exposure import measure
 from ..training.methods import METHODS
 from ..training.recipe import DEFAULT_SPECIAL_TOKENS, Recipe, TooLittleText
-from ..util.progress import progress_bar
 from . import variants
 from .comparison import Comparison
-from .rows import TOTAL, TRAIN, Row, scores
-from .text_set import TextSet
+from .passages import Sample, draws
+from .ranking import Ranking
+from .rows import HELD_OUT, TOTAL, TRAIN
+from .text_set import Reader, TextSet
+from .trials import Trials
 
 if TYPE_CHECKING:
     from tokenizers import Tokenizer
     from transformers import PreTrainedTokenizerBase
 
 _Reference: TypeAlias = "PreTrainedTokenizerBase | Tokenizer | str | os.PathLike[str]"
+
+# The bigram is fitted on so many bytes of text at most, and scored on a third as many.
+_FITTED_BYTES = 30 * 10**6
+_BUDGET_PER_FITTED_BYTE = 32
+_HELD_SHARE = 0.1
 
 
 def compare(
@@ -43,17 +52,24 @@ def compare(
     memory_budget: int | str = DEFAULT_BUDGET,
     progress: bool = True,
 ) -> Comparison:
-    """Train methods on `data` and compare their token counts with plain BPE's.
+    """Train several settings on `data`, measure each against plain BPE, and recommend one.
 
     Args:
         data: Anything that `DHBPETrainer.train` takes. It is read once.
-        methods: Names, each with optional settings: "dh-bpe:overshoot=1.07,1.1:refine".
-        evaluate: Held-out data to measure on, by name. It decides which method wins.
+        vocab_sizes: One size or several. Each gets its own recommendation.
+        methods: Names, each with optional settings: "dh-bpe:overshoot=1.07,1.1:refine". For
+            phrases, add "dh-bpe:chunking=phrases".
+        column: The field of `data` and of `evaluate` that holds the text.
+        evaluate: Held-out data by name, which decides. Without any, a part of `data` is held out.
         references: Hugging Face tokenizers, or their names or folders, to show alongside.
         chunking: That of plain BPE, the yardstick, and of methods that name no other. With
             "phrases", all but the default method use "o200k".
+        special_tokens: They take places in each vocabulary, and are cut out of the text.
         sample: The text that the report colours. By default, the start of the data.
+        memory_budget: As for `DHBPETrainer`.
+        progress: Whether to show progress bars.
     """
+    sample = sample and _as_unicode(sample)
     given = ["bpe", *([methods] if isinstance(methods, str) else methods)]
     asked = variants.parse((m for m in given if not isinstance(m, variants.Extra)), chunking)
     chosen, notes = _possible(given, asked, chunking, [data, *(evaluate or {}).values()])
@@ -78,59 +94,64 @@ def compare(
         name: source if isinstance(source, ChunkCounts) else as_corpus(source, request.anew())
         for name, source in {TRAIN: data, **(evaluate or {})}.items()
     }
-    budget = parse_budget(memory_budget)
     normalize = data.normalize if isinstance(data, ChunkCounts) else None
-    sets = {
-        name: TextSet.read(
-            name, source, chunkings, special_tokens, others, budget, progress, normalize
-        )
-        for name, source in sources.items()
-    }
+    budget = parse_budget(memory_budget)
+    sets = _read(sources, Reader(chunkings, special_tokens, others, budget, progress, normalize))
     for corpus in (source for source in sources.values() if isinstance(source, Corpus)):
         corpus.request.warn_of_idle_options()
     request.warn_of_idle_options()
-    set_bytes = {name: each.size for name, each in sets.items()}
     notes += [f"{name}: {line}" for name, each in sets.items() for line in each.omissions]
-
-    rows: dict[tuple[int, variants.Variant], Row] = {}
-    with progress_bar("Training", progress, len(recipes), "vocabulary") as bar:
-        for own_chunking in chunkings:
-            keys = [key for key in recipes if key[1].chunking == own_chunking]
-            material = None
-            for size, variant in keys:
-                if not material or has_spans(own_chunking):  # whose sample depends on the size
-                    material = recipes[size, variant].prepare(sets[TRAIN].counts[own_chunking])
-                    notes += [line for line in material.notes if line not in notes]
-                label = variant.label(words_chunking(chunking))
-                try:
-                    row, shortage = _train(recipes[size, variant], material, label)
-                except TooLittleText:
-                    if variant in asked:
-                        raise
-                    row = None
-                bar.update()
-                if row is None or (shortage and variant not in asked):
-                    notes.append(f"{label} is left out at {size:,}: there is too little text.")
-                    continue
-                notes += [f"{label} at {size:,}: {line}" for line in shortage]
-                tokens = dict(_measure(row, sets, own_chunking))
-                yardstick = rows.get((size, chosen[0])) or replace(
-                    row, scores=scores(tokens, set_bytes, None)
-                )
-                rows[size, variant] = replace(row, scores=scores(tokens, set_bytes, yardstick))
-
-    ordered = [rows[key] for key in recipes if key in rows]
-    for label, tokenizer in others.items():
-        tokens = {name: each.reference_tokens[label] for name, each in sets.items()}
-        nearest = min(sizes, key=lambda size: abs(size - len(tokenizer)))
-        ordered.append(
-            Row(label, len(tokenizer), scores(tokens, set_bytes, rows[nearest, chosen[0]]))
-        )
+    for label, size in ((label, len(tokenizer)) for label, tokenizer in others.items()):
+        nearest = min(sizes, key=lambda own: abs(own - size))
         notes.append(
-            f"{label} has a vocabulary of {len(tokenizer):,}; its gain is against BPE at "
-            f"{nearest:,}."
+            f"{label} has a vocabulary of {size:,}; its gain is against BPE at {nearest:,}."
         )
-    return Comparison(ordered, set_bytes, sample or list(sets.values())[-1].sample, notes)
+    sample = sample or sets[list(sources)[-1]].start
+
+    def result(sets: Mapping[str, TextSet]) -> Comparison:
+        trials = Trials(sets, normalize)
+        rows = trials.train(recipes, asked, words_chunking(chunking), progress)
+        rows += [trials.reference(label, tokenizer) for label, tokenizer in others.items()]
+        set_bytes = {name: each.size for name, each in sets.items()}
+        held_out = [name for name in sets if name != TRAIN and not _repeats(sets, name)]
+        return Comparison(Ranking(rows, set_bytes, held_out), sample, notes + trials.notes)
+
+    if evaluate or HELD_OUT not in sets:
+        return result(sets)
+    if sets[HELD_OUT].size < sets[TRAIN].size:  # or else nearly all of it is copies of a passage
+        with suppress(TooLittleText):
+            return result(sets)
+    notes.append("There is too little distinct text to hold any out.")
+    return result({TRAIN: sets[TRAIN].plus(sets[HELD_OUT], budget)})
+
+
+def _as_unicode(sample: str) -> str:
+    mended = re.sub("[\ud800-\udfff]", "\ufffd", sample)
+    if mended != sample:
+        warnings.warn("The sample has lone surrogates. The report shows U+FFFD.", stacklevel=3)
+    return mended
+
+
+def _read(sources: Mapping[str, Corpus | ChunkCounts], reader: Reader) -> dict[str, TextSet]:
+    """If there is only the training text, a part of it becomes a set of its own."""
+    fitted = min(_FITTED_BYTES, reader.budget // _BUDGET_PER_FITTED_BYTE)
+    scored = fitted // 3 // max(len(sources) - 1, 1)
+    held = Sample(scored, _HELD_SHARE) if len(sources) == 1 else None
+    sets = {
+        name: reader.read(name, source, fitted if name == TRAIN else scored, held)
+        for name, source in sources.items()
+    }
+    if held and len(held.passages):
+        part = as_corpus(held.passages.chunks, Request())
+        sets[HELD_OUT] = replace(reader, progress=False).read(HELD_OUT, part, scored)
+    return sets
+
+
+def _repeats(sets: Mapping[str, TextSet], name: str) -> bool:
+    """Whether most of this set is in the training text too, as far as their samples show."""
+    own, known = sets[name].passages, draws(sets[TRAIN].passages)
+    numbers, sizes = draws(own), own.sizes()
+    return 2 * sizes[np.isin(numbers, known)].sum() > sizes[numbers <= known.max(initial=0)].sum()
 
 
 def _possible(
@@ -159,29 +180,3 @@ def _reference(given: _Reference) -> tuple[str, "PreTrainedTokenizerBase"]:
     if not callable(given):  # a `tokenizers.Tokenizer`
         given = PreTrainedTokenizerFast(tokenizer_object=given)
     return given.name_or_path or f"{type(given).__name__} of {len(given):,}", given
-
-
-def _train(recipe: Recipe, material: Material, label: str) -> tuple[Row, list[str]]:
-    """Its time includes the part of the shared BPE run that it needs, whoever ran that."""
-    merges = material.merges
-    merges.furthest, start = 0, time.perf_counter() - merges.seconds_for(len(merges.counts))
-    choice = recipe.choose(material)
-    own = time.perf_counter() - start - merges.seconds_for(len(merges.counts))
-    row = Row(
-        label,
-        recipe.vocab_size,
-        {},
-        recipe.settings.options() | {"chunking": recipe.chunking},
-        float(choice.selection.overshoot) if choice.selection.overshoot else None,
-        own + merges.seconds_for(merges.furthest),
-        recipe.vocabulary(material, choice.learned)[0],
-    )
-    return row, choice.shortage()
-
-
-def _measure(row: Row, sets: Mapping[str, TextSet], chunking: str) -> Iterator[tuple[str, int]]:
-    assert row.vocabulary
-    segmenter = row.vocabulary.segmenter()
-    for name, each in sets.items():
-        parts = each.tables(chunking)
-        yield name, sum(int(measure(segmenter, part).sum()) for part in parts)

@@ -5,97 +5,112 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from ..util.atomic import PathLike, new_file
-from . import display
-from .ranking import Finding, Ranking
-from .rows import TOTAL, Row
+from . import conclusion, display
+from .ranking import Ranking
+from .rows import TOTAL, TRAIN, Row
+from .tables import tables
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """What each method gives. Print it for a table, or use `to_dict` or `save_report`."""
+    """What `compare` returns. Print it for the tables and the recommendation."""
 
-    _rows: Sequence[Row]
-    _set_bytes: Mapping[str, float]
+    _ranking: Ranking
     _sample: str
     _notes: Sequence[str]
     # By chunking, the arguments with which `dhbpe train` reads the same data, where known.
     _inputs: Mapping[str, Sequence[str]] | None = None
 
-    @property
-    def _ranking(self) -> Ranking:
-        return Ranking(self._rows, list(self._set_bytes))
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_rows" in state:  # pickled by a release in which all other sets were held out
+            sizes = state.pop("_set_bytes")
+            held_out = [name for name in sizes if name != TRAIN]
+            state["_ranking"] = Ranking(state.pop("_rows"), sizes, held_out)
+        vars(self).update(state)
 
-    def _findings(self) -> list[Finding]:
-        return list(self._ranking.findings(self._inputs or {}))
-
-    def _set_names(self) -> list[str]:
-        return [*self._set_bytes, TOTAL][: None if len(self._set_bytes) > 1 else 1]
+    def _findings(self) -> list[conclusion.Finding]:
+        return list(conclusion.findings(self._ranking, self._inputs or {}))
 
     def _remarks(self) -> list[str]:
-        best = [
-            f"Best of {count} settings at {row.vocab_size:,}: {row.label}"
-            for row, count in self._ranking.best_of_families()
-            if count > 1
-        ]
-        return [*best, *self._notes]
+        return [*conclusion.best_settings(self._ranking), *self._all_notes()]
 
-    def _cells(self, name: str) -> list[list[str]]:
-        return [["method", "size", "tokens", "bytes/token", "gain", "training"]] + [
-            [
-                row.label,
-                f"{row.vocab_size:,}",
-                f"{(score := row.scores[name]).tokens:,}",
-                f"{score.bytes_per_token:.3f}",
-                "" if score.gain is None else f"{score.gain:+.3f}%",
-                "" if row.seconds is None else f"{row.seconds:.1f} s",
-            ]
-            for row in self._rows
-        ]
+    def _all_notes(self) -> list[str]:
+        return [*conclusion.sets_without_a_say(self._ranking), *self._notes]
 
     def __str__(self) -> str:
-        tables = [
-            f"{display.printable(name)}\n{display.table(self._cells(name))}"
-            for name in self._set_names()
+        ranking = self._ranking
+        # The table that decides comes last, next to the conclusion.
+        texts = [
+            f"{display.printable(each.name)} ({each.role})\n"
+            f"{display.table(each.cells(ranking, ranking.rows))}"
+            for each in reversed(list(tables(ranking)))
         ]
-        conclusion = [
-            line
-            for each in self._findings()
-            for line in [each.sentence] + [f"  {each.command}"] * bool(each.command)
-        ]
-        blocks = self._remarks(), conclusion + self._ranking.cautions()
-        texts = ("\n".join(map(display.printable, lines)) for lines in blocks if lines)
-        return "\n\n".join([*tables, *texts])
+        texts.append("\n".join(map(display.printable, self._remarks())))
+        for each in self._findings():
+            command = each.command and f"  {display.runnable(each.command)}"
+            sentences = display.printable(each.sentence), command, each.alternative
+            texts.append("\n".join(filter(None, sentences)))
+        return "\n\n".join(filter(None, [*texts, " ".join(conclusion.cautions(ranking))]))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `dhbpe compare --json` prints it."""
-        best = [row for row, _ in self._ranking.best_of_families()]
-        winners = self._ranking.winners()
+        ranking = self._ranking
+        best, winners = list(map(ranking.best, ranking.families())), ranking.winners()
         names = ("label", "vocab_size", "settings", "overshoot_used", "seconds")
         rows = [
             {name: getattr(row, name) for name in names}
-            | {
-                "best": row in best,
-                "winner": row in winners,
-                "scores": {key: asdict(score) for key, score in row.scores.items()},
-            }
-            for row in self._rows
+            | {"best": row in best, "winner": row in winners}
+            | self._figures(row)
+            for row in ranking.rows
         ]
-        sizes = {name: round(size) for name, size in self._set_bytes.items()}
-        conclusion = list(map(asdict, self._findings()))
-        return {"bytes": sizes, "rows": rows, "notes": list(self._notes), "conclusion": conclusion}
+        return {
+            "bytes": {name: round(size) for name, size in ranking.set_bytes.items()},
+            "held_out": list(ranking.held_out),
+            "yardstick": conclusion.yardstick(ranking),
+            "rows": rows,
+            "notes": self._all_notes(),
+            "conclusion": list(map(asdict, self._findings())),
+        }
+
+    def _figures(self, row: Row) -> dict[str, Any]:
+        ranking = self._ranking
+        sets = {name: [name] for name in ranking.set_bytes} | {TOTAL: list(ranking.set_bytes)}
+        figures = {name: asdict(ranking.figures(row, own)) for name, own in sets.items()}
+        return {
+            "scores": {
+                name: {key: own[key] for key in ("tokens", "bytes_per_token", "gain")}
+                for name, own in figures.items()
+            },
+            "bits_per_byte": ranking.figures(row).bits_per_byte,
+            "bits_per_byte_by_set": {
+                name: figures[name]["bits_per_byte"] for name in ranking.held_out
+            },
+            "deciding": asdict(ranking.figures(row)),
+        }
 
     def save_report(self, path: PathLike) -> None:
         """Write one self-contained HTML page."""
         from .page import render
 
-        tables = {name: self._cells(name) for name in self._set_names()}
-        page = render(self._ranking, self._findings(), tables, self._remarks(), self._sample)
+        page = render(self._ranking, self._findings(), self._remarks(), self._sample)
         with new_file(path) as partial:
             partial.write_bytes(page.encode())
 
 
 def from_command(
-    comparison: Comparison, inputs: Mapping[str, Sequence[str]], notes: Sequence[str]
+    comparison: Comparison, inputs: Mapping[str, Sequence[str]], leaks: Mapping[str, str]
 ) -> Comparison:
-    """With what only the command knows: how its data was named, and what is amiss with that."""
-    return replace(comparison, _inputs=inputs, _notes=[*comparison._notes, *notes])  # noqa: SLF001
+    """With what only the command knows: how its data was named, and for each set that has a
+    training file among its own, that file."""
+    ranking, notes = comparison._ranking, comparison._notes  # noqa: SLF001
+    return replace(
+        comparison,
+        _ranking=replace(
+            ranking, held_out=[name for name in ranking.held_out if name not in leaks]
+        ),
+        _notes=[
+            *notes,
+            *(f"{file} is a training file. Move it elsewhere." for file in leaks.values()),
+        ],
+        _inputs=inputs,
+    )

@@ -1,5 +1,6 @@
 """Showing users' text safely: tokens, names and tables."""
 
+import os
 import unicodedata
 from collections.abc import Sequence
 
@@ -14,6 +15,19 @@ def printable(text: str | bytes) -> str:
 def _escape(char: str) -> str:
     # \x85 would read as a lone byte, so such characters get the long form.
     return f"\\u{ord(char):04x}" if "\x80" <= char <= "\xff" else ascii(char)[1:-1]
+
+
+def runnable(command: str) -> str:
+    """A command from `shlex.join`, which shows no control character and still runs in a shell."""
+
+    def shown(char: str) -> str:
+        # A browser may turn a no-break space into a plain one when it is copied.
+        if char.isprintable() or (unicodedata.category(char) == "Zs" and char != "\xa0"):
+            return char
+        octal = "".join(f"\\{byte:03o}" for byte in os.fsencode(char))
+        return f"'$'{octal}''"  # it stands within single quotes, which this closes and reopens
+
+    return "".join(map(shown, command))
 
 
 def quoted(token: bytes) -> str:

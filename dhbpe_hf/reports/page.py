@@ -1,100 +1,79 @@
 """The report: one HTML page with no script and no link to anything outside it."""
 
-import base64
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import jinja2
 
-from ..encoding.encoder import Model, compile_encoder
-from ..saved.text_stages import Splitting
-from ..saved.tokenizer_json import build
 from ..util.wording import counted
-from ..vocabulary import Vocabulary
-from . import markup, plots
-from .display import printable
-from .ranking import Finding, Ranking
-from .rows import TRAIN, Row
+from . import charts, glossary, markup
+from .conclusion import Finding, cautions, yardstick
+from .display import printable, runnable
+from .ranking import Ranking
+from .rows import TOTAL, Row, Trained
+from .tables import tables
 
 _LISTED = 60
 
 
 def render(
-    ranking: Ranking,
-    findings: Sequence[Finding],
-    tables: Mapping[str, list[list[str]]],
-    remarks: Sequence[str],
-    sample: str,
+    ranking: Ranking, findings: Sequence[Finding], remarks: Sequence[str], sample: str
 ) -> str:
-    trained = [row for row, _ in ranking.best_of_families() if row.vocabulary]
-    set_names = [*ranking.held_out, TRAIN]
-    sizes = [
-        _size_section([row for row in trained if row.vocab_size == size], set_names, sample)
-        for size in dict.fromkeys(row.vocab_size for row in trained)
-    ]
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("dhbpe_hf.reports", "."), autoescape=True
     )
-    filters = printable, counted, markup.breakable, markup.coloured, markup.visible
+    filters = printable, runnable, counted, markup.breakable, markup.coloured, markup.visible
     pages.filters |= {function.__name__: function for function in filters}
-    pages.filters |= {"image": _image, "number": "{:,}".format}
-    template = pages.get_template("page.html.jinja")
-    return template.render(
+    pages.filters["number"] = "{:,}".format
+    return pages.get_template("page.html.jinja").render(
         ranking=ranking,
+        yardstick=yardstick(ranking),
         findings=findings,
-        sizes=sizes,
-        ablations=list(plots.ablations(ranking)),
-        tables=tables,
+        cautions=cautions(ranking),
         remarks=remarks,
+        sizes=[_size_section(ranking, winner, sample) for winner in ranking.winners()],
+        ablations=list(charts.ablations(ranking)),
+        tables=list(tables(ranking)),
+        terms=glossary.terms(ranking),
     )
 
 
-def _image(svg: bytes) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+def _size_section(ranking: Ranking, winner: Row, sample: str) -> dict[str, Any]:
+    """The best row stands for its family, and the recommended one comes first."""
+    rivals = ranking.rivals(winner)
+    rows = [row for row in map(ranking.best, ranking.families()) if row in rivals]
+    rows.sort(key=lambda row: row is not winner)
+    shown = [row for row in rows if row is not rivals[0]] or rows
+    gains = [
+        (table, {row.label: ranking.figures(row, table.sets).gain for row in shown})
+        for table in tables(ranking)
+        if table.name != TOTAL
+    ]
+    scale = [gain for _, own in gains for gain in own.values()]
+    changes = {row.label: ranking.figures(row).bits_change or 0.0 for row in shown}
+    return {
+        "size": winner.vocab_size,
+        "winner": winner.label,
+        "rows": [row for row in ranking.rows if ranking.rivals(row) == rivals],
+        "gains": [(table, charts.bars(own, winner.label, scale)) for table, own in gains],
+        "scores": charts.bars(changes, winner.label),
+        "methods": _methods({row.label: row.trained for row in rows if row.trained}, sample),
+    }
 
 
-def _size_section(rows: Sequence[Row], set_names: Sequence[str], sample: str) -> dict[str, Any]:
-    vocabularies = [row.vocabulary for row in rows if row.vocabulary]
-    learned = [set(vocabulary.tokens[256:]) for vocabulary in vocabularies]
+def _methods(trained: dict[str, Trained], sample: str) -> list[dict[str, Any]]:
+    learned = [set(each.vocabulary.tokens[256:]) for each in trained.values()]
     methods = []
-    for row, vocabulary, own in zip(rows, vocabularies, learned):
+    for (label, each), own in zip(trained.items(), learned):
         alone = own.difference(*(other for other in learned if other is not own))
-        by_use = sorted(zip(vocabulary.bonuses, vocabulary.tokens), reverse=True)
+        by_use = sorted(zip(each.vocabulary.bonuses, each.vocabulary.tokens), reverse=True)
+        encoder = each.encoder()
+        ids = encoder.encode(sample, allowed_special="all")
         methods.append({
-            "label": row.label,
+            "label": label,
             "shared": [100 * len(own & other) / max(len(own), 1) for other in learned],
             "alone": len(alone),
             "examples": [token for _, token in by_use if token in alone][:_LISTED],
-            "sample": _sample_tokens(vocabulary, row.chunking, sample),
+            "sample": list(map(encoder.decode_single_token_bytes, ids)),
         })  # fmt: skip
-    return {
-        "size": rows[0].vocab_size,
-        "gains": _bars(rows[1:] or rows, set_names),
-        "methods": methods,
-    }
-
-
-def _bars(rows: Sequence[Row], set_names: Sequence[str]) -> dict[str, list[dict[str, Any]]]:
-    """For each set, a bar for each method. All share one scale, in percent of a chart's width."""
-    gains = {name: [row.scores[name].gain or 0.0 for row in rows] for name in set_names}
-    low, high = (pick(0, *map(pick, gains.values())) for pick in (min, max))
-    scale = 100 / (high - low or 1)
-    return {
-        name: [
-            {
-                "label": row.label,
-                "gain": gain,
-                "is_best": gain == max(values) > 0,
-                "zero": -low * scale,
-                "start": (min(gain, 0) - low) * scale,
-                "width": abs(gain) * scale,
-            }
-            for row, gain in zip(rows, values)
-        ]
-        for name, values in gains.items()
-    }
-
-
-def _sample_tokens(vocabulary: Vocabulary, chunking: str, sample: str) -> list[bytes]:
-    encoder = compile_encoder(build(vocabulary, Splitting(chunking)), Model(vocabulary))
-    return [vocabulary.tokens[number] for number in encoder.encode_ordinary(sample)]
+    return methods

@@ -1,106 +1,89 @@
-"""Which rows of a comparison win, and how to train them."""
+"""Which rows of a comparison are recommended, and the figures that this rests on."""
 
-import json
-import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from ..chunking import DEFAULT_CHUNKING
-from ..training.methods import resolve_settings
 from ..training.record import gain
 from .rows import TRAIN, Row
-from .variants import Variant
 
-_NO_HELD_OUT = (
-    "No text is held out, and a vocabulary can fit its own training text too well. Add some with "
-    "--eval FILE (evaluate=)."
-)
-_NOT_QUALITY = "This counts tokens only. Fewer tokens do not by themselves make a better model."
+# Bigram scores within this many percent of the best count as a tie, which tokens then settle.
+TOLERANCE = 0.5
 
 
 @dataclass(frozen=True)
-class Finding:
-    sentence: str
-    command: str = ""
-    python: str = ""
+class Figures:
+    """Of one row on some of the sets. Percentages are against plain BPE of the same size."""
+
+    tokens: int
+    bytes_per_token: float
+    gain: float
+    bits_per_byte: float | None
+    bits_change: float | None  # lower is better
 
 
 @dataclass(frozen=True)
 class Ranking:
-    """By the tokens of all held-out sets together, or of the training text if there is none."""
+    """By all held-out sets together, or by the tokens of the training text if there is none."""
 
     rows: Sequence[Row]
-    set_names: Sequence[str]
-
-    @property
-    def held_out(self) -> list[str]:
-        return [name for name in self.set_names if name != TRAIN]
+    set_bytes: Mapping[str, float]
+    held_out: Sequence[str]
 
     @property
     def text(self) -> str:
         return "the held-out text" if self.held_out else "the training text"
 
-    def tokens(self, row: Row) -> int:
-        return sum(row.scores[name].tokens for name in self.held_out or [TRAIN])
+    @property
+    def sizes(self) -> list[int]:
+        return list(dict.fromkeys(row.vocab_size for row in self.rows if row.settings))
 
-    def gain(self, row: Row) -> float:
-        """Against plain BPE, which is the first row of each size."""
-        return gain(self.tokens(row), self.tokens(self._trained()[row.vocab_size][0]))
+    def rivals(self, row: Row) -> list[Row]:
+        """The trained rows of its size, or of the nearest. Plain BPE is the first."""
+        size = min(self.sizes, key=lambda size: abs(size - row.vocab_size))
+        return [each for each in self.rows if each.settings and each.vocab_size == size]
 
-    def best_of_families(self) -> Iterator[tuple[Row, int]]:
-        """For each size and family: its best row, and of how many."""
-        groups: dict[tuple[int, str], list[Row]] = {}
-        for row in self.rows:
-            groups.setdefault((row.vocab_size, row.family), []).append(row)
-        for rows in groups.values():
-            yield min(rows, key=self.tokens), len(rows)
+    def figures(self, row: Row, names: Sequence[str] = ()) -> Figures:
+        """On these sets together, or else on those that decide."""
+        names, bpe = names or self.held_out or [TRAIN], self.rivals(row)[0]
+        tokens, bpe_tokens = (sum(each.tokens[name] for name in names) for each in (row, bpe))
+        bits, bpe_bits = self._bits(row, names), self._bits(bpe, names)
+        return Figures(
+            tokens,
+            sum(self.set_bytes[name] for name in names) / max(tokens, 1),
+            gain(tokens, bpe_tokens),
+            bits,
+            100 * (bits / bpe_bits - 1) if bits and bpe_bits else None,
+        )
+
+    def _bits(self, row: Row, names: Sequence[str]) -> float | None:
+        """Each set weighs as much as it has text. One that is counts has no score to add."""
+        sizes = {name: self.set_bytes[name] for name in names if name in row.bits_per_byte}
+        if not any(sizes.values()) or not set(names) <= set(self.held_out):
+            return None
+        return sum(row.bits_per_byte[name] * sizes[name] for name in sizes) / sum(sizes.values())
+
+    @property
+    def has_scores(self) -> bool:
+        return self.figures(self.rows[0]).bits_per_byte is not None
+
+    def behind_best(self, row: Row) -> float:
+        """By how many percent its bigram score is worse than the best of its size."""
+        own, *others = (self.figures(each).bits_per_byte or 1 for each in (row, *self.rivals(row)))
+        return 100 * (own / min(others) - 1)
+
+    def best(self, rows: Sequence[Row]) -> Row:
+        return min(
+            rows, key=lambda row: (self.behind_best(row) > TOLERANCE, self.figures(row).tokens)
+        )
 
     def winners(self) -> list[Row]:
         """One for each size. A reference is none, since it was trained on other text."""
-        return [min(rows, key=self.tokens) for rows in self._trained().values()]
+        firsts = {row.vocab_size: row for row in self.rows if row.settings}
+        return [self.best(self.rivals(row)) for row in firsts.values()]
 
-    def _trained(self) -> dict[int, list[Row]]:
-        sizes: dict[int, list[Row]] = {}
+    def families(self) -> Iterator[list[Row]]:
+        """The rows of each size and family."""
+        groups: dict[tuple[int, str], list[Row]] = {}
         for row in self.rows:
-            if row.settings:
-                sizes.setdefault(row.vocab_size, []).append(row)
-        return sizes
-
-    def findings(self, inputs: Mapping[str, Sequence[str]]) -> Iterator[Finding]:
-        """`inputs` has, by chunking, the arguments that make `dhbpe train` read the same data."""
-        winners = self.winners()
-        for winner in winners:
-            start = f"At a vocabulary of {winner.vocab_size:,}, {winner.label} wins on {self.text}"
-            yield Finding(f"{start}, {self._margin(winner)}.", *_training(winner, inputs))
-        for row in self.rows:
-            nearest = min(winners, key=lambda winner: abs(winner.vocab_size - row.vocab_size))
-            if not row.settings and (lead := gain(self.tokens(row), self.tokens(nearest))) > 0:
-                yield Finding(
-                    f"The reference {row.label}, with a vocabulary of {row.vocab_size:,}, needs "
-                    f"{lead:.2f}% fewer tokens than the winner at {nearest.vocab_size:,}."
-                )
-
-    def cautions(self) -> list[str]:
-        return [_NO_HELD_OUT] * (not self.held_out) + [_NOT_QUALITY]
-
-    def _margin(self, row: Row) -> str:
-        if not (saved := self.gain(row)):
-            return "where no other method needs fewer tokens"
-        return f"with {saved:.{2 if saved >= 0.01 else 4}f}% fewer tokens than plain BPE"
-
-
-def _training(row: Row, inputs: Mapping[str, Sequence[str]]) -> tuple[str, str]:
-    """The command and the Python call, with only what differs from their defaults."""
-    settings = row.settings or {}
-    defaults = resolve_settings(settings["method"], chunking=row.chunking)
-    usual = Variant(defaults, DEFAULT_CHUNKING).options() | {"method": resolve_settings().method}
-    words = ["dhbpe", "train", *inputs.get(row.chunking, ["FILES"])]
-    words += ["-o", f"tokenizer-{row.vocab_size}-{row.chunking}"]
-    words += ["--vocab-size", str(row.vocab_size)]
-    keywords = [str(row.vocab_size)]
-    for name, value in settings.items():
-        if value not in (None, usual[name]):
-            flag = ("--no-" if value is False else "--") + name.replace("_", "-")
-            words += [flag] if isinstance(value, bool) else [flag, str(value)]
-            keywords.append(f"{name}={json.dumps(value) if isinstance(value, str) else value}")
-    return shlex.join(words), f"DHBPETrainer({', '.join(keywords)})"
+            groups.setdefault((row.vocab_size, row.family), []).append(row)
+        return iter(groups.values())

@@ -4,34 +4,69 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..training.record import gain
+from ..chunking import has_spans
+from ..encoding.encoder import Encoder, Model, compile_encoder
+from ..saved.text_stages import Splitting
+from ..saved.tokenizer_json import build
 from ..vocabulary import Vocabulary
 
-TRAIN, TOTAL = "train", "total"
+# TOTAL is all the sets together, and HELD_OUT the part that is set aside where none is given.
+TRAIN, TOTAL, HELD_OUT = "train", "total", "held-out"
+
+
+class Score:
+    """Only the pickles of earlier releases have these."""
 
 
 @dataclass(frozen=True)
-class Score:
-    tokens: int
-    bytes_per_token: float
-    gain: float | None  # percent, against plain BPE of the same size
+class Trained:
+    """All that decides how a row cuts a text."""
+
+    vocabulary: Vocabulary
+    chunking: str
+    special_tokens: tuple[str, ...]
+    nfc: bool
+
+    def encoder(self) -> Encoder:
+        """A new one for each use, since its caches are large."""
+        document = build(self.vocabulary, Splitting(self.chunking), self.nfc)
+        flags = dict.fromkeys(["lstrip", "rstrip", "single_word", "normalized"], False)
+        document["added_tokens"] = [
+            {"id": number, "content": token, "special": True, **flags}
+            for number, token in enumerate(self.special_tokens, len(self.vocabulary.tokens))
+        ]
+        return compile_encoder(document, Model(self.vocabulary))
 
 
 @dataclass(frozen=True)
 class Row:
-    """One vocabulary. A reference tokenizer has no settings, time or vocabulary."""
+    """One vocabulary. A reference tokenizer has only the first four."""
 
     label: str
     vocab_size: int
-    scores: dict[str, Score]
+    tokens: Mapping[str, int]  # by set
+    bits_per_byte: Mapping[str, float]  # the bigram score, by set, where there is one
     settings: dict[str, Any] | None = None
     overshoot_used: float | None = None
     seconds: float | None = None
-    vocabulary: Vocabulary | None = field(default=None, repr=False)
+    trained: Trained | None = field(default=None, repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "scores" in state:  # pickled by a release without bigram scores
+            scores, vocabulary = state.pop("scores"), state.pop("vocabulary")
+            state["tokens"] = {name: score.tokens for name, score in scores.items()}
+            state["bits_per_byte"] = {}
+            if vocabulary:
+                state["trained"] = Trained(vocabulary, state["settings"]["chunking"], (), False)
+        vars(self).update(state)
 
     @property
     def chunking(self) -> str:
         return (self.settings or {})["chunking"]
+
+    @property
+    def has_phrases(self) -> bool:
+        return has_spans(self.chunking)
 
     @property
     def family(self) -> str:
@@ -40,17 +75,3 @@ class Row:
             return self.label
         parts = [part for part in self.label.split(":") if part.startswith(("refine", "chunking"))]
         return ":".join([self.settings["method"], *parts])
-
-
-def scores(
-    tokens: Mapping[str, int], sizes: Mapping[str, float], bpe: Row | None
-) -> dict[str, Score]:
-    tokens, sizes = {**tokens, TOTAL: sum(tokens.values())}, {**sizes, TOTAL: sum(sizes.values())}
-    return {
-        name: Score(
-            count,
-            sizes[name] / max(count, 1),
-            gain(count, bpe.scores[name].tokens) if bpe else None,
-        )
-        for name, count in tokens.items()
-    }

@@ -1,8 +1,7 @@
 """One pass over a text that gathers all that a comparison needs of it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
@@ -10,25 +9,27 @@ import pyarrow as pa
 from ..chunking import has_spans, words_chunking
 from ..corpus.corpus import Corpus
 from ..counts.chunk_counts import ChunkCounts, from_tables, sampling_note, tables_of, totals_of
-from ..counts.counting import count_chunkings
+from ..counts.counting import Texts, count_chunkings
 from ..counts.span_sample import words_of
 from ..counts.spilling import SpillingCounter
 from ..counts.table import Table
+from .passages import Sample, passages_of
 
 if TYPE_CHECKING:
     from transformers import PreTrainedTokenizerBase
 
-_SAMPLE_CHARACTERS = 600
+_START_CHARACTERS = 600
 
 
 @dataclass
 class TextSet:
     counts: dict[str, ChunkCounts]  # by chunking
     reference_tokens: dict[str, int] = field(default_factory=dict)
-    sample: str = ""
+    start: str = ""
     omissions: Sequence[str] = ()
     # Counts of spans are a sample, which will do for training but not for measuring.
-    all_spans: dict[str, SpillingCounter] = field(default_factory=dict)
+    all_spans: dict[str, list[SpillingCounter]] = field(default_factory=dict)
+    passages: Table = field(default_factory=lambda: Table.of([], []))  # none from counts
 
     @property
     def size(self) -> float:
@@ -36,60 +37,98 @@ class TextSet:
 
     def tables(self, chunking: str) -> Iterator[Table]:
         if chunking in self.all_spans:
-            return self.all_spans[chunking].parts()
+            return (part for counter in self.all_spans[chunking] for part in counter.parts())
         return tables_of(self.counts[chunking])
 
-    @classmethod
+    def plus(self, other: "TextSet", budget: int) -> "TextSet":
+        return replace(
+            self,
+            counts={
+                chunking: ChunkCounts.merge([own, other.counts[chunking]], memory_budget=budget)
+                for chunking, own in self.counts.items()
+            },
+            reference_tokens={
+                label: own + other.reference_tokens[label]
+                for label, own in self.reference_tokens.items()
+            },
+            all_spans={key: own + other.all_spans[key] for key, own in self.all_spans.items()},
+        )
+
+
+@dataclass(frozen=True)
+class Reader:
+    """What all the sets of one comparison are read with."""
+
+    chunkings: Sequence[str]
+    special_tokens: Sequence[str]
+    references: Mapping[str, "PreTrainedTokenizerBase"]
+    budget: int
+    progress: bool
+    normalize: str | None
+
     def read(
-        cls,
-        name: str,
-        source: Corpus | ChunkCounts,
-        chunkings: Sequence[str],
-        special_tokens: Sequence[str],
-        references: Mapping[str, "PreTrainedTokenizerBase"],
-        budget: int,
-        progress: bool,
-        normalize: str | None,
-    ) -> "TextSet":
+        self, name: str, source: Corpus | ChunkCounts, capacity: int, held: Sample | None = None
+    ) -> TextSet:
+        """With `capacity` bytes of its passages. The text that `held` takes is no part of it."""
         if isinstance(source, ChunkCounts):
-            words = words_chunking(source.chunking)
-            if references or not set(chunkings) <= {source.chunking, words}:
-                raise ValueError(
-                    f"{name} is counts with the chunking {source.chunking!r}. A reference "
-                    "tokenizer or another chunking needs the text itself."
-                )
-            self = cls({source.chunking: source}, omissions=sampling_note(source))
-            if words != source.chunking:
-                within = (words_of(spans, words) for spans in tables_of(source))
-                facts = source.special_tokens, totals_of(source)
-                self.counts[words] = from_tables(
-                    within, words, *facts, budget, None, source.normalize
-                )
-            return self
-        self = cls({}, dict.fromkeys(references, 0))
-        for chunking in filter(has_spans, chunkings):
-            self.all_spans[chunking] = SpillingCounter(budget // 4, chunking, special_tokens)
-        observe = partial(self._observe, references)
-        given = special_tokens, budget, progress, observe, normalize
-        self.counts = count_chunkings(source, chunkings, *given)
-        source.read_log.tell(progress)
-        for counter in self.all_spans.values():
+            return self._of_counts(name, source)
+        result, sample = TextSet({}, dict.fromkeys(self.references, 0)), Sample(capacity)
+        for chunking in filter(has_spans, self.chunkings):
+            counter = SpillingCounter(self.budget // 4, chunking, self.special_tokens)
+            result.all_spans[chunking] = [counter]
+
+        def counted(stream: Texts) -> Texts:
+            for texts, passages in self._with_passages(stream, result, held):
+                yield texts  # first, since counting can name the file of a text that is too long
+                sample.add(passages)
+                self._observe(result, texts)
+
+        given = self.special_tokens, self.budget, self.progress, counted, self.normalize
+        result.counts = count_chunkings(source, self.chunkings, *given)
+        source.read_log.tell(self.progress)
+        for (counter,) in result.all_spans.values():
             counter.finish()
-        totals = totals_of(self.counts[chunkings[0]])
+        totals = totals_of(result.counts[self.chunkings[0]])
         if not totals.bytes:
             raise ValueError(f"{name} has no text. Check its files and the column.")
-        self.omissions = totals.omissions()
-        return self
+        sample.trim()
+        return replace(result, omissions=totals.omissions(), passages=sample.passages)
 
-    def _observe(
-        self, references: Mapping[str, "PreTrainedTokenizerBase"], texts: pa.LargeStringArray
-    ) -> None:
+    def _with_passages(
+        self, stream: Texts, result: TextSet, held: Sample | None
+    ) -> Iterator[tuple[pa.LargeStringArray, Table]]:
+        for texts in stream:
+            if not result.start:
+                result.start = "\n".join(texts[:8].to_pylist())[:_START_CHARACTERS].strip()
+            passages = passages_of(texts, self.special_tokens)
+            if held:
+                passages = held.add(passages)
+            yield passages.chunks if held else texts, passages
+        if held:
+            passages = held.trim()
+            yield passages.chunks, passages
+
+    def _observe(self, result: TextSet, texts: pa.LargeStringArray) -> None:
         if not len(texts):  # a stock tokenizer fails on an empty batch
             return
-        for counter in self.all_spans.values():
+        for (counter,) in result.all_spans.values():
             counter.add_texts(texts)
-        for label, tokenizer in references.items():
+        for label, tokenizer in self.references.items():
             encoded = tokenizer(texts.to_pylist(), add_special_tokens=False, verbose=False)
-            self.reference_tokens[label] += sum(map(len, encoded["input_ids"]))
-        if not self.sample:
-            self.sample = "\n".join(texts[:8].to_pylist())[:_SAMPLE_CHARACTERS].strip()
+            result.reference_tokens[label] += sum(map(len, encoded["input_ids"]))
+
+    def _of_counts(self, name: str, source: ChunkCounts) -> TextSet:
+        words = words_chunking(source.chunking)
+        if self.references or not set(self.chunkings) <= {source.chunking, words}:
+            raise ValueError(
+                f"{name} is counts with the chunking {source.chunking!r}. A reference "
+                "tokenizer or another chunking needs the text itself."
+            )
+        result = TextSet({source.chunking: source}, omissions=sampling_note(source))
+        if words != source.chunking:
+            within = (words_of(spans, words) for spans in tables_of(source))
+            facts = source.special_tokens, totals_of(source)
+            result.counts[words] = from_tables(
+                within, words, *facts, self.budget, None, source.normalize
+            )
+        return result

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import _core
+from ..chunking import words_chunking
 from ..util.wording import counted
 
 # A record has the lowest version that can hold it. 2 adds the setting phrase_share and the fate
@@ -78,6 +79,11 @@ def gain(tokens: int, bpe_tokens: int) -> float:
     return 100 * (1 - tokens / bpe_tokens) if bpe_tokens else 0.0
 
 
+def plain_bpe(chunking: str) -> str:
+    """The name of a yardstick. The chunking is part of it, since it moves a gain by several %."""
+    return f"plain BPE with the {words_chunking(chunking)} chunking"
+
+
 def _special_tokens(summary: Mapping[str, Any]) -> list[str]:
     if "special_tokens" not in summary:  # a record need not have them
         return []
@@ -132,7 +138,8 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
         f"Corpus: {counted(corpus['documents'], 'document')}, {counted(corpus['bytes'], 'byte')}, "
         f"{counted(corpus['distinct_chunks'], 'distinct chunk')}",
         *steps,
-        f"Bytes per token: {summary['bytes_per_token']:.3f}. "
-        f"Gain over plain BPE: {gain(summary['tokens'], summary['bpe_tokens']):.2f}%",
+        f"Bytes per token: {summary['bytes_per_token']:.3f}. Gain over "
+        f"{plain_bpe(settings['chunking'])}, on the training text: "
+        f"{gain(summary['tokens'], summary['bpe_tokens']):.2f}%",
         *map(str, summary["notes"]),
     ]

@@ -1,18 +1,15 @@
 import json
-import os
-import shutil
-import subprocess
-from html.parser import HTMLParser
+import re
 from pathlib import Path
 
 import pytest
 import samples
 
 from dhbpe_hf import DHBPETrainer, compare
+from dhbpe_hf.reports.bigram import Bigram
 from dhbpe_hf.training.methods import METHODS
 
 UNSEEN = samples.corpus(50, seed=7)
-NASTY = "<script>document.title='run'</script><img src=x>\x1b[2J$x^$ 🐍"
 
 
 def test_each_row_is_what_training_that_method_gives(corpus):
@@ -24,6 +21,9 @@ def test_each_row_is_what_training_that_method_gives(corpus):
     assert [row["label"] for row in rows[:6]] == ["bpe", *(m for m in methods if m != "bpe")]
     for row in rows:
         tokenizer = DHBPETrainer(row["vocab_size"], progress=False, **row["settings"]).train(corpus)
+        model = Bigram(tokenizer.encode_flat(corpus), len(tokenizer))
+        bits = model.bits(tokenizer.encode_flat(UNSEEN)) / len("".join(UNSEEN).encode())
+        assert row["bits_per_byte"] == row["bits_per_byte_by_set"]["unseen"] == pytest.approx(bits)
         bpe = rows[0 if row["vocab_size"] == 400 else 6]["scores"]
         for name, texts in {"train": corpus, "unseen": UNSEEN, "total": corpus + UNSEEN}.items():
             tokens = len(tokenizer.encode_flat(texts)[0])
@@ -37,7 +37,7 @@ def test_each_row_is_what_training_that_method_gives(corpus):
 def test_phrases_beside_other_chunkings_get_the_sample_that_training_takes():
     texts, options = samples.corpus(8000), {"memory_budget": "64MB", "progress": False}
     methods = ["dh-bpe:chunking=o200k", "dh-bpe:chunking=phrases"]
-    row = compare(texts, 500, methods, **options).to_dict()["rows"][-1]
+    row = compare(texts, 500, methods, evaluate={"a": UNSEEN}, **options).to_dict()["rows"][-1]
     tokenizer = DHBPETrainer(500, chunking="phrases", **options).train(texts)
     assert row["scores"]["train"]["tokens"] == len(tokenizer.encode_flat(texts)[0])
 
@@ -45,8 +45,8 @@ def test_phrases_beside_other_chunkings_get_the_sample_that_training_takes():
 def test_settings_multiply_and_the_best_is_named(corpus):
     result = compare(corpus, 500, "dh-bpe:ratio=0.3,0.7:protect_spaces=true,false", progress=False)
     rows = result.to_dict()["rows"][1:]
-    best = min(rows, key=lambda row: row["scores"]["total"]["tokens"])
-    assert len(rows) == 4 and [row for row in rows if row["best"]] == [best]
+    (best,) = (row for row in rows if row["best"])
+    assert len(rows) == 4 and best["winner"]
     assert f"Best of 4 settings at 500: {best['label']}" in str(result)
 
 
@@ -66,50 +66,71 @@ def test_the_command_takes_sets_references_and_counts(dhbpe, corpus, saved):
     ]
     expected = len(DHBPETokenizer.from_pretrained(saved()).encode_flat(UNSEEN)[0])
     assert (reference["vocab_size"], reference["scores"]["new"]["tokens"]) == (700, expected)
+    tokenizer = DHBPETokenizer.from_pretrained(saved())
+    bits = Bigram(tokenizer.encode_flat(corpus), 700).bits(tokenizer.encode_flat(UNSEEN))
+    assert reference["bits_per_byte"] == pytest.approx(bits / len("".join(UNSEEN).encode()))
     dhbpe("count", "a.json", "-o", "a.parquet")
     again = json.loads(dhbpe("compare", "a.parquet", *args).out)["rows"]
     assert [row["scores"] for row in again] == [row["scores"] for row in rows]
 
 
-class Page(HTMLParser):
-    def __init__(self, html):
-        super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
-        self.feed(html)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
-
-
-def test_users_text_stays_text_in_the_terminal_and_in_a_browser(corpus, tmp_path):
-    methods = ["dh-bpe:overshoot=1.07,1.5", "mingram"]
-    result = compare(
-        corpus + [NASTY] * 50, 500, methods, evaluate={NASTY: UNSEEN}, sample=NASTY, progress=False
+@pytest.mark.parametrize("chunking", ["paper", "phrases"])
+def test_without_a_set_a_part_is_held_out_that_no_vocabulary_sees(chunking):
+    texts = samples.corpus(1000) * 2
+    held = [text for text in texts if samples.table({text: 1}).hashes()[0] < 2**64 / 10]
+    rest = [text for text in texts if text not in held]
+    result = compare(iter(texts), 500, "dh-bpe", chunking=chunking, progress=False).to_dict()
+    given = compare(
+        rest, 500, "dh-bpe", chunking=chunking, evaluate={"held-out": held}, progress=False
     )
-    assert "\x1b" not in str(result)
-    result.save_report(tmp_path / "page.html")
-    browser = (
-        os.environ.get("DHBPE_TEST_BROWSER")
-        or shutil.which("chromium")
-        or pytest.skip("needs Chromium")
-    )
-    flags = (
-        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-        "--disable-component-update --disable-sync --dump-dom"
-    ).split() + ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    # Chromium looks up its maker's hosts even so, and the guard in conftest.py sees only Python.
-    flags += ["--host-resolver-rules=MAP * ~NOTFOUND", "--no-proxy-server"]
-    command = [
-        browser,
-        *flags,
-        f"--user-data-dir={tmp_path / 'profile'}",
-        (tmp_path / "page.html").as_uri(),
-    ]
-    page = Page(subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120).stdout)
-    assert "script" not in page.tags and all(link.startswith(("#", "data:")) for link in page.links)
-    assert sum(link.startswith("data:image/svg") for link in page.links) == 1
-    assert page.text.count("<script>document.title='run'</script>") >= 3 and "\x1b" not in page.text
+    assert result["held_out"] == ["held-out"] and 100 < len(held) < 300
+    for own, other in zip(result["rows"], given.to_dict()["rows"], strict=True):
+        assert own["scores"] == other["scores"]
+        assert own["bits_per_byte"] == pytest.approx(other["bits_per_byte"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("gap", ["\n", " "])
+def test_a_part_of_one_long_file_is_held_out_within_the_budget(dhbpe, gap):
+    text = gap.join(samples.corpus(30_000)).replace("\n", gap)
+    Path("a.txt").write_text(text, "utf-8")
+    flags = "--vocab-size=300 --method=bpe --memory-budget=64MB --json"
+    sizes = json.loads(dhbpe("compare", "a.txt", *flags.split()).out)["bytes"]
+    assert sizes["train"] + sizes["held-out"] == len(text.encode()) > 6.9e6
+    assert 0.5e6 < sizes["held-out"] <= 64e6 / 32 / 3
+
+
+def test_a_size_that_needs_all_of_the_text_still_works(corpus):
+    with pytest.raises(ValueError, match="largest size") as error:
+        DHBPETrainer(10**5, method="bpe", progress=False).train(corpus)
+    size = int(re.search(r"works is (\d+)", str(error.value))[1])
+    result = compare(iter(corpus), size, "bpe", progress=False)
+    tokenizer = DHBPETrainer(size, method="bpe", progress=False).train(corpus)
+    (row,) = result.to_dict()["rows"]
+    assert row["scores"]["train"]["tokens"] == len(tokenizer.encode_flat(corpus)[0])
+    assert row["bits_per_byte"] is None and "No text is held out" in str(result)
+
+
+def test_copies_of_one_text_are_not_all_held_out():
+    texts = (f"text number {n}" for n in range(100))
+    text = next(text for text in texts if samples.table({text: 1}).hashes()[0] < 2**64 / 10)
+    result = compare([text] * 50, 260, "bpe", progress=False).to_dict()
+    assert result["bytes"] == {"train": 50 * len(text)} and not result["held_out"]
+
+
+def test_counts_get_a_bigram_score_from_the_held_out_text_alone(corpus):
+    counts, held = DHBPETrainer(500, progress=False).count(corpus), samples.corpus(300, seed=7)
+    (row,) = compare(counts, 500, "bpe", evaluate={"a": held}, progress=False).to_dict()["rows"]
+    (own,) = compare(corpus, 500, "bpe", evaluate={"a": held}, progress=False).to_dict()["rows"]
+    assert row["bits_per_byte"] == pytest.approx(own["bits_per_byte"], rel=0.1)
+    shown = str(compare(corpus, 500, "bpe", evaluate={"a": counts}, progress=False))
+    assert "bits/byte" not in shown and "counts tokens only" in shown
+
+
+def test_a_sample_that_is_not_unicode_is_met_before_any_text_is_read(dhbpe, corpus, tmp_path):
+    flags = "--vocab-size=300", "--report=a.html", "--sample=caf\udce9"
+    assert "--sample is not UTF-8" in dhbpe("compare", "missing.txt", *flags, status=1).err
+    with pytest.warns(UserWarning, match="lone surrogates"):
+        result = compare(corpus, 300, "bpe", sample="\udce9", progress=False)
+    result.save_report(tmp_path / "a.html")
+    assert "\ufffd" in (tmp_path / "a.html").read_text("utf-8")

@@ -1,11 +1,16 @@
 import json
+import re
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
 import samples
 
-from dhbpe_hf import DHBPETokenizer, DHBPETrainer, compare
+from dhbpe_hf import Comparison, DHBPETokenizer, DHBPETrainer, compare
+from dhbpe_hf.reports import variants
+from dhbpe_hf.reports.ranking import Ranking
+from dhbpe_hf.reports.rows import Row
 from dhbpe_hf.training.methods import METHODS
 
 UNSEEN = samples.corpus(50, seed=7)
@@ -23,50 +28,102 @@ def files(file, corpus):
     file("plain.txt", "\n".join(corpus))
 
 
-def test_the_held_out_text_decides(corpus, tmp_path):
-    # Phrases excel at the repeated line, and cannot have a token for the long number.
-    train = corpus + ["one two three four\n", "31415926"] * 1000
-    held = ["31415926"] * 100 + UNSEEN[:3]
-    methods = ["dh-bpe:chunking=phrases", "dh-bpe:overshoot=1.1,3:ratio=0.3,0.7,1"]
-    result = compare(train, 500, methods, evaluate={"held": held}, progress=False)
-    rows = result.to_dict()["rows"]
+def ranked(**figures):
+    """A comparison of rows with these tokens and bigram scores on the held-out text."""
+    rows = []
+    for chunking, (tokens, bits) in figures.items():
+        label = "bpe" if chunking == "paper" else f"dh-bpe:chunking={chunking}"
+        (variant,) = variants.parse([label], "paper")
+        counts = {"train": 10**6 - tokens, "a": tokens}  # training has the opposite order
+        rows.append(Row(label, 500, counts, {"a": bits}, variant.options()))
+    return Comparison(Ranking(rows, {"train": 10**6, "a": 4000}, ["a"]), "", []).to_dict()
 
-    def fewest(rows, name):
-        return min(rows, key=lambda row: row["scores"][name]["tokens"])
 
-    winner = fewest(rows, "held")
-    assert winner != fewest(rows, "total")
-    assert fewest(rows[2:], "held") != fewest(rows[2:], "total")
-    assert [row for row in rows if row["winner"]] == [winner]
-    assert [row for row in rows[2:] if row["best"]] == [fewest(rows[2:], "held")]
-    sentence = (
-        f"At a vocabulary of 500, {winner['label']} wins on the held-out text, with "
-        f"{winner['scores']['held']['gain']:.2f}% fewer tokens than plain BPE."
+@pytest.mark.parametrize(
+    ("bits", "winner", "effect", "alternative"),
+    [
+        (
+            1.9898,
+            "phrases",
+            "15.00% fewer tokens, and its bigram score is 0.51% better",
+            "mid-sentence: dh-bpe:chunking=o200k needs 5.00% fewer tokens, and its bigram score "
+            "is 1.00% better.",
+        ),
+        (
+            1.9901,
+            "o200k",
+            "5.00% fewer tokens, and its bigram score is 1.00% better",
+            "matters: dh-bpe:chunking=phrases needs 15.00% fewer tokens",
+        ),
+    ],
+)
+def test_the_fewest_tokens_within_half_a_percent_of_the_best_score_win(
+    bits, winner, effect, alternative
+):
+    result = ranked(paper=(1000, 2), o200k=(950, 1.98), phrases=(850, bits))
+    assert [row["settings"]["chunking"] for row in result["rows"] if row["winner"]] == [winner]
+    (finding,) = result["conclusion"]
+    assert finding["sentence"] == (
+        f"At a vocabulary of 500, take dh-bpe:chunking={winner}. On the held-out text, against "
+        f"plain BPE with the paper chunking, it needs {effect}."
     )
-    result.save_report(tmp_path / "page.html")
-    page = (tmp_path / "page.html").read_text()
-    assert sentence in str(result) and page.index(sentence) < page.index("<h2")
+    assert finding["command"].endswith(f"--chunking {winner}")
+    assert alternative in finding["alternative"]
 
 
-def test_when_phrases_win_the_conclusion_has_their_command_alone(corpus):
-    methods = [BEST[0], f"{BEST[1]}:phrase_share=0,0.05"]
-    (winner,) = compare(
-        [*corpus, *["one two three\n"] * 2000], 500, methods, progress=False
-    ).to_dict()["conclusion"]
-    assert "chunking=phrases" in winner["sentence"]
-    assert winner["command"].endswith("--phrase-share 0.05 --chunking phrases")
+def test_a_cost_is_named_and_so_is_the_row_without_it():
+    (finding,) = ranked(paper=(1000, 2), o200k=(950, 2.004))["conclusion"]
+    assert finding["sentence"].endswith("5.00% fewer tokens, and its bigram score is 0.20% worse.")
+    assert finding["alternative"] == "For the best bigram score: bpe, the yardstick itself."
+
+
+def test_sets_weigh_by_their_size_and_the_deciding_figures_have_a_table(corpus):
+    sets = {"a": UNSEEN, "b": samples.corpus(10, seed=8)}
+    result = compare(corpus, 500, BEST[0], evaluate=sets, progress=False)
+    data = result.to_dict()
+    bpe, row = (each["deciding"] for each in data["rows"])
+    own, sizes = data["rows"][1], [data["bytes"][name] for name in sets]
+    assert row["tokens"] == sum(own["scores"][name]["tokens"] for name in sets)
+    scores = [own["bits_per_byte_by_set"][name] for name in sets]
+    assert row["bits_per_byte"] == pytest.approx(np.average(scores, weights=sizes))
+    assert row["gain"] == pytest.approx(100 * (1 - row["tokens"] / bpe["tokens"]))
+    table = str(result).split("all held-out sets (together)\n")[1].split("\n\n")[0]
+    assert f"{row['gain']:+.2f}%" in table and f"{row['bits_change']:+.2f}%" in table
+    assert "total (every set, the training text too)" in str(result)
 
 
 def test_without_held_out_text_the_conclusion_says_so(corpus):
-    shown = str(compare(corpus, 500, "mingram", progress=False))
-    assert "wins on the training text" in shown and "No text is held out" in shown
+    counts = DHBPETrainer(500, progress=False).count(corpus)
+    shown = str(compare(counts, 500, "mingram", progress=False))
+    assert "On the training text" in shown and "No text is held out" in shown
 
 
 def test_plain_bpe_can_win_and_a_reference_can_beat_it(corpus, saved):
     result = compare(corpus, 300, "bpe", references=[saved()], progress=False).to_dict()
     own, reference = result["conclusion"]
-    assert "bpe wins" in own["sentence"] and own["command"].endswith("300 --method bpe")
-    assert f"needs {result['rows'][1]['scores']['train']['gain']:.2f}%" in reference["sentence"]
+    assert "take bpe" in own["sentence"] and own["command"].endswith("300 --method bpe")
+    assert f"needs {result['rows'][1]['deciding']['gain']:.2f}% fewer" in reference["sentence"]
+
+
+@pytest.mark.parametrize(("chunking", "words"), [("paper", "paper"), ("phrases", "o200k")])
+def test_training_and_comparing_name_their_yardstick(dhbpe, files, chunking, words):
+    flags = "plain.txt", "--vocab-size=500", "--chunking", chunking
+    name = f"plain BPE with the {words} chunking"
+    result = json.loads(
+        dhbpe("compare", *flags, "--eval=held.jsonl", "--format=text", "--json").out
+    )
+    assert result["yardstick"] == name and name in result["conclusion"][0]["sentence"]
+    (row,) = (
+        row
+        for row in result["rows"]
+        if row["label"].startswith("dh-bpe") and row["settings"]["chunking"] == chunking
+    )
+    said = dhbpe("train", *flags, "-o", "out").err
+    shown = float(re.search(f"{name}, on the training text: (.*)%", said)[1])
+    # With phrases, training finds the words within spans, which moves a few spaces.
+    assert shown == pytest.approx(
+        row["scores"]["train"]["gain"], abs=0.005 + 0.3 * (chunking != words)
+    )
 
 
 @pytest.mark.parametrize(
@@ -82,11 +139,8 @@ def test_the_commands_of_the_conclusion_train_what_was_measured(dhbpe, files, ar
     flags = "--column body --eval held=held.jsonl --vocab-size 500 --json"
     result = json.loads(dhbpe("compare", *shlex.split(f"{arguments} {flags}")).out)
     for finding in result["conclusion"]:
-        (row,) = (
-            row
-            for row in result["rows"]
-            if any(f" {row['label']}{end}" in finding["sentence"] for end in (" wins", ", with"))
-        )
+        (row,) = (row for row in result["rows"] if row["winner"])
+        assert f"take {row['label']}" in finding["sentence"]
         words = shlex.split(finding["command"])
         dhbpe(*words[1:])
         tokenizer = DHBPETokenizer.from_pretrained(words[words.index("-o") + 1])
@@ -117,7 +171,7 @@ def test_only_a_row_that_was_asked_for_fails_on_too_little_text(dhbpe):
     # Both chunkings of the best settings cut numbers into threes.
     Path("a.txt").write_text("111111111111111111111111111111112222222222222222\n" * 20)
     result = json.loads(dhbpe("compare", "a.txt", "--vocab-size=266", "--json").out)
-    assert len(result["rows"]) == len(METHODS) and "too little text" in result["notes"][0]
+    assert len(result["rows"]) == len(METHODS) and "too little text" in result["notes"][-1]
     failed = dhbpe("compare", "a.txt", "--vocab-size=266", "--method", BEST[0], status=1)
     assert "largest size that works" in failed.err
 
@@ -127,3 +181,15 @@ def test_held_out_text_among_the_training_files_is_pointed_out(dhbpe, file, corp
     flags = "--vocab-size=300 --method=bpe --eval new=./data/b.txt"
     assert "new is not held out" in dhbpe("compare", "data", *flags.split()).out
     assert "not held out" not in dhbpe("compare", "data/a.txt", *flags.split()).out
+
+
+def test_a_copy_of_the_training_text_is_not_called_held_out_and_does_not_decide(corpus, tmp_path):
+    sets = {"copy": corpus[:200], "new": UNSEEN}
+    result = compare(corpus, 500, "dh-bpe", evaluate=sets, progress=False)
+    data = result.to_dict()
+    assert data["held_out"] == ["new"] and "copy is not held out" in data["notes"][0]
+    assert all(row["deciding"]["tokens"] == row["scores"]["new"]["tokens"] for row in data["rows"])
+    alone = compare(corpus, 500, "dh-bpe", evaluate={"copy": corpus}, progress=False)
+    alone.save_report(tmp_path / "a.html")
+    for shown in str(alone), (tmp_path / "a.html").read_text("utf-8"):
+        assert "the held-out text" not in shown and "shares text with training" in shown

@@ -2,6 +2,7 @@ import html
 import itertools
 import re
 
+import regex
 import samples
 from hypothesis import given
 from hypothesis import strategies as st
@@ -25,11 +26,16 @@ def test_any_tokens_show_their_text_and_each_character_that_they_divide(text, cu
     data = text.encode()
     bounds = sorted({0, len(data), *(cut for cut in cuts if cut < len(data))})
     shown = coloured([data[start:stop] for start, stop in itertools.pairwise(bounds)])
-    assert html.unescape(re.sub("<.*?>", "", shown)) == printable(text).replace(" ", "·")
-    ends = list(itertools.accumulate((len(char.encode()) for char in text), initial=0))
+    graphemes = regex.findall(r"\X", text)
+    parts = [part for each in graphemes for part in ([each] if each[0].isprintable() else each)]
+    expected = (p if p[0].isprintable() and p[0] != " " else printable(p) for p in parts)
+    assert html.unescape(re.sub("<.*?>", "", shown)) == "".join(expected).replace(" ", "·")
+    ends = list(itertools.accumulate((len(part.encode()) for part in parts), initial=0))
     divided = [any(a < cut < b for cut in bounds) for a, b in itertools.pairwise(ends)]
     assert shown.count('class="divided"') == sum(divided)
 
 
 def test_a_token_shows_its_spaces_and_loose_bytes():
-    assert visible(b" <\n\xe4") == '<i>·</i>&lt;<i>\\n</i><i class="byte">e4</i>'
+    assert (
+        visible(b" <\n\xe4") == '<i>·</i>&lt;<i dir="ltr">\\n</i><i class="byte" dir="ltr">e4</i>'
+    )
