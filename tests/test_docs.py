@@ -5,6 +5,7 @@ import importlib.util
 import json
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from pathlib import Path
 
 import pytest
 import samples
+from markdown_it import MarkdownIt
 
 from dhbpe_hf import DHBPETrainer
 
@@ -37,10 +39,22 @@ def runnable(page_blocks):
     return "".join(block for block in page_blocks if not any(word in block for word in missing))
 
 
+MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PAGES = [
     pytest.param(page, id=page.name, marks=[] if page.name == "README.md" else pytest.mark.slow)
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    for page in MANUAL
     if blocks(page, "(?:python|sh|js)")
+]
+LONG_COMMANDS = [
+    shlex.split(line, comments=True)
+    for page in MANUAL
+    for block in blocks(page, "bash")
+    for line in block.replace("\\\n", " ").splitlines()
+]
+BENCHMARKS = [words[1:] for words in LONG_COMMANDS if "benchmarks/" in "".join(words[1:2])] + [
+    shlex.split(line)
+    for page in MANUAL
+    for line in re.findall("`python (benchmarks/.*?)`", page.read_text("utf-8"))
 ]
 
 
@@ -79,3 +93,70 @@ def test_the_samples_run(page, files, hub, tmp_path, monkeypatch, request):
             command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=900
         )
         assert result.returncode == 0, result.stderr.decode()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("words", [words for words in LONG_COMMANDS if words[0] == "dhbpe"])
+def test_a_comparison_on_the_benchmark_corpus_runs_on_a_small_one(dhbpe, file, words):
+    for seed, split in enumerate(["train", "test", "shifted"]):
+        file(f"CORPUS/{split}/a.json", json.dumps(samples.corpus(600, seed)))
+    smaller = [int(word) // 30 if re.fullmatch(r"\d+000", word) else word for word in words]
+    assert "At a vocabulary of 400, take" in dhbpe(*smaller[1:]).out
+
+
+UNTIL_PARSED = """
+import argparse, runpy, sys
+parse = argparse.ArgumentParser.parse_args
+argparse.ArgumentParser.parse_args = lambda parser: sys.exit(print(parse(parser)))
+del sys.argv[0]
+sys.path.insert(0, "benchmarks")
+runpy.run_path(sys.argv[0], run_name="__main__")
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("words", BENCHMARKS, ids=lambda words: words[0])
+def test_a_benchmark_accepts_its_arguments(words):
+    if "quality" in words[0]:
+        pytest.importorskip("torch")
+    shown = subprocess.check_output([sys.executable, "-c", UNTIL_PARSED, *words], cwd=ROOT)
+    assert shown.startswith(b"Namespace(")
+
+
+def test_every_block_is_of_a_kind_that_runs():
+    fences = (t for page in MANUAL for t in MarkdownIt().parse(page.read_text("utf-8")))
+    assert {each.info for each in fences if each.type == "fence"} == {"python", "sh", "js", "bash"}
+
+
+def test_the_reference_is_that_of_the_code_and_has_the_whole_surface():
+    reference = (ROOT / "docs/reference.md").read_text("utf-8")
+    command = [sys.executable, "-X", "utf8", ROOT / "tools/reference.py"]
+    assert subprocess.check_output(command, encoding="utf-8") == reference
+    for line in (samples.FOLDER / "frozen/surface.txt").read_text().splitlines():
+        name = line.split()[-1] if line.startswith("dhbpe ") else line.split("(")[0]
+        assert re.search(rf"`{name.removesuffix('.__init__')}\b", reference), line
+
+
+def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
+    def anchors(page):
+        text = re.sub(r"(?ms)^```.*?^```", "", page.read_text("utf-8"))
+        titles = re.findall(r"(?m)^#+ (.*)", text)
+        return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+    for page in MANUAL:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            assert target.exists(), (page.name, path)
+            assert not anchor or anchor in anchors(target), (page.name, path, anchor)
+        assert page == MANUAL[0] or f"(docs/{page.name})" in MANUAL[0].read_text("utf-8")
+
+
+def test_every_sample_that_trains_takes_the_recommended_setting():
+    # method.md is about the published method. Counts bring their own chunking.
+    texts = [each.read_text("utf-8") for each in ROOT.glob("examples/*.py")]
+    texts += [
+        b for page in MANUAL if page.name != "method.md" for b in blocks(page, "(?:python|sh)")
+    ]
+    calls = r"DHBPETrainer\(\s*.*|dhbpe (?:train|count) (?!\S*\.parquet).*"
+    found = [call for text in texts for call in re.findall(calls, text)]
+    assert len(found) > 10 and [call for call in found if "phrases" not in call] == []

@@ -36,8 +36,8 @@ def _reading(parser: ArgumentParser, what: str = "") -> None:
         parser.add_argument("inputs", nargs="*", metavar="FILE", help=what)
     add = parser.add_argument_group("reading").add_argument
     add("--dataset", metavar="NAME", help="a dataset on the Hub, or a folder, to stream")
-    add("--config", metavar="NAME", help="of a dataset, folder or archive (default: its card's)")
-    add("--split", metavar="NAME", help="of a dataset, folder or archive (default: train)")
+    add("--config", metavar="NAME", help="the dataset's config to read (default: its card's)")
+    add("--split", metavar="NAME", help="the dataset's split to read (default: train)")
     add(
         "--column",
         action="append",
@@ -47,12 +47,17 @@ def _reading(parser: ArgumentParser, what: str = "") -> None:
     )
     formats = (name + " (a document per file)" * (name == "text") for name in FORMATS)
     add("--format", help=f"{_one_of(formats)} (default: by name and content)")
-    add("--encoding", help="for files that are not UTF-8 or UTF-16, such as cp1252")
+    add("--encoding", help="the encoding of files that are not UTF-8 or UTF-16, such as cp1252")
     add("--skip-bad-records", action="store_true", help="count bad records and go on")
     add(
         "--max-bytes", metavar="SIZE", help="stop after this much text of each weight, such as 10GB"
     )
-    parser.add_argument("--threads", type=int, metavar="N", help="default: the CPUs available")
+    parser.add_argument(
+        "--threads",
+        type=int,
+        metavar="N",
+        help="how many threads to use (default: the CPUs available)",
+    )
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress or summary")
 
 
@@ -62,14 +67,15 @@ def _counting(parser: ArgumentParser, saves: bool = True) -> None:
     add(
         "--chunking",
         choices=CHUNKINGS,
-        help=f"we recommend phrases (default: {DEFAULT_CHUNKING}, or the counts')",
+        help=f"where to cut text; we recommend phrases (default: {DEFAULT_CHUNKING}, or the "
+        "counts')",
     )
     add(
         "--special-token",
         action="append",
         metavar="[ROLE=]TOKEN",
-        help="repeat for each, such as eos_token=</s> (default: <|endoftext|> and <|pad|>, or "
-        "those of the counts)",
+        help="a special token, such as eos_token=</s>; repeat for each (default: "
+        "<|endoftext|> and <|pad|>, or those of the counts)",
     )
     add(
         "--weight",
@@ -82,14 +88,15 @@ def _counting(parser: ArgumentParser, saves: bool = True) -> None:
         "--memory-budget",
         default="8GB",
         metavar="SIZE",
-        help="beyond it, counts go to disk and training samples rare chunks (default: 8GB)",
+        help="beyond this much memory, counts go to disk and training samples rare chunks "
+        "(default: 8GB)",
     )
     if saves:
         add(
             "--normalize",
             type=str.upper,
             choices=("NFC",),
-            help="in counting and in encoding (default: not at all, or as the counts were)",
+            help="normalize text in counting and in encoding (default: no, or as the counts were)",
         )
         add("--checkpoint", metavar="DIR", help="save counting progress here, and resume from it")
         parser.add_argument(
@@ -119,7 +126,7 @@ def _train(parser: ArgumentParser) -> None:
         "--vocab-size",
         type=_vocab_size,
         metavar="N",
-        help="such as 32000 or 32k, including the 256 bytes and the special tokens",
+        help="the number of ids, such as 32000 or 32k, with the 256 bytes and the special tokens",
     )
     add("--method", default="dh-bpe", help=f"{_one_of(METHODS)} (default: dh-bpe)")
     add("--refine", action="store_true", help="exchange tokens afterwards: slower, fewer tokens")
@@ -145,10 +152,11 @@ def _train(parser: ArgumentParser) -> None:
         "--ties",
         choices=("likeliest", "longest"),
         default="likeliest",
-        help="longest works only with this package (default: likeliest)",
+        help="which of the shortest splits to take; longest loads only with this package and in "
+        "llama.cpp (default: likeliest)",
     )
-    add("--add-bos-token", action="store_true", help="have the tokenizer begin each text with it")
-    add("--add-eos-token", action="store_true", help="have the tokenizer end each text with it")
+    add("--add-bos-token", action="store_true", help="have the tokenizer begin each text with BOS")
+    add("--add-eos-token", action="store_true", help="have the tokenizer end each text with EOS")
     add = parser.add_argument_group("rules").add_argument
     repeated: dict[str, Any] = {"action": "append", "default": []}
     add("--require", **repeated, metavar="TEXT", help="make it a token; repeat for each")
@@ -184,7 +192,7 @@ def _encode(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--dtype",
         choices=("uint16", "uint32"),
-        help="of a .bin file (default: the smaller that fits)",
+        help="the type of the ids in a .bin file (default: the smaller that fits)",
     )
     parser.add_argument(
         "--shard-size",
@@ -215,7 +223,9 @@ def _decode(parser: ArgumentParser) -> None:
         action="store_true",
         help='print {"text": ...} for each document, not the texts end to end',
     )
-    parser.add_argument("--skip-special-tokens", action="store_true", help="leave them out")
+    parser.add_argument(
+        "--skip-special-tokens", action="store_true", help="leave special tokens out of the text"
+    )
 
 
 def _compare(parser: ArgumentParser) -> None:
@@ -226,7 +236,7 @@ def _compare(parser: ArgumentParser) -> None:
         action="append",
         required=True,
         metavar="N",
-        help="repeat for each size",
+        help="a number of ids to try; repeat for each",
     )
     add(
         "--method",
@@ -241,7 +251,7 @@ def _compare(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="[NAME=]FILE",
-        help="held-out text, which decides the winner; repeat for each set",
+        help="held-out text, which decides; repeat for each set (default: a part of the input)",
     )
     add(
         "--reference",
@@ -283,7 +293,9 @@ def _export(parser: ArgumentParser) -> None:
         metavar="PATH",
         help="a clone of llama.cpp, or its convert_hf_to_gguf.py: add DIR's model to FILE.gguf",
     )
-    parser.add_argument("--outtype", metavar="TYPE", help="for the converter, such as f16 or q8_0")
+    parser.add_argument(
+        "--outtype", metavar="TYPE", help="the weights' type for the converter, such as f16 or q8_0"
+    )
     parser.add_argument(
         "--compat",
         action="store_true",
@@ -302,8 +314,12 @@ def _export(parser: ArgumentParser) -> None:
         metavar="TAG",
         help="add it to the model card; repeat for each",
     )
-    add("--visibility", choices=("public", "private"), help="of a new repository")
-    add("--resource-group-id", metavar="ID", help="of a new repository in an organization")
+    add("--visibility", choices=("public", "private"), help="who can see a new repository")
+    add(
+        "--resource-group-id",
+        metavar="ID",
+        help="the organization's resource group for a new repository",
+    )
     add("--region", metavar="NAME", help="where the Hub stores a new repository")
     add(
         "--file",
@@ -316,7 +332,7 @@ def _export(parser: ArgumentParser) -> None:
 _COMMANDS: dict[str, Any] = {
     "train": (_train, False, "learn a vocabulary and save a tokenizer"),
     "count": (_count, False, "count or merge chunks, to train from later"),
-    "compare": (_compare, False, "measure methods and sizes on your own text"),
+    "compare": (_compare, False, "measure settings on your own text, and recommend one"),
     "encode": (_encode, True, "turn documents into ids"),
     "decode": (_decode, True, "turn ids back into text"),
     "inspect": (_inspect, True, "look into a tokenizer, a text or a token"),

@@ -43,8 +43,16 @@ def read_corpus(
 ) -> Corpus:
     """Files as data for training or comparing, read as the `dhbpe` command reads them.
 
-    A path may be a file, an archive, a folder, a glob, or "-" for standard input. `column` is a
-    field, a dotted path, or a list of them.
+    Args:
+        paths: One or several. Each is a file, an archive, a folder, a glob, or "-" for standard
+            input.
+        column: The field that holds the text, a dotted path to it, or a list of those.
+        format: As for `--format`. By default, each file's name and content decide.
+        encoding: For files that are not UTF-8, UTF-16 or UTF-32, such as "cp1252".
+        split, config: Which part of a dataset's folder to read. By default, "train" of its default
+            config.
+        skip_bad_records: Whether to count bad records and go on, in place of an error.
+        max_bytes: Stop after this much text, such as "10GB".
     """
     columns = tuple(map(str, columns_of(column)))
     request = Request(columns, format, encoding, split, config, skip_bad_records)

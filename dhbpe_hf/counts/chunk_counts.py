@@ -53,7 +53,10 @@ class ChunkCounts:
         *,
         normalize: str | None = None,
     ) -> None:
-        """Counts made elsewhere, as a mapping from the chunks that `split_chunks` gives."""
+        """Counts made elsewhere, as a mapping from the chunks that `split_chunks` gives.
+
+        `chunking` and `normalize` say how that text was cut, and whether it was in "NFC".
+        """
         if not all(0 < operator.index(count) < 2**63 for count in counts.values()):
             raise ValueError("Each count must be from 1 to 2**63 - 1.")
         table = Table.of([str.encode(chunk) for chunk in counts], list(counts.values()))
@@ -64,9 +67,11 @@ class ChunkCounts:
 
     @classmethod
     def load(cls, path: PathLike, *, memory_budget: int | str = DEFAULT_BUDGET) -> "ChunkCounts":
+        """Read a file that `save` or `dhbpe count` wrote."""
         return _read(cls.__new__(cls), path, parse_budget(memory_budget))
 
     def save(self, path: PathLike) -> None:
+        """Write them as a Parquet file."""
         parquet.write(path, *saved_form(self))
 
     @classmethod
@@ -77,7 +82,7 @@ class ChunkCounts:
         *,
         memory_budget: int | str = DEFAULT_BUDGET,
     ) -> "ChunkCounts":
-        """The sum of several counts, each as if its text had been read `weight` times."""
+        """The sum of several counts, each as if its text had been read `weights[i]` times."""
         weights = [1] * len(counts) if weights is None else weights
         if not counts or len(weights) != len(counts):
             raise ValueError("Pass one or more counts, and a weight for each or no weights.")
@@ -107,6 +112,7 @@ class ChunkCounts:
 
     @property
     def documents(self) -> int:
+        """How many documents were counted."""
         return self._totals.documents
 
     @property

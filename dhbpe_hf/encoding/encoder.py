@@ -155,7 +155,7 @@ class Encoder:
 
     @staticmethod
     def load(folder: "PathLike") -> "Encoder":
-        """From a folder that `save_pretrained` or `dhbpe train` wrote.
+        """Load it from a local folder that `save_pretrained` or `dhbpe train` wrote.
 
         Raises `ValueError`, with the reason, for a tokenizer that needs the `tokenizers` backend.
         """
@@ -189,6 +189,7 @@ class Encoder:
 
     @property
     def special_tokens_set(self) -> set[str]:
+        """The special tokens, as text."""
         return set(self._special_tokens)
 
     def encode_flat(
@@ -215,7 +216,7 @@ class Encoder:
         allowed_special: Collection[str] = frozenset(),
         disallowed_special: Collection[str] = "all",
     ) -> list[int]:
-        """Raises `ValueError` if the text holds a special token that is not allowed.
+        """The ids of a text. Raises `ValueError` if it holds a special token that is not allowed.
 
         Each option is a set of tokens, or "all". One that is in neither is encoded as text.
         """
@@ -233,12 +234,13 @@ class Encoder:
         return self._encode(list(text), num_threads, allowed_special, disallowed_special)
 
     def encode_ordinary(self, text: str) -> list[int]:
-        """With special tokens encoded as the text that they are made of."""
+        """The ids of a text, in which special tokens are encoded as ordinary text."""
         return self._encode([text], 1, (), ())[0]
 
     def encode_ordinary_batch(
         self, text: Iterable[str], *, num_threads: int | None = None
     ) -> list[list[int]]:
+        """`encode_ordinary` for each text."""
         return self._encode(list(text), num_threads, (), ())
 
     def stable_prefix(
@@ -264,11 +266,17 @@ class Encoder:
         ]
 
     def decode(self, tokens: Iterable[int], errors: str = "replace") -> str:
-        """`errors` says what becomes of bytes that are no UTF-8, as in `bytes.decode`."""
+        """The text of some ids, with their special tokens.
+
+        `errors` says what becomes of bytes that are not UTF-8, as in `bytes.decode`.
+        """
         return self.decode_bytes(tokens).decode(errors=errors)
 
     def decode_bytes(self, tokens: Iterable[int]) -> bytes:
-        """Raises `KeyError` for an id above the vocabulary, and `OverflowError` for one below 0."""
+        """The bytes of some ids.
+
+        Raises `KeyError` for an id above the vocabulary, and `OverflowError` for one below 0.
+        """
         if type(tokens) is not list:
             tokens = tokens.tolist() if hasattr(tokens, "tolist") else list(tokens)
         try:
@@ -277,6 +285,7 @@ class Encoder:
             return b"".join(map(self.decode_single_token_bytes, tokens))
 
     def decode_single_token_bytes(self, token: int) -> bytes:
+        """The bytes of one id, which need not be whole characters."""
         if 0 <= (token := operator.index(token)) < self.n_vocab:
             return self._tokens[token]
         kind = KeyError if 0 <= token < 2**32 else OverflowError

@@ -8,13 +8,17 @@ from ..chunking import chunking_number, split_chunks
 
 
 class DHBPEPreTokenizer:
-    """Use it as `tokenizers.pre_tokenizers.PreTokenizer.custom(DHBPEPreTokenizer())`."""
+    """Cuts text by a `chunking`, for a `tokenizers` pipeline with another model.
+
+    Use it as `tokenizers.pre_tokenizers.PreTokenizer.custom(DHBPEPreTokenizer())`.
+    """
 
     def __init__(self, chunking: str = "paper") -> None:
         chunking_number(chunking)
         self.chunking = chunking
 
     def pre_tokenize(self, pretokenized: Any) -> None:
+        """`tokenizers` calls this to split a `PreTokenizedString` in place."""
         pretokenized.split(self._split)
 
     def _split(self, index: int, text: Any) -> list[Any]:

@@ -36,7 +36,11 @@ def _edge_switch(role: str) -> Any:
 
 
 class DHBPETokenizer(PreTrainedTokenizerFast):
-    """A fewest-token tokenizer. Get one from `DHBPETrainer.train` or `from_pretrained`."""
+    """A `PreTrainedTokenizerFast` that cuts text into the fewest tokens, in C.
+
+    Get one from `DHBPETrainer.train` or `AutoTokenizer.from_pretrained`. It has all the methods of
+    the stock class, and these besides.
+    """
 
     vocab_files_names = {"tokenizer_file": folder.TOKENIZER_FILE, "record_file": folder.RECORD_FILE}  # noqa: RUF012
     model_input_names = ["input_ids", "attention_mask"]  # noqa: RUF012
@@ -95,7 +99,8 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
     ) -> Flat:
         """Encode a list of strings or an Arrow string array into two numpy arrays.
 
-        Text `i` is `ids[offsets[i]:offsets[i + 1]]`. The options mean what they do in a call.
+        Text `i` is `ids[offsets[i]:offsets[i + 1]]`. The options mean what they do in
+        `tokenizer(texts)`, but BOS and EOS are added only with `add_special_tokens=True`.
         """
         given = add_special_tokens, max_length, truncation, split_special_tokens
         return call.encode_flat(self, texts, *given)
@@ -110,7 +115,10 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         truncation: bool | str | None = None,
         split_special_tokens: bool | None = None,
     ) -> Any:
-        """Add `input_ids` to an Arrow table, as in `dataset.with_format("arrow").map(...)`."""
+        """Add `input_ids` to an Arrow table, as in `dataset.with_format("arrow").map(...)`.
+
+        `column` holds the text. The options mean what they do in `tokenizer(texts)`.
+        """
         from ..util import arrow
 
         if not hasattr(table, "append_column"):

@@ -21,21 +21,27 @@ class DHBPETrainer:
     """Learns a byte-level vocabulary of exactly `vocab_size` ids, special tokens included.
 
     Args:
+        vocab_size: The 256 bytes, the learned tokens and the special tokens together.
         method: "dh-bpe", or a baseline: "bpe", "pruned-bpe", "mingram" or "mingram-pp".
         special_tokens: A list, or a mapping from roles such as `eos_token`. In a list, usual
             names such as "<pad>" and "</s>" get their roles. An `AddedToken` without a role is
-            special only if it says so.
-        overshoot: How many times more BPE candidates than places. None is the method's default.
-        ratio: The exposure threshold, as a share of the last required merge's count.
+            special only if it says so: `skip_special_tokens` keeps one with `special=False`.
+        overshoot: How many BPE candidates there are for each place. None is the method's default,
+            which is 1.07 for DH-BPE.
+        ratio: How often a token must be used to stay, as a share of the count of the last merge
+            that plain BPE would make. None is the method's default, which is 0.7 for DH-BPE.
         protect_spaces: Whether DH-BPE keeps every candidate that begins with two spaces.
-        refine: Whether to improve the vocabulary by exchanging tokens. It takes longer.
+        refine: Whether to exchange tokens afterwards. It takes longer, and gives fewer tokens and
+            a vocabulary that is safer on unfamiliar text.
         chunking: "paper", "o200k" or "phrases", each with fewer tokens than the one before. We
             recommend "phrases", which always refines and adds tokens of several whole words.
         phrase_share: With "phrases", the most of the vocabulary that those may take, from 0 to 1.
             None is 0.1.
-        ties: "likeliest" gives the same ids in any runtime; "longest" needs this package.
+        ties: Which split is chosen where several have the fewest tokens. "likeliest" gives the
+            same ids in any runtime. "longest" loads only with this package and in llama.cpp.
         add_bos_token, add_eos_token: Whether encoding puts those tokens around each text.
-        memory_budget: For counting and training. Beyond it, rare chunks are sampled.
+        memory_budget: For counting and training, in bytes or such as "2GB". Beyond it, rare
+            chunks are sampled.
         progress: Whether to show progress and a closing summary on standard error.
         require: Texts that must be tokens. Unlike added tokens, they cut no word that holds them.
         ban: Regular expressions that no learned token may match anywhere.
