@@ -157,6 +157,6 @@ def test_every_sample_that_trains_takes_the_recommended_setting():
     texts += [
         b for page in MANUAL if page.name != "method.md" for b in blocks(page, "(?:python|sh)")
     ]
-    calls = r"DHBPETrainer\(\s*.*|dhbpe (?:train|count) (?!\S*\.parquet).*"
+    calls = r"DHBPETrainer\(\s*.*\s*.*\s*.*|dhbpe (?:train|count) (?!\S*\.parquet).*"
     found = [call for text in texts for call in re.findall(calls, text)]
     assert len(found) > 10 and [call for call in found if "phrases" not in call] == []
