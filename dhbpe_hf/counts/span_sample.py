@@ -155,13 +155,21 @@ class SpanSample:
 
 def words_of(spans: Table, chunking: str) -> Table:
     """The chunks that another chunking finds within the spans."""
-    counter, order = _core.Counter(chunking_number(chunking), ()), np.argsort(spans.counts)
+    counter = _core.Counter(chunking_number(chunking), ())
 
-    def by_count() -> Iterator[Table]:  # since the counter takes texts without weights
-        for rows in np.split(order, np.flatnonzero(np.diff(spans.counts[order])) + 1):
-            counter.add_texts(arrow.buffers(spans.take(np.sort(rows)).chunks), thread_count())
-            words = Table.from_raw(counter.take())
-            yield Table(words.chunks, words.counts * spans.counts[rows[:1]].sum())
+    def weighted(texts: pa.LargeStringArray, weight: int) -> Table:  # the counter takes no weights
+        counter.add_texts(arrow.buffers(texts), thread_count())
+        words = Table.from_raw(counter.take())
+        return Table(words.chunks, words.counts * weight)
+
+    def by_count() -> Iterator[Table]:
+        # Most spans have the lowest count. Taking all of them that often first spares a copy.
+        lowest = int(spans.counts.min()) if len(spans) else 0
+        yield weighted(spans.chunks, lowest)
+        order = np.flatnonzero(spans.counts > lowest)
+        order = order[np.argsort(spans.counts[order], kind="stable")]
+        for rows in filter(len, np.split(order, np.flatnonzero(np.diff(spans.counts[order])) + 1)):
+            yield weighted(spans.take(rows).chunks, int(spans.counts[rows[0]]) - lowest)
 
     return summed(by_count())
 

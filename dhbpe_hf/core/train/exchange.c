@@ -1,5 +1,7 @@
 #include "exchange.h"
 
+#include "paths.h"
+
 #define PREFETCH 12
 
 static const uint64_t *row_lengths(const dh_exchange *e, size_t row) {
@@ -43,6 +45,18 @@ static void flip(dh_exchange *e, uint32_t substring) {
         e->lengths[places[i].at] ^= UINT64_C(1) << (node.length - 1);
 }
 
+static dh_status start_task(void *context, size_t task, size_t worker) {
+    dh_exchange *e = context;
+    const dh_table *table = &e->substrings->table;
+    (void)worker;
+    size_t row = task * DH_TASK_CHUNKS, stop = DH_MIN(row + DH_TASK_CHUNKS, table->size);
+    for (; row < stop; row++) {
+        if (dh_table_chunk(table, row).size > DH_EXCHANGE_CHUNK) return DH_CHUNK_TOO_LONG;
+        e->rows[row].fewest = fewest_tokens(e, row);
+    }
+    return DH_OK;
+}
+
 dh_status dh_exchange_start(dh_exchange *e, const dh_substrings *substrings, const dh_bytes *tokens,
                             size_t count, const dh_run *run) {
     const dh_table *table = &substrings->table;
@@ -57,12 +71,7 @@ dh_status dh_exchange_start(dh_exchange *e, const dh_substrings *substrings, con
         if (substring && tokens[i].size > 1) flip(e, substring);
         DH_TRY(dh_poll(run));
     }
-    for (size_t row = 0; row < table->size; row++) {
-        if (dh_table_chunk(table, row).size > DH_EXCHANGE_CHUNK) return DH_CHUNK_TOO_LONG;
-        if (!(row & 0xFFFF)) DH_TRY(dh_poll(run));
-        e->rows[row].fewest = fewest_tokens(e, row);
-    }
-    return DH_OK;
+    return dh_parallel(run, DH_TABLE_TASKS(table), start_task, NULL, e);
 }
 
 void dh_exchange_free(dh_exchange *e) {
