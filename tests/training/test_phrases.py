@@ -331,11 +331,12 @@ def test_compare_reports_the_tokens_of_the_tokenizer(monkeypatch, sampled):
         monkeypatch.setattr("dhbpe_hf.counts.span_sample._LARGEST", 50_000)
     special = list(samples.SPECIAL.values())
     options = {"evaluate": {"new": HELD_OUT}, "special_tokens": special, "progress": False}
-    rows = compare(TEXTS, SIZE, ["dh-bpe", "mingram"], chunking="phrases", **options)._rows
-    assert [row.label for row in rows] == ["bpe", "dh-bpe:chunking=phrases", "mingram"]
+    result = compare(TEXTS, SIZE, ["dh-bpe", "mingram"], chunking="phrases", **options)
+    rows = result.to_dict()["rows"]
+    assert [row["label"] for row in rows] == ["bpe", "dh-bpe:chunking=phrases", "mingram"]
     tokenizer = train()
     for name, texts in (("train", TEXTS), ("new", HELD_OUT)):
-        assert rows[1].scores[name].tokens == token_count(tokenizer, texts)
+        assert rows[1]["scores"][name]["tokens"] == token_count(tokenizer, texts)
 
 
 def test_the_commands_report_on_phrases(phrases, dhbpe, tmp_path):
