@@ -108,21 +108,24 @@ def compare(
         )
     sample = sample or sets[list(sources)[-1]].start
 
-    def result(sets: Mapping[str, TextSet]) -> Comparison:
+    def result(sets: Mapping[str, TextSet], *own_notes: str) -> Comparison:
         trials = Trials(sets, normalize)
         rows = trials.train(recipes, asked, words_chunking(chunking), progress)
         rows += [trials.reference(label, tokenizer) for label, tokenizer in others.items()]
         set_bytes = {name: each.size for name, each in sets.items()}
         held_out = [name for name in sets if name != TRAIN and not _repeats(sets, name)]
-        return Comparison(Ranking(rows, set_bytes, held_out), sample, notes + trials.notes)
+        ranking = Ranking(rows, set_bytes, held_out)
+        return Comparison(ranking, sample, [*own_notes, *notes, *trials.notes])
 
     if evaluate or HELD_OUT not in sets:
         return result(sets)
-    if sets[HELD_OUT].size < sets[TRAIN].size:  # or else nearly all of it is copies of a passage
+    # The held-out part is the larger one only if most of the text is copies of one passage.
+    if 0 < (held := sets[HELD_OUT].size) < sets[TRAIN].size:
         with suppress(TooLittleText):
-            return result(sets)
-    notes.append("There is too little distinct text to hold any out.")
-    return result({TRAIN: sets[TRAIN].plus(sets[HELD_OUT], budget)})
+            note = f"{held:,.0f} bytes of the input were held out. The command trains on all."
+            return result(sets, note)
+    whole = sets[TRAIN].plus(sets[HELD_OUT], budget)
+    return result({TRAIN: whole}, "There is too little distinct text to hold any out.")
 
 
 def _as_unicode(sample: str) -> str:

@@ -12,6 +12,9 @@ from .ranking import TOLERANCE, Ranking
 from .rows import TRAIN, Row
 from .variants import Variant
 
+_LITTLE_TEXT = 100_000  # bytes
+_NEGLIGIBLE = 0.05  # percent; a score that is better by less is not worth naming
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -30,7 +33,8 @@ def findings(ranking: Ranking, inputs: Mapping[str, Sequence[str]]) -> Iterator[
     for winner in ranking.winners():
         sentence = f"At a vocabulary of {winner.vocab_size:,}, take {winner.label}"
         if winner is ranking.rivals(winner)[0]:
-            sentence += f", which is {yardstick(ranking)}: nothing beats it on {ranking.text}."
+            sentence += f", which is {yardstick(ranking)}. "
+            sentence += f"On {ranking.text}, no other setting is a better choice."
         else:
             sentence += f". On {ranking.text}, against {yardstick(ranking)}, it "
             sentence += f"{_effect(ranking, winner)}."
@@ -67,7 +71,7 @@ def _alternative(ranking: Ranking, winner: Row) -> str:
         reason = "If you cannot use token healing on prompts that end in mid-sentence"
     else:
         other, reason = min(rivals, key=ranking.behind_best), "For the best bigram score"
-        if not ranking.behind_best(winner):
+        if ranking.behind_best(winner) < _NEGLIGIBLE:
             return ""
     if other is rivals[0]:
         return f"{reason}: {other.label}, the yardstick itself."
@@ -77,11 +81,14 @@ def _alternative(ranking: Ranking, winner: Row) -> str:
 def cautions(ranking: Ranking) -> list[str]:
     """How the choice was made, and what it cannot show."""
     if ranking.has_scores:
+        size = sum(ranking.set_bytes[name] for name in ranking.held_out)
+        little = f"Only {size:,.0f} bytes are held out, so a small difference may be chance."
         return [
             f"The recommended setting has the fewest tokens of those within {TOLERANCE}% of the "
             "best bigram score. That score is how many bits per byte a model of pairs of tokens "
             "needs for the held-out text. It is a rough guide to how well a language model learns "
-            "a vocabulary, and it favours longer tokens."
+            "a vocabulary, and it favours longer tokens.",
+            *[little] * (size < _LITTLE_TEXT),
         ]
     lines = ["This counts tokens only. Fewer tokens do not by themselves make a better model."]
     if ranking.held_out:

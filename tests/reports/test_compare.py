@@ -84,6 +84,8 @@ def test_without_a_set_a_part_is_held_out_that_no_vocabulary_sees(chunking):
         rest, 500, "dh-bpe", chunking=chunking, evaluate={"held-out": held}, progress=False
     )
     assert result["held_out"] == ["held-out"] and 100 < len(held) < 300
+    size = f"{len(''.join(held).encode()):,} bytes"
+    assert result["notes"][0].startswith(size) and f"Only {size} are held out" in str(given)
     for own, other in zip(result["rows"], given.to_dict()["rows"], strict=True):
         assert own["scores"] == other["scores"]
         assert own["bits_per_byte"] == pytest.approx(other["bits_per_byte"])
@@ -109,6 +111,13 @@ def test_a_size_that_needs_all_of_the_text_still_works(corpus):
     (row,) = result.to_dict()["rows"]
     assert row["scores"]["train"]["tokens"] == len(tokenizer.encode_flat(corpus)[0])
     assert row["bits_per_byte"] is None and "No text is held out" in str(result)
+
+
+@pytest.mark.parametrize("special", [[], ["<a>", "<a>"], ["the", "a b", "é\n"]])
+def test_any_special_tokens_leave_a_score_and_a_report(corpus, special, tmp_path):
+    result = compare(corpus, 400, "bpe", special_tokens=special, progress=False)
+    result.save_report(tmp_path / "a.html")
+    assert 1 < result.to_dict()["rows"][0]["bits_per_byte"] < 4
 
 
 def test_copies_of_one_text_are_not_all_held_out():
