@@ -22,7 +22,8 @@ class Rule:
     required: tuple[bytes, ...] = ()
 
     def allows(self, token: bytes) -> bool:
-        for condition in self.conditions:  # `all` would double the cost of a million calls
+        # A plain loop: this runs for every candidate, and `all` would make a generator each time.
+        for condition in self.conditions:
             if not condition(token):
                 return False
         return token not in self._taken
