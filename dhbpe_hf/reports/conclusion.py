@@ -81,15 +81,18 @@ def _alternative(ranking: Ranking, winner: Row) -> str:
 def cautions(ranking: Ranking) -> list[str]:
     """How the choice was made, and what it cannot show."""
     if ranking.has_scores:
-        size = sum(ranking.set_bytes[name] for name in ranking.held_out)
-        little = f"Only {size:,.0f} bytes are held out, so a small difference may be chance."
-        return [
+        lines = [
             f"The recommended setting has the fewest tokens of those within {TOLERANCE}% of the "
             "best bigram score. That score is how many bits per byte a model of pairs of tokens "
             "needs for the held-out text. It is a rough guide to how well a language model learns "
-            "a vocabulary, and it favours longer tokens.",
-            *[little] * (size < _LITTLE_TEXT),
+            "a vocabulary, and it favours longer tokens."
         ]
+        size = sum(ranking.set_bytes[name] for name in ranking.held_out)
+        if size < _LITTLE_TEXT:
+            lines.append(
+                f"Only {size:,.0f} bytes are held out, so a small difference may be chance."
+            )
+        return lines
     lines = ["This counts tokens only. Fewer tokens do not by themselves make a better model."]
     if ranking.held_out:
         return [*lines, "A bigram score needs more held-out text, and not counts of it."]
