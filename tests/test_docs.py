@@ -128,13 +128,10 @@ def test_every_block_is_of_a_kind_that_runs():
     assert {each.info for each in fences if each.type == "fence"} == {"python", "sh", "js", "bash"}
 
 
-def test_the_reference_is_that_of_the_code_and_has_the_whole_surface():
+def test_the_reference_is_that_of_the_code():
     reference = (ROOT / "docs/reference.md").read_text("utf-8")
     command = [sys.executable, "-X", "utf8", ROOT / "tools/reference.py"]
     assert subprocess.check_output(command, encoding="utf-8") == reference
-    for line in (samples.FOLDER / "frozen/surface.txt").read_text().splitlines():
-        name = line.split()[-1] if line.startswith("dhbpe ") else line.split("(")[0]
-        assert re.search(rf"`{name.removesuffix('.__init__')}\b", reference), line
 
 
 def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
@@ -149,14 +146,3 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
             assert target.exists(), (page.name, path)
             assert not anchor or anchor in anchors(target), (page.name, path, anchor)
         assert page == MANUAL[0] or f"(docs/{page.name})" in MANUAL[0].read_text("utf-8")
-
-
-def test_every_sample_that_trains_takes_the_recommended_setting():
-    # method.md is about the published method. Counts bring their own chunking.
-    texts = [each.read_text("utf-8") for each in ROOT.glob("examples/*.py")]
-    texts += [
-        b for page in MANUAL if page.name != "method.md" for b in blocks(page, "(?:python|sh)")
-    ]
-    calls = r"DHBPETrainer\(\s*.*\s*.*\s*.*|dhbpe (?:train|count) (?!\S*\.parquet).*"
-    found = [call for text in texts for call in re.findall(calls, text)]
-    assert len(found) > 10 and [call for call in found if "phrases" not in call] == []

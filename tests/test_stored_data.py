@@ -1,0 +1,134 @@
+"""What a release stored opens with the same ids. Add fixtures; never change one."""
+
+import gzip
+import json
+import pickle
+import shutil
+
+import pytest
+import samples
+import transformers
+from transformers import AutoTokenizer
+
+import dhbpe_hf
+from dhbpe_hf import ChunkCounts, DHBPETrainer
+
+FROZEN = samples.FOLDER / "frozen"
+IDS = json.loads((FROZEN / "ids.json").read_bytes())
+CHANGED_IDS = json.loads((FROZEN / "changed-ids.json").read_bytes())
+
+
+@pytest.mark.parametrize("name", ["paper", "o200k", "longest"])
+def test_a_frozen_tokenizer_gives_its_ids_in_the_core(name):
+    tokenizer = AutoTokenizer.from_pretrained(FROZEN / name)
+    assert tokenizer._backend.encoder()
+    assert tokenizer.encode(IDS["text"]) == IDS[name]
+    assert tokenizer.backend_tokenizer.encode(IDS["text"]).ids == IDS[name]
+    assert tokenizer.training["corpus"]["documents"] == 12
+
+
+def test_frozen_counts_give_the_frozen_tokenizer():
+    counts = ChunkCounts.load(FROZEN / "counts.parquet")
+    assert (len(counts), counts.documents, counts.bytes, counts.chunking) == (
+        306,
+        12,
+        2837,
+        "paper",
+    )
+    tokenizer = DHBPETrainer(340, special_tokens=counts.special_tokens, progress=False).train(
+        counts
+    )
+    assert tokenizer.get_vocab() == AutoTokenizer.from_pretrained(FROZEN / "paper").get_vocab()
+
+
+def test_a_frozen_checkpoint_resumes(tmp_path):
+    folder = shutil.copytree(FROZEN / "checkpoint", tmp_path / "copy")
+    counts = DHBPETrainer(300, progress=False).count(["a b", "b c", "a"], checkpoint=folder)
+    assert dict(counts.items()) == {"a": 2, " b": 1, "b": 1, " c": 1}
+
+
+def unpickled(name):
+    return pickle.loads(gzip.decompress((FROZEN / "pickles" / f"{name}.pickle.gz").read_bytes()))
+
+
+@pytest.mark.parametrize("name", ["paper", "longest"])
+def test_a_frozen_pickle_of_a_tokenizer_gives_its_ids(name, tmp_path):
+    # The stock class's own attributes differ between its versions.
+    tokenizer = unpickled(f"{name}-transformers-{transformers.__version__[0]}")
+    tokenizer.save_pretrained(tmp_path)
+    for each in (tokenizer, AutoTokenizer.from_pretrained(tmp_path)):
+        assert each.encode(IDS["text"]) == IDS[name]
+        assert each(["my token", "zz"], padding=True)["input_ids"] == [[338, 340], [122, 122]]
+        assert each.training["corpus"]["documents"] == 12
+
+
+@pytest.mark.parametrize("name", ["changed", "changed-as-in-memory", "changed-longest"])
+def test_a_frozen_tokenizer_keeps_its_changes(name):
+    if (FROZEN / name).is_dir():
+        tokenizer = AutoTokenizer.from_pretrained(FROZEN / name)
+    else:
+        tokenizer = unpickled(f"{name}-transformers-{transformers.__version__[0]}")
+    assert type(tokenizer) is dhbpe_hf.DHBPETokenizer
+    assert tokenizer.encode(CHANGED_IDS["text"]) == CHANGED_IDS[name]
+    assert (tokenizer.pad_token_id, tokenizer.add_eos_token) == (33, True)
+
+
+def test_a_frozen_pickle_of_a_result_gives_its_word_ids():
+    result = unpickled("result")
+    assert result.encodings[0].ids == result["input_ids"][0] == CHANGED_IDS["changed"]
+    assert result.word_ids(0) == CHANGED_IDS["result"]
+
+
+@pytest.mark.parametrize("name", ["paper", "longest"])
+def test_a_frozen_pickle_of_an_encoder_gives_its_ids(name):
+    assert unpickled(f"encoder-{name}").encode(IDS["text"], allowed_special="all") == IDS[name]
+
+
+def test_frozen_pickles_that_name_later_modules_work():
+    tokenizer = unpickled(f"backend-transformers-{transformers.__version__[0]}")
+    assert tokenizer.encode(IDS["text"]) == IDS["longest"]
+    result = unpickled("padded-result")
+    assert [each.ids for each in result.encodings] == result[
+        "input_ids"
+    ] and result.n_sequences == 2
+
+
+PHRASES = json.loads((FROZEN / "phrases-ids.json").read_bytes())
+
+
+def test_a_frozen_phrase_tokenizer_gives_its_ids_in_the_core():
+    tokenizer = AutoTokenizer.from_pretrained(FROZEN / "phrases")
+    assert tokenizer._backend.encoder() and tokenizer.encode(IDS["text"]) == PHRASES["ids"]
+    assert tokenizer.training["settings"]["chunking"] == "phrases"
+
+
+def test_a_frozen_sample_of_spans_is_the_one_that_counting_draws(monkeypatch):
+    frozen = ChunkCounts.load(FROZEN / "sample.parquet")
+    assert sum(len(span.encode()) * n for span, n in frozen.items()) == PHRASES["bytes"]
+    monkeypatch.setattr("dhbpe_hf.counts.span_sample._LARGEST", 2500)
+    trainer = DHBPETrainer(340, chunking="phrases", progress=False)
+    assert dict(trainer.count(samples.corpus(40, seed=1)).items()) == dict(frozen.items())
+
+
+def test_a_frozen_checkpoint_of_spans_resumes(tmp_path):
+    folder = shutil.copytree(FROZEN / "checkpoint-phrases", tmp_path / "copy")
+    trainer = DHBPETrainer(300, chunking="phrases", progress=False)
+    counts = trainer.count(["a b\nc", "a b\n", "12", "c"], checkpoint=folder)
+    assert dict(counts.items()) == {"a b\n": 2, "c": 2, "12": 1}
+
+
+def test_a_frozen_tokenizer_with_fine_scores_gives_its_ids_in_the_core():
+    frozen = json.loads((FROZEN / "whole-words-ids.json").read_bytes())
+    tokenizer = AutoTokenizer.from_pretrained(FROZEN / "whole-words")
+    assert tokenizer._backend.encoder() and tokenizer.encode(frozen["text"]) == frozen["ids"]
+    assert tokenizer.backend_tokenizer.encode(frozen["text"]).ids == frozen["ids"]
+    assert tokenizer.training["settings"]["phrase_share"] == 0.1
+
+
+def test_a_frozen_tokenizer_with_rules_gives_its_ids_and_comes_from_its_frozen_counts():
+    frozen = json.loads((FROZEN / "rules-ids.json").read_bytes())
+    tokenizer = AutoTokenizer.from_pretrained(FROZEN / "rules")
+    assert tokenizer._backend.encoder() and tokenizer.encode(frozen["text"]) == frozen["ids"]
+    counts = ChunkCounts.load(FROZEN / "counts-nfc.parquet")
+    again = tokenizer.train_new_from_iterator(counts, 340, progress=False)
+    assert counts.normalize == "NFC" and again.get_vocab() == tokenizer.get_vocab()
