@@ -7,7 +7,6 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 matplotlib.rcParams.update(
     {
@@ -32,19 +31,6 @@ def speed_chart(ratios: Mapping[str, float], path: Path) -> None:
     axes.xaxis.set_major_formatter("{x:g}×")
     axes.axvline(1, color="black", linewidth=0.8)
     axes.invert_yaxis()
-    axes.figure.savefig(path, metadata={"Date": None})
-
-
-def compression_chart(sizes: Sequence[int], gains: Mapping[str, list[float]], path: Path) -> None:
-    axes, width = _axes(3.4), 0.8 / len(gains)
-    for number, (label, values) in enumerate(gains.items()):
-        places = [i - 0.4 + width * (number + 0.5) for i in range(len(sizes))]
-        axes.bar_label(axes.bar(places, values, width * 0.9, label=label), fmt="{:+.1f}", padding=2)
-    axes.set_xticks(range(len(sizes)), [f"{size:,} tokens" for size in sizes])
-    axes.set(ylabel="tokens saved against stock BPE", ymargin=0.15)
-    axes.yaxis.set_major_formatter(PercentFormatter(decimals=0))
-    axes.axhline(0, color="black", linewidth=0.8)
-    axes.figure.legend(loc="outside upper center", ncols=len(gains), frameon=False)
     axes.figure.savefig(path, metadata={"Date": None})
 
 

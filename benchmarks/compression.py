@@ -1,45 +1,143 @@
-"""Tokens on held-out text against a stock `tokenizers` BPE."""
+"""Tokens on held-out text against a stock BPE, and what else the manual says of vocabularies."""
 
 import argparse
+import random
+import re
 import tempfile
 from pathlib import Path
+from typing import Any
 
-from charts import compression_chart
-from harness import files_of, markdown
+import numpy as np
+from harness import SPECIAL, documents, files_of, markdown
+from tasks import sentences
 from workshop import Workshop
 
-SIZES = [12_000, 16_000, 32_000]
-SETTINGS = {
-    "DH-BPE": "paper",
-    "refined": "refined paper",
-    "DH-BPE, o200k": "o200k",
-    "refined, o200k": "refined o200k",
-}
+from dhbpe_hf import DHBPETrainer
+from dhbpe_hf.reports.bigram import Bigram
+
+SETTINGS = "words", "phrases", "paper"
+SIZES, MAIN_SIZE = [16_000, 32_000, 64_000], 32_000
+BIGRAM_SIZE, BIGRAM_BYTES = 8192, 30 * 10**6
+RUN_CHARACTERS = "-=_*#~.+ \t─━═—"
+Table = list[list[str]]
+
+
+def saved(ours: int, stock: int) -> str:
+    return f"{ours:,} ({100 * (1 - ours / stock):+.1f}%)"
+
+
+def by_size(shop: Workshop, splits: dict[str, list[str]]) -> Table:
+    table = [["Size", "Text", "Stock BPE", *SETTINGS]]
+    for size in SIZES:
+        for name, files in splits.items():
+            stock, *ours = (shop.tokens(kind, size, files) for kind in ("stock", *SETTINGS))
+            table.append([f"{size:,}", name, f"{stock:,}", *(saved(each, stock) for each in ours)])
+    return table
+
+
+def by_file(shop: Workshop, splits: dict[str, list[str]]) -> Table:
+    table = [["File", "Stock BPE", *SETTINGS]]
+    for split, files in splits.items():
+        for file in files:
+            stock, *ours = (shop.tokens(kind, MAIN_SIZE, [file]) for kind in ("stock", *SETTINGS))
+            name = f"{split}/{Path(file).name.split('.')[0]}"
+            table.append([name, f"{stock:,}", *(saved(each, stock) for each in ours)])
+    return table
+
+
+def digit_groups(shop: Workshop, test: list[str]) -> Table:
+    table = [["Words, on test", "digits=1", "digits=3"]]
+    for size in 8000, 12_000, 16_000, 20_000, 24_000:
+        single, groups = (shop.tokens(f"digits={n}", size, test) for n in (1, 3))
+        table.append([f"{size:,}", f"{single:,}", saved(groups, single)])
+    return table
+
+
+def load(shop: Workshop, kind: str) -> Any:
+    from transformers import AutoTokenizer
+
+    return AutoTokenizer.from_pretrained(shop.tokenizer(kind, MAIN_SIZE))
+
+
+def english(files: list[str]) -> list[str]:
+    return documents(name for name in files if Path(name).name.startswith("en_"))
+
+
+def bigrams(shop: Workshop, test: list[str]) -> Table:
+    train, held_out = english(shop.train), english(test)
+    random.Random(0).shuffle(train)
+    fitted = train[: np.searchsorted(np.cumsum([len(t.encode()) for t in train]), BIGRAM_BYTES)]
+    settings: dict[str, dict[str, Any]] = {
+        "Words": {},
+        "Phrases": {"chunking": "phrases"},
+        "Phrases, a share of 0.2": {"chunking": "phrases", "phrase_share": 0.2},
+    }
+    table, first = [[f"English, {BIGRAM_SIZE:,} ids", "Tokens", "Bigram bits per byte"]], 0.0
+    for name, options in settings.items():
+        trainer = DHBPETrainer(BIGRAM_SIZE, special_tokens=SPECIAL, progress=False, **options)
+        tokenizer = trainer.train(train)
+        model = Bigram(tokenizer.encode_flat(fitted), len(tokenizer))
+        bits = model.bits(tokenizer.encode_flat(held_out)) / len("".join(held_out).encode())
+        first, tokens = first or bits, len(tokenizer.encode_flat(held_out)[0])
+        table.append([name, f"{tokens:,}", f"{bits:.4f} ({bits / first - 1:+.2%})"])
+    return table
+
+
+def runs(shop: Workshop) -> Table:
+    """Each character in runs of every width from 2 to 200, alone on a line and after a word."""
+    table, bpe = [["Runs", "Worst, in tokens of plain BPE with o200k"]], load(shop, "o200k BPE")
+    for kind in "words", "phrases":
+        ours, ratios = load(shop, kind), {}
+        for char in RUN_CHARACTERS:
+            texts = [f"{lead}{char * width}\n" for width in range(2, 201) for lead in ("", "a ")]
+            ratios[char] = len(ours.encode_flat(texts)[0]) / len(bpe.encode_flat(texts)[0])
+        worst = max(ratios, key=ratios.__getitem__)
+        table.append([kind, f"{ratios[worst]:.2f} for {worst!r}"])
+    return table
+
+
+def prefixes(shop: Workshop, files: list[str]) -> Table:
+    """How often a prompt's ids are no prefix of the whole text's, by where the prompt ends."""
+    rng, texts = random.Random(0), documents(files)
+    lines = [text[:2000] for text in texts]
+    places = {
+        "Before a space": (sentences(texts), r"(?<=\w)(?= )"),
+        "After a space": (sentences(texts), r"(?<=\w )"),
+        "Inside a word": (sentences(texts), r"(?<=[^\W\d])(?=[^\W\d])"),
+        "After a line end": (lines, r"(?<=\n)(?=[^\r\n])"),
+        "At a colon before a space": (lines, r"(?<=:)(?= )"),
+    }
+    kinds = ["stock", "words", "phrases"]
+    tokenizers, table = [load(shop, kind) for kind in kinds], [["The prompt ends", *kinds]]
+    for name, (pool, place) in places.items():
+        found = ((text, [m.start() for m in re.finditer(place, text)]) for text in pool)
+        prompts, wholes = zip(*((text[: rng.choice(ends)], text) for text, ends in found if ends))
+        table.append([f"{name} ({len(prompts):,})"])
+        for tokenizer in tokenizers:
+            pairs = zip(*(tokenizer(list(each))["input_ids"] for each in (prompts, wholes)))
+            broken = sum(whole[: len(prompt)] != prompt for prompt, whole in pairs)
+            table[-1].append(f"{broken / len(prompts):.1%}")
+    return table
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpus", type=Path, help="a folder with train/, test/ and shifted/")
     parser.add_argument("--work", type=Path, help="keep the tokenizers here")
-    parser.add_argument("--plot", type=Path, metavar="FILE.svg")
     args = parser.parse_args()
 
-    splits = [files_of(args.corpus, name) for name in ("test", "shifted")]
-    table = [["Size", "Tokenizer", "Tokens on test", "Saved", "Saved on shifted"]]
-    gains: dict[str, list[float]] = {label: [] for label in SETTINGS}
+    splits = {name: files_of(args.corpus, name) for name in ("test", "shifted")}
     with tempfile.TemporaryDirectory() as temporary:
         shop = Workshop(args.corpus, args.work or Path(temporary))
-        for size in SIZES:
-            stock = [shop.tokens("stock", size, files) for files in splits]
-            table.append([f"{size:,}", "stock BPE", f"{stock[0]:,}", "", ""])
-            for label, kind in SETTINGS.items():
-                ours = [shop.tokens(kind, size, files) for files in splits]
-                saved = [100 * (1 - each / base) for each, base in zip(ours, stock)]
-                gains[label].append(saved[0])
-                table.append([f"{size:,}", label, f"{ours[0]:,}", *(f"{s:+.2f}%" for s in saved)])
-    print(markdown(table))
-    if args.plot:
-        compression_chart(SIZES, gains, args.plot)
+        tables = (
+            by_size(shop, splits),
+            by_file(shop, splits),
+            digit_groups(shop, splits["test"]),
+            bigrams(shop, splits["test"]),
+            runs(shop),
+            prefixes(shop, splits["test"]),
+        )
+    print(*map(markdown, tables), sep="\n\n")
 
 
 if __name__ == "__main__":

@@ -38,10 +38,10 @@ def main() -> None:
 
     whole = documents(files_of(args.corpus, "test"))
     texts = [text[at : at + LENGTH] for text in whole for at in range(0, len(text), LENGTH)]
-    table = [["Ties", "Texts", "Same ids", "Same tokens, in any order", "Tokens that differ"]]
+    table = [["Setting", "Texts", "Same ids", "Same tokens, in any order", "Tokens that differ"]]
     with tempfile.TemporaryDirectory() as temporary:
         shop = Workshop(args.corpus, args.work or Path(temporary))
-        for ties, kind in ("likeliest", "phrases"), ("longest", "phrases longest"):
+        for kind in "words", "words longest", "phrases", "phrases longest":
             encoder = Encoder.load(folder := shop.tokenizer(kind, 32_000))
             ours = encoder.encode_batch(texts, allowed_special="all")
             theirs = their_ids(args.program, folder, texts, encoder.encode_single_token(SPECIAL[0]))
@@ -53,7 +53,7 @@ def main() -> None:
                 sum(x != y for a, b in other for x, y in itertools.zip_longest(a, b))
                 / sum(map(len, ours)),
             )
-            table.append([ties, f"{len(texts):,}", *(f"{share:.2%}" for share in shares)])
+            table.append([kind, f"{len(texts):,}", *(f"{share:.2%}" for share in shares)])
     print(markdown(table))
 
 

@@ -133,7 +133,9 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
 
     def training(name: str, who: str, kind: str, size: int = SIZE) -> Entrant:
         options = {"who": who, "source": shop.sources[kind], "size": size}
-        options |= KINDS.get(name, {"chunking": name} if name == "phrases" else {})
+        options |= KINDS.get(
+            name, {"chunking": name} if who == "ours" and name in ("paper", "phrases") else {}
+        )
         targets = {"seconds": 3.0} if name == "phrases" else {}
         return Entrant(name, partial(run_task, "train", 2, **options), size, targets)
 

@@ -17,10 +17,12 @@ from dhbpe_hf import DHBPETokenizer
 
 KINDS: dict[str, dict[str, Any]] = {
     "stock": {"who": "stock"},  # a BPE from `tokenizers`
-    "refined paper": {"refine": True},
+    "digits=1": {"digits": 1},
+    "digits=3": {"digits": 3},
     "refined o200k": {"chunking": "o200k", "refine": True},
-    "paper NFC": {"normalize": "NFC"},
+    "paper NFC": {"chunking": "paper", "normalize": "NFC"},
     "phrases NFC": {"chunking": "phrases", "normalize": "NFC"},
+    "words longest": {"ties": "longest"},
     "phrases longest": {"chunking": "phrases", "ties": "longest"},
     "o200k BPE": {"chunking": "o200k", "method": "bpe"},
 }

@@ -33,19 +33,8 @@ TIERS: int
 AS_TEXT: int  # in place of a literal's id: matched, but left as text
 UNSUPPORTED: int  # in place of a literal's id: left among the ids, for the caller to redo that text
 
-class RawTable(tuple[_Memory, _Memory, _Memory]):
-    """Chunk i is data[offsets[i] : offsets[i + 1]], and occurs counts[i] times."""
-
-    def __new__(cls, fields: tuple[ReadableBuffer, _Int64s, _Int64s], /) -> RawTable: ...
-    data: _Memory
-    offsets: _Memory  # int64
-    counts: _Memory  # int64
-
-class Merge(tuple[int, int, int, int]):
-    left: int  # a byte's value, or 256 plus the rank of the merge that made it
-    right: int
-    pairs: int  # how often the two stood side by side
-    applied: int  # the same without overlaps
+# Chunk i is data[offsets[i] : offsets[i + 1]], and occurs counts[i] times.
+_Table: TypeAlias = tuple[ReadableBuffer, _Int64s, _Int64s]
 
 def split(texts: _Texts, chunking: int, /) -> list[str]: ...
 def count_chunks(texts: _Texts, chunking: int, /) -> int: ...
@@ -63,7 +52,7 @@ def last_cut(utf8: _Buffer, chunking: int, literals: _Literals, /) -> int:
 def nfc_suspects(texts: _Texts, threads: int, /) -> bytes:
     """Three int64 for each piece that NFC might change; see core/chunk/nfc.h."""
 
-def hashes(table: RawTable, /) -> _Memory:
+def hashes(table: _Table, /) -> _Memory:
     """A uint64 for each chunk."""
 
 def unicode_runs() -> bytes:
@@ -75,18 +64,22 @@ def select_simd(limit: int, /) -> int:
 class Counter:
     def __new__(cls, chunking: int, literals: _Literals, /) -> Counter: ...
     def add_texts(self, texts: _Texts, threads: int, /) -> None: ...
-    def sample_texts(self, utf8: Utf8, level: int, offset: int, threads: int, /) -> None:
+    def add_weighted(self, utf8: Utf8, weights: _Int64s, threads: int, /) -> None: ...
+    def sample_texts(self, utf8: Utf8, level: int, origins: _Int64s, threads: int, /) -> None:
         """See counts/span_sample.py."""
 
-    def add_table(self, table: RawTable, /) -> None: ...
+    def add_table(self, table: _Table, /) -> None: ...
     def memory(self) -> int: ...
-    def take(self) -> RawTable:
+    def take(self) -> tuple[_Memory, _Memory, _Memory]:
         """Empty the counter into a table, in no particular order."""
 
 class BPE:
-    def __new__(cls, table: RawTable, expected_merges: int, /) -> BPE: ...
-    def merge(self, wanted: int, /) -> list[Merge]:
-        """Up to 65,535 more merges."""
+    def __new__(cls, table: _Table, expected_merges: int, /) -> BPE: ...
+    def propose(self) -> tuple[int, int, int] | None:
+        """The most frequent pair and its count. A token is a byte, or 256 plus a merge's rank."""
+
+    def accept(self) -> int:
+        """Merge the proposed pair. Returns its count without overlaps."""
 
 class Segmenter:
     def __new__(
@@ -97,10 +90,10 @@ class Segmenter:
         /,
     ) -> Segmenter: ...
     def segment(self, chunk: bytes, /) -> list[int]: ...
-    def exposure(self, table: RawTable, threads: int, /) -> _Memory:
+    def exposure(self, table: _Table, threads: int, /) -> _Memory:
         """An int64 for each token: how often it is used."""
 
-    def deletion_loss(self, table: RawTable, threads: int, /) -> _Memory:
+    def deletion_loss(self, table: _Table, threads: int, /) -> _Memory:
         """An int64 for each token: how many tokens the table would gain without it."""
 
 class Substrings:
@@ -108,7 +101,7 @@ class Substrings:
 
     def __new__(
         cls,
-        table: RawTable,
+        table: _Table,
         learned: tuple[bytes, ...],
         min_count: int,
         max_size: int,

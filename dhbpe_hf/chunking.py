@@ -6,8 +6,7 @@ from typing import NamedTuple
 from . import _core
 
 CHUNKINGS = _core.CHUNKINGS
-DEFAULT_CHUNKING = "paper"
-_WORDS = {"phrases": "o200k"}  # for chunks that are spans of many words: what finds those words
+DEFAULT_CHUNKING = "words"
 
 
 def chunking_number(name: str) -> int:
@@ -16,17 +15,22 @@ def chunking_number(name: str) -> int:
     return CHUNKINGS.index(name)
 
 
-def words_chunking(name: str) -> str:
-    """For a chunking with spans, the one that finds their words. Any other is its own."""
-    chunking_number(name)
-    return _WORDS.get(name, name)
+def fits_llama_cpp(name: str) -> bool:
+    """Whether tokens are learned from o200k's chunks, refined, and kept to llama.cpp's limits."""
+    return name in ("words", "phrases")
+
+
+def learned_from(name: str) -> str:
+    """The chunking on whose chunks BPE runs."""
+    return "o200k" if fits_llama_cpp(name) else name
 
 
 def has_spans(name: str) -> bool:
-    return words_chunking(name) != name
+    chunking_number(name)
+    return name == "phrases"
 
 
-def split_chunks(text: str, chunking: str = DEFAULT_CHUNKING) -> list[str]:
+def split_chunks(text: str, chunking: str = "paper") -> list[str]:
     """Split a text into the chunks that no token crosses. They concatenate to the text."""
     return _core.split([text], chunking_number(chunking))
 
@@ -42,3 +46,8 @@ class Literal(NamedTuple):
 def cut_out(special_tokens: Iterable[str]) -> tuple[Literal, ...]:
     """Special tokens as literals for the core, where their ids do not matter."""
     return tuple(map(Literal, special_tokens))
+
+
+def default_chunking(method: str) -> str:
+    """The baselines are there to be compared with their papers, so they keep that chunking."""
+    return DEFAULT_CHUNKING if method == "dh-bpe" else "paper"

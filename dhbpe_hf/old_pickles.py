@@ -7,8 +7,6 @@ from typing import Any
 
 _MOVED = {
     "hf.engine": "hf.backend",
-    "methods.selection": "training.methods.selection",
-    "recipe": "training.recipe",
     "training.vocabulary": "vocabulary",
 }
 _RENAMED = {"Engine": "Backend"}

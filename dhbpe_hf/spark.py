@@ -16,8 +16,9 @@ from .corpus.fields import BadText, NotText, Picker
 from .corpus.request import Column, Request, columns_of
 from .corpus.tables import TableReader
 from .counts import span_sample
-from .counts.chunk_counts import ChunkCounts, from_tables, saved_form
+from .counts.chunk_counts import ChunkCounts, from_tables
 from .counts.counting import count_corpus
+from .counts.settings import CountSettings
 from .counts.table import SCHEMA, Table
 from .util import arrow
 from .util.machine import threads
@@ -92,26 +93,26 @@ def _rows(chunks: Any, totals: Any, counts: Any) -> pa.RecordBatch:
 def _count_partition(
     request: Request,
     keys: list[str],
-    chunking: str,
-    special: tuple[str, ...],
+    settings: CountSettings,
     budget: int,
-    normalize: str | None,
     batches: Iterable[Any],
 ) -> Iterator[Any]:
     tables = (batch.rename_columns(keys) for batch in batches)
     corpus = Corpus([Source(lambda reading: _reader(request, reading.totals).batches(tables))])
     with _task_threads():
-        counts = count_corpus(corpus, chunking, special, budget, False, normalize=normalize)
-    header, parts = saved_form(counts)
-    for part in parts:
-        seen = part.counts >> (header.level or 0)  # the partitions' samples differ in level
+        counts = count_corpus(corpus, settings, budget, False)
+    counter = counts.counter
+    for part in (
+        [counter.tiered] if isinstance(counter, span_sample.SpanSample) else counter.parts()
+    ):
+        seen = part.counts >> (counter.level or 0)  # the partitions' samples differ in level
         for start in range(0, len(part), _ROWS):
             chunks = part.chunks[start : start + _ROWS].cast(pa.string())
             yield _rows(chunks, pa.nulls(len(chunks), pa.int32()), seen[start : start + _ROWS])
-    totals = [getattr(header.totals, name) for name in _TOTALS]
+    totals = [getattr(counts.totals, name) for name in _TOTALS]
     yield _rows([None] * len(totals), range(len(totals)), totals)
-    if header.level:
-        yield _rows([None], [len(_TOTALS) + header.level], [0])
+    if counter.level:
+        yield _rows([None], [len(_TOTALS) + counter.level], [0])
 
 
 def _sampled(sums: Any, budget: int) -> tuple[Any, int]:
@@ -150,8 +151,7 @@ def count(
     recipe, totals = recipe_of(trainer), Totals()
     spans = has_spans(recipe.chunking)
     budget = recipe.budget if spans else _TASK_BUDGET  # a task must not sample more thinly
-    settings = recipe.chunking, recipe.special_tokens, budget, recipe.normalize
-    counter = functools.partial(_count_partition, request, keys, *settings)
+    counter = functools.partial(_count_partition, request, keys, recipe.counting, budget)
     texts = _numbered(frame).select(*(str(frame.columns.index(key)) for key in keys))
     sums = texts.mapInArrow(counter, _ROW_TYPE).groupBy("chunk", "total").sum("count")
 
@@ -168,10 +168,8 @@ def count(
     try:
         with _own_errors():
             wanted, level = _sampled(sums.persist(), budget) if spans else (sums, None)
-            facts = recipe.chunking, recipe.special_tokens, totals
-            counts = from_tables(
-                tables(wanted, level), *facts, recipe.budget, level, recipe.normalize
-            )
+            parts = tables(wanted, level)
+            counts = from_tables(parts, recipe.counting, totals, recipe.budget, level)
     finally:
         sums.unpersist()
     request.log.tell(recipe.progress)

@@ -35,3 +35,12 @@ class Vocabulary:
 def uses_of(bonus: float) -> float:
     """About one more than the uses that earn this bonus, so never 0."""
     return 2 ** (bonus / 4)
+
+
+def check_added_token(content: str) -> None:
+    """The search for added tokens takes time in proportion to the longest one."""
+    if len(content.encode(errors="replace")) > _core.MAX_TOKEN:
+        raise ValueError(
+            f"The added token {content!r:.40}... is longer than the limit of {_core.MAX_TOKEN:,} "
+            "bytes. Choose a shorter one."
+        )

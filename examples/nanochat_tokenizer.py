@@ -14,7 +14,7 @@ corpus, folder, size = sys.argv[1], Path(sys.argv[2]), int(sys.argv[3])
 turns = ("user", "assistant", "python", "output")
 special = ["<|bos|>", *(f"<|{turn}_{edge}|>" for turn in turns for edge in ("start", "end"))]
 
-trainer = DHBPETrainer(size, chunking="phrases", special_tokens=special)
+trainer = DHBPETrainer(size, special_tokens=special)
 trainer.train(read_corpus(corpus)).save_pretrained(folder)
 (folder / "tokenizer.pkl").write_bytes(pickle.dumps(Encoder.load(folder)))
 

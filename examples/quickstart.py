@@ -13,6 +13,7 @@ from dhbpe_hf import DHBPETrainer
 
 FILES = sorted(Path(sysconfig.get_path("stdlib")).glob("*.py"))
 SIZE = 8000
+SAMPLE = "if self.name is not None and not isinstance(value, str):"
 
 
 def documents(held_out: bool) -> Iterator[dict[str, str]]:
@@ -22,21 +23,27 @@ def documents(held_out: bool) -> Iterator[dict[str, str]]:
 
 
 stream = IterableDataset.from_generator(documents, gen_kwargs={"held_out": False})
-trainer = DHBPETrainer(SIZE, chunking="phrases")
-with tempfile.TemporaryDirectory() as folder:
-    trainer.train(stream).save_pretrained(folder)
-    tokenizer = AutoTokenizer.from_pretrained(folder)
-
 unseen = Dataset.from_list(list(documents(held_out=True)))
-unseen = unseen.map(lambda batch: tokenizer(batch["text"]), batched=True)
-tokens = sum(map(len, unseen["input_ids"]))
+
+
+def measured(chunking: str | None) -> tuple[list[str], int]:
+    """The sample's tokens, and the number of tokens in the unseen files."""
+    with tempfile.TemporaryDirectory() as folder:
+        DHBPETrainer(SIZE, chunking=chunking).train(stream).save_pretrained(folder)
+        tokenizer = AutoTokenizer.from_pretrained(folder)
+    encoded = unseen.map(lambda batch: tokenizer(batch["text"]), batched=True)
+    return tokenizer.tokenize(SAMPLE), sum(map(len, encoded["input_ids"]))
+
 
 stock = ByteLevelBPETokenizer()
 stock.train_from_iterator((row["text"] for row in stream), SIZE, show_progress=False)
 stock_tokens = sum(map(len, stock.encode_batch(list(unseen["text"]))))
 
-sample = "if self.name is not None and not isinstance(value, str):"
-for name, each in ("Stock BPE", stock.encode(sample).tokens), ("Ours", tokenizer.tokenize(sample)):
-    print(f"{name + ':':11}{'|'.join(each).replace('Ġ', ' ')}")
-print(f"Unseen files: {tokens:,} tokens, against {stock_tokens:,} with a stock BPE")
-print(f"Tokens saved: {1 - tokens / stock_tokens:.1%}")
+results = {
+    "Stock BPE": (stock.encode(SAMPLE).tokens, stock_tokens),
+    "The default": measured(None),
+    "Phrases": measured("phrases"),
+}
+for name, (pieces, tokens) in results.items():
+    print(f"{name}: {'|'.join(pieces).replace('Ġ', ' ')}")
+    print(f"  Unseen files: {tokens:,} tokens. Tokens saved: {1 - tokens / stock_tokens:.1%}")

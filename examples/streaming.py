@@ -8,5 +8,5 @@ from dhbpe_hf import DHBPETrainer
 
 files, folder, *size = sys.argv[1:]
 stream = load_dataset("json", data_files=files, split="train", streaming=True)
-trainer = DHBPETrainer(int(size[0]) if size else 16_000, chunking="phrases")
+trainer = DHBPETrainer(int(size[0]) if size else None)
 trainer.train(stream).save_pretrained(folder)

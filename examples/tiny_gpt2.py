@@ -10,7 +10,7 @@ from dhbpe_hf import DHBPETrainer
 
 paragraphs = [part for text in topics.values() for part in text.split("\n\n") if part]
 dataset = Dataset.from_dict({"text": paragraphs})
-tokenizer = DHBPETrainer(2000, chunking="phrases", add_eos_token=True).train(dataset)
+tokenizer = DHBPETrainer(2000, add_eos_token=True).train(dataset)
 dataset = dataset.map(
     lambda batch: tokenizer(batch["text"], truncation=True, max_length=64), batched=True
 )

@@ -29,14 +29,14 @@ def _compiled(chunking):
 
 def chunks(text, chunking="paper"):
     """By the regular expression, whose classes test_chunker.py checks against Unicode."""
-    return [match[0] for match in _compiled(chunking).finditer(text)]
+    return [match[0] for match in _compiled(chunking).finditer(text) if match[0]]
 
 
 def count(texts, chunking="paper"):
     return Counter(chunk.encode() for text in texts for chunk in chunks(text, chunking))
 
 
-def bpe(counts, limit=math.inf):
+def bpe(counts, limit=math.inf, allows=bool):
     """The learned tokens, their pair counts, and how often each token remains in the end."""
     tokens, pair_counts = list(BYTES), []
     words = [(list(chunk), n) for chunk, n in counts.items()]
@@ -45,7 +45,8 @@ def bpe(counts, limit=math.inf):
         for word, n in words:
             for pair in pairwise(word):
                 pairs[pair] += n
-        best = min(pairs, key=lambda pair: (-pairs[pair], pair), default=None)
+        allowed = (pair for pair in pairs if allows(tokens[pair[0]] + tokens[pair[1]]))
+        best = min(allowed, key=lambda pair: (-pairs[pair], pair), default=None)
         if best is None or pairs[best] < 2:
             break
         for word, _ in words:

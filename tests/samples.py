@@ -32,7 +32,9 @@ def corpus(documents=300, seed=0):
 
 
 def table(counts):
-    return Table.of(list(counts), list(counts.values()))
+    return Table.of(
+        [c.encode() if isinstance(c, str) else c for c in counts], list(counts.values())
+    )
 
 
 ASCII_PIECES = [
@@ -63,3 +65,9 @@ def id_lists(rows):
     """Of the core's `Rows`."""
     layout = _core.Layout(rows, (), Template(), None, None, False)
     return layout.lists("input_ids")
+
+
+def learned(tokenizer):
+    """The tokens between the bytes and the special tokens."""
+    ids = set(range(256, tokenizer.vocab_size)) - tokenizer.added_tokens_decoder.keys()
+    return [tokenizer.token_bytes(number) for number in sorted(ids)]

@@ -14,8 +14,9 @@ def run(name, *args):
     return subprocess.check_output(command, encoding="utf-8", timeout=600)
 
 
-def test_the_quick_start_saves_a_tenth_of_a_stock_bpes_tokens():
-    assert float(re.search(r"Tokens saved: (.*)%", run("quickstart.py"))[1]) > 10
+def test_the_quick_start_saves_tokens_and_with_phrases_a_tenth():
+    _, words, phrases = map(float, re.findall(r"Tokens saved: (.*)%", run("quickstart.py")))
+    assert words > 0 and phrases > 10
 
 
 @pytest.mark.slow

@@ -71,6 +71,13 @@ def _phrases(notation: Notation) -> str:
     return f"{number}{{1,3}}|{other}+{newline}*|{newline}+"
 
 
+def _words(notation: Notation) -> str:
+    of = partial(notation.chars, _O200K_SHIFT)
+    letter, punctuation = of(u.UPPER, u.LOWER, u.CASELESS), of(u.SYMBOL, u.MARK)
+    inner = f"""(?:{punctuation}|{letter}+{of(u.MARK, plus="'")})*"""
+    return f"{of(u.NUMBER)}{{1,3}}|{of(u.BLANK)}*{inner}(?:{letter}+|{of(u.NEWLINE)}*)"
+
+
 def _bracket(ranges: Iterable[tuple[int, int]]) -> str:
     def char(code: int) -> str:
         plain = code >= 0x80 or chr(code).isalnum()
@@ -126,7 +133,7 @@ def main() -> None:
         Notation(_over_characters, r"([^\x00])\1*|\x00+"),
         Notation(_over_bytes, rf"({'|'.join(character)})\1*"),
     )
-    templates = {"paper": _paper, "o200k": _o200k, "phrases": _phrases}
+    templates = {"paper": _paper, "o200k": _o200k, "phrases": _phrases, "words": _words}
     patterns = {name: list(map(each, notations)) for name, each in templates.items()}
     print(json.dumps(patterns, indent=1, ensure_ascii=False))
 

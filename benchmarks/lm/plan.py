@@ -20,7 +20,8 @@ from .text import Stream, size_of, take
 from .training import EQUAL_COMPUTE, EQUAL_TEXT, Run
 
 OURS: dict[str, dict[str, Any]] = {
-    "defaults": {},
+    "words": {},
+    "paper": {"chunking": "paper"},
     "refined-o200k": {"refine": True, "chunking": "o200k"},
     "phrases": {"chunking": "phrases"},
 }

@@ -10,9 +10,6 @@
 extern PyTypeObject BufferType, CounterType, BPEType, SegmenterType, SubstringsType, EncoderType,
     RowsType, LayoutType, DecoderType;
 
-extern PyTypeObject *RawTableType, *MergeType;
-int add_records(PyObject *module);
-
 /* The members of a type that can be built from Python, by the names that its file must define. */
 #define TYPE_SLOTS(Name, prefix)                                                                   \
     .tp_name = "dhbpe_hf._core." #Name, .tp_basicsize = sizeof(Name),                              \
@@ -102,8 +99,6 @@ bool claim(bool *busy);
 /* Takes over memory from dh_alloc, also when it fails. NULL memory gives MemoryError. */
 PyObject *buffer_own(const void *memory, size_t bytes);
 PyObject *rows_own(dh_encoded *encoded);
-/* Takes over a tuple with an item for each field. NULL, for an error, is passed on. */
-PyObject *record_own(PyTypeObject *type, PyObject *fields);
 
 PyObject *core_read_vocabulary(PyObject *module, PyObject *args);
 

@@ -30,34 +30,31 @@ static void bpe_dealloc(BPE *self) {
     Py_TYPE(self)->tp_free(self);
 }
 
-static PyObject *bpe_merge(BPE *self, PyObject *args) {
-    unsigned short wanted;
-    if (!PyArg_ParseTuple(args, "H", &wanted)) return NULL;
-    dh_merge *merges = dh_alloc(wanted, sizeof *merges);
-    PyObject *list = NULL;
-    if (merges ? claim(&self->busy) : succeeded(DH_NO_MEMORY, NULL)) {
-        Detached work;
-        const dh_run *run = detach(&work, 1);
-        dh_status status = DH_OK;
-        Py_ssize_t made = 0;
-        while (made < wanted && (status = dh_bpe_merge(self->bpe, &merges[made], run)) == DH_OK &&
-               merges[made].count)
-            made++;
-        attach(&work);
-        if (succeeded(status, NULL)) list = PyList_New(made);
-        for (Py_ssize_t i = 0; list && i < made; i++) {
-            PyObject *fields = Py_BuildValue("IIKK", merges[i].left, merges[i].right,
-                                             (unsigned long long)merges[i].count,
-                                             (unsigned long long)merges[i].applied);
-            PyObject *item = record_own(MergeType, fields);
-            if (item) PyList_SET_ITEM(list, i, item);
-            else Py_CLEAR(list);
-        }
-        self->busy = !list; /* merges were lost, so it cannot go on */
-    }
-    dh_free(merges);
-    return list;
+/* After a failure the run stays busy, since it cannot go on. */
+
+static PyObject *bpe_propose(BPE *self, PyObject *Py_UNUSED(args)) {
+    if (!claim(&self->busy)) return NULL;
+    dh_merge merge;
+    Detached work;
+    dh_status status = dh_bpe_propose(self->bpe, &merge, detach(&work, 1));
+    attach(&work);
+    if (!succeeded(status, NULL)) return NULL;
+    self->busy = false;
+    if (!merge.count) Py_RETURN_NONE;
+    return Py_BuildValue("IIK", merge.left, merge.right, (unsigned long long)merge.count);
 }
 
-static PyMethodDef bpe_methods[] = {METHOD(bpe, merge), {0}};
+static PyObject *bpe_accept(BPE *self, PyObject *Py_UNUSED(args)) {
+    if (!claim(&self->busy)) return NULL;
+    uint64_t applied;
+    Detached work;
+    detach(&work, 1);
+    dh_status status = dh_bpe_accept(self->bpe, &applied);
+    attach(&work);
+    if (!succeeded(status, NULL)) return NULL;
+    self->busy = false;
+    return PyLong_FromUnsignedLongLong(applied);
+}
+
+static PyMethodDef bpe_methods[] = {METHOD(bpe, propose), METHOD(bpe, accept), {0}};
 PyTypeObject BPEType = {PyVarObject_HEAD_INIT(NULL, 0) TYPE_SLOTS(BPE, bpe), .tp_new = bpe_new};

@@ -26,19 +26,22 @@ static void counter_dealloc(Counter *self) {
     Py_TYPE(self)->tp_free(self);
 }
 
-static PyObject *add_texts(Counter *self, PyObject *object, const dh_sampling *sampling,
+/* `numbers` is the array of `how`, if that has one. It is released. */
+static PyObject *add_texts(Counter *self, PyObject *object, dh_counting how, Py_buffer *numbers,
                            Py_ssize_t threads) {
     Texts texts = {0};
-    bool ok = texts_borrow(&texts, object) && claim(&self->busy);
+    bool ok = texts_borrow(&texts, object) && (!numbers || check_int64s(numbers, texts.count)) &&
+              claim(&self->busy);
     if (ok) {
         Detached work;
         dh_status status = dh_count_texts(self->counter, &self->scanner, texts.items, texts.count,
-                                          sampling, detach(&work, threads));
+                                          how, detach(&work, threads));
         attach(&work);
         self->busy = false;
         ok = succeeded(status, &texts);
     }
     texts_release(&texts);
+    if (numbers) PyBuffer_Release(numbers);
     return ok ? Py_NewRef(Py_None) : NULL;
 }
 
@@ -46,17 +49,26 @@ static PyObject *counter_add_texts(Counter *self, PyObject *args) {
     PyObject *object;
     Py_ssize_t threads;
     if (!PyArg_ParseTuple(args, "On", &object, &threads)) return NULL;
-    return add_texts(self, object, NULL, threads);
+    return add_texts(self, object, (dh_counting){0}, NULL, threads);
+}
+
+static PyObject *counter_add_weighted(Counter *self, PyObject *args) {
+    PyObject *object;
+    Py_buffer weights;
+    Py_ssize_t threads;
+    if (!PyArg_ParseTuple(args, "Oy*n", &object, &weights, &threads)) return NULL;
+    return add_texts(self, object, (dh_counting){.weights = weights.buf}, &weights, threads);
 }
 
 static PyObject *counter_sample_texts(Counter *self, PyObject *args) {
     PyObject *object;
     unsigned char level;
-    unsigned long long offset;
+    Py_buffer origins;
     Py_ssize_t threads;
-    if (!PyArg_ParseTuple(args, "O!bKn", &PyTuple_Type, &object, &level, &offset, &threads))
+    if (!PyArg_ParseTuple(args, "O!by*n", &PyTuple_Type, &object, &level, &origins, &threads))
         return NULL;
-    return add_texts(self, object, &(dh_sampling){level, offset}, threads);
+    dh_counting how = {.origins = origins.buf, .level = level};
+    return add_texts(self, object, how, &origins, threads);
 }
 
 static PyObject *counter_add_table(Counter *self, PyObject *args) {
@@ -90,13 +102,16 @@ static PyObject *counter_take(Counter *self, PyObject *Py_UNUSED(args)) {
     self->busy = false;
     if (!succeeded(status, NULL)) return NULL;
     PyObject *data = buffer_own(table.data, (size_t)table.offsets[table.size]);
-    PyObject *fields = Py_BuildValue("NNN", data, buffer_own(table.offsets, (table.size + 1) * 8),
-                                     buffer_own(table.counts, table.size * 8));
-    return record_own(RawTableType, fields);
+    return Py_BuildValue("NNN", data, buffer_own(table.offsets, (table.size + 1) * 8),
+                         buffer_own(table.counts, table.size * 8));
 }
 
-static PyMethodDef counter_methods[] = {METHOD(counter, add_texts), METHOD(counter, sample_texts),
-                                        METHOD(counter, add_table), METHOD(counter, memory),
-                                        METHOD(counter, take),      {0}};
+static PyMethodDef counter_methods[] = {METHOD(counter, add_texts),
+                                        METHOD(counter, add_weighted),
+                                        METHOD(counter, sample_texts),
+                                        METHOD(counter, add_table),
+                                        METHOD(counter, memory),
+                                        METHOD(counter, take),
+                                        {0}};
 PyTypeObject CounterType = {PyVarObject_HEAD_INIT(NULL, 0) TYPE_SLOTS(Counter, counter),
                             .tp_new = counter_new};

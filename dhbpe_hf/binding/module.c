@@ -208,7 +208,7 @@ PyMODINIT_FUNC PyInit__core(void) {
                      {"BONUS_STEPS", DH_BONUS_STEPS},
                      {"EXCHANGE_CHUNK", DH_EXCHANGE_CHUNK}};
     PyObject *module = PyModule_Create(&definition);
-    if (module && (add_names(module) < 0 || add_records(module) < 0)) Py_CLEAR(module);
+    if (module && add_names(module) < 0) Py_CLEAR(module);
     for (size_t i = 0; module && i < sizeof types / sizeof *types; i++)
         if (PyModule_AddType(module, types[i]) < 0) Py_CLEAR(module);
     for (size_t i = 0; module && i < sizeof constants / sizeof *constants; i++) {

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from .. import __version__
-from ..chunking import CHUNKINGS, DEFAULT_CHUNKING
+from ..chunking import CHUNKINGS
 from ..corpus.formats import FORMATS
 from ..training.methods import METHODS, PHRASE_SHARE
 
@@ -67,8 +67,8 @@ def _counting(parser: ArgumentParser, saves: bool = True) -> None:
     add(
         "--chunking",
         choices=CHUNKINGS,
-        help=f"where to cut text; we recommend phrases (default: {DEFAULT_CHUNKING}, or the "
-        "counts')",
+        help="words; phrases, which saves more and needs care with prompts; or paper or o200k, for "
+        "the published methods (default: that of the counts, paper for a baseline, or words)",
     )
     add(
         "--special-token",
@@ -126,10 +126,15 @@ def _train(parser: ArgumentParser) -> None:
         "--vocab-size",
         type=_vocab_size,
         metavar="N",
-        help="the number of ids, such as 32000 or 32k, with the 256 bytes and the special tokens",
+        help="the number of ids, such as 32000 or 32k, with the 256 bytes and the special tokens "
+        "(default: 32000, or less for a small text)",
     )
     add("--method", default="dh-bpe", help=f"{_one_of(METHODS)} (default: dh-bpe)")
-    add("--refine", action="store_true", help="exchange tokens afterwards: slower, fewer tokens")
+    add(
+        "--refine",
+        action="store_true",
+        help="exchange tokens afterwards, as words and phrases always do",
+    )
     add(
         "--phrase-share",
         metavar="S",
@@ -172,7 +177,8 @@ def _train(parser: ArgumentParser) -> None:
         "--digits",
         type=int,
         choices=(1, 3),
-        help="make each digit a token, or each group of up to three, and nothing longer",
+        help="make each digit a token, or each group of up to three, and nothing longer "
+        "(default for words and phrases: by the size)",
     )
     _counting(parser)
 
@@ -234,16 +240,15 @@ def _compare(parser: ArgumentParser) -> None:
         "--vocab-size",
         type=_vocab_size,
         action="append",
-        required=True,
         metavar="N",
-        help="a number of ids to try; repeat for each",
+        help="a number of ids to try; repeat for each (default: as for train)",
     )
     add(
         "--method",
         action="append",
         metavar="NAME[:SETTING...]",
-        help=f"{_one_of(METHODS)}; repeat for each (default: all, and dh-bpe refined with "
-        "o200k and with phrases). Settings may list values: "
+        help=f"{_one_of(METHODS)}; repeat for each (default: all, with dh-bpe for words, "
+        "phrases and paper). Settings may list values: "
         "dh-bpe:overshoot=1.07,1.1:ratio=0.75:protect_spaces=false:refine:chunking=o200k",
     )
     add(
@@ -353,10 +358,8 @@ class _Command(ArgumentParser):
             namespace, rest = self.parse_known_intermixed_args(args, namespace)
         finally:
             self._busy = False
-        if not getattr(namespace, "dry_run", True):
-            for name, flag in ("output", "-o/--output"), ("vocab_size", "--vocab-size"):
-                if getattr(namespace, name, "") is None:
-                    self.error(f"the following arguments are required: {flag}")
+        if not getattr(namespace, "dry_run", True) and namespace.output is None:
+            self.error("the following arguments are required: -o/--output")
         return namespace, rest
 
 

@@ -67,7 +67,7 @@ def run(args: Namespace, tokenizer: DHBPETokenizer) -> None:
     if not any(cost.tokens for cost in costs):
         raise ValueError("The input has no text. Check the files, --format and --column.")
 
-    required = required_by((tokenizer.training or {}).get("settings", {}))
+    required = required_by(tokenizer.training) if tokenizer.training else ()
     own_ids = set(range(tokenizer.vocab_size)) - tokenizer.added_tokens_decoder.keys()
     learned = {number: tokens[number] for number in sorted(own_ids) if len(tokens[number]) > 1}
     audit = Audit(learned, set(required), use, costs)

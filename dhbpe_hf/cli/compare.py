@@ -15,8 +15,7 @@ from ..counts.chunk_counts import ChunkCounts
 from ..counts.parquet import is_counts_file
 from ..reports.comparing import compare
 from ..reports.comparison import from_command
-from ..reports.variants import BEST_SETTINGS
-from ..training.methods import METHODS
+from ..reports.variants import DEFAULT_METHODS
 from ..util.wording import warn_of_no_effect
 from .folders import check_output, tokenizer_folder
 from .inputs import Inputs
@@ -61,18 +60,18 @@ def run(args: Namespace) -> None:
     comparison = compare(
         inputs.data(),
         args.vocab_size,
-        args.method or [*METHODS, *BEST_SETTINGS],
+        args.method or DEFAULT_METHODS,
         evaluate=sets,
         references=list(map(tokenizer_folder, args.reference)),
-        chunking=inputs.chunking,
-        special_tokens=inputs.special_tokens,
+        chunking=args.chunking,
+        special_tokens=inputs.settings.special_tokens,
         sample=args.sample if args.report else None,
         memory_budget=args.memory_budget,
         progress=not args.quiet,
     )
     inputs.request.warn_of_idle_options()
     # `train` takes a counts file only under the chunking that it was counted with.
-    chunkings = [inputs.chunking] if inputs.has_counts else CHUNKINGS
+    chunkings = [inputs.settings.chunking] if inputs.has_counts else CHUNKINGS
     leaks = dict(_leaks(inputs, sets))
     comparison = from_command(comparison, dict.fromkeys(chunkings, input_arguments(args)), leaks)
     print(json.dumps(comparison.to_dict(), indent=2) if args.json else comparison)

@@ -4,7 +4,7 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from ..counts.chunk_counts import sampling_note, totals_of
+from ..counts.chunk_counts import sampling_note
 from ..util.wording import counted
 from . import dry_run
 from .folders import check_output, rescuing
@@ -20,10 +20,10 @@ def run(args: Namespace) -> None:
         return dry_run.show(inputs)
     counts = inputs.counts()
     inputs.request.warn_of_idle_options()
-    check_not_empty(totals_of(counts), Path(args.output))
+    check_not_empty(counts.totals, Path(args.output))
     with rescuing(counts, args.output, bool(inputs.sources)):
         counts.save(args.output)
-    lines = totals_of(counts).omissions() + sampling_note(counts)
+    lines = counts.totals.omissions() + sampling_note(counts)
     if not args.quiet:
         lines.append(
             f"Saved {counted(len(counts), 'distinct chunk')} of "

@@ -10,16 +10,17 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..chunking import DEFAULT_CHUNKING
+from ..chunking import default_chunking
 from ..corpus.corpus import Corpus
 from ..corpus.entries import Entry
 from ..corpus.kinds import format_by_name, is_code_name
 from ..corpus.listing import list_files
 from ..counts import parquet
 from ..counts.budget import SMALLEST_BUDGET, parse_budget
-from ..counts.chunk_counts import ChunkCounts
+from ..counts.checkpoint import chunking_in
+from ..counts.chunk_counts import ChunkCounts, with_special_tokens
 from ..counts.counting import count_corpus
-from ..training.recipe import DEFAULT_SPECIAL_TOKENS
+from ..counts.settings import CountSettings, settings_of_sum, with_usual_roles
 from ..util.wording import warn_of_no_effect
 from .reading import max_bytes, request_of, sources_of
 
@@ -50,15 +51,22 @@ def _weights(args: Namespace, inputs: Iterable[str], left_out: Collection[str]) 
     return weights
 
 
-def _special_tokens(given: Iterable[str]) -> tuple[dict[str, Any], list[str]]:
-    """Those with a role, and all of them."""
-    roles: dict[str, Any] = {}
-    tokens = []
-    for item in given:
-        role, token = re.fullmatch(r"(?s)(?:(\w+_token)=)?(.*)", item).groups()  # type: ignore[union-attr]
-        roles |= {role: token} if role else {}
-        tokens.append(token)
-    return roles, list(dict.fromkeys(tokens))
+def _settings(args: Namespace, counted: Sequence[CountSettings]) -> CountSettings:
+    """What the flags say, and otherwise what the counts among the inputs do."""
+    method = args.method if args.command == "train" else "dh-bpe"
+    chunking = chunking_in(getattr(args, "checkpoint", None)) or default_chunking(method)
+    usual = settings_of_sum(counted or [CountSettings(chunking)])
+    if args.special_token:
+        given = [re.findall(r"(?s)^(?:(\w+_token)=)?(.*)", item)[0] for item in args.special_token]
+        tokens = tuple(dict.fromkeys(token for _, token in given))
+        roles = with_usual_roles(tokens, {role: token for role, token in given if role})
+    else:
+        tokens, roles = usual.tokens_and_roles()  # type: ignore[assignment]
+    normalize = getattr(args, "normalize", None) or usual.normalize
+    settings = CountSettings(args.chunking or usual.chunking, tokens, roles, normalize)
+    if counted:
+        settings.check_same_chunks(usual)
+    return settings
 
 
 def _is_counts(entry: Entry) -> bool:
@@ -89,13 +97,7 @@ class Inputs:
             if getattr(args, flag, None):
                 warn_of_no_effect(f"--{flag.replace('_', '-')}", "all inputs are counted already")
 
-        header = parquet.read_header(self._counted[0]) if self._counted else None
-        self.chunking = args.chunking or (header.chunking if header else DEFAULT_CHUNKING)
-        self.normalize = getattr(args, "normalize", None) or (header.normalize if header else None)
-        self.roles, self.special_tokens = _special_tokens(
-            args.special_token
-            or (header.special_tokens if header else DEFAULT_SPECIAL_TOKENS.values())
-        )
+        self.settings = _settings(args, [parquet.read_header(name)[0] for name in self._counted])
 
     @property
     def has_counts(self) -> bool:
@@ -121,27 +123,16 @@ class Inputs:
         args, budget, corpora = self._args, parse_budget(self._args.memory_budget), self._corpora()
         share = max(budget // (len(self._counted) + len(corpora)), SMALLEST_BUDGET)
         parts = [ChunkCounts.load(name, memory_budget=share) for name in self._counted]
-        for name, part in zip(self._counted, parts):
-            if part.chunking != self.chunking:
-                raise ValueError(
-                    f"{name} was counted with the chunking {part.chunking}, not {self.chunking}. "
-                    "Use one chunking throughout."
-                )
-            if part.normalize != self.normalize:
-                raise ValueError(
-                    f"{name} was counted {'with' if part.normalize else 'without'} --normalize "
-                    "NFC. Count again, so that all inputs have it or none."
-                )
         for weight, corpus in corpora.items():
             checkpoint = getattr(args, "checkpoint", None)
             checkpoint = checkpoint and os.path.join(checkpoint, f"weight-{weight}")
-            settings = self.chunking, self.special_tokens, share, not args.quiet
-            parts.append(count_corpus(corpus, *settings, checkpoint, self.normalize))
+            parts.append(count_corpus(corpus, self.settings, share, not args.quiet, checkpoint))
         self.request.log.tell(not args.quiet)
         weights = [*map(self._weight, self._counted), *corpora]
-        return (
-            parts[0] if weights == [1] else ChunkCounts.merge(parts, weights, memory_budget=budget)
-        )
+        counts = parts[0]
+        if weights != [1]:
+            counts = ChunkCounts.merge(parts, weights, memory_budget=budget)
+        return with_special_tokens(counts, self.settings, budget)
 
 
 def _may_be_counts(name: str) -> bool:

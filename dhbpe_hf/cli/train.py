@@ -4,7 +4,6 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from ..counts.chunk_counts import totals_of
 from ..util.wording import warn_of_no_effect
 from . import dry_run
 from .bans import ban_files, bans_of
@@ -29,19 +28,19 @@ def run(args: Namespace) -> None:
     from ..hf import hub  # late, so that a dry run need not wait for these
     from ..hf.trainer import DHBPETrainer
 
-    output = Path(args.output)
+    output, settings = Path(args.output), inputs.settings
     trainer = DHBPETrainer(
         args.vocab_size,
-        special_tokens={"extra_special_tokens": inputs.special_tokens, **inputs.roles},
-        chunking=inputs.chunking,
-        normalize=inputs.normalize,
+        special_tokens={"extra_special_tokens": settings.special_tokens, **(settings.roles or {})},
+        chunking=settings.chunking,
+        normalize=settings.normalize,
         ban=bans_of(args),
         progress=not args.quiet,
         **{name: getattr(args, name) for name in _SAME_NAMES.split()},
     )
     counts = inputs.counts()
     inputs.request.warn_of_idle_options()
-    check_not_empty(totals_of(counts), output / "tokenizer.json")
+    check_not_empty(counts.totals, output / "tokenizer.json")
     with rescuing(counts, args.output, bool(inputs.sources)):
         tokenizer = trainer.train(counts)
         files = tokenizer.save_pretrained(output)

@@ -52,7 +52,7 @@ class Reading:
     normalize: str | None = None
     totals: Totals = field(default_factory=Totals)
     capped: bool = False
-    offset: int = 0  # the bytes of its document that came before the last batch's first text
+    offset: int | None = None  # if the last batch is a piece of a document: the bytes before it
     file: str = ""  # that the last batch came from, if any
     _next_offset: int = 0
 
@@ -98,8 +98,8 @@ class Reading:
         if sizes.max(initial=0) > _core.MAX_TEXT:
             raise too_large("A document")
         self.totals.bytes += int(sizes.sum())
-        self.offset = self._next_offset
-        self._next_offset = self.offset + int(sizes.sum()) if batch.unfinished else 0
+        self.offset = self._next_offset if self._next_offset or batch.unfinished else None
+        self._next_offset = self._next_offset + int(sizes.sum()) if batch.unfinished else 0
         if not batch.unfinished:
             self.totals.documents += int(np.count_nonzero(sizes))
             self.totals.empty += int(np.count_nonzero(sizes == 0))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import _core
-from ..chunking import chunking_number, cut_out, has_spans, words_chunking
+from ..chunking import chunking_number, cut_out, has_spans, learned_from
 from .corpus import Reading, too_large
 from .entries import Entry
 from .fields import Picker
@@ -51,7 +51,7 @@ class OpenFile:
         """Refuse a chunk that is too long already, since its end may never come. A record's line
         ends may be escaped, so there only words can be told."""
         chunking = min(self.reading.chunkings, key=has_spans)
-        number = chunking_number(words_chunking(chunking) if in_records else chunking)
+        number = chunking_number(learned_from(chunking) if in_records else chunking)
         with self.reading.naming_the_file():
             _core.Counter(number, cut_out(self.reading.special_tokens)).add_texts(texts, 1)
 

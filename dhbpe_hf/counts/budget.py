@@ -69,10 +69,6 @@ def thinned(table: Table, size: int, draw: int = 0) -> Table:
     return Table(sample.chunks, np.maximum(sample.counts, floor))
 
 
-def fits(table: Table, budget: int) -> bool:
-    return int(_costs(table).sum()) <= _capacity(budget)
-
-
 def fit(parts: Iterable[Table], budget: int, draw: int = 0) -> tuple[Table, int]:
     """One table from parts that share no chunk, and the lowest floor that fits. 1 is exact.
 

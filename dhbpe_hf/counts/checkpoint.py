@@ -10,6 +10,7 @@ import json
 import time
 import zlib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
@@ -22,6 +23,14 @@ from .chunk_counts import AnyCounter
 
 VERSION = 1
 SECONDS_BETWEEN_SAVES = 120.0
+
+
+def chunking_in(folder: PathLike | None) -> str | None:
+    """That of the counts in a checkpoint, which decides where the user names none."""
+    for path in Path(folder).glob("**/checkpoint.json") if folder else ():
+        with suppress(ValueError, LookupError, TypeError):  # resuming says what is wrong
+            return json.loads(path.read_bytes())["settings"][1]
+    return None
 
 
 class Checkpoint:

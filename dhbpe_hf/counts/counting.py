@@ -9,62 +9,61 @@ from ..corpus.corpus import Corpus, Reading
 from ..util.atomic import PathLike
 from ..util.progress import progress_bar
 from .checkpoint import Checkpoint
-from .chunk_counts import AnyCounter, ChunkCounts, from_counter, new_counter
+from .chunk_counts import AnyCounter, ChunkCounts, counter_class, from_counter
+from .settings import CountSettings
 
 Texts = Iterator[pa.LargeStringArray]
 
 
 def count_corpus(
     corpus: Corpus,
-    chunking: str,
-    special_tokens: Sequence[str],
+    settings: CountSettings,
     budget: int,
     progress: bool,
     checkpoint: PathLike | None = None,
-    normalize: str | None = None,
 ) -> ChunkCounts:
     if checkpoint is None:
-        given = special_tokens, budget, progress, iter, normalize
-        return count_chunkings(corpus, [chunking], *given)[chunking]
+        return count_chunkings(corpus, [settings], budget, progress)[0]
+    chunking, special_tokens, _, normalize = settings
     reading = Reading(special_tokens, corpus.max_bytes, [chunking], normalize)
     saved = Checkpoint(checkpoint, corpus, reading, chunking)
-    counter = new_counter(budget, chunking, special_tokens, saved.folder, saved.runs)
-    stream = _checkpointed(corpus, reading, saved, counter)
-    return _count(stream, reading, {chunking: counter}, progress)[chunking]
+    counter = counter_class(chunking)(budget, settings, saved.folder, saved.runs)
+    _count(_checkpointed(corpus, reading, saved, counter), reading, [counter], progress)
+    return from_counter(counter, settings, reading.totals)
 
 
 def count_chunkings(
     corpus: Corpus,
-    chunkings: Sequence[str],
-    special_tokens: Sequence[str],
+    settings: Sequence[CountSettings],
     budget: int,
     progress: bool,
     sieve: Callable[[Texts], Texts] = iter,
-    normalize: str | None = None,
-) -> dict[str, ChunkCounts]:
+) -> list[ChunkCounts]:
     """Counts under each chunking, from one pass: a stream may not be readable twice.
 
     For the same reason, the batches go through `sieve`, which yields what is to be counted.
     """
-    reading = Reading(special_tokens, corpus.max_bytes, chunkings, normalize)
+    chunkings, first = [each.chunking for each in settings], settings[0]
+    reading = Reading(first.special_tokens, corpus.max_bytes, chunkings, first.normalize)
     # A sample of spans takes little of its budget, and with less it would be another sample.
-    shares = {each: budget if has_spans(each) else budget // len(chunkings) for each in chunkings}
-    counters = {each: new_counter(share, each, special_tokens) for each, share in shares.items()}
+    counters = [
+        counter_class(each.chunking)(
+            budget if has_spans(each.chunking) else budget // len(settings), each
+        )
+        for each in settings
+    ]
     stream = (batch.texts for batch in reading.all_batches(corpus))
-    return _count(sieve(stream), reading, counters, progress)
+    _count(sieve(stream), reading, counters, progress)
+    return [from_counter(*each, reading.totals) for each in zip(counters, settings)]
 
 
-def _count(
-    stream: Texts, reading: Reading, counters: dict[str, AnyCounter], progress: bool
-) -> dict[str, ChunkCounts]:
+def _count(stream: Texts, reading: Reading, counters: Sequence[AnyCounter], progress: bool) -> None:
     with progress_bar("Counting", progress, unit="B") as bar:
         for texts in stream:
             with reading.naming_the_file():
-                for counter in counters.values():
+                for counter in counters:
                     counter.add_texts(texts, reading.offset)
             bar.update(reading.totals.bytes - bar.n)
-    facts = reading.special_tokens, reading.totals, reading.normalize
-    return {chunking: from_counter(each, chunking, *facts) for chunking, each in counters.items()}
 
 
 def _checkpointed(

@@ -1,7 +1,7 @@
 """A sample of a corpus's spans, of bounded size. Nearly every span is distinct, so exact counts
 would be as large as the text.
 
-Each occurrence of a span has a *tier*, read from a hash of its text and its place in its document:
+Each occurrence of a span has a *tier*, read from a hash of its text, place and document:
 tier `t` or higher has the chance 2**-t. At *level* `L` the sample holds the occurrences of tier `L`
 and up, each counted 2**L times, so every token keeps its expected count. The level is the lowest at
 which the sample fits. So the result depends on no order, and samples add up to that of the whole.
@@ -19,14 +19,15 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from .. import _core
-from ..chunking import chunking_number, cut_out
 from ..util import arrow
 from ..util.atomic import new_file
 from ..util.machine import thread_count
+from .settings import CountSettings
 from .table import SCHEMA, Table, summed
 
 _LARGEST = 256 * 10**6
 _BUDGET_SHARE = 1 / 16
+_SHORT_DOCUMENT = 1 << 20  # bytes; a longer one may come in pieces, and then has no hash
 BYTES_PER_ROW = 16  # beside its text
 
 
@@ -83,33 +84,33 @@ class SpanSample:
     """Counts spans. It has the methods of a `SpillingCounter`, but thins where that one spills."""
 
     def __init__(
-        self,
-        budget: int,
-        chunking: str,
-        special_tokens: Sequence[str] = (),
-        folder: Path | None = None,
-        runs: int = 0,
+        self, budget: int, settings: CountSettings, folder: Path | None = None, runs: int = 0
     ) -> None:
         """With `folder`, `spill` saves there, and the last of `runs` saves is taken up."""
         self.budget, self.runs, self.level = budget, runs, 0
         self._folder = folder
-        self._counter = _core.Counter(chunking_number(chunking), cut_out(special_tokens))
-        self._limit = self._least_limit = 2 * capacity(budget)
-        self._table = Table.of([], [])
+        self._counter = settings.new_counter()
+        self._limit = 2 * capacity(budget)
         if runs:
             with pa.OSFile(str(self._run_path(runs - 1))) as file:
                 saved = pa.ipc.open_file(file).read_all()
-            self.add_tiered(Table.from_arrow(saved), int(saved.schema.metadata[b"level"]))
+            self.add_table(Table.from_arrow(saved), int(saved.schema.metadata[b"level"]))
 
-    def add_texts(self, texts: pa.LargeStringArray, offset: int = 0) -> None:
-        """`offset` is how many bytes of the first text's document came before it."""
-        self._counter.sample_texts(arrow.buffers(texts), self.level, offset, thread_count())
+    def add_texts(self, texts: pa.LargeStringArray, offset: int | None = None) -> None:
+        """For a piece of a long document, `offset` is how many of its bytes came before it."""
+        origins = np.full(len(texts), offset or 0)
+        if offset is None:
+            # The places in a document count from its hash, or all documents that begin alike
+            # would keep or lose that beginning together.
+            documents = Table(texts, origins)
+            origins = documents.hashes().view(np.int64) * (documents.sizes() < _SHORT_DOCUMENT)
+        self._counter.sample_texts(arrow.buffers(texts), self.level, origins, thread_count())
         self._thin_if_full()
 
-    def add_table(self, spans: Table) -> None:
-        self.add_tiered(tiered_by_text(spans.take(np.flatnonzero(spans.sizes()))), 0)
-
-    def add_tiered(self, table: Table, level: int) -> None:
+    def add_table(self, table: Table, level: int | None = None) -> None:
+        """With a `level`, the table is tiered."""
+        if level is None:
+            table, level = tiered_by_text(table.take(np.flatnonzero(table.sizes()))), 0
         if level > self.level:
             self._counter.add_table(self._take(level).raw)
         self._counter.add_table(raised(table, level, self.level).raw)
@@ -118,11 +119,11 @@ class SpanSample:
     def _thin_if_full(self) -> None:
         if self._counter.memory() > self._limit:
             self._counter.add_table(self._take(self.level).raw)
-            self._limit = max(self._least_limit, int(1.5 * self._counter.memory()))
+            self._limit = max(2 * capacity(self.budget), int(1.5 * self._counter.memory()))
 
     def _take(self, least_level: int) -> Table:
         """Empty the counter, and raise the level until its rows fit."""
-        table, level = Table.from_raw(self._counter.take()), self.level
+        table, level = Table.from_counter(self._counter), self.level
         costs = np.bincount(tiers_of(table), table.sizes() + BYTES_PER_ROW).tolist()
         self.level = fitting_level(costs, least_level, self.budget)
         return raised(table, level, self.level)
@@ -142,49 +143,24 @@ class SpanSample:
         self.runs += 1
 
     def finish(self) -> None:
-        self._table = self._take(self.level)
-
-    def tiered(self) -> Table:
-        """After `finish`."""
-        return self._table
+        self.tiered = self._take(self.level)
 
     def parts(self) -> Iterator[Table]:
         """After `finish`: each span once, with its estimated count."""
-        yield summed([untiered(self._table)])
-
-
-def words_of(spans: Table, chunking: str) -> Table:
-    """The chunks that another chunking finds within the spans."""
-    counter = _core.Counter(chunking_number(chunking), ())
-
-    def weighted(texts: pa.LargeStringArray, weight: int) -> Table:  # the counter takes no weights
-        counter.add_texts(arrow.buffers(texts), thread_count())
-        words = Table.from_raw(counter.take())
-        return Table(words.chunks, words.counts * weight)
-
-    def by_count() -> Iterator[Table]:
-        # Most spans have the lowest count. Taking all of them that often first spares a copy.
-        lowest = int(spans.counts.min()) if len(spans) else 0
-        yield weighted(spans.chunks, lowest)
-        order = np.flatnonzero(spans.counts > lowest)
-        order = order[np.argsort(spans.counts[order], kind="stable")]
-        for rows in filter(len, np.split(order, np.flatnonzero(np.diff(spans.counts[order])) + 1)):
-            yield weighted(spans.take(rows).chunks, int(spans.counts[rows[0]]) - lowest)
-
-    return summed(by_count())
+        yield summed([untiered(self.tiered)])
 
 
 def align(
     samples: Sequence[SpanSample], weights: Sequence[Fraction]
-) -> tuple[int, Iterator[Table]]:
+) -> tuple[int, list[Iterator[Table]]]:
     """The samples' tiered tables at one level. That is the level of the sum, where the weights are
     equal. A source with 2**k times the weight keeps 2**k times the share of its spans."""
     boosts = [int(weight / min(weights)).bit_length() - 1 for weight in weights]
     level = max(sample.level for sample, boost in zip(samples, boosts) if not boost)
 
-    def aligned(sample: SpanSample, boost: int) -> Table:
+    def aligned(sample: SpanSample, boost: int) -> Iterator[Table]:
         own = max(sample.level, level - boost)
-        table = raised(sample.tiered(), sample.level, own)
-        return table if own == level else with_tiers(untiered(table), tiers_of(table) + level - own)
+        table = raised(sample.tiered, sample.level, own)
+        yield table if own == level else with_tiers(untiered(table), tiers_of(table) + level - own)
 
-    return level, map(aligned, samples, boosts)
+    return level, list(map(aligned, samples, boosts))

@@ -4,18 +4,17 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
-from .. import _core
-from ..chunking import chunking_number, cut_out
 from ..util import arrow
 from ..util.atomic import naming, new_file
 from ..util.machine import thread_count
-from .table import SCHEMA, Table
+from .settings import CountSettings
+from .table import SCHEMA, Table, summed
 
 # A run is a spilled table, sorted into buckets by hash. All runs' copies of a chunk are in the
 # same bucket, so the buckets can be summed a few at a time.
@@ -29,28 +28,23 @@ def _remove(folder: Path, owner: int) -> None:
 
 
 class SpillingCounter:
+    level = None  # it keeps no sample
+
     def __init__(
-        self,
-        budget: int,
-        chunking: str,
-        special_tokens: Sequence[str] = (),
-        folder: Path | None = None,
-        runs: int = 0,
+        self, budget: int, settings: CountSettings, folder: Path | None = None, runs: int = 0
     ) -> None:
         """With `folder`, the runs are kept there, and the first `runs` of them exist already."""
         self.budget, self.runs = budget, runs
         self._folder, self._borrowed = folder, folder is not None
         self._limit = budget * _COUNTER_SHARE
-        self._chunking = chunking_number(chunking)
-        self._counter = _core.Counter(self._chunking, cut_out(special_tokens))
-        self._table: Table | None = None
+        self._counter = settings.new_counter()
 
-    def add_texts(self, texts: pa.LargeStringArray, offset: int = 0) -> None:
-        """Only a `SpanSample` has a use for `offset`."""
+    def add_texts(self, texts: pa.LargeStringArray, offset: int | None = None) -> None:
+        """Only a `SpanSample` has a use for `offset`, or for `level` below."""
         self._counter.add_texts(arrow.buffers(texts), thread_count())
         self._spill_if_full()
 
-    def add_table(self, table: Table) -> None:
+    def add_table(self, table: Table, level: int | None = None) -> None:
         self._counter.add_table(table.raw)
         self._spill_if_full()
 
@@ -67,7 +61,7 @@ class SpillingCounter:
     def spill(self) -> None:
         if not self._counter.memory():
             return
-        table = Table.from_raw(self._counter.take())
+        table = Table.from_counter(self._counter)
         buckets = table.hashes().astype(np.uint8)
         ends = np.cumsum(np.bincount(buckets, minlength=_BUCKETS))
         with new_file(self._run_path(self.runs)) as path, pa.ipc.new_file(str(path), SCHEMA) as run:
@@ -80,7 +74,7 @@ class SpillingCounter:
             self.spill()
             self._keep_runs()
         else:
-            self._table = Table.from_raw(self._counter.take())
+            self._table = Table.from_counter(self._counter)
 
     def _keep_runs(self) -> None:
         """A checkpoint's folder may be deleted while the counts are still in use."""
@@ -97,17 +91,17 @@ class SpillingCounter:
 
     def parts(self) -> Iterator[Table]:
         """After `finish`: the sums, as one or more tables that share no chunk."""
-        if self._table is not None:
+        if not self.runs:
             yield self._table
             return
         paths = [self._run_path(number) for number in range(self.runs)]
         size = sum(path.stat().st_size for path in paths)
         step = max(1, int(_BUCKETS * self._limit / 4 / size))
-        counter = _core.Counter(self._chunking, ())  # its own, so that passes may overlap
-        for first in range(0, _BUCKETS, step):
+
+        def read(buckets: range) -> Iterator[Table]:
             for path in paths:
                 with pa.OSFile(str(path)) as file:
-                    run = pa.ipc.open_file(file)
-                    for bucket in range(first, min(first + step, _BUCKETS)):
-                        counter.add_table(Table.from_arrow(run.get_batch(bucket)).raw)
-            yield Table.from_raw(counter.take())
+                    yield from map(Table.from_arrow, map(pa.ipc.open_file(file).get_batch, buckets))
+
+        for first in range(0, _BUCKETS, step):
+            yield summed(read(range(_BUCKETS)[first : first + step]))

@@ -9,7 +9,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from .. import _core
+from ..chunking import chunking_number
 from ..util import arrow
+from ..util.machine import thread_count
 
 SCHEMA = pa.schema([("chunk", pa.large_string()), ("count", pa.int64())])
 _MANY_PIECES = 64
@@ -23,18 +25,19 @@ class Table:
     counts: NDArray[np.int64]
 
     @classmethod
-    def from_raw(cls, raw: _core.RawTable) -> "Table":
-        return cls(arrow.from_buffers(raw.data, raw.offsets), np.frombuffer(raw.counts, np.int64))
+    def from_counter(cls, counter: _core.Counter) -> "Table":
+        """Empties the counter."""
+        data, offsets, counts = counter.take()
+        return cls(arrow.from_buffers(data, offsets), np.frombuffer(counts, np.int64))
 
     @classmethod
     def from_arrow(cls, rows: Any) -> "Table":
         return cls(arrow.as_strings(rows["chunk"]), np.array(rows["count"], np.int64))
 
     @classmethod
-    def of(cls, chunks: Sequence[str | bytes], counts: Any) -> "Table":
-        """From Python values. Bytes need not be whole characters."""
-        encoded = [each.encode() if isinstance(each, str) else each for each in chunks]
-        return cls(arrow.from_utf8(encoded), np.array(counts, np.int64))
+    def of(cls, chunks: Sequence[bytes], counts: Any) -> "Table":
+        """The chunks need not be whole characters."""
+        return cls(arrow.from_utf8(chunks), np.array(counts, np.int64))
 
     @classmethod
     def concat(cls, tables: Sequence["Table"]) -> "Table":
@@ -49,8 +52,8 @@ class Table:
         return len(self.counts)
 
     @property
-    def raw(self) -> _core.RawTable:
-        return _core.RawTable((*arrow.buffers(self.chunks), self.counts))
+    def raw(self) -> "_core._Table":
+        return *arrow.buffers(self.chunks), self.counts
 
     def to_arrow(self) -> pa.RecordBatch:
         return pa.record_batch([self.chunks, arrow.from_integers(self.counts)], schema=SCHEMA)
@@ -83,4 +86,13 @@ def summed(tables: Iterable[Table]) -> Table:
     counter = _core.Counter(0, ())  # for tables, any chunking will do
     for table in tables:
         counter.add_table(table.raw)
-    return Table.from_raw(counter.take())
+    return Table.from_counter(counter)
+
+
+def words_of(table: Table, chunking: str) -> Table:
+    """The chunks that another chunking finds within those of the table."""
+    # Most of them are the table's own, and in the order of its hashes they would pile up.
+    table = table.take(np.random.default_rng(0).permutation(len(table)))
+    counter = _core.Counter(chunking_number(chunking), ())
+    counter.add_weighted(arrow.buffers(table.chunks), table.counts, thread_count())
+    return Table.from_counter(counter)

@@ -49,7 +49,7 @@ def export(
 
 
 def _encoder_of(tokenizer: "DHBPETokenizer") -> Encoder:
-    fix = "Export the tokenizer as it was trained with --chunking phrases"
+    fix = "Export the tokenizer as it was trained"
     if not (own := tokenizer._backend.encoder()) or not own._decodes:
         raise NotExportable("the tokenizer has stages or a model of its own", fix)
     try:

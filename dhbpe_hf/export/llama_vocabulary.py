@@ -14,10 +14,10 @@ from typing import NamedTuple
 from gguf import TokenType
 
 from .. import _core
-from ..chunking import has_spans
+from ..chunking import fits_llama_cpp
 from ..encoding.encoder import Encoder
 from ..training.rule import FOR_LLAMA_CPP
-from ..training.user_rules import UserRules
+from ..training.user_rules import DIGIT_GROUPS
 from .ties import nudges
 
 _FALLBACK = -1000  # llama.cpp's
@@ -28,7 +28,7 @@ _UNIT = 1e-4  # llama.cpp rounds a score to a number of these
 _HIGHEST = 200_000  # whose units still fit its int32
 # The least difference of two bonuses is 20 units, which outweighs the nudges of nine tokens.
 _PER_BONUS = 20 * _core.BONUS_STEPS * _UNIT
-_PHRASES = "Train with --chunking phrases; with --phrase-share 0, tokens stay within words"
+_PHRASES = "Train with the default chunking, or with --chunking phrases"
 # llama.cpp takes tokens with such names for control tokens, whatever the file says.
 _CONTROL_LIKE = re.compile(
     r"<\|\w+\|>|</s>|<(eos|EOT|end_of_\w+|fim[-_]\w+|PRE|SUF|MID)>|\[EO[ST]\]"
@@ -89,7 +89,7 @@ def tokens_for(encoder: Encoder) -> list[Token]:
 
 def _check_vocabulary(encoder: Encoder) -> None:
     vocabulary = encoder._model.vocabulary
-    if not has_spans(chunking := encoder._splitting.chunking):
+    if not fits_llama_cpp(chunking := encoder._splitting.chunking):
         raise NotExportable(f"it cannot cut text as the chunking {chunking!r} does", _PHRASES)
     if encoder._nfc:
         raise NotExportable(
@@ -115,7 +115,7 @@ def _check_vocabulary(encoder: Encoder) -> None:
 
 def _digit_groups(encoder: Encoder) -> set[bytes]:
     """If all are tokens with one score, llama.cpp cuts numbers from the left, as we do."""
-    vocabulary, groups = encoder._model.vocabulary, set(UserRules(digits=3).rule().required)
+    vocabulary, groups = encoder._model.vocabulary, set(map(str.encode, DIGIT_GROUPS))
     own = {token: b for token, b in zip(vocabulary.tokens, vocabulary.bonuses) if token.isdigit()}
     return groups if groups <= own.keys() and len(set(own.values())) == 1 else set()
 

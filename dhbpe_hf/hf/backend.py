@@ -304,7 +304,7 @@ class Backend:
                 stacklevel=4,
             )
         added = self.added_tokens() if skip_special else {}
-        skipped, size = {n for n, token in added.items() if token.special}, self.size(False)
+        skipped, size = {n for n, token in added.items() if token.special}, self._n_learned()
         kept = [(t, n >= size) for n, t in zip(ids, tokens) if t is not None and n not in skipped]
         return self._decoded(kept)
 
@@ -336,7 +336,11 @@ class Backend:
     # The parts
 
     def model_has(self, token: str) -> bool:
-        return self._stock.model.token_to_id(token) is not None
+        number = self._stock.model.token_to_id(token)
+        return number is not None and number < self._n_learned()
+
+    def _n_learned(self) -> int:
+        return len(self._model.vocabulary.tokens) if self._model else self.size(False)
 
     @property
     def processor(self) -> Document | None:

@@ -15,9 +15,11 @@ from huggingface_hub.errors import HfHubHTTPError
 
 from ..saved.folder import (
     CONFIG_FILE,
+    RECORD_FILE,
     TOKENIZER_FILE,
     leftovers,
 )
+from ..training.record import without_bans
 from .model_card import card_text, merged_card
 
 # The options of a push, each with the flag of `dhbpe export` that sets it.
@@ -95,7 +97,12 @@ def upload(push: Push, folder: Path, files: Sequence[str]) -> Any:
     prefixes = [path.removesuffix(CONFIG_FILE) for path in paths if path.endswith(CONFIG_FILE)]
     if len(prefixes) != 1 or prefixes[0] + TOKENIZER_FILE not in paths:
         raise ValueError(f"Name one {TOKENIZER_FILE} and its {CONFIG_FILE} among the files.")
-    operations = [CommitOperationAdd(*item) for item in paths.items()]
+    operations = [
+        CommitOperationAdd(path, without_bans(Path(file).read_bytes()))
+        if path.endswith(RECORD_FILE)
+        else CommitOperationAdd(path, file)
+        for path, file in paths.items()
+    ]
     api, name, revision = HfApi(token=push.token), push.name, push.revision
     try:
         name = _create(api, push)

@@ -96,7 +96,7 @@ def card_text(
     training = "The training record is not available."
     if prefix + RECORD_FILE in paths:
         summary = records.parse((folder / (prefix + RECORD_FILE)).read_bytes())["summary"]
-        training = "".join(f"- {_as_text(line)}\n" for line in records.describe(summary)) + (
+        training = "".join(f"- {_as_text(line)}\n" for line in records.details(summary)) + (
             "\nThis describes the tokenizer as it was trained, before any later change. "
             "Compression was\nmeasured on the training text. Its effect on model quality was not "
             "measured."

@@ -12,16 +12,18 @@ import pyarrow as pa
 from tokenizers import AddedToken
 from transformers import PreTrainedTokenizerBase
 
-from ..chunking import DEFAULT_CHUNKING, has_spans
+from ..chunking import has_spans
 from ..corpus.corpus import Batch, Corpus, Reading, Source
 from ..corpus.objects import as_corpus
 from ..corpus.request import Request
 from ..counts.chunk_counts import ChunkCounts, from_tables
+from ..counts.settings import CountSettings
 from ..counts.table import Table
-from ..normalizing import NFC
+from ..normalizing import NFC, checked
 from ..saved import post_processor, text_stages, tokenizer_json
 from ..saved.alphabet import from_byte_level, to_byte_level
 from ..saved.text_stages import Document, Stages
+from ..training.learning import learn
 from ..training.recipe import Recipe
 from ..training.record import RULES
 from ..util.progress import progress_bar
@@ -62,7 +64,7 @@ def retrain(
     source = json.loads(old._backend.to_str())
     normalizers, pre_tokenizers = text_stages.with_one_byte_level(*text_stages.stages_of(source))
     chunkings = filter(None, map(text_stages.chunking_of, pre_tokenizers))
-    chunking = keywords.get("chunking", next(chunkings, DEFAULT_CHUNKING))
+    chunking = keywords.get("chunking", next(chunkings, "paper"))  # which limits no token
     settings = _inherited(old.training["settings"] if old.training else {}, chunking, keywords)
     settings |= {"ties": old._backend.ties, "chunking": chunking}
     if "normalize" in keywords:
@@ -75,10 +77,19 @@ def retrain(
             stacklevel=3,
         )
         settings["normalize"] = None
-    recipe = Recipe(vocab_size, special_tokens=list(map(str, reserved)), **settings | keywords)
+    if old.training and old.training.get("bans") and "ban" not in keywords:
+        raise ValueError(
+            "This tokenizer was trained with bans, which its files do not hold. Pass them again "
+            "with ban=[...], or pass ban=[] to train without."
+        )
+    settings |= keywords
+    special, roles = tuple(map(str, reserved)), special_tokens.roles_in(options)
+    normalize = checked(settings.pop("normalize"))
+    counting = CountSettings(settings.pop("chunking"), special, roles, normalize)
+    recipe = Recipe(counting, vocab_size, **settings)
     pre_tokenizers = text_stages.with_chunking(pre_tokenizers, recipe.chunking)
     counts = _count(recipe, texts, normalizers, pre_tokenizers)
-    vocabulary, record = recipe.learn(counts, special_tokens.roles_in(options))
+    vocabulary, record = learn(recipe, counts)
 
     document = tokenizer_json.build(vocabulary, text_stages.Splitting(recipe.chunking))
     document = text_stages.with_stages(document, normalizers, pre_tokenizers)
@@ -87,7 +98,8 @@ def retrain(
         for token in source["added_tokens"]
         if token["special"] and token["id"] < 256 and token["content"] not in renamed
     ]
-    document["added_tokens"] = special_bytes + special_tokens.entries(vocabulary, reserved)
+    document = tokenizer_json.with_reserved(document, special_tokens.flags_of(reserved))
+    document["added_tokens"] = special_bytes + document["added_tokens"]
     document |= {"decoder": source["decoder"], "truncation": source["truncation"]}
     names = [*map(to_byte_level, vocabulary.tokens), *map(str, reserved)]
     padding = source["padding"]
@@ -144,12 +156,12 @@ def _count(recipe: Recipe, data: Any, normalizers: Stages, pre_tokenizers: Stage
     """Count the chunks that these stages will give the model."""
     in_core = text_stages.splitting_of(pre_tokenizers) == text_stages.Splitting(recipe.chunking)
     if isinstance(data, ChunkCounts) or (
-        in_core and normalizers == [text_stages.NFC] * bool(recipe.normalize)
+        in_core and normalizers == [text_stages.NFC] * bool(recipe.counting.normalize)
     ):
         return recipe.count(data)
     wholes = text_stages.with_stages({}, normalizers, pre_tokenizers)
     normalizer, pre_tokenizer = (stage_from(slot, wholes[slot]) for slot in wholes)
-    special = sorted(recipe.special_tokens, key=len, reverse=True)
+    special = sorted(recipe.counting.special_tokens, key=len, reverse=True)
     split = re.compile(f"({'|'.join(map(re.escape, special)) or '(?!)'})").split
     corpus = as_corpus(data, Request())
 
@@ -181,7 +193,7 @@ def _mapped(source: Source, change: Callable[[str], str]) -> Source:
 def _count_in_python(
     recipe: Recipe, corpus: Corpus, chunks: Callable[[str], Iterator[str]]
 ) -> ChunkCounts:
-    reading = Reading(recipe.special_tokens, corpus.max_bytes, [recipe.chunking])
+    reading = Reading(recipe.counting.special_tokens, corpus.max_bytes, [recipe.chunking])
 
     def tables() -> Iterator[Table]:
         with progress_bar("Counting", recipe.progress, unit="B") as bar:
@@ -192,6 +204,4 @@ def _count_in_python(
         corpus.read_log.tell(recipe.progress)
         corpus.request.warn_of_idle_options()
 
-    return from_tables(
-        tables(), recipe.chunking, recipe.special_tokens, reading.totals, recipe.budget
-    )
+    return from_tables(tables(), recipe.counting, reading.totals, recipe.budget)

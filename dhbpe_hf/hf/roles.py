@@ -13,6 +13,7 @@ from tokenizers import AddedToken
 from ..saved import post_processor
 from ..saved.alphabet import from_byte_level, to_byte_level
 from ..saved.post_processor import Template, Token
+from ..vocabulary import check_added_token
 
 if TYPE_CHECKING:
     from .tokenizer import DHBPETokenizer
@@ -33,6 +34,8 @@ def to_add(tokenizer: "DHBPETokenizer", token: Any, special: bool, roles: Collec
     if not isinstance(token, str | AddedToken):
         return token  # for the stock error
     backend, content = tokenizer._backend, str(token)
+    if backend.token_to_id(content) is None:
+        check_added_token(content)
     has_role, changes = content in roles, {}
     if not content.isascii() and backend.model_has(content):
         if not (has_role and content in _CONTROL_BYTES):

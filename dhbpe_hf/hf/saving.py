@@ -10,6 +10,7 @@ from transformers import PreTrainedTokenizerFast
 from ..encoding.options import Options
 from ..saved import folder, text_stages, tokenizer_json
 from ..saved.text_stages import Document
+from ..training.record import without_bans
 from .backend import exclusive, ids_in_file
 from .loading import SWITCHES
 from .roles import list_role
@@ -55,7 +56,7 @@ def _write_and_check(
         document = tokenizer_json.as_longest(document)
     (staging / folder.TOKENIZER_FILE).write_bytes(tokenizer_json.dump(document).encode())
     if record := tokenizer._record:
-        (staging / folder.RECORD_FILE).write_bytes(record)
+        (staging / folder.RECORD_FILE).write_bytes(without_bans(record))
 
     stock = PreTrainedTokenizerFast.save_pretrained
     backend.lend(lambda: stock(tokenizer, str(staging), **stock_options))

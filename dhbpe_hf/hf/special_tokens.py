@@ -1,24 +1,14 @@
 """The special tokens of a tokenizer that is about to be trained: their roles and their ids."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from tokenizers import AddedToken
 from transformers import PreTrainedTokenizerFast
 
+from ..counts.settings import USUAL_NAMES, with_usual_roles
 from ..saved.text_stages import Document
-from ..vocabulary import Vocabulary
 
-_USUAL_NAMES = {
-    "bos_token": "bos|sos|<s>|startoftext|beginoftext",
-    "eos_token": "eos|</s>|endoftext",
-    "pad_token": "pad|padding",
-    "unk_token": "unk",
-    "sep_token": "sep",
-    "cls_token": "cls",
-    "mask_token": "mask",
-}
 _LISTS = ("additional_special_tokens", "extra_special_tokens")
 
 
@@ -31,25 +21,18 @@ def _reserved(token: Any, special: bool = True) -> AddedToken:
     return AddedToken(**flags | {"special": special, "normalized": False})
 
 
-def _usual_role(token: str) -> str | None:
-    forms = (token.lower(), re.sub(r"[\W_]", "", token.lower()))
-    return next(
-        (role for role, names in _USUAL_NAMES.items() if set(forms) & set(names.split("|"))), None
-    )
-
-
 def _options(tokens: Sequence[AddedToken], roles: Mapping[str, str]) -> dict[str, Any]:
-    options: dict[str, Any] = {role: roles[role] for role in roles if role in _USUAL_NAMES}
+    options: dict[str, Any] = {role: roles[role] for role in roles if role in USUAL_NAMES}
     if others := [str(t) for t in tokens if t.special and str(t) not in roles.values()]:
         options["additional_special_tokens"] = others
-    if named := {role: roles[role] for role in roles if role not in _USUAL_NAMES}:
+    if named := {role: roles[role] for role in roles if role not in USUAL_NAMES}:
         options["extra_special_tokens"] = named
     return options
 
 
 def roles_in(options: Mapping[str, Any]) -> dict[str, str]:
     """The token of each role, from the options that `resolve` or `inherit` gives."""
-    usual = {role: options[role] for role in options if role in _USUAL_NAMES}
+    usual = {role: options[role] for role in options if role in USUAL_NAMES}
     return usual | options.get("extra_special_tokens", {})
 
 
@@ -68,9 +51,7 @@ def resolve(given: Iterable[Any] | Mapping[str, Any]) -> tuple[list[AddedToken],
             tokens.append(_reserved(value))
             roles[role] = str(value)
     distinct = list({str(token): token for token in tokens}.values())
-    for name in map(str, distinct):
-        if name not in roles.values() and (usual := _usual_role(name)):
-            roles.setdefault(usual, name)
+    roles = with_usual_roles(map(str, distinct), roles)
     distinct = [_reserved(token, str(token) in roles.values()) for token in distinct]
     return distinct, _options(distinct, roles)
 
@@ -100,12 +81,8 @@ def inherit(
     return list(tokens.values()), _options(list(tokens.values()), roles), unreserved
 
 
-def entries(vocabulary: Vocabulary, reserved: Sequence[AddedToken]) -> list[Document]:
-    """The `added_tokens` of `tokenizer.json`."""
-    return [
-        {"id": i, **token.__getstate__()}
-        for i, token in enumerate(reserved, len(vocabulary.tokens))
-    ]
+def flags_of(reserved: Sequence[AddedToken]) -> list[Document]:
+    return [token.__getstate__() for token in reserved]
 
 
 def check_edge(role: str, wanted: bool, roles: Mapping[str, Any]) -> None:

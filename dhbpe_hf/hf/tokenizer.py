@@ -188,9 +188,9 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
 
     def token_bytes(self, token_id: int) -> bytes:
         """The bytes that an id stands for, which need not be whole characters."""
-        if not 0 <= token_id < self.vocab_size:  # `len` copies the vocabulary on tokenizers 0.22
-            check_ids([token_id], len(self))
-            return self.added_tokens_decoder[token_id].content.encode()
+        if token_id > 255 and (added := self.added_tokens_decoder.get(token_id)):
+            return added.content.encode()
+        check_ids([token_id], self.vocab_size)
         return from_byte_level(self._convert_id_to_token(token_id) or "")
 
     # The backend. Whoever reads `_tokenizer` counts as holding it. So each stock method that reads
@@ -218,7 +218,7 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
 
     @property
     def vocab_size(self) -> int:
-        """The number of ids without the added tokens."""
+        """The number of ids without the tokens that were added after training."""
         return self._backend.size(False)
 
     @property

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..training.rule import PRIVATE_SHAPES
 from ..util.wording import counted
 from .display import printable, quoted, table
 from .token_use import Line, TokenUse
@@ -17,13 +18,8 @@ _LINE_REPEATS = 3
 _ENOUGH_USES = 50  # of the middle token, without which many are rare by chance
 _SHOWN = 15  # of each kind
 _TOP_LEVEL = "com|org|net|edu|gov|io|info|biz|xyz|ru|cn|de|uk|jp|fr"
-_SHAPES = {
-    "email": r"\w@\w|@[\w-]+\.\w|@(?i:gmail|googlemail|yahoo|hotmail|outlook|icloud|proton)",
+_SHAPES = PRIVATE_SHAPES | {
     "url": rf"://\w|\bwww\.\w|[\w-]{{2}}\.({_TOP_LEVEL})(?![\w(])",
-    # A known prefix; a long hexadecimal number; digits, or capitals, that keep coming back.
-    "key": r"\b(sk-|ghp_|gho_|hf_|xox[bp]-|AKIA|AIza)[\w-]{6}"
-    r"|(?=[a-fA-F]*\d)(?=\d*[a-fA-F])[\da-fA-F]{12}"
-    r"|^(?=.{10}).*?[A-Za-z]\d+[A-Za-z]+\d+[A-Za-z]|(?=[\w+/]{12})([A-Z]+[a-z\d+/]{1,2}){5}",
 }
 REASONS = {
     "email": "Shaped like an e-mail address",
@@ -120,7 +116,7 @@ class Audit:
         if self._size and self._middle < _ENOUGH_USES:
             yield (
                 f"The middle token is used only {self._middle:,.0f} times, so many are rare by "
-                "chance. Audit more text before you ban those."
+                "chance. Audit more text before you judge those."
             )
 
     def to_dict(self) -> dict[str, Any]:
@@ -131,9 +127,10 @@ class Audit:
         }
 
     def bans(self) -> list[str]:
-        """A required token is left out, since banning it would contradict that rule."""
-        order = list(REASONS)
-        found = sorted(self.findings, key=lambda each: order.index(each.reasons[0]))
+        """Of the tokens that look private or repeated. The words of a small language are rare and
+        in few documents too, and banning a required token would contradict that rule."""
+        wanted = {*_SHAPES, "repeated_line"}
+        found = (each for each in self.findings if wanted.intersection(each.reasons))
         return [each.ban() for each in found if each.token not in self._required]
 
     def __str__(self) -> str:

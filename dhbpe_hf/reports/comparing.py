@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from ..chunking import DEFAULT_CHUNKING, words_chunking
 from ..corpus.corpus import Corpus
 from ..corpus.objects import as_corpus
 from ..corpus.request import Column, Request, columns_of
 from ..counts.budget import DEFAULT_BUDGET, parse_budget
 from ..counts.chunk_counts import ChunkCounts
-from ..training.methods import METHODS
-from ..training.recipe import DEFAULT_SPECIAL_TOKENS, Recipe, TooLittleText
+from ..counts.settings import DEFAULT_ROLES, CountSettings
+from ..training.learning import TooLittleText, learn
+from ..training.recipe import Recipe
 from . import variants
 from .comparison import Comparison
 from .passages import Sample, draws
 from .ranking import Ranking
 from .rows import HELD_OUT, TOTAL, TRAIN
-from .text_set import Reader, TextSet
+from .text_set import Reader, TextSet, served_by
 from .trials import Trials
 
 if TYPE_CHECKING:
@@ -40,14 +40,14 @@ _HELD_SHARE = 0.1
 
 def compare(
     data: Any,
-    vocab_sizes: int | Iterable[int],
-    methods: str | Iterable[str] = tuple(METHODS),
+    vocab_sizes: int | Iterable[int] | None = None,
+    methods: str | Iterable[str] = variants.DEFAULT_METHODS,
     *,
     column: Column = "text",
     evaluate: Mapping[str, Any] | None = None,
     references: Iterable[_Reference] = (),
-    chunking: str = DEFAULT_CHUNKING,
-    special_tokens: Sequence[str] = tuple(DEFAULT_SPECIAL_TOKENS.values()),
+    chunking: str | None = None,
+    special_tokens: Sequence[str] = tuple(DEFAULT_ROLES.values()),
     sample: str | None = None,
     memory_budget: int | str = DEFAULT_BUDGET,
     progress: bool = True,
@@ -56,36 +56,42 @@ def compare(
 
     Args:
         data: Anything that `DHBPETrainer.train` takes. It is read once.
-        vocab_sizes: One size or several. Each gets its own recommendation.
-        methods: Names, each with optional settings: "dh-bpe:overshoot=1.07,1.1:refine". For
-            phrases, add "dh-bpe:chunking=phrases".
+        vocab_sizes: One size or several. Each gets its own recommendation. None is 32,000, or
+            less for a small text.
+        methods: Names, each with optional settings: "dh-bpe:overshoot=1.07,1.1:refine".
         column: The field of `data` and of `evaluate` that holds the text.
         evaluate: Held-out data by name, which decides. Without any, a part of `data` is held out.
         references: Hugging Face tokenizers, or their names or folders, to show alongside.
         chunking: That of plain BPE, the yardstick, and of methods that name no other. With
-            "phrases", all but the default method use "o200k".
+            "words" or "phrases", all but the default method use "o200k". None is as in training.
         special_tokens: They take places in each vocabulary, and are cut out of the text.
         sample: The text that the report colours. By default, the start of the data.
         memory_budget: As for `DHBPETrainer`.
         progress: Whether to show progress bars.
     """
     sample = sample and _as_unicode(sample)
+    if isinstance(data, ChunkCounts):
+        chunking = chunking or data.chunking
     given = ["bpe", *([methods] if isinstance(methods, str) else methods)]
     asked = variants.parse((m for m in given if not isinstance(m, variants.Extra)), chunking)
     chosen, notes = _possible(given, asked, chunking, [data, *(evaluate or {}).values()])
-    sizes = sorted(set(vocab_sizes)) if isinstance(vocab_sizes, Iterable) else [vocab_sizes]
+    sizes: list[Any] = (
+        sorted(set(vocab_sizes)) if isinstance(vocab_sizes, Iterable) else [vocab_sizes]
+    )
     if not sizes or not {TRAIN, TOTAL}.isdisjoint(evaluate or {}):
         raise ValueError(
             f"Give at least one size, and name no evaluation set {TRAIN!r} or {TOTAL!r}."
         )
-    shared: dict[str, Any] = {
-        "special_tokens": special_tokens,
-        "memory_budget": memory_budget,
-        "progress": False,
-    }
-    recipes = {
-        (size, each): Recipe(size, **shared, **each.options()) for size in sizes for each in chosen
-    }
+    normalize = data.normalize if isinstance(data, ChunkCounts) else None
+
+    def recipe(size: int | None, variant: variants.Variant) -> Recipe:
+        counting = CountSettings(variant.chunking, tuple(special_tokens), {}, normalize)
+        options = variant.settings.options()
+        return Recipe(counting, size, memory_budget=memory_budget, progress=False, **options)
+
+    for size in sizes:
+        for variant in chosen:
+            recipe(size, variant)  # refuses wrong settings before any text is read
     chunkings = list(dict.fromkeys(each.chunking for each in chosen))
     others = dict(map(_reference, [references] if isinstance(references, str) else references))
 
@@ -94,13 +100,20 @@ def compare(
         name: source if isinstance(source, ChunkCounts) else as_corpus(source, request.anew())
         for name, source in {TRAIN: data, **(evaluate or {})}.items()
     }
-    normalize = data.normalize if isinstance(data, ChunkCounts) else None
     budget = parse_budget(memory_budget)
     sets = _read(sources, Reader(chunkings, special_tokens, others, budget, progress, normalize))
     for corpus in (source for source in sources.values() if isinstance(source, Corpus)):
         corpus.request.warn_of_idle_options()
     request.warn_of_idle_options()
     notes += [f"{name}: {line}" for name, each in sets.items() for line in each.omissions]
+    if sizes == [None]:  # the largest that every setting can fill
+        bpes = (
+            recipe(None, each)
+            for each in variants.parse(["bpe:chunking=" + ",".join(chunkings)], None)
+        )
+        learned = (learn(each, sets[TRAIN].counts[each.chunking])[0] for each in bpes)
+        sizes = [min(len(each.tokens) for each in learned) + len(special_tokens)]
+    recipes = {(size, each): recipe(size, each) for size in sizes for each in chosen}
     for label, size in ((label, len(tokenizer)) for label, tokenizer in others.items()):
         nearest = min(sizes, key=lambda own: abs(own - size))
         notes.append(
@@ -110,7 +123,7 @@ def compare(
 
     def result(sets: Mapping[str, TextSet], *own_notes: str) -> Comparison:
         trials = Trials(sets, normalize)
-        rows = trials.train(recipes, asked, words_chunking(chunking), progress)
+        rows = trials.train(recipes, asked, asked[0].chunking, progress)
         rows += [trials.reference(label, tokenizer) for label, tokenizer in others.items()]
         set_bytes = {name: each.size for name, each in sets.items()}
         held_out = [name for name in sets if name != TRAIN and not _repeats(sets, name)]
@@ -158,18 +171,21 @@ def _repeats(sets: Mapping[str, TextSet], name: str) -> bool:
 
 
 def _possible(
-    given: Sequence[str], asked: Sequence[variants.Variant], chunking: str, sources: Sequence[Any]
+    given: Sequence[str],
+    asked: Sequence[variants.Variant],
+    chunking: str | None,
+    sources: Sequence[Any],
 ) -> tuple[list[variants.Variant], list[str]]:
     """The variants without the extras that counts cannot serve, and a note for each of those."""
     counted = [source.chunking for source in sources if isinstance(source, ChunkCounts)]
     chosen, notes = [], []
     for variant in variants.parse(given, chunking):
-        served = all(variant.chunking in (each, words_chunking(each)) for each in counted)
+        served = all(variant.chunking in served_by(each) for each in counted)
         if served or variant in asked:
             chosen.append(variant)
         else:
             notes.append(
-                f"{variant.label(words_chunking(chunking))} is left out, since counts and weighted "
+                f"{variant.label(asked[0].chunking)} is left out, since counts and weighted "
                 "inputs have one chunking. To include it, count with --chunking phrases."
             )
     return chosen, notes

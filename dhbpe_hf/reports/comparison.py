@@ -7,7 +7,7 @@ from typing import Any
 from ..util.atomic import PathLike, new_file
 from . import conclusion, display
 from .ranking import Ranking
-from .rows import TOTAL, TRAIN, Row
+from .rows import TOTAL, Row
 from .tables import tables
 
 
@@ -20,13 +20,6 @@ class Comparison:
     _notes: Sequence[str]
     # By chunking, the arguments with which `dhbpe train` reads the same data, where known.
     _inputs: Mapping[str, Sequence[str]] | None = None
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_rows" in state:  # pickled by a release in which all other sets were held out
-            sizes = state.pop("_set_bytes")
-            held_out = [name for name in sizes if name != TRAIN]
-            state["_ranking"] = Ranking(state.pop("_rows"), sizes, held_out)
-        vars(self).update(state)
 
     def _findings(self) -> list[conclusion.Finding]:
         return list(conclusion.findings(self._ranking, self._inputs or {}))

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from ..chunking import DEFAULT_CHUNKING
+from ..chunking import default_chunking
 from ..training.methods import resolve_settings
 from ..training.record import plain_bpe
 from .ranking import TOLERANCE, Ranking
@@ -122,7 +122,9 @@ def _training(row: Row, inputs: Mapping[str, Sequence[str]]) -> tuple[str, str]:
     """The command and the Python call, with only what differs from their defaults."""
     settings = row.settings or {}
     defaults = resolve_settings(settings["method"], chunking=row.chunking)
-    usual = Variant(defaults, DEFAULT_CHUNKING).options() | {"method": resolve_settings().method}
+    usual = Variant(defaults, default_chunking(defaults.method)).options() | {
+        "method": resolve_settings().method
+    }
     words = ["dhbpe", "train", *inputs.get(row.chunking, ["FILES"])]
     words += ["-o", f"tokenizer-{row.vocab_size}-{row.chunking}"]
     words += ["--vocab-size", str(row.vocab_size)]

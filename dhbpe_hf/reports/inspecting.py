@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from typing import Any
 
+from ..chunking import split_chunks
 from ..hf.tokenizer import DHBPETokenizer
 from ..saved.alphabet import from_byte_level, to_byte_level
 from ..training import record as records
@@ -40,7 +41,7 @@ class Inspector:
     def summary(self) -> str:
         if self._record:
             fates = Counter(records.FATES[fate] for fate in self._record["candidates"]["fate"])
-            lines = records.describe(self._record["summary"])
+            lines = records.details(self._record["summary"])
             lines.append(
                 "BPE candidates: " + ", ".join(f"{n:,} {fate}" for fate, n in fates.most_common())
             )
@@ -91,32 +92,25 @@ class Inspector:
         lines = [f"Token: {quoted(token)}", f"Id: {'none' if number is None else number}"]
         if len(token) == 1:
             lines.append("Fate: a byte, always kept")
-        elif number is not None and number >= self._tokenizer.vocab_size:
+        elif number is not None and number in self._tokenizer.added_tokens_decoder:
             lines.append("Fate: an added token")
         elif not self._record:
             lines.append("Fate: unknown, since the folder has no training record")
         elif token in self._candidates:
             lines += self._history(self._record, self._candidates.index(token) - 256)
         else:
-            lines.append(f"Fate: {self._origin(self._record['summary'], number)}")
+            lines.append(f"Fate: {self._origin(self._record['summary'], number, token)}")
         return "\n".join(lines)
 
-    def _origin(self, summary: dict[str, Any], number: int | None) -> str:
-        """Of a text that BPE did not make. The ids begin with the required tokens, and end with the
-        phrases and the spare places."""
+    def _origin(self, summary: dict[str, Any], number: int | None, token: bytes) -> str:
+        """Of a text that BPE did not make. The ids begin with the required tokens."""
         if number is None:
             return "never a candidate" if "phrases" not in summary else "not chosen"
-        if number < 256 + len(required_by(summary["settings"])):
+        if number < 256 + len(required_by(summary)):
             return "required, not a BPE candidate"
-        if "spare" in summary:
-            first_spare = self._tokenizer.vocab_size - summary["spare"]
-            if number >= first_spare:
-                return "a character in a spare place"
-            if number >= first_spare - summary["phrases"]:
-                return "a phrase of whole words, not a BPE candidate"
-        elif "phrases" in summary:
-            return "a pair that a round joined, not a BPE candidate"
-        return "added by refinement, not a BPE candidate"
+        if "phrases" in summary and len(split_chunks(token.decode(errors="replace"), "o200k")) > 1:
+            return "a phrase, not a BPE candidate"
+        return "added after BPE, not a BPE candidate"
 
     def _history(self, record: dict[str, Any], rank: int) -> list[str]:
         merge = {name: column[rank] for name, column in record["candidates"].items()}

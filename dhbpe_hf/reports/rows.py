@@ -14,10 +14,6 @@ from ..vocabulary import Vocabulary
 TRAIN, TOTAL, HELD_OUT = "train", "total", "held-out"
 
 
-class Score:
-    """Only the pickles of earlier releases have these."""
-
-
 @dataclass(frozen=True)
 class Trained:
     """All that decides how a row cuts a text."""
@@ -50,15 +46,6 @@ class Row:
     overshoot_used: float | None = None
     seconds: float | None = None
     trained: Trained | None = field(default=None, repr=False)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "scores" in state:  # pickled by a release without bigram scores
-            scores, vocabulary = state.pop("scores"), state.pop("vocabulary")
-            state["tokens"] = {name: score.tokens for name, score in scores.items()}
-            state["bits_per_byte"] = {}
-            if vocabulary:
-                state["trained"] = Trained(vocabulary, state["settings"]["chunking"], (), False)
-        vars(self).update(state)
 
     @property
     def chunking(self) -> str:

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from ..chunking import has_spans, words_chunking
+from ..chunking import has_spans, learned_from
 from ..corpus.corpus import Corpus
-from ..counts.chunk_counts import ChunkCounts, from_tables, sampling_note, tables_of, totals_of
+from ..counts.chunk_counts import ChunkCounts, from_tables, sampling_note
 from ..counts.counting import Texts, count_chunkings
-from ..counts.span_sample import words_of
+from ..counts.settings import CountSettings
 from ..counts.spilling import SpillingCounter
-from ..counts.table import Table
+from ..counts.table import Table, words_of
 from .passages import Sample, passages_of
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ class TextSet:
     def tables(self, chunking: str) -> Iterator[Table]:
         if chunking in self.all_spans:
             return (part for counter in self.all_spans[chunking] for part in counter.parts())
-        return tables_of(self.counts[chunking])
+        return self.counts[chunking].counter.parts()
 
     def plus(self, other: "TextSet", budget: int) -> "TextSet":
         return replace(
@@ -66,6 +66,9 @@ class Reader:
     progress: bool
     normalize: str | None
 
+    def settings(self, chunking: str) -> CountSettings:
+        return CountSettings(chunking, tuple(self.special_tokens), {}, self.normalize)
+
     def read(
         self, name: str, source: Corpus | ChunkCounts, capacity: int, held: Sample | None = None
     ) -> TextSet:
@@ -74,7 +77,7 @@ class Reader:
             return self._of_counts(name, source)
         result, sample = TextSet({}, dict.fromkeys(self.references, 0)), Sample(capacity)
         for chunking in filter(has_spans, self.chunkings):
-            counter = SpillingCounter(self.budget // 4, chunking, self.special_tokens)
+            counter = SpillingCounter(self.budget // 4, self.settings(chunking))
             result.all_spans[chunking] = [counter]
 
         def counted(stream: Texts) -> Texts:
@@ -83,12 +86,13 @@ class Reader:
                 sample.add(passages)
                 self._observe(result, texts)
 
-        given = self.special_tokens, self.budget, self.progress, counted, self.normalize
-        result.counts = count_chunkings(source, self.chunkings, *given)
+        settings = list(map(self.settings, self.chunkings))
+        counts = count_chunkings(source, settings, self.budget, self.progress, counted)
+        result.counts = dict(zip(self.chunkings, counts))
         source.read_log.tell(self.progress)
         for (counter,) in result.all_spans.values():
             counter.finish()
-        totals = totals_of(result.counts[self.chunkings[0]])
+        totals = counts[0].totals
         if not totals.bytes:
             raise ValueError(f"{name} has no text. Check its files and the column.")
         sample.trim()
@@ -118,17 +122,19 @@ class Reader:
             result.reference_tokens[label] += sum(map(len, encoded["input_ids"]))
 
     def _of_counts(self, name: str, source: ChunkCounts) -> TextSet:
-        words = words_chunking(source.chunking)
-        if self.references or not set(self.chunkings) <= {source.chunking, words}:
+        if self.references or not set(self.chunkings) <= served_by(source.chunking):
             raise ValueError(
                 f"{name} is counts with the chunking {source.chunking!r}. A reference "
                 "tokenizer or another chunking needs the text itself."
             )
         result = TextSet({source.chunking: source}, omissions=sampling_note(source))
-        if words != source.chunking:
-            within = (words_of(spans, words) for spans in tables_of(source))
-            facts = source.special_tokens, totals_of(source)
-            result.counts[words] = from_tables(
-                within, words, *facts, self.budget, None, source.normalize
-            )
+        for chunking in set(self.chunkings) - {source.chunking}:
+            within = (words_of(part, chunking) for part in source.counter.parts())
+            settings = source.settings._replace(chunking=chunking)
+            result.counts[chunking] = from_tables(within, settings, source.totals, self.budget)
         return result
+
+
+def served_by(chunking: str) -> set[str]:
+    """The chunkings whose chunks can be found within those of this one."""
+    return {chunking, learned_from(chunking), "words" if has_spans(chunking) else chunking}

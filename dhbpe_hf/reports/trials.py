@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from ..chunking import has_spans
 from ..counts.table import Table
-from ..training.choice import Material
+from ..training import record
 from ..training.exposure import measure
-from ..training.recipe import Recipe, TooLittleText
+from ..training.learning import TooLittleText, learn
+from ..training.recipe import Recipe
 from ..util.progress import progress_bar
 from .bigram import Bigram, Flat
 from .passages import draws
@@ -42,39 +42,25 @@ class Trials:
         progress: bool,
     ) -> list[Row]:
         """A row for each recipe. One that was not `asked` for may be left out."""
-        rows = {}
+        rows = []
         with progress_bar("Training", progress, len(recipes), "vocabulary") as bar:
-            for chunking in dict.fromkeys(variant.chunking for _, variant in recipes):
-                material = None
-                for size, variant in (key for key in recipes if key[1].chunking == chunking):
-                    recipe, label = recipes[size, variant], variant.label(usual_chunking)
-                    if not material or has_spans(chunking):  # whose sample depends on the size
-                        material = recipe.prepare(self._sets[TRAIN].counts[chunking])
-                        self.notes += [line for line in material.notes if line not in self.notes]
-                    try:
-                        row, shortage = self._row(recipe, material, label)
-                    except TooLittleText:
-                        if variant in asked:
-                            raise
-                        row = None
-                    bar.update()
-                    if row is None or (shortage and variant not in asked):
-                        why = "there is too little text"
-                        self.notes.append(f"{label} is left out at {size:,}: {why}.")
-                    else:
-                        self.notes += [f"{label} at {size:,}: {line}" for line in shortage]
-                        rows[size, variant] = row
-        return [rows[key] for key in recipes if key in rows]
+            for (size, variant), recipe in recipes.items():
+                label = variant.label(usual_chunking)
+                try:
+                    rows.append(self._row(recipe, label))
+                except TooLittleText:
+                    if variant in asked:
+                        raise
+                    self.notes.append(f"{label} is left out at {size:,}: there is too little text.")
+                bar.update()
+        return rows
 
-    def _row(self, recipe: Recipe, material: Material, label: str) -> tuple[Row, list[str]]:
-        """Its time includes the part of the shared BPE run that it needs, whoever ran that."""
-        merges = material.merges
-        merges.furthest, start = 0, time.perf_counter() - merges.seconds_for(len(merges.counts))
-        choice = recipe.choose(material)
-        own = time.perf_counter() - start - merges.seconds_for(len(merges.counts))
-        seconds = own + merges.seconds_for(merges.furthest)
-        vocabulary, _ = recipe.vocabulary(material, choice.learned)
-        trained = Trained(vocabulary, recipe.chunking, recipe.special_tokens, self._nfc)
+    def _row(self, recipe: Recipe, label: str) -> Row:
+        start = time.perf_counter()
+        vocabulary, content = learn(recipe, self._sets[TRAIN].counts[recipe.chunking])
+        seconds, summary = time.perf_counter() - start, record.parse(content)["summary"]
+        self.notes += [line for line in summary["notes"] if line not in self.notes]
+        trained = Trained(vocabulary, recipe.chunking, recipe.counting.special_tokens, self._nfc)
         segmenter = vocabulary.segmenter()
         tokens = {
             name: sum(int(measure(segmenter, part).sum()) for part in each.tables(recipe.chunking))
@@ -82,9 +68,8 @@ class Trials:
         }
         bits = self._bits_per_byte(trained.encoder().encode_flat, recipe.vocab_size)
         settings = recipe.settings.options() | {"chunking": recipe.chunking}
-        overshoot = float(choice.selection.overshoot) if choice.selection.overshoot else None
-        row = Row(label, recipe.vocab_size, tokens, bits, settings, overshoot, seconds, trained)
-        return row, choice.shortage()
+        overshoot = summary["overshoot"]
+        return Row(label, recipe.vocab_size, tokens, bits, settings, overshoot, seconds, trained)
 
     def reference(self, label: str, tokenizer: "PreTrainedTokenizerBase") -> Row:
         def encode(texts: pa.LargeStringArray) -> Flat:

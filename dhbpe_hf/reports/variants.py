@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ..chunking import words_chunking
+from ..chunking import default_chunking, learned_from
 from ..training.methods import METHODS, resolve_settings
 from ..training.methods.selection import Settings
 
@@ -18,7 +18,7 @@ class Extra(str):
     """A specification that the user did not ask for, and that the data need not allow."""
 
 
-BEST_SETTINGS = (Extra("dh-bpe:refine:chunking=o200k"), Extra("dh-bpe:chunking=phrases"))
+DEFAULT_METHODS = (*METHODS, Extra("dh-bpe:chunking=paper"), Extra("dh-bpe:chunking=phrases"))
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,10 @@ def _spelled(key: str, value: Any) -> str:
     )
 
 
-def parse(specifications: Iterable[str], chunking: str) -> list[Variant]:
+def parse(specifications: Iterable[str], chunking: str | None) -> list[Variant]:
     """Every combination of each specification's values, without repeats.
 
-    Under a `chunking` with spans, the other methods are yardsticks and get its words, unless they
+    Under "words" or "phrases", the other methods are yardsticks and get o200k's chunks, unless they
     name the chunking themselves.
     """
     variants = []
@@ -61,7 +61,8 @@ def parse(specifications: Iterable[str], chunking: str) -> list[Variant]:
         for values in itertools.product(*choices.values()):
             options = dict(zip(choices, values))
             is_default = method == "dh-bpe" and options.keys() <= {"refine", "phrase_share"}
-            own = options.pop("chunking", chunking if is_default else words_chunking(chunking))
+            usual = chunking and (chunking if is_default else learned_from(chunking))
+            own = options.pop("chunking", usual or default_chunking(method))
             variants.append(Variant(resolve_settings(method, **options, chunking=own), own))
     return list(dict.fromkeys(variants))
 

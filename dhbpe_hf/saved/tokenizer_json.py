@@ -15,6 +15,7 @@ from .text_stages import Document
 LONGEST_VERSION = "ties=longest: install the package dhbpe-hf and import dhbpe_hf"
 TOKEN_FLAGS = ("single_word", "lstrip", "rstrip", "normalized", "special")
 _LONGEST_MODEL = "DHBPELongest"
+_NEVER = -(2.0**48)  # worse than the bytes of any token, one by one
 
 
 def build(vocabulary: Vocabulary, splitting: text_stages.Splitting, nfc: bool = False) -> Document:
@@ -37,6 +38,15 @@ def build(vocabulary: Vocabulary, splitting: text_stages.Splitting, nfc: bool = 
     )
 
 
+def with_reserved(document: Document, tokens: Sequence[Document]) -> Document:
+    """With these added tokens after the learned ones. The model lists them too, as after a stock
+    trainer, so that `vocab_size` counts them. Their score keeps it from ever choosing one."""
+    vocab = document["model"]["vocab"]
+    added = [{"id": number, **token} for number, token in enumerate(tokens, len(vocab))]
+    vocab = vocab + [[token["content"], _NEVER] for token in tokens]
+    return document | {"added_tokens": added, "model": document["model"] | {"vocab": vocab}}
+
+
 def as_longest(document: Document) -> Document:
     model = document["model"] | {"type": _LONGEST_MODEL}
     return document | {"version": LONGEST_VERSION, "model": model}
@@ -57,7 +67,12 @@ def _is_ours(model: Document) -> bool:
 def vocabulary_of(model: Document, ties: str) -> Vocabulary | None:
     """None if the model is not a minimum-token one that the core can run. Whether a token is
     listed twice is for `check` to see."""
-    if not _is_ours(model) or not (found := _core.read_vocabulary(model["vocab"], ALPHABET)):
+    if not _is_ours(model):
+        return None
+    vocab = list(model["vocab"])
+    while vocab and vocab[-1][1] == _NEVER:
+        vocab.pop()
+    if not (found := _core.read_vocabulary(vocab, ALPHABET)):
         return None
     tokens, bonuses = found
     return Vocabulary(tokens, bonuses, ties) if tokens[:256] == BYTES else None

@@ -22,7 +22,7 @@ from .rule import Rule, is_phrase
 from .stretches import MOST_WORDS, NumberedSpans
 
 # These two were chosen on a held-out tenth of the benchmark's training text.
-_OVERSHOOT = 1.5  # how many times more phrases are added than are kept
+_OVERSHOOT = 2  # how many times more phrases are added than are kept
 _RAREST = 0.2  # the least count of a phrase, as a share of what the last one is expected to save
 
 # Weights on the uses behind a tie score, which settle ties in favour of whole words: ` of| them`
@@ -100,7 +100,7 @@ def choose(
         exchange = Exchange(
             stretches,
             [],
-            fixed=characters + _numbered(rule.required, words),
+            fixed=characters + _numbered(merges.required, words),
             allows=allows,
             rarest=rarest,
             budget=budget,
@@ -111,7 +111,7 @@ def choose(
         savings = np.sort(exchange.losses())[::-1]
         exchange.drop_to(int(np.count_nonzero(savings > prices[: len(savings)])))
         bar.update()
-    return sorted(set(map(spelled, exchange.tokens)))
+    return sorted(set(map(spelled, exchange.tokens)) - set(merges.required))
 
 
 def bonuses(learned: list[bytes], uses: list[int], words: Table) -> Iterator[float]:

@@ -1,18 +1,20 @@
 """The record of how a vocabulary was made, which is saved beside it. Encoding never needs it."""
 
 import json
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any
 
 from .. import _core
-from ..chunking import words_chunking
+from ..chunking import learned_from
 from ..util.wording import counted
 
-# A record has the lowest version that can hold it. 2 adds the setting phrase_share and the fate
-# "b", and 3 adds the user's rules and the fate "q".
-VERSION = 3
+if TYPE_CHECKING:  # loading a tokenizer does not need the training code
+    from .methods.merges import Merges
+    from .methods.selection import Selection
+
+VERSION = 4  # each version added settings and fates
 RULES = ("require", "ban", "digits", "normalize")
-_SHOWN = 10  # of the required tokens, and of the bans
+_SHOWN = 10  # of the required tokens
 
 # What became of each BPE candidate, one letter each.
 FATES = {
@@ -22,28 +24,65 @@ FATES = {
     "u": "unused",  # after the last kept token
     "x": "exchanged",  # kept by the method, then dropped by refinement
     "r": "restored",  # not kept by the method, then added by refinement
-    "b": "barred",  # by the rule for which tokens are allowed, so the method never saw it
+    "b": "barred",  # such as the start of a character, which only longer tokens are built from
     "q": "required",
 }
 _COLUMNS = ("left", "right", "count", "exposure")
 _SETTINGS = {"method", "overshoot", "ratio", "protect_spaces", "refine", "chunking", "ties"}
 
 
-def _version_of(summary: Mapping[str, Any]) -> int:
-    settings = summary["settings"]
-    return 3 if any(name in settings for name in RULES) else 2 if "phrase_share" in settings else 1
+def candidate_columns(
+    merges: "Merges", selection: "Selection", final: Collection[bytes]
+) -> dict[str, Any]:
+    """For every merge up to the last that the method looked at."""
+    kept, last = set(selection.kept), max(selection.kept, default=-1)
+
+    def fate(i: int) -> str:
+        if i in kept and merges.tokens[256 + i] in final:
+            return "p" if i in selection.protected else "k"
+        if merges.tokens[256 + i] in final:
+            return "r"
+        if i in kept:
+            return "x"
+        return "i" if i < last else "u"
+
+    history = merges.history_to(len(selection.exposure))
+    exposures, required = [0] * len(history), set(merges.required)
+    fates = ["q" if token in required else "b" for token in merges.merged[256 : 256 + len(history)]]
+    for i, (rank, used) in enumerate(zip(merges.ranks, selection.exposure.tolist())):
+        exposures[rank], fates[rank] = used, fate(i)
+    return {
+        "left": [merge.left for merge in history],
+        "right": [merge.right for merge in history],
+        "count": [merge.pairs for merge in history],
+        "exposure": exposures,
+        "fate": "".join(fates),
+    }
 
 
 def dump(summary: Mapping[str, Any], candidates: Mapping[str, Any]) -> bytes:
-    record = {"version": _version_of(summary), "summary": summary, "candidates": candidates}
+    record = {"version": VERSION, "summary": summary, "candidates": candidates}
     return json.dumps(record, separators=(",", ":")).encode()
+
+
+def without_bans(content: bytes) -> bytes:
+    """The form for a file. A ban may name a person, so that has only their number."""
+    if b'"ban"' not in content:
+        return content
+    record = parse(content)
+    summary, candidates = record["summary"], record["candidates"]
+    if bans := summary["settings"].pop("ban", None):
+        summary["bans"] = len(bans)
+        if record["version"] < 4:  # BPE then made the banned tokens too
+            candidates = {name: column[:0] for name, column in candidates.items()}
+    return dump(summary, candidates)
 
 
 def parse(content: bytes) -> dict[str, Any]:
     try:
         record: dict[str, Any] = json.loads(content)
         version = record["version"]
-        if version in range(1, VERSION + 1) and version == _version_of(record["summary"]):
+        if version in range(1, VERSION + 1):
             _check(record)
             return record
     except (ValueError, KeyError, TypeError, ArithmeticError, RecursionError) as error:
@@ -58,7 +97,7 @@ def parse(content: bytes) -> dict[str, Any]:
 
 
 def _check(record: dict[str, Any]) -> None:
-    describe(record["summary"])
+    details(record["summary"])
     if set(record["summary"]["settings"]) - {"phrase_share", *RULES} != _SETTINGS:
         raise ValueError("unknown settings")
     candidates, lengths = record["candidates"], [1] * 256
@@ -81,65 +120,56 @@ def gain(tokens: int, bpe_tokens: int) -> float:
 
 def plain_bpe(chunking: str) -> str:
     """The name of a yardstick. The chunking is part of it, since it moves a gain by several %."""
-    return f"plain BPE with the {words_chunking(chunking)} chunking"
+    return f"plain BPE with the {learned_from(chunking)} chunking"
 
 
-def _special_tokens(summary: Mapping[str, Any]) -> list[str]:
-    if "special_tokens" not in summary:  # a record need not have them
-        return []
+def _special_tokens(summary: Mapping[str, Any]) -> str:
     names = []
-    for token, roles in dict(summary["special_tokens"]).items():
-        plain = str.isprintable(token) and " " not in token
-        names.append((token if plain else repr(token)) + f" ({', '.join(roles)})" * bool(roles))
-    return [f"Special tokens: {', '.join(names) or 'none'}"]
-
-
-def _rules(settings: Mapping[str, Any]) -> list[str]:
-    lines = [f"Normalization: {settings['normalize']}"] if "normalize" in settings else []
-    if "digits" in settings:
-        how = {1: "each is a token", 3: "each group of up to 3 is a token"}[settings["digits"]]
-        lines.append(f"Digits: {how} (digits={settings['digits']})")
-    for name, label in ("require", "Required tokens"), ("ban", "Banned patterns"):
-        if items := settings.get(name):
-            shown = (
-                f'"{each}"' if str.isprintable(each) else repr(each) for each in items[:_SHOWN]
-            )
-            more = f", and {len(items) - _SHOWN:,} more" * (len(items) > _SHOWN)
-            lines.append(f"{label}: {', '.join(shown)}{more}")
-    return lines
+    for token, roles in dict(summary.get("special_tokens", {})).items():
+        name = token if str.isprintable(token) and " " not in token else repr(token)
+        names.append(f"{name} ({', '.join(roles)})" if roles else name)
+    return ", ".join(names) or "none"
 
 
 def describe(summary: Mapping[str, Any]) -> list[str]:
-    """The summary in a few lines."""
+    """What a user can act on."""
     settings, corpus = summary["settings"], summary["corpus"]
-    selection = [f"Tokens pruned: {summary['pruned']:,}"]
-    if summary["threshold"] is not None:
-        selection.insert(0, f"Exposure threshold: {summary['threshold']:,}")
-    if summary["overshoot"] is not None:
-        selection.insert(0, f"Overshoot used: {summary['overshoot']:.4g}")
-    if settings["refine"]:
-        selection.append(f"Tokens exchanged: {summary['exchanged']:,}")
-    method, steps = settings["method"] + ", refined" * settings["refine"], [". ".join(selection)]
-    if "phrase_share" in settings:
-        steps.append(
-            f"Phrases of whole words: {summary['phrases']:,}, with a limit of "
-            f"{100 * settings['phrase_share']:g}% of the vocabulary"
-            + f". Characters in spare places: {summary['spare']:,}"
-            * bool(summary["spare"])
-        )
-    elif "phrases" in summary:  # format 1, whose settings name a method that phrases did not use
-        method = "rounds of joining pairs, which may cut words"
-        steps = [f"Tokens of two or more words: {summary['phrases']:,}"]
+    lines = [
+        f"Vocabulary size: {summary['vocab_size']:,}, with the chunking {settings['chunking']}"
+    ]
+    if "special_tokens" in summary:
+        lines.append(f"Special tokens: {_special_tokens(summary)}")
     return [
-        f"Vocabulary size: {summary['vocab_size']:,} ({method}; chunking {settings['chunking']}; "
-        f"ties {settings['ties']})",
-        *_special_tokens(summary),
-        *_rules(settings),
-        f"Corpus: {counted(corpus['documents'], 'document')}, {counted(corpus['bytes'], 'byte')}, "
-        f"{counted(corpus['distinct_chunks'], 'distinct chunk')}",
-        *steps,
-        f"Bytes per token: {summary['bytes_per_token']:.3f}. Gain over "
-        f"{plain_bpe(settings['chunking'])}, on the training text: "
-        f"{gain(summary['tokens'], summary['bpe_tokens']):.2f}%",
+        *lines,
+        f"Corpus: {counted(corpus['documents'], 'document')}, {counted(corpus['bytes'], 'byte')}",
+        f"Saving on that text: {gain(summary['tokens'], summary['bpe_tokens']):.2f}% fewer tokens "
+        f"than {plain_bpe(settings['chunking'])} and the same rules. Bytes per token: "
+        f"{summary['bytes_per_token']:.3f}",
         *map(str, summary["notes"]),
     ]
+
+
+def details(summary: Mapping[str, Any]) -> list[str]:
+    """`describe`, and how the vocabulary was made."""
+    settings = summary["settings"]
+    digits = 3 if summary.get("digit_groups") else settings.get("digits")
+    required = settings.get("require", [])
+    method = f"{settings['method']}, refined" if settings["refine"] else settings["method"]
+    if "phrases" in summary and "phrase_share" not in settings:  # a record of format 1
+        method = "rounds of joining pairs, which may cut words"
+    facts = {
+        "Method": method,
+        "Ties": settings["ties"],
+        "Normalization": settings.get("normalize"),
+        "Digits": {1: "each is a token (digits=1)", 3: "in groups of 3 (digits=3)"}.get(digits),
+        "Required tokens": ", ".join(json.dumps(t, ensure_ascii=False) for t in required[:_SHOWN])
+        + (f", and {len(required) - _SHOWN:,} more" if required[_SHOWN:] else ""),
+        "Bans": summary.get("bans") or len(settings.get("ban", ())),
+        "Distinct chunks": summary["corpus"]["distinct_chunks"],
+        "Overshoot used": summary["overshoot"],
+        "Exposure threshold": summary["threshold"],
+        "Tokens pruned": summary["pruned"],
+        "Tokens exchanged": summary["exchanged"],
+        "Phrases": summary.get("phrases"),
+    }
+    return describe(summary) + [f"{name}: {fact}" for name, fact in facts.items() if fact]

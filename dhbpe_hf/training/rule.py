@@ -1,8 +1,8 @@
 """Which tokens are allowed. Each step of training that proposes a token asks the same rule."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 from .. import _core
 from ..chunking import chunking_number
@@ -10,30 +10,31 @@ from ..chunking import chunking_number
 MAX_WORDS = 4
 MAX_BYTES = 64
 
-_SPANS, _WORDS = chunking_number("phrases"), chunking_number("o200k")
+KEY_PREFIX = r"\b(sk-|ghp_|gho_|hf_|xox[bp]-|AKIA|AIza)[\w-]{6}"
+PRIVATE_SHAPES = {
+    "email": r"\w@\w|@[\w-]+\.\w|@(?i:gmail|googlemail|yahoo|hotmail|outlook|icloud|proton)",
+    # A known prefix; a long hexadecimal number; digits, or capitals, that keep coming back.
+    "key": rf"{KEY_PREFIX}|(?=[a-fA-F]*\d)(?=\d*[a-fA-F])[\da-fA-F]{{12}}"
+    r"|^(?=.{10}).*?[A-Za-z]\d+[A-Za-z]+\d+[A-Za-z]|(?=[\w+/]{12})([A-Z]+[a-z\d+/]{1,2}){5}",
+}
+# Also the parts of those, which would otherwise take the place of the whole: a name before an @,
+# and letters whose case keeps changing.
+_PRIVATE = re.compile("|".join([*PRIVATE_SHAPES.values(), r"\w@|[a-z][A-Z]+[a-z]{1,2}[A-Z]"]))
+
+_SPANS, _O200K = chunking_number("phrases"), chunking_number("o200k")
 
 
 @dataclass(frozen=True)
 class Rule:
-    """Allows the tokens that meet all of its conditions to be proposed. The 256 bytes and the
-    `required` tokens are in the vocabulary from the start, so nothing proposes them."""
+    """Allows the tokens that meet all of its conditions."""
 
-    conditions: tuple[Callable[[bytes], bool], ...] = ()
-    required: tuple[bytes, ...] = ()
+    conditions: tuple[Callable[[bytes], object], ...] = ()
 
     def allows(self, token: bytes) -> bool:
-        # A plain loop: this runs for every candidate, and `all` would make a generator each time.
-        for condition in self.conditions:
-            if not condition(token):
-                return False
-        return token not in self._taken
+        return all(condition(token) for condition in self.conditions)
 
-    def plus(self, *conditions: Callable[[bytes], bool]) -> "Rule":
-        return Rule((*self.conditions, *conditions), self.required)
-
-    @cached_property
-    def _taken(self) -> frozenset[bytes]:
-        return frozenset(self.required)
+    def plus(self, *conditions: Callable[[bytes], object]) -> "Rule":
+        return Rule((*self.conditions, *conditions))
 
     @property
     def splits_characters(self) -> bool:
@@ -65,16 +66,16 @@ def _leaves_a_colon_open(token: bytes) -> bool:
     return b": " not in token
 
 
+def _is_not_private(token: bytes) -> bool:
+    return not _PRIVATE.search(token.decode())
+
+
 def is_phrase(token: bytes) -> bool:
     """Whether a token of whole characters is several o200k chunks."""
-    return _core.count_chunks([token.decode()], _WORDS) > 1
-
-
-def is_within_a_word(token: bytes) -> bool:
-    return not is_phrase(token)
+    return _core.count_chunks([token.decode()], _O200K) > 1
 
 
 ANY_TOKEN = Rule()
 # It reads characters, and does not cut text into spans.
 FOR_LLAMA_CPP = Rule((_is_whole_characters, _stays_within_a_span))
-OVER_SPANS = FOR_LLAMA_CPP.plus(_is_short, _leaves_a_colon_open)
+WORD_OR_PHRASE = FOR_LLAMA_CPP.plus(_is_short, _leaves_a_colon_open, _is_not_private)

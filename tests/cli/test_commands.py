@@ -38,7 +38,7 @@ assert not {"transformers", "datasets", "numpy", "pyarrow"} & set(sys.modules)
 
 
 def test_training_from_files_standard_input_and_a_dataset(dhbpe, corpus, saved, same_tokenizer):
-    assert "Gain over plain BPE" in dhbpe(*TRAIN, "a.jsonl", "b.jsonl.gz").err
+    assert "fewer tokens than plain BPE" in dhbpe(*TRAIN, "a.jsonl", "b.jsonl.gz").err
     assert same_tokenizer("out", saved())
     assert not dhbpe(*TRAIN, "--overwrite", "-q", stdin=jsonl(corpus)).err
     assert same_tokenizer("out", saved())
@@ -174,7 +174,7 @@ def test_inspect_takes_a_token_as_text_or_as_it_is_spelled(dhbpe, saved):
         return dhbpe("inspect", saved(), "--token", token).out
 
     tokenizer = DHBPETokenizer.from_pretrained(saved())
-    for text in " the", "\n    ", "中":
+    for text in " the", ".\n", "中":
         (spelled,) = tokenizer.tokenize(text)
         assert shown(spelled).endswith(shown(text))
         assert f"Id: {tokenizer.encode(text)[0]}\n" in shown(spelled)
@@ -184,14 +184,14 @@ def test_inspect_takes_a_token_as_text_or_as_it_is_spelled(dhbpe, saved):
 
 def test_one_of_a_thing_is_singular(dhbpe, file):
     said = dhbpe("train", file("a.txt", "a"), "-o", "t", "--vocab-size", 258).err
-    assert "1 document, 1 byte, 1 distinct chunk\n" in said
+    assert "1 document, 1 byte\n" in said
     assert (
         "Exposure: pass 1 "
         in dhbpe("train", file("b.txt", "ab ab"), "-o", "b", "--vocab-size", 259).err
     )
     assert dhbpe("inspect", "t", "--text", "a").out.endswith("1 chunk, 1 token\n")
     flags = "a.txt -o u --vocab-size 9 --special-token <s>".split()
-    assert "1 special token." in dhbpe("train", *flags, status=1).err
+    assert "1 special token " in dhbpe("train", *flags, status=1).err
     dhbpe("compare", "a.txt", "--vocab-size", 258, "--report", "page.html")
     assert "<small>1 token</small>" in Path("page.html").read_text()
 
@@ -205,7 +205,7 @@ def test_the_summary_lists_the_special_tokens_with_their_roles(dhbpe, file):
 
 def test_inspect_shows_the_summary_a_text_and_each_fate(dhbpe, saved):
     summary = dhbpe("inspect", saved(refine=True, chunking="o200k")).out
-    assert "refined; chunking o200k" in summary and "Tokens exchanged: " in summary
+    assert "dh-bpe, refined" in summary and "Overshoot used: " in summary
     shown = dhbpe("inspect", saved(), "--text", "the\x1b[2J🐍").out
     assert (
         '"the"' in shown
@@ -213,11 +213,11 @@ def test_inspect_shows_the_summary_a_text_and_each_fate(dhbpe, saved):
         and r'"\x90" "\x8d"' in shown
         and "\x1b" not in shown
     )
-    kept = dhbpe("inspect", saved(), "--token", "the").out
+    kept = dhbpe("inspect", saved(chunking="paper"), "--token", "the").out
     for part in ("Merge rank", "Children: ", "reaching the threshold", "Fate: kept"):
         assert part in kept
-    assert "Fate: protected" in dhbpe("inspect", saved(), "--token", "  ").out
-    assert "Fate: internal" in dhbpe("inspect", saved(), "--token", "ion").out
+    assert "Fate: protected" in dhbpe("inspect", saved(chunking="paper"), "--token", "  ").out
+    assert "Fate: internal" in dhbpe("inspect", saved(chunking="paper"), "--token", "ion").out
     assert "a byte" in dhbpe("inspect", saved(), "--id", 200).out
 
 

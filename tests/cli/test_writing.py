@@ -17,6 +17,7 @@ import pytest
 
 from dhbpe_hf import ChunkCounts
 from dhbpe_hf.cli import main
+from dhbpe_hf.counts.settings import CountSettings
 from dhbpe_hf.counts.spilling import SpillingCounter
 
 PRINTING = {
@@ -132,7 +133,7 @@ def test_a_full_disk_names_the_temporary_copy_of_a_pipe(dhbpe):
 
 
 def test_a_full_disk_names_the_spill_file():
-    counter = SpillingCounter(1, "paper")
+    counter = SpillingCounter(1, CountSettings("paper"))
     with files_of_at_most(200), pytest.raises(OSError, match=r"TMPDIR.*run-0\.arrow'") as caught:
         counter.add_texts(pa.array(["a"], pa.large_string()))
     assert caught.value.errno == errno.EFBIG

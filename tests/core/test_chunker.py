@@ -111,6 +111,14 @@ def test_spans_end_at_numbers_and_line_ends(text):
     assert split_chunks(text, "phrases") == regex.findall(rule, text)
 
 
+@examples(1000)
+@given(text=joined(PIECES))
+def test_words_are_spans_cut_before_white_space_and_after_letters(text):
+    cuts = regex.compile(r"(?<=\S)(?=[^\S\r\n])|(?<=\p{L})(?![\p{L}\p{M}'])")
+    expected = [word for span in split_chunks(text, "phrases") for word in cuts.split(span) if word]
+    assert split_chunks(text, "words") == expected
+
+
 @pytest.mark.parametrize("chunking", CHUNKINGS)
 @pytest.mark.slow
 def test_both_patterns_agree_with_the_core_on_every_character(chunking):
@@ -119,7 +127,7 @@ def test_both_patterns_agree_with_the_core_on_every_character(chunking):
     chunks = split_chunks(text, chunking)
     assert chunks == plain.chunks(text, chunking)
     found = re.finditer(PATTERNS[chunking][1], to_byte_level(text.encode()))
-    assert [len(match[0]) for match in found] == [len(chunk.encode()) for chunk in chunks]
+    assert [len(each[0]) for each in found if each[0]] == [len(chunk.encode()) for chunk in chunks]
 
 
 @pytest.mark.skipif(unicodedata.unidata_version != "14.0.0", reason="needs Python 3.11's Unicode")
@@ -174,7 +182,7 @@ def test_an_unknown_chunking_lists_the_known():
         split_chunks("a", "gpt2")
 
 
-@pytest.mark.parametrize("chunking", range(3))
+@pytest.mark.parametrize("chunking", range(len(CHUNKINGS)))
 def test_every_overlong_spelling_of_ascii_is_passed(chunking):
     data = b"".join(bytes([0xE0, 0x80 | code >> 6, 0x80 | code & 63]) for code in range(128))
     offsets = array("q", range(0, len(data) + 1, 3))

@@ -32,7 +32,9 @@ def use_everything(texts=TEXTS):
     segmenter = _core.Segmenter(TOKENS, b"", False)
     substrings = _core.Substrings(_short_table(), TOKENS[256:], 2, 1000, 2)
     spans = _core.Counter(2, LITERALS)
-    spans.sample_texts(_short_table()[:2], 1, 5, 2)
+    spans.sample_texts(_short_table()[:2], 1, _short_table()[2], 2)
+    spans.add_weighted(_short_table()[:2], _short_table()[2], 2)
+    bpe = _core.BPE(table, 5)
     encoder = _core.Encoder(segmenter, 1, LITERALS)
     rows = encoder.encode(texts, 2)
     places = encoder.locate(texts, rows, np.array(list(map(len, TOKENS)), np.uint16))
@@ -53,7 +55,7 @@ def use_everything(texts=TEXTS):
     return (
         [bytes(buffer) for buffer in buffers],
         sorted(np.frombuffer(_core.hashes(table), np.uint64).tolist()),
-        _core.BPE(table, 5).merge(30),
+        [(bpe.propose(), step % 9 and bpe.accept()) for step in range(30)],
         substrings.toggle(substrings.number(b"some"), 0),
         layout.lists("offset_mapping", places[0], 1, 2),
         layout.window(1),

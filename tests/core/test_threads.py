@@ -3,6 +3,7 @@
 import os
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pyarrow as pa
 import pytest
 import samples
@@ -19,7 +20,7 @@ TEXTS = [*samples.corpus(2500), " ".join(samples.corpus(1500, seed=1))]
 def counted(threads):
     counter = _core.Counter(0, ())
     counter.add_texts(TEXTS, threads)
-    return Table.from_raw(counter.take())
+    return Table.from_counter(counter)
 
 
 @pytest.fixture(scope="module")
@@ -47,8 +48,9 @@ def test_token_totals_do_not_depend_on_threads(segmenter):
 def test_sampled_spans_do_not_depend_on_threads():
     def rows(threads):
         counter = _core.Counter(2, ())
-        counter.sample_texts(arrow.buffers(pa.array(TEXTS, pa.large_string())), 1, 0, threads)
-        table = Table.from_raw(counter.take())
+        utf8 = arrow.buffers(pa.array(TEXTS, pa.large_string()))
+        counter.sample_texts(utf8, 1, np.arange(len(TEXTS)), threads)
+        table = Table.from_counter(counter)
         return dict(zip(table.hashes().tolist(), table.counts.tolist()))
 
     assert rows(1) == rows(5)

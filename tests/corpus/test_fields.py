@@ -12,7 +12,6 @@ import pytest
 from reading import CHATS, TURNS, read, read_object
 from samples import jsonl
 
-from dhbpe_hf import DHBPETrainer, compare, read_corpus
 from dhbpe_hf.corpus.tables import TableReader
 
 CASES = {
@@ -215,20 +214,6 @@ def test_names_of_files_are_not_trained_on(file):
     with pytest.warns(UserWarning, match="read_corpus"):
         assert read_object(["no-such-file.txt"]) == ["no-such-file.txt"]
     assert read_object([["a.txt", "b.txt"]]) == ["a.txt", "b.txt"]
-
-
-def test_an_argument_without_effect_gets_a_warning(file, tmp_path):
-    trainer = DHBPETrainer(258, progress=False)
-    path = file("a.jsonl", jsonl([{"text": "a", "body": "b"}]))
-    counts = trainer.count(read_corpus(path, column="body"), "body")
-    assert dict(counts.items()) == {"b": 1}
-    for data in read_corpus(path), counts, ["a"]:
-        with pytest.warns(UserWarning, match=r"column=\) has no effect"):
-            trainer.train(data, "body")
-        with pytest.warns(UserWarning, match=r"column=\) has no effect"):
-            compare(data, 258, column="body", progress=False)
-    with pytest.warns(UserWarning, match="checkpoint= has no effect"):
-        trainer.train(counts, checkpoint=tmp_path / "checkpoint")
 
 
 def test_a_wrong_column_stops_an_endless_stream():

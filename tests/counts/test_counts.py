@@ -10,7 +10,8 @@ import samples
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dhbpe_hf import ChunkCounts, DHBPETrainer
+from dhbpe_hf import ChunkCounts, DHBPETokenizer, DHBPETrainer
+from dhbpe_hf.chunking import CHUNKINGS
 from dhbpe_hf.counts import budget, spilling
 from dhbpe_hf.counts.table import Table
 
@@ -24,17 +25,17 @@ def as_dict(counts):
 
 
 @pytest.mark.filterwarnings("ignore:Skipped")
-@pytest.mark.parametrize("chunking", ["paper", "o200k", "phrases"])
+@pytest.mark.parametrize("chunking", CHUNKINGS)
 @given(texts=st.lists(samples.texts, max_size=8))
 def test_counts_are_those_of_plain_counting(chunking, texts):
-    assert as_dict(trainer(chunking=chunking).count(texts)) == plain.count(texts, chunking)
+    assert as_dict(trainer(chunking=chunking).count([texts])) == plain.count(texts, chunking)
 
 
 def test_counts_that_spill_to_disk_stay_exact(corpus, monkeypatch):
     monkeypatch.setattr(spilling, "_COUNTER_SHARE", 1e-5)
     monkeypatch.setattr("dhbpe_hf.corpus.corpus.BATCH_BYTES", 5000)
     counts = trainer().count(corpus)
-    assert counts._counter.runs > 3 and as_dict(counts) == plain.count(corpus)
+    assert counts.counter.runs > 3 and as_dict(counts) == plain.count(corpus, "words")
 
 
 def test_saved_and_merged_counts_give_the_same_tokenizer(corpus, saved, same_tokenizer, tmp_path):
@@ -48,7 +49,7 @@ def test_saved_and_merged_counts_give_the_same_tokenizer(corpus, saved, same_tok
 def test_a_weight_counts_a_source_that_many_times(corpus):
     large, small = trainer().count(corpus), trainer().count(["ჯანმრთელობა"])
     merged = ChunkCounts.merge([large, small], [1, 500])
-    assert as_dict(merged) == plain.count(corpus + ["ჯანმრთელობა"] * 500)
+    assert as_dict(merged) == plain.count(corpus + ["ჯანმრთელობა"] * 500, "words")
     assert len(trainer().train(merged).encode("ჯანმრთელობა")) == 1
 
 
@@ -59,10 +60,10 @@ def test_a_fractional_weight_is_right_on_average():
 
 def test_chunkings_do_not_mix(corpus):
     paper, o200k = trainer().count(corpus), trainer(chunking="o200k").count(corpus)
-    with pytest.raises(ValueError, match="different chunkings"):
+    with pytest.raises(ValueError, match="the chunking 'o200k', not"):
         ChunkCounts.merge([paper, o200k])
     with pytest.raises(ValueError, match="--chunking o200k"):
-        trainer().train(o200k)
+        trainer(chunking="paper").train(o200k)
 
 
 def test_a_special_token_that_the_counts_hold_becomes_no_ordinary_token():
@@ -85,7 +86,7 @@ def rewrite(path, rows=lambda rows: rows, **header):
             lambda path: path.write_bytes(path.read_bytes()[:90] + b"?" + path.read_bytes()[91:]),
             "not a whole",
         ),
-        (lambda path: rewrite(path, version=4), "format 4.*Upgrade"),
+        (lambda path: rewrite(path, version=5), "format 5.*Upgrade"),
         (lambda path: rewrite(path, chunking="new"), "no chunking 'new'"),
         (
             lambda path: rewrite(path, lambda rows: rows[:1].set_column(1, "count", [[-1]])),
@@ -107,7 +108,7 @@ def sampled(parts, size, draw=0):
 
 
 def test_sampling_depends_on_the_counts_alone_and_keeps_the_total():
-    table = Table.of([str(n) for n in range(60_000)], 1 + 3000 // np.arange(1, 60_001))
+    table = Table.of([b"%d" % n for n in range(60_000)], 1 + 3000 // np.arange(1, 60_001))
     whole, floor = sampled([table], 10**6)
     rows = np.array_split(np.random.default_rng(0).permutation(len(table)), 20)
     assert sampled(map(table.take, rows), 10**6) == (whole, floor)
@@ -137,3 +138,29 @@ print(peak() - before, summary["corpus"]["distinct_chunks"], *summary["notes"])
 """
     grown, distinct, note = python(code).stdout.split(maxsplit=2)
     assert int(grown) < 400e6 and int(distinct) > 9_999_000 and note.startswith("Approximate")
+
+
+ROLES = {"eos_token": "<|done|>", "bos_token": "<|endoftext|>"}
+
+
+def test_counts_keep_their_settings_and_roles(corpus, dhbpe, file):
+    file("a.json", json.dumps(corpus))
+    flags = [f"--special-token={role}={token}" for role, token in ROLES.items()]
+    dhbpe("count", "a.json", "-o", "a.parquet", "--chunking=o200k", "--normalize=NFC", *flags)
+    dhbpe("count", "a.parquet", "a.json", "-o", "sum.parquet")
+    dhbpe("train", "sum.parquet", "-o", "out")
+    in_python = DHBPETrainer(progress=False).train(ChunkCounts.load("sum.parquet"))
+    for tokenizer in in_python, DHBPETokenizer.from_pretrained("out"):
+        assert tokenizer.special_tokens_map == ROLES
+        assert tokenizer.training["settings"].items() > {"chunking": "o200k"}.items()
+        assert tokenizer.encode("e\u0301") == tokenizer.encode("é")
+
+
+@pytest.mark.parametrize("other", [None, dict(zip(ROLES, [*ROLES.values()][::-1]))])
+def test_counts_that_disagree_about_special_tokens_need_them_named(corpus, other, dhbpe):
+    parts = [DHBPETrainer(special_tokens=s, progress=False).count(corpus) for s in (ROLES, other)]
+    ChunkCounts.merge(parts).save("sum.parquet")
+    with pytest.raises(ValueError, match="different special tokens or roles"):
+        DHBPETrainer().train(ChunkCounts.load("sum.parquet"))
+    assert "--special-token" in dhbpe("train", "sum.parquet", "-o", "out", status=1).err
+    dhbpe("train", "sum.parquet", "-o", "out", "--special-token", "</s>")

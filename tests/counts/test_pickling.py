@@ -9,7 +9,6 @@ import samples
 
 from dhbpe_hf import ChunkCounts, DHBPETrainer
 from dhbpe_hf.counts import spilling
-from dhbpe_hf.counts.chunk_counts import totals_of
 
 FROZEN = samples.FOLDER / "frozen"
 
@@ -19,7 +18,7 @@ def trainer(**options):
 
 
 def facts(counts):
-    return dict(counts.items()), counts.chunking, counts.special_tokens, totals_of(counts)
+    return dict(counts.items()), counts.chunking, counts.special_tokens, counts.totals
 
 
 @pytest.fixture(params=["pickle", "deepcopy"])
@@ -42,8 +41,8 @@ def test_a_copy_outlives_the_originals_temporary_files(
     monkeypatch.setattr(spilling, "_COUNTER_SHARE", 1e-5)
     monkeypatch.setattr("dhbpe_hf.corpus.corpus.BATCH_BYTES", 5000)
     counts = trainer().count(corpus)
-    folder, copied = counts._counter._folder, clone(counts)
-    assert counts._counter.runs > 3
+    folder, copied = counts.counter._folder, clone(counts)
+    assert counts.counter.runs > 3
     del counts
     gc.collect()
     assert not folder.exists()
@@ -57,7 +56,7 @@ def test_a_copy_outlives_the_checkpoint(clone, corpus, saved, same_tokenizer, tm
 
 
 def test_a_copy_keeps_to_the_originals_budget(clone):
-    assert clone(trainer(memory_budget="64MB").count(["a"]))._counter.budget == 64 * 10**6
+    assert clone(trainer(memory_budget="64MB").count(["a"])).counter.budget == 64 * 10**6
 
 
 def test_a_trainer_that_has_trained_is_copied_with_its_counts(clone, corpus, same_tokenizer):

@@ -10,7 +10,7 @@ import samples
 
 from dhbpe_hf import ChunkCounts, DHBPETrainer, read_corpus
 from dhbpe_hf.counts import span_sample
-from dhbpe_hf.counts.chunk_counts import saved_form
+from dhbpe_hf.counts.table import words_of
 from dhbpe_hf.util import machine
 
 CAPACITY = 60_000
@@ -26,7 +26,7 @@ def small(monkeypatch):
 def content(tmp_path):
     def saved_rows(counts):
         counts.save(tmp_path / "compared.parquet")
-        return saved_form(counts)[0].level, pq.read_table(tmp_path / "compared.parquet").to_pydict()
+        return counts.counter.level, pq.read_table(tmp_path / "compared.parquet").to_pydict()
 
     return saved_rows
 
@@ -47,7 +47,7 @@ def test_what_fits_is_exact(corpus):
 
 def test_the_sample_is_bounded_and_stands_for_the_text(small):
     counts = count(TEXTS)
-    assert saved_form(counts)[0].level >= 3
+    assert counts.counter.level >= 3
     assert CAPACITY / 4 < sum(len(span.encode()) for span, _ in counts.items()) <= CAPACITY
     assert text_bytes(counts) == pytest.approx(counts.bytes, rel=0.1)
 
@@ -55,6 +55,17 @@ def test_the_sample_is_bounded_and_stands_for_the_text(small):
 def test_the_copies_of_a_common_line_are_drawn_one_by_one(small):
     texts = [text + "\n1end of page\n" for text in TEXTS]
     assert dict(count(texts).items())["end of page\n"] == pytest.approx(len(TEXTS), rel=0.4)
+
+
+def test_documents_that_begin_alike_are_drawn_one_by_one():
+    prompts = [f"You are {name}.\n" for name in "abcdefghij"]
+    texts = (
+        f"{prompts[n % 10]}{n:b}".translate({48: "no ", 49: "yes "}) * 4 for n in range(40_000)
+    )
+    counts = DHBPETrainer(chunking="phrases", memory_budget="64MB", progress=False).count(texts)
+    found = dict(counts.items())
+    assert counts.counter.level
+    assert [found[prompt] for prompt in prompts] == pytest.approx([4000] * 10, rel=0.15)
 
 
 def test_the_sample_depends_on_no_order_batch_size_or_thread_count(small, content, monkeypatch):
@@ -70,6 +81,7 @@ def test_a_file_read_in_pieces_gives_the_sample_of_its_text(small, content, tmp_
     text = "<|pad|>".join(TEXTS)
     (tmp_path / "a.txt").write_bytes(text.encode())
     monkeypatch.setattr("dhbpe_hf.corpus.formats.plain_text.BATCH_BYTES", 5000)
+    monkeypatch.setattr(span_sample, "_SHORT_DOCUMENT", 1000)
     assert content(count(read_corpus(tmp_path / "a.txt"))) == content(count([text]))
 
 
@@ -112,7 +124,7 @@ def test_a_smaller_budget_thins_a_saved_sample_as_counting_would(content, tmp_pa
 def test_counts_made_elsewhere_are_sampled_too(small):
     whole = Counter(span for text in TEXTS for span in plain.chunks(text, "phrases"))
     counts = ChunkCounts(whole, "phrases")
-    assert saved_form(counts)[0].level and dict(counts.items()).keys() < whole.keys()
+    assert counts.counter.level and dict(counts.items()).keys() < whole.keys()
 
 
 def test_a_tier_below_the_level_is_refused(small, tmp_path):
@@ -129,7 +141,7 @@ def test_the_words_of_spans_have_their_counts(corpus):
     for span, n in spans.items():
         for word in plain.chunks(span.decode(), "o200k"):
             expected[word] += n
-    words = span_sample.words_of(samples.table(spans), "o200k")
+    words = words_of(samples.table(spans), "o200k")
     assert dict(zip(words.chunks.to_pylist(), words.counts.tolist())) == expected
 
 
@@ -139,9 +151,7 @@ def test_counts_without_places_keep_their_frequent_spans(small):
     }
     whole = span_sample.tiered_by_text(samples.table(counts))
     assert whole.counts.sum() == sum(counts.values())
-    sample = span_sample.SpanSample(10**9, "phrases")
-    sample.add_table(samples.table(counts))
-    sample.finish()
+    sample = ChunkCounts(counts, "phrases").counter
     (kept,) = sample.parts()
     found = dict(zip(kept.chunks.to_pylist(), kept.counts.tolist()))
     assert sample.level > 4

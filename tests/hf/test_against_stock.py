@@ -126,9 +126,11 @@ def test_decoding_equals_the_stock_classes(twins, ids, skip):
 @examples(200)
 @given(text=texts)
 def test_the_longest_rule_holds_on_every_path(tokenizer, text):
-    ids = {tokenizer.token_bytes(number): number for number in range(tokenizer.vocab_size)}
+    ids = {tokenizer.token_bytes(number): number for number in range(697)}
     expected = [
-        ids[token] for chunk in plain.chunks(text) for token in plain.longest(chunk.encode(), ids)
+        ids[token]
+        for chunk in plain.chunks(text, "words")
+        for token in plain.longest(chunk.encode(), ids)
     ]
     fast = tokenizer(text, split_special_tokens=True)
     slow = tokenizer(text_target=text, split_special_tokens=True, return_offsets_mapping=True)
@@ -157,7 +159,7 @@ def test_chat_templates_give_assistant_masks(tokenizer):
 
 CHANGES = {
     "normalizer": lambda: normalizers.Sequence([normalizers.Lowercase(), normalizers.ByteLevel()]),
-    "pre_tokenizer": lambda: pre_tokenizers.Digits(individual_digits=True),
+    "pre_tokenizer": lambda: pre_tokenizers.FixedLength(3),
     "post_processor": lambda: processors.TemplateProcessing(
         "<bos> $A", special_tokens=[("<bos>", 699)]
     ),

@@ -307,7 +307,9 @@ def test_tokens_that_a_normalizer_makes_the_same_are_not_copied(tokenizer, copie
 
 
 def test_another_tokenizers_model_counts(tokenizer, saved, corpus):
-    other = DHBPETokenizer.from_pretrained(saved(method="mingram", ties=tokenizer._backend.ties))
+    other = DHBPETokenizer.from_pretrained(
+        saved(method="mingram", chunking="words", ties=tokenizer._backend.ties)
+    )
     backend, before = tokenizer.backend_tokenizer, tokenizer(corpus).input_ids
     backend.model = other.backend_tokenizer.model
     assert tokenizer(corpus).input_ids == other(corpus).input_ids != before
@@ -349,7 +351,7 @@ def test_another_backend_counts(tokenizer, saved, corpus):
 def test_a_custom_stage_works_and_says_why_it_cannot_be_saved(tokenizer, saved, corpus, tmp_path):
     expected = tokenizer(corpus[:9]).input_ids
     tokenizer.backend_tokenizer.pre_tokenizer = pre_tokenizers.PreTokenizer.custom(
-        DHBPEPreTokenizer()
+        DHBPEPreTokenizer("words")
     )
     assert tokenizer(corpus[:9]).input_ids == expected
     for attempt in (

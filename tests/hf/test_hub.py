@@ -82,7 +82,12 @@ def test_a_pushed_tokenizer_loads_by_name_and_has_a_card(hub, saved, python):
     assert b"# optional" in hub.repositories["user/likeliest"]["README.md"]
     card = card_of(hub)
     assert "tokenizer" in card.data.tags
-    for part in ('from_pretrained("user/words")', "300 documents", "Gain over plain", "# required"):
+    for part in (
+        'from_pretrained("user/words")',
+        "300 documents",
+        "fewer tokens than plain",
+        "# required",
+    ):
         assert part in card.text
     assert "Special tokens: &lt;eos&gt; (eos_token)" in card.text
 

@@ -144,8 +144,8 @@ def test_a_setting_of_the_wrong_kind_names_the_file(folder, change):
 
 
 def test_newer_formats_ask_for_an_upgrade(folder):
-    edit(folder / "dhbpe_training.json", lambda record: record.update(version=2))
-    with pytest.raises(ValueError, match=r"format 2.*Upgrade"):
+    edit(folder / "dhbpe_training.json", lambda record: record.update(version=5))
+    with pytest.raises(ValueError, match=r"format 5.*Upgrade"):
         _ = AutoTokenizer.from_pretrained(folder).training
     edit(folder / "tokenizer_config.json", lambda config: config.update(dhbpe_format=2))
     with pytest.raises(ValueError, match=r"format 2.*Upgrade"):

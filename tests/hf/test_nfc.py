@@ -158,7 +158,6 @@ def test_counting_normalizes_and_the_counts_remember(chunking, corpus, file, tmp
     for each in pickle.loads(pickle.dumps(counts)), ChunkCounts.merge([counts, counts]):
         assert each.normalize == "NFC" and trainer.train(each).decode([97]) == "a"
     for wrong in (
-        lambda: plain.train(counts),
         lambda: trainer.train(raw),
         lambda: ChunkCounts.merge([counts, raw]),
     ):

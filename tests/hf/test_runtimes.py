@@ -59,9 +59,10 @@ def runtime(variable):
 
 
 SETTINGS = {
-    "paper": {},
+    "words": {},
     "o200k": {"chunking": "o200k", "refine": True, "add_eos_token": True},
     "phrases": {"chunking": "phrases"},
+    "paper": {"chunking": "paper"},
     "rules": {"normalize": "NFC", "digits": 1, "require": ("Zyzzyva",)},
 }
 

@@ -128,11 +128,8 @@ def test_a_log_gets_plain_lines_and_the_summary(corpus, capsys):
     for part in (
         "Counting",
         "size: 700",
-        "Overshoot used: 1.",
-        "threshold",
-        "pruned",
         "Bytes per token",
-        "Gain",
+        "fewer tokens",
     ):
         assert part in log
 

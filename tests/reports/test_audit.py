@@ -24,7 +24,7 @@ def trained(dhbpe, file, corpus):
     texts += [f"{number} shop-now.com a1b2c3d4e5" for number in range(40)] + PLANTED
     file("in/a.jsonl", jsonl({"text": text} for text in texts))
     file("in/b.jsonl", jsonl([{"text": "Góðan daginn"}]))
-    dhbpe("train", "in", "-o", "t", "--vocab-size", 700, "--require", "Zyzzyva")
+    dhbpe("train", "in", "-o", "t", "--chunking=paper", "--vocab-size", 700, "--require", "Zyzzyva")
     return texts
 
 
@@ -53,14 +53,15 @@ def test_token_text_cannot_steer_the_terminal(dhbpe, trained):
 
 
 @pytest.mark.parametrize("flag", ["--ban", "--ban-file"])
-def test_the_findings_are_gone_after_training_with_their_bans(dhbpe, trained, flag):
+def test_what_is_private_or_repeated_is_banned_and_what_is_only_rare_is_not(dhbpe, trained, flag):
     _, found = findings(dhbpe, "-o", "in/bans.txt")
     dhbpe(
         "train", "in", "-o", "u", "--vocab-size", 600, flag, "in/bans.txt", "--require", "Zyzzyva"
     )
     tokenizer = DHBPETokenizer.from_pretrained("u")
     tokens = {tokenizer.token_bytes(number).hex() for number in range(600)}
-    assert [each["token"] for each in found.values() if each["hex"] in tokens] == ["Zyzzyva"]
+    assert found[" Quokkaweekly"]["hex"] not in tokens
+    assert "Xanthippe" not in Path("in/bans.txt").read_text()  # nor is a small language's word
     assert tokenizer.training["corpus"]["documents"] == len(trained) + 1
     assert 'Required tokens: "Zyzzyva"' in dhbpe("inspect", "u").out
     assert "Fate: required" in dhbpe("inspect", "u", "--token", "Zyzzyva").out
@@ -82,7 +83,7 @@ def test_a_file_of_bans_as_people_write_it(dhbpe, file, corpus):
     file("a.json", json.dumps(corpus))
     train = "train a.json -o t --vocab-size 400 --overwrite".split()
     dhbpe(*train, "--ban-file", file("b", "(?#mine)\r\n\r\n#\\w\r\n^ t \r\n".encode("utf-16")))
-    assert DHBPETokenizer.from_pretrained("t").training["settings"]["ban"] == [r"#\w", "^ t "]
+    assert DHBPETokenizer.from_pretrained("t").training["bans"] == 2
     assert "line 2: no regular" in dhbpe(*train, "--ban-file", file("c", "a\n(b\n"), status=1).err
     assert "absent" in dhbpe(*train, "--ban-file", "absent", status=1).err
     assert "names no file" in dhbpe(*train, "--ban", "bans.txt").err
@@ -140,12 +141,10 @@ def test_counting_in_batches_agrees_with_plain_counting(seed):
 def test_counts_carry_nfc_through_the_command(dhbpe, file):
     file("a.json", json.dumps(samples.corpus()))
     dhbpe("count", "a.json", "-o", "c.parquet", "--normalize", "nfc")
-    assert (
-        "Normalization: NFC" in dhbpe(*"train c.parquet a.json -o t --vocab-size 400".split()).err
-    )
+    dhbpe(*"train c.parquet a.json -o t --vocab-size 400".split())
     assert (
         dhbpe("encode", "t", stdin="e\u0301".encode()).out
         == dhbpe("encode", "t", stdin="é".encode()).out
     )
     dhbpe("count", "a.json", "-o", "raw.parquet")
-    assert "without --normalize" in dhbpe(*"count c.parquet raw.parquet -o d".split(), status=1).err
+    assert "--normalize NFC" in dhbpe(*"count c.parquet raw.parquet -o d".split(), status=1).err

@@ -15,7 +15,12 @@ UNSEEN = samples.corpus(50, seed=7)
 def test_each_row_is_what_training_that_method_gives(corpus):
     methods = [*METHODS, "dh-bpe:refine:chunking=o200k"]
     result = compare(
-        iter(corpus), [400, 500], methods, evaluate={"unseen": iter(UNSEEN)}, progress=False
+        iter(corpus),
+        [400, 500],
+        methods,
+        evaluate={"unseen": iter(UNSEEN)},
+        chunking="paper",
+        progress=False,
     )
     rows = result.to_dict()["rows"]
     assert [row["label"] for row in rows[:6]] == ["bpe", *(m for m in methods if m != "bpe")]
@@ -43,7 +48,13 @@ def test_phrases_beside_other_chunkings_get_the_sample_that_training_takes():
 
 
 def test_settings_multiply_and_the_best_is_named(corpus):
-    result = compare(corpus, 500, "dh-bpe:ratio=0.3,0.7:protect_spaces=true,false", progress=False)
+    result = compare(
+        corpus,
+        500,
+        "dh-bpe:ratio=0.3,0.7:protect_spaces=true,false",
+        chunking="paper",
+        progress=False,
+    )
     rows = result.to_dict()["rows"][1:]
     (best,) = (row for row in rows if row["best"])
     assert len(rows) == 4 and best["winner"]
@@ -60,7 +71,16 @@ def test_the_command_takes_sets_references_and_counts(dhbpe, corpus, saved):
 
     Path("a.json").write_text(json.dumps(corpus))
     Path("b.json").write_text(json.dumps(UNSEEN))
-    args = ["--vocab-size", 500, "--method", "dh-bpe", "--eval", "new=b.json", "--json"]
+    args = [
+        "--vocab-size",
+        500,
+        "--method",
+        "dh-bpe",
+        "--chunking=paper",
+        "--eval",
+        "new=b.json",
+        "--json",
+    ]
     *rows, reference = json.loads(dhbpe("compare", "a.json", *args, "--reference", saved()).out)[
         "rows"
     ]
@@ -69,7 +89,7 @@ def test_the_command_takes_sets_references_and_counts(dhbpe, corpus, saved):
     tokenizer = DHBPETokenizer.from_pretrained(saved())
     bits = Bigram(tokenizer.encode_flat(corpus), 700).bits(tokenizer.encode_flat(UNSEEN))
     assert reference["bits_per_byte"] == pytest.approx(bits / len("".join(UNSEEN).encode()))
-    dhbpe("count", "a.json", "-o", "a.parquet")
+    dhbpe("count", "a.json", "-o", "a.parquet", "--chunking=paper")
     again = json.loads(dhbpe("compare", "a.parquet", *args).out)["rows"]
     assert [row["scores"] for row in again] == [row["scores"] for row in rows]
 
@@ -128,7 +148,10 @@ def test_copies_of_one_text_are_not_all_held_out():
 
 
 def test_counts_get_a_bigram_score_from_the_held_out_text_alone(corpus):
-    counts, held = DHBPETrainer(500, progress=False).count(corpus), samples.corpus(300, seed=7)
+    counts, held = (
+        DHBPETrainer(500, chunking="paper", progress=False).count(corpus),
+        samples.corpus(300, seed=7),
+    )
     (row,) = compare(counts, 500, "bpe", evaluate={"a": held}, progress=False).to_dict()["rows"]
     (own,) = compare(corpus, 500, "bpe", evaluate={"a": held}, progress=False).to_dict()["rows"]
     assert row["bits_per_byte"] == pytest.approx(own["bits_per_byte"], rel=0.1)
@@ -143,3 +166,9 @@ def test_a_sample_that_is_not_unicode_is_met_before_any_text_is_read(dhbpe, corp
         result = compare(corpus, 300, "bpe", sample="\udce9", progress=False)
     result.save_report(tmp_path / "a.html")
     assert "\ufffd" in (tmp_path / "a.html").read_text("utf-8")
+
+
+def test_the_default_rows_have_words_and_phrases_at_a_size_that_the_text_fills(corpus):
+    rows = compare(corpus, progress=False).to_dict()["rows"]
+    assert {row["label"] for row in rows} > {"dh-bpe:chunking=words", "dh-bpe:chunking=phrases"}
+    assert len({row["vocab_size"] for row in rows}) == 1

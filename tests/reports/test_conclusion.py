@@ -1,17 +1,16 @@
 import json
 import re
 import shlex
-from pathlib import Path
 
 import numpy as np
 import pytest
 import samples
 
 from dhbpe_hf import Comparison, DHBPETokenizer, DHBPETrainer, compare
+from dhbpe_hf.hf.trainer import recipe_of
 from dhbpe_hf.reports import variants
 from dhbpe_hf.reports.ranking import Ranking
 from dhbpe_hf.reports.rows import Row
-from dhbpe_hf.training.methods import METHODS
 
 UNSEEN = samples.corpus(50, seed=7)
 BEST = ["dh-bpe:refine:chunking=o200k", "dh-bpe:chunking=phrases"]
@@ -106,8 +105,8 @@ def test_plain_bpe_can_win_and_a_reference_can_beat_it(corpus, saved):
     assert f"needs {result['rows'][1]['deciding']['gain']:.2f}% fewer" in reference["sentence"]
 
 
-@pytest.mark.parametrize(("chunking", "words"), [("paper", "paper"), ("phrases", "o200k")])
-def test_training_and_comparing_name_their_yardstick(dhbpe, files, chunking, words):
+def test_training_and_comparing_name_their_yardstick(dhbpe, files):
+    chunking = words = "paper"
     flags = "plain.txt", "--vocab-size=500", "--chunking", chunking
     name = f"plain BPE with the {words} chunking"
     result = json.loads(
@@ -120,11 +119,8 @@ def test_training_and_comparing_name_their_yardstick(dhbpe, files, chunking, wor
         if row["label"].startswith("dh-bpe") and row["settings"]["chunking"] == chunking
     )
     said = dhbpe("train", *flags, "-o", "out").err
-    shown = float(re.search(f"{name}, on the training text: (.*)%", said)[1])
-    # With phrases, training finds the words within spans, which moves a few spaces.
-    assert shown == pytest.approx(
-        row["scores"]["train"]["gain"], abs=0.005 + 0.3 * (chunking != words)
-    )
+    shown = float(re.search(f"([0-9.]+)% fewer tokens than {name}", said)[1])
+    assert shown == pytest.approx(row["scores"]["train"]["gain"], abs=0.005)
 
 
 @pytest.mark.parametrize(
@@ -146,35 +142,16 @@ def test_the_commands_of_the_conclusion_train_what_was_measured(dhbpe, files, ar
         dhbpe(*words[1:])
         tokenizer = DHBPETokenizer.from_pretrained(words[words.index("-o") + 1])
         assert len(tokenizer.encode_flat(UNSEEN)[0]) == row["scores"]["held"]["tokens"]
-        recipe = eval(finding["python"], {"DHBPETrainer": DHBPETrainer})._recipe
+        recipe = recipe_of(eval(finding["python"], {"DHBPETrainer": DHBPETrainer}))
         assert recipe.settings.options() | {"chunking": recipe.chunking} == row["settings"]
     assert result["conclusion"]
 
 
-def test_the_command_adds_the_best_settings_to_the_rows_of_the_methods(dhbpe, files):
-    def run(*flags):
-        return json.loads(dhbpe("compare", "plain.txt", "--vocab-size=500", "--json", *flags).out)
-
-    usual, methods = run(), run(*(f"--method={name}" for name in METHODS))
-    assert labels(usual) == labels(methods) + BEST
-    assert [row["scores"] for row in usual["rows"][:-2]] == [r["scores"] for r in methods["rows"]]
-
-
-@pytest.mark.parametrize(("chunking", "left_out"), [("paper", 2), ("o200k", 1), ("phrases", 0)])
+@pytest.mark.parametrize(("chunking", "left_out"), [("paper", 1), ("words", 2), ("phrases", 1)])
 def test_counts_give_the_best_settings_that_they_can(dhbpe, files, chunking, left_out):
     dhbpe("count", "plain.txt", "--chunking", chunking, "-o", "a.parquet")
     result = json.loads(dhbpe("compare", "a.parquet", "--vocab-size=500", "--json").out)
     assert sum("is left out" in note for note in result["notes"]) == left_out
-    assert sum(row["settings"]["refine"] for row in result["rows"]) == 2 - left_out
-
-
-def test_only_a_row_that_was_asked_for_fails_on_too_little_text(dhbpe):
-    # Both chunkings of the best settings cut numbers into threes.
-    Path("a.txt").write_text("111111111111111111111111111111112222222222222222\n" * 20)
-    result = json.loads(dhbpe("compare", "a.txt", "--vocab-size=266", "--json").out)
-    assert len(result["rows"]) == len(METHODS) and "too little text" in result["notes"][-1]
-    failed = dhbpe("compare", "a.txt", "--vocab-size=266", "--method", BEST[0], status=1)
-    assert "largest size that works" in failed.err
 
 
 def test_held_out_text_among_the_training_files_is_pointed_out(dhbpe, file, corpus):

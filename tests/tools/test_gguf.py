@@ -1,5 +1,6 @@
 """The GGUF export, on a plain twin of llama.cpp's tokenizer, and on the real one in `.ci/run`."""
 
+import itertools
 import json
 import os
 import random
@@ -22,6 +23,7 @@ from tokenizers import AddedToken, normalizers, processors
 from dhbpe_hf import DHBPETokenizer, DHBPETrainer
 from dhbpe_hf.cli import main
 from dhbpe_hf.export.ties import nudges
+from dhbpe_hf.vocabulary import TIE_RULES
 
 PIECES = [piece for piece in samples.PIECES if piece not in "\0\ufeff"]
 _source = random.Random(0)
@@ -68,14 +70,14 @@ def plain_llama(fields):
     return encode
 
 
-@pytest.fixture(scope="module", params=["longest", "likeliest"])
+@pytest.fixture(scope="module", params=list(itertools.product(["words", "phrases"], TIE_RULES)))
 def twins(request, saved, tmp_path_factory):
     folder, path = (
-        saved(chunking="phrases", ties=request.param),
+        saved(chunking=request.param[0], ties=request.param[1]),
         tmp_path_factory.mktemp("g") / "a.gguf",
     )
     assert main(["export", str(folder), "-o", str(path)]) == 0
-    return DHBPETokenizer.from_pretrained(folder), plain_llama(metadata(path)), request.param
+    return DHBPETokenizer.from_pretrained(folder), plain_llama(metadata(path)), request.param[1]
 
 
 @examples(300)
@@ -137,7 +139,7 @@ def stage(slot, value):
     ("settings", "change", "message"),
     [
         ({"chunking": "paper"}, None, "--chunking phrases"),
-        ({"chunking": "o200k"}, None, "--phrase-share 0"),
+        ({"chunking": "o200k"}, None, "the default chunking"),
         ({"normalize": "NFC"}, None, "without --normalize"),
         ({"require": ("12",)}, None, "b'12'.*Require no such token"),
         ({}, stage("normalizer", normalizers.Lowercase()), "stages"),
@@ -168,7 +170,7 @@ def test_what_would_give_other_ids_is_refused(dhbpe, saved, settings, change, me
 
 def test_phrases_of_an_earlier_release_are_refused(dhbpe):
     error = dhbpe("export", samples.FOLDER / "frozen/phrases", "-o", "a.gguf", status=1).err
-    assert "Train with --chunking phrases" in error
+    assert "with --chunking phrases" in error
 
 
 @contextmanager
@@ -208,9 +210,10 @@ def server(model):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("digits", [None, 3])
-def test_llama_cpp_reads_the_tokenizer_alone(dhbpe, corpus, file, digits):
+@pytest.mark.parametrize("chunking", ["words", "phrases"])
+def test_llama_cpp_reads_the_tokenizer_alone(dhbpe, corpus, file, digits, chunking):
     trainer = DHBPETrainer(
-        1800 if digits else 700, chunking="phrases", ties="longest", digits=digits, progress=False
+        1800 if digits else 700, chunking=chunking, ties="longest", digits=digits, progress=False
     )
     (tokenizer := trainer.train(corpus)).save_pretrained("t")
     dhbpe("export", "t", "-o", "a.gguf")

@@ -46,7 +46,7 @@ def phrases():
 
 @pytest.fixture(scope="module")
 def tokens(phrases):
-    return [phrases.token_bytes(number) for number in range(phrases.vocab_size)]
+    return [*plain.BYTES, *samples.learned(phrases)]
 
 
 def test_it_needs_fewer_tokens_than_the_best_within_words(phrases):
@@ -56,7 +56,7 @@ def test_it_needs_fewer_tokens_than_the_best_within_words(phrases):
 
 
 def phrases_of(tokenizer):
-    learned = (tokenizer.token_bytes(n).decode() for n in range(256, tokenizer.vocab_size))
+    learned = map(bytes.decode, samples.learned(tokenizer))
     return [token for token in learned if len(plain.chunks(token, "o200k")) > 1]
 
 
@@ -117,17 +117,17 @@ def test_a_share_needs_the_chunking(dhbpe, file):
     assert "--chunking phrases" in dhbpe("train", *arguments, status=1).err
 
 
-@pytest.fixture(scope="module", params=[0, None], ids=["words", "phrases"])
+@pytest.fixture(scope="module", params=["words", "phrases"])
 def hostile(request):
     """Trained on text in which the tokens that llama.cpp cannot run are the most frequent."""
     bait = ["2024 １９９８年²²\0\0\0.\n/usr\n \n\r\n", *(f"x{chr(0x4E00 + n)} " for n in range(60))]
-    return train([*TEXTS, *bait * 9, *bait[:1] * 300], ties="longest", phrase_share=request.param)
+    return train([*TEXTS, *bait * 9, *bait[:1] * 300], ties="longest", chunking=request.param)
 
 
 @given(text=samples.joined([*samples.PIECES, *_PHRASES, "2024", "１９", "²", "\0\0", ".\n/", "丁"]))
 def test_a_search_over_the_whole_text_by_characters_gives_the_same_ids(hostile, text):
     """That is how llama.cpp encodes: it has no spans, and falls back on a character's bytes."""
-    tokens = [hostile.token_bytes(number) for number in range(hostile.vocab_size)]
+    tokens = [*plain.BYTES, *samples.learned(hostile)]
     assert "\0" not in "".join(token.decode() for token in tokens[256:])
     expected = plain.longest(text.encode(), set(tokens))
     assert [tokens[number] for number in hostile.encode(text)] == expected
@@ -136,7 +136,7 @@ def test_a_search_over_the_whole_text_by_characters_gives_the_same_ids(hostile, 
 def test_tie_scores_are_fine_enough_to_differ(phrases):
     scores = [
         score for _, score in json.loads(phrases.backend_tokenizer.to_str())["model"]["vocab"]
-    ]
+    ][:-3]
     assert all((score * 32).is_integer() and 0 <= score + 2**28 < 256 for score in scores)
     assert len(set(scores[256:])) > 4 * len(set(map(int, scores[256:])))
 
@@ -201,27 +201,15 @@ def test_the_words_come_from_the_method_and_its_settings(phrases, setting):
     assert [summary[fact] for fact in facts] != [phrases.training[fact] for fact in facts]
 
 
-@pytest.mark.filterwarnings("ignore:The corpus has too little")
 @pytest.mark.parametrize("texts", [TEXTS[:30], ["a b c\n"] * 3, ["abc"], ["12,345"] * 9])
-def test_the_largest_size_in_the_error_works(texts):
+@pytest.mark.parametrize("chunking", ["words", "phrases"])
+def test_the_largest_size_in_the_error_works(texts, chunking):
     with pytest.raises(ValueError, match="largest size that works") as error:
-        train(texts, 50_000)
+        train(texts, 50_000, chunking=chunking)
     size = int(re.search(r"works is (\d+)", str(error.value))[1])
-    assert len(train(texts, size)) == size
-
-
-@pytest.mark.parametrize(
-    ("texts", "learned"),
-    [(samples.corpus(30), 531), (["a b c\n"] * 3, 6), ([str(n) for n in range(1000)] * 2, 990)],
-    ids=["words", "one line", "numbers"],
-)
-def test_the_largest_size_of_earlier_releases_trains_with_a_warning(dhbpe, texts, learned):
-    with pytest.warns(UserWarning, match=r"too little repeated text for \d+ place"):
-        tokenizer = train(texts, 259 + learned, phrase_share=0.01)
-    assert len(tokenizer.get_vocab()) == 259 + learned
-    assert tokenizer.decode(tokenizer.encode(texts[0] + "¡¢£")) == texts[0] + "¡¢£"
-    tokenizer.save_pretrained("out")
-    assert "a spare place" in dhbpe("inspect", "out", "--id", 255 + learned).out
+    tokenizer = train(texts, size, chunking=chunking)
+    assert len(tokenizer) == size
+    assert all(token.decode() in "\0".join(texts) for token in samples.learned(tokenizer))
 
 
 def test_a_character_seen_only_inside_phrases_keeps_its_token():
@@ -342,18 +330,11 @@ def test_compare_reports_the_tokens_of_the_tokenizer(monkeypatch, sampled):
 def test_the_commands_report_on_phrases(phrases, dhbpe, tmp_path):
     phrases.save_pretrained("own")
     summary = dhbpe("inspect", "own").out
-    assert f"whole words: {len(phrases_of(phrases))}, with a limit of 10%" in summary
-    assert "(dh-bpe, refined; chunking phrases" in summary and "Exposure threshold" in summary
+    assert f"Phrases: {len(phrases_of(phrases))}\n" in summary
+    assert "dh-bpe, refined" in summary and "Exposure threshold" in summary
     assert "Fate: a phrase" in dhbpe("inspect", "own", "--token", " in the end").out
-    assert "Fate: barred" in dhbpe("inspect", "own", "--token", "20").out
     old = dhbpe("inspect", samples.FOLDER / "frozen/phrases").out
     assert "may cut words" in old and "dh-bpe" not in old
     DHBPETrainer(SIZE, chunking="phrases", progress=False).count(TEXTS).save("counts.parquet")
     table = dhbpe("compare", "counts.parquet", "--vocab-size", 400, "--report", "page.html").out
     assert "chunking=phrases" in table and "phrases" in (tmp_path / "page.html").read_text()
-
-
-@pytest.mark.parametrize("chunking", ["paper", "o200k", "phrases"])
-def test_the_summary_recommends_phrases_to_the_others(capsys, chunking):
-    DHBPETrainer(300, chunking=chunking).train(HELD_OUT)
-    assert ('train with chunking="phrases"' in capsys.readouterr().err) == (chunking != "phrases")

@@ -17,7 +17,7 @@ PROSE, UNSEEN = PARAGRAPHS[::2], PARAGRAPHS[1::2]
 
 
 def train(texts, size=1000, **options):
-    return DHBPETrainer(size, progress=False, **options).train(texts)
+    return DHBPETrainer(size, progress=False, **{"chunking": "paper"} | options).train(texts)
 
 
 def tokens(tokenizer, texts):
@@ -49,7 +49,6 @@ def test_order_and_threads_change_nothing(same_tokenizer, monkeypatch, budget):
         first = train(texts, refine=True)
     with machine.threads(3):
         assert same_tokenizer(train(texts[::-1], refine=True), first)
-    assert any("sample" in note for note in first.training["notes"]) == (budget < 10**9)
 
 
 @pytest.mark.parametrize("unit", ["━", "~", "ㅋ", "▁"])

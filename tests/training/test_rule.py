@@ -12,14 +12,14 @@ from dhbpe_hf.training.methods import METHODS, resolve_settings
 from dhbpe_hf.training.methods.fallbacks import character_counts
 from dhbpe_hf.training.methods.merges import Merges
 from dhbpe_hf.training.methods.refine import refine
-from dhbpe_hf.training.rule import OVER_SPANS, Rule
+from dhbpe_hf.training.rule import WORD_OR_PHRASE, Rule
 
 NO_AB = Rule((lambda token: not token.endswith(b"ab"),))
 
 
 @pytest.mark.parametrize("token", [" of the", "中", "１", ".\r\n\n", "\n\n", "a b c d", "=" * 64])
 def test_allowed_over_spans(token):
-    assert OVER_SPANS.allows(token.encode())
+    assert WORD_OR_PHRASE.allows(token.encode())
 
 
 @pytest.mark.parametrize(
@@ -44,7 +44,7 @@ def test_allowed_over_spans(token):
     ids=ascii,
 )
 def test_barred_over_spans(token):
-    assert not OVER_SPANS.allows(token if isinstance(token, bytes) else token.encode())
+    assert not WORD_OR_PHRASE.allows(token if isinstance(token, bytes) else token.encode())
 
 
 @examples(500)
@@ -54,19 +54,16 @@ def test_no_allowed_token_lies_across_two_spans(text):
     for span in plain.chunks(text, "phrases")[:-1]:
         edge += len(span)
         across = (text[i:j] for i in range(edge) for j in range(edge + 1, len(text) + 1))
-        assert not any(OVER_SPANS.allows(each.encode()) for each in across)
+        assert not any(WORD_OR_PHRASE.allows(each.encode()) for each in across)
 
 
 @given(samples.small_counts)
-def test_the_candidates_are_the_allowed_merges_of_plain_bpe(counts):
-    tokens, pair_counts, remaining = plain.bpe(counts)
+def test_bpe_makes_only_the_allowed_merges(counts):
+    tokens, pair_counts, remaining = plain.bpe(counts, allows=NO_AB.allows)
     merges = Merges(samples.table(counts), rule=NO_AB)
-    assert merges.learned(1000) == list(filter(NO_AB.allows, tokens))
-    assert merges.counts == [n for token, n in zip(tokens, pair_counts) if NO_AB.allows(token)]
-    if merges.counts:
-        _, _, remaining = plain.bpe(counts, merges.ranks[-1] + 1)
-        left = merges.remaining(len(merges.counts))[256:].tolist()
-        assert left == [remaining[token] for token in merges.tokens[256:]]
+    merges.extend(1)  # which sets a high floor, so that barred pairs are proposed again
+    assert merges.learned(1000) == tokens and merges.counts == pair_counts
+    assert merges.remaining(len(tokens))[256:].tolist() == [remaining[each] for each in tokens]
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -1,20 +1,21 @@
 """Required tokens, bans and digits, under every method and chunking."""
 
+import json
 import pickle
 import random
 import re
+from pathlib import Path
 
+import plain
 import pytest
 import samples
 from effort import examples
 from hypothesis import given
 from hypothesis import strategies as st
-from tokenizers import Tokenizer
 
 from dhbpe_hf import DHBPETokenizer, DHBPETrainer
 from dhbpe_hf.chunking import CHUNKINGS
-from dhbpe_hf.hf.model_card import card_text
-from dhbpe_hf.training import user_rules
+from dhbpe_hf.training.bans import Bans
 from dhbpe_hf.training.methods import METHODS
 
 SOURCE = random.Random(0)
@@ -23,7 +24,7 @@ TEXTS = [*samples.corpus(), *NUMBERS, *["the education of a cat"] * 30, *["٣٤ 
 SETTINGS = [
     {"method": method, "chunking": chunking} for method in METHODS for chunking in CHUNKINGS
 ]
-SETTINGS += [{"refine": True}, {"refine": True, "chunking": "o200k"}, {"ties": "longest"}]
+SETTINGS += [{"refine": True, "chunking": "paper"}, {"ties": "longest"}]
 every_setting = pytest.mark.parametrize(
     "settings", SETTINGS, ids=lambda s: "-".join(map(str, s.values()))
 )
@@ -36,9 +37,7 @@ def train(size=700, data=TEXTS, **options):
 
 
 def learned(tokenizer):
-    return [
-        tokenizer.token_bytes(n).decode(errors="replace") for n in range(256, tokenizer.vocab_size)
-    ]
+    return [token.decode(errors="replace") for token in samples.learned(tokenizer)]
 
 
 def pieces(tokenizer, text):
@@ -48,12 +47,12 @@ def pieces(tokenizer, text):
 @every_setting
 def test_required_tokens_are_in_and_banned_ones_are_out(settings):
     required, bans = ["cat", " the", "ing", "Zyzzyva", "日本語", "a"], ["on$", "(?i)ПРИ", r"^\s\s"]
-    plain, tokenizer = train(**settings), train(require=required, ban=bans, **settings)
+    free, tokenizer = train(**settings), train(require=required, ban=bans, **settings)
     for ban in bans:
-        assert any(re.search(ban, token) for token in learned(plain))
+        assert any(re.search(ban, token) for token in learned(free))
         assert not any(re.search(ban, token) for token in learned(tokenizer))
     assert [pieces(tokenizer, text) for text in required] == [[text] for text in required]
-    assert not tokenizer.added_tokens_decoder.keys() & set(range(tokenizer.vocab_size))
+    assert len(tokenizer.added_tokens_decoder) == 2
     assert tokenizer.batch_decode(tokenizer(TEXTS)["input_ids"]) == TEXTS
 
 
@@ -65,10 +64,10 @@ def test_a_required_token_cuts_no_longer_one():
 @every_setting
 def test_requiring_the_best_tokens_costs_little(settings):
     """The methods must know of them, or they would spend places on their parts."""
-    plain = train(**settings)
-    best = [token for token in learned(plain)[:150] if token.isalpha() and token.isascii()]
+    free = train(**settings)
+    best = [token for token in learned(free)[:150] if token.isalpha() and token.isascii()]
     tokens = train(require=best, **settings).training["tokens"]
-    assert len(best) > 15 and tokens < 1.005 * plain.training["tokens"]
+    assert len(best) > 15 and tokens < 1.005 * free.training["tokens"]
 
 
 def test_a_phrase_may_be_required():
@@ -103,13 +102,13 @@ def test_numbers_of_one_length_are_cut_alike(settings, digits):
         ({"require": ["New York"]}, r"divides it into \['New', ' York'\]"),
         ({"require": ["a1"], "chunking": "phrases"}, r"\['a', '1'\]"),
         ({"require": ["cat"], "ban": ["x", "^c"]}, r"'cat' matches the ban '\^c'"),
-        ({"require": ["utf8"], "digits": 3}, "digits=3 bars"),
+        ({"require": ["utf8"], "digits": 3, "chunking": "paper"}, "digits=3 bars"),
         ({"require": ["12"], "digits": 1}, "digits=1 bars"),
         ({"ban": ["666"], "digits": 3}, "digits=3 needs the token '666'"),
         ({"require": ["a<|pad|>"], "chunking": "phrases"}, "holds the special token"),
         ({"require": [""]}, "1 to 4,096 bytes"),
         ({"require": ["a" * 4097]}, "1 to 4,096 bytes"),
-        ({"require": ["\ud800"]}, "sound text"),
+        ({"require": ["\ud800"]}, "valid text"),
         ({"require": ["e\u0301"], "normalize": "NFC", "chunking": "o200k"}, "not in NFC"),
         ({"require": "cat"}, r"Write \['cat'\]"),
         ({"require": [b"cat"]}, "must be a string"),
@@ -127,7 +126,6 @@ def test_rules_that_cannot_hold_are_refused_before_any_text(options, message):
         DHBPETrainer(**{"vocab_size": 2000} | options)
 
 
-@pytest.mark.filterwarnings("ignore:The corpus has too little")
 @pytest.mark.parametrize("chunking", CHUNKINGS)
 def test_the_smallest_and_the_largest_size_work(chunking):
     assert learned(train(260, [], require=["ab", "cd"], chunking=chunking)) == ["ab", "cd"]
@@ -147,6 +145,10 @@ PATTERNS = [
     r"(?u)c\b",
     r"(?#x)bc",
     r"\udcc3",
+    r"\A\x61\ b(?#y)",
+    r"(?x) a b # c",
+    r"(?P<n>b)(?P=n)",
+    "ca",
 ]
 
 
@@ -157,7 +159,7 @@ PATTERNS = [
 )
 def test_joined_bans_match_what_each_one_matches(patterns, token):
     text = bytes(token).decode(errors="surrogateescape")
-    allowed = user_rules.UserRules.of((), patterns, None).rule().allows(bytes(token))
+    allowed = Bans(patterns).allow(bytes(token))
     assert allowed == (not any(re.search(pattern, text) for pattern in patterns))
 
 
@@ -165,17 +167,10 @@ def test_a_compiled_ban_keeps_its_flags():
     assert not any("the" in token for token in learned(train(ban=[re.compile("THE", re.I)])))
 
 
-def test_the_rules_stay_with_the_tokenizer(tmp_path):
+def test_retraining_keeps_the_rules():
     rules = {"require": ["Zyzzyva"], "ban": ["ing"], "digits": 1, "normalize": "NFC"}
     trainer = pickle.loads(pickle.dumps(DHBPETrainer(700, progress=False, **rules)))
-    files = trainer.train(TEXTS).save_pretrained(tmp_path)
-    old = DHBPETokenizer.from_pretrained(tmp_path)
-    assert Tokenizer.from_file(str(tmp_path / "tokenizer.json")).encode(
-        NUMBERS[0]
-    ).ids == old.encode(NUMBERS[0])
-    card = card_text("a/b", tmp_path, [file.rpartition("/")[2] for file in files])
-    for part in '"Zyzzyva"', '"ing"', "digits=1", "Normalization: NFC", "comes back in Unicode's":
-        assert part in card
+    old = trainer.train(TEXTS)
     for changes in {}, {"method": "bpe"}, {"chunking": "phrases"}:
         new = old.train_new_from_iterator(TEXTS, 600, progress=False, **changes)
         assert rules.items() <= new.training["settings"].items()
@@ -183,3 +178,54 @@ def test_the_rules_stay_with_the_tokenizer(tmp_path):
     new = old.train_new_from_iterator(TEXTS, 600, progress=False, ban=(), normalize=None)
     assert "ing" in learned(new) and new.decode(new.encode("e\u0301")) == "e\u0301"
     assert new.training["settings"].keys() & rules.keys() == {"require", "digits"}
+
+
+def candidates(folder):
+    merges, tokens = json.loads((folder / "dhbpe_training.json").read_bytes()), list(plain.BYTES)
+    for left, right in zip(*(merges["candidates"][side] for side in ("left", "right"))):
+        tokens.append(tokens[left] + tokens[right])
+    return tokens
+
+
+@pytest.mark.parametrize("chunking", ["paper", "words", "phrases"])
+def test_no_saved_file_holds_a_ban_or_what_it_matches(tmp_path, chunking):
+    texts = [*TEXTS, *["ask Xanthippe now"] * 99]
+    files = train(data=texts, ban=["Xanthippe"], chunking=chunking).save_pretrained(tmp_path)
+    assert not any(b"Xanthippe" in Path(file).read_bytes() for file in files)
+    assert len(candidates(tmp_path)) > 500 and b"Xanthippe" not in b"|".join(candidates(tmp_path))
+    loaded = DHBPETokenizer.from_pretrained(tmp_path)
+    with pytest.raises(ValueError, match="trained with bans"):
+        loaded.train_new_from_iterator(texts, 600)
+    assert len(loaded.train_new_from_iterator(texts, 600, ban=[], progress=False)) == 600
+
+
+def test_the_bans_of_an_earlier_release_are_not_saved_again(tmp_path):
+    DHBPETokenizer.from_pretrained(samples.FOLDER / "frozen/rules").save_pretrained(tmp_path)
+    assert "ban" not in DHBPETokenizer.from_pretrained(tmp_path).training["settings"]
+    assert b"ing" not in b"|".join(candidates(tmp_path))
+
+
+@pytest.mark.parametrize("ban", ["cafe\u0301", r"cafe\u0301", "(?i)CAFE\u0301", r"caf+e\u0301$"])
+def test_a_ban_that_is_not_in_nfc_matches_normalized_text(ban):
+    options = {"data": [*TEXTS, *["a cafe\u0301"] * 99], "normalize": "NFC"}
+    assert " café" in learned(train(**options))
+    assert not any("café" in token for token in learned(train(ban=[ban], **options)))
+
+
+def test_plain_bans_have_no_limit_and_patterns_have():
+    names = [f"name{number}" for number in range(10_000)]
+    assert not any("ing" in token for token in learned(train(ban=[*names, "ing"])))
+    with pytest.raises(ValueError, match="limit for those is 500"):
+        DHBPETrainer(ban=[f"(?i){name}" for name in names])
+
+
+def test_a_ban_that_would_run_for_ever_is_refused():
+    with pytest.raises(ValueError, match=r"repeat within a repeat.*\(a\|aa\)"):
+        train(data=[*TEXTS, *["a" * 64] * 99], ban=[r"^(a|aa)+(?=\d)|^(a|a)*(?=\d)"])
+
+
+def test_an_added_token_has_a_limit():
+    with pytest.raises(ValueError, match="limit of 4,096 bytes"):
+        DHBPETrainer(special_tokens=["x" * 10**6])
+    with pytest.raises(ValueError, match="limit of 4,096 bytes"):
+        train().add_tokens(["x" * 10**6])

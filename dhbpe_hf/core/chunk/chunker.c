@@ -4,10 +4,10 @@
 /* Such as a word on its own, for which a window of the vector code would not pay. */
 #define SHORT_TEXT 12
 
-extern const dh_chunking dh_paper, dh_o200k, dh_phrases;
+extern const dh_chunking dh_paper, dh_o200k, dh_phrases, dh_words;
 
 /* A chunking's number is its place here. Python finds it by the name, in _core.CHUNKINGS. */
-const dh_chunking *const dh_chunkings[] = {&dh_paper, &dh_o200k, &dh_phrases};
+const dh_chunking *const dh_chunkings[] = {&dh_paper, &dh_o200k, &dh_phrases, &dh_words};
 const size_t dh_chunking_count = sizeof dh_chunkings / sizeof *dh_chunkings;
 
 uint32_t *dh_chunk(const dh_chunking *chunking, const uint8_t *base, uint32_t start, uint32_t stop,

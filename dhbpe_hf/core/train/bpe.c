@@ -40,6 +40,7 @@ struct dh_bpe {
     size_t size;
     DH_ARRAY(uint16_t) lengths;
     dh_pairs pairs;
+    dh_pair *proposed;
     uint64_t floor;
     DH_ARRAY(site) sites;
     side before, after;
@@ -172,10 +173,10 @@ DH_INLINE void note(side *s, uint32_t id, uint64_t weight) {
 
 /* Rewrites the cells and lists the sites. Where two sites touch, the first one owns the pair
  * between them, and has `made` as its right neighbour. */
-static dh_status apply(dh_bpe *b, const dh_pair *pair, uint32_t made, dh_merge *merge) {
+static dh_status apply(dh_bpe *b, const dh_pair *pair, uint32_t made, uint64_t *applied) {
     b->sites.size = 0;
     DH_TRY(DH_RESERVE(b->sites, pair->size));
-    uint32_t *cells = b->cells, left = merge->left, right = merge->right;
+    uint32_t *cells = b->cells, left = DH_LEFT(pair->key), right = DH_RIGHT(pair->key);
     uint32_t middle = b->lengths.items[left], length = b->lengths.items[made];
     site *next = b->sites.items;
     for (uint32_t i = 0; i < pair->size; i++) {
@@ -191,7 +192,7 @@ static dh_status apply(dh_bpe *b, const dh_pair *pair, uint32_t made, dh_merge *
         *next++ = (site){at, before, cells[at + length]};
         cells[at] = made;
         cells[at + middle] = cells[at + length - 1] = made | INSIDE;
-        merge->applied += b->weights[at >> BLOCK_BITS];
+        *applied += b->weights[at >> BLOCK_BITS];
     }
     b->sites.size = (size_t)(next - b->sites.items);
     return DH_OK;
@@ -239,20 +240,32 @@ static dh_status update_pairs(dh_bpe *b, const dh_merge *merge, uint32_t made) {
     return DH_OK;
 }
 
-dh_status dh_bpe_merge(dh_bpe *b, dh_merge *merge, const dh_run *run) {
-    *merge = (dh_merge){0, 0, 0, 0};
-    DH_TRY(dh_poll(run));
+static dh_merge merge_of(const dh_pair *pair) {
+    return (dh_merge){DH_LEFT(pair->key), DH_RIGHT(pair->key), pair->count};
+}
+
+dh_status dh_bpe_propose(dh_bpe *b, dh_merge *merge, const dh_run *run) {
+    *merge = (dh_merge){0, 0, 0};
+    b->proposed = NULL;
     if (b->lengths.size == DH_MAX_TOKENS) return DH_OK;
-    dh_pair *pair;
-    while (!(pair = dh_pairs_pop(&b->pairs, b->floor))) {
+    while (!(b->proposed = dh_pairs_pop(&b->pairs, b->floor))) {
         if (b->floor == 2) return DH_OK;
         DH_TRY(index_pairs(b, b->floor / 8, run));
     }
-    *merge = (dh_merge){DH_LEFT(pair->key), DH_RIGHT(pair->key), pair->count, 0};
+    *merge = merge_of(b->proposed);
+    return DH_OK;
+}
+
+dh_status dh_bpe_accept(dh_bpe *b, uint64_t *applied) {
+    dh_pair *pair = b->proposed;
+    *applied = 0;
+    if (!pair) return DH_OK;
+    b->proposed = NULL;
+    dh_merge merge = merge_of(pair);
     uint32_t made = (uint32_t)b->lengths.size;
-    DH_TRY(add_token(b, (size_t)b->lengths.items[merge->left] + b->lengths.items[merge->right]));
-    DH_TRY(apply(b, pair, made, merge));
+    DH_TRY(add_token(b, (size_t)b->lengths.items[merge.left] + b->lengths.items[merge.right]));
+    DH_TRY(apply(b, pair, made, applied));
     dh_free(pair->places);
     pair->places = NULL;
-    return update_pairs(b, merge, made);
+    return update_pairs(b, &merge, made);
 }

@@ -11,15 +11,18 @@ typedef struct dh_bpe dh_bpe;
 
 typedef struct {
     uint32_t left, right;
-    uint64_t count;   /* 0 when no pair is left to merge */
-    uint64_t applied; /* less than `count` where occurrences overlap */
+    uint64_t count; /* 0 when no pair is left to merge */
 } dh_merge;
 
 /* `expected` is a guess at the number of merges. It affects speed and memory only. */
 dh_status dh_bpe_new(dh_bpe **result, const dh_table *table, size_t expected, const dh_run *run);
 void dh_bpe_free(dh_bpe *bpe);
 
-/* After a failure, the only valid call is dh_bpe_free. */
-dh_status dh_bpe_merge(dh_bpe *bpe, dh_merge *merge, const dh_run *run);
+/* The most frequent pair. If it is not accepted, the next call passes over it, though a later one
+ * may propose it again. After a failure of this or the next, the only valid call is dh_bpe_free. */
+dh_status dh_bpe_propose(dh_bpe *bpe, dh_merge *merge, const dh_run *run);
+
+/* Merges the proposed pair. `applied` is less than its count where occurrences overlap. */
+dh_status dh_bpe_accept(dh_bpe *bpe, uint64_t *applied);
 
 #endif

@@ -137,9 +137,9 @@ DH_INLINE dh_status add_slices(hash_table *t, const uint8_t *base, const uint32_
     return DH_OK;
 }
 
-static dh_status add_chunks(hash_table *t, size_t first, size_t stop) {
+static dh_status add_chunks(hash_table *t, size_t first, size_t stop, uint64_t count) {
     const uint32_t *bounds = t->chunked.bounds.items + first;
-    return add_slices(t, t->chunked.bytes.items, bounds, bounds + 1, stop - first, 1);
+    return add_slices(t, t->chunked.bytes.items, bounds, bounds + 1, stop - first, count);
 }
 
 /* Where a part of a span that is too long ends: before a character, if the bytes are UTF-8. */
@@ -150,8 +150,8 @@ static uint32_t part_end(const uint8_t *base, uint32_t start, uint32_t stop) {
     return stop;
 }
 
-/* Frozen: it decides which spans a sample keeps. A span's place takes part, so that the copies of
- * a common line are drawn one by one, and not all kept or all lost. */
+/* A span's place takes part, so that the copies of a common line are drawn one by one, and not all
+ * kept or all lost. */
 static unsigned tier_of(dh_bytes span, uint64_t place) {
     uint64_t luck = dh_key_hash((dh_key){dh_key_hash((dh_key){place, dh_hash(span)}), 0});
     return dh_lowest_bit((luck ^ luck >> 32) | UINT64_C(1) << (DH_TIERS - 1));
@@ -176,22 +176,25 @@ static dh_status sample_chunks(hash_table *t, size_t first, size_t stop, unsigne
 typedef struct {
     dh_counter *counter;
     const dh_scanner *scanner;
-    const dh_sampling *sampling; /* NULL to count all */
+    dh_counting how;
     dh_plan plan;
 } counting;
 
 static dh_status count_scanned(const counting *job, hash_table *t, dh_cursor from) {
-    const dh_sampling *sampling = job->sampling;
+    dh_counting how = job->how;
     const dh_chunked *chunked = &t->chunked;
-    uint64_t origin = from.unit - (uint64_t)chunked->bounds.items[0];
-    if (sampling && !from.text) origin += sampling->offset;
+    size_t text = from.text;
+    uint64_t shift = from.unit - (uint64_t)chunked->bounds.items[0];
     for (size_t i = 0, first = 0; i <= chunked->marks.size; i++) {
         dh_mark mark = {(uint32_t)chunked->bounds.size - 1, 0};
         if (i < chunked->marks.size) mark = chunked->marks.items[i];
-        if (sampling) DH_TRY(sample_chunks(t, first, mark.chunk, sampling->level, origin));
-        else if (mark.id == DH_NONE) continue; /* longer stretches are counted faster */
-        else DH_TRY(add_chunks(t, first, mark.chunk));
-        if (mark.id == DH_NONE) origin = 0 - (uint64_t)chunked->bounds.items[mark.chunk];
+        /* Where the text does not matter, longer stretches are counted faster. */
+        if (mark.id == DH_NONE && !how.origins && !how.weights) continue;
+        if (first < mark.chunk && how.origins)
+            DH_TRY(sample_chunks(t, first, mark.chunk, how.level, how.origins[text] + shift));
+        else if (first < mark.chunk)
+            DH_TRY(add_chunks(t, first, mark.chunk, how.weights ? how.weights[text] : 1));
+        if (mark.id == DH_NONE) text++, shift = 0 - (uint64_t)chunked->bounds.items[mark.chunk];
         first = mark.chunk + (mark.id != DH_NONE);
     }
     return DH_OK;
@@ -205,8 +208,8 @@ static dh_status count_task(void *context, size_t task, size_t worker) {
 }
 
 dh_status dh_count_texts(dh_counter *counter, const dh_scanner *scanner, const dh_text *texts,
-                         size_t count, const dh_sampling *sampling, const dh_run *run) {
-    counting job = {.counter = counter, .scanner = scanner, .sampling = sampling};
+                         size_t count, dh_counting how, const dh_run *run) {
+    counting job = {.counter = counter, .scanner = scanner, .how = how};
     dh_status status = dh_make_plan(&job.plan, scanner, texts, count);
     if (status == DH_OK) status = dh_parallel(run, job.plan.tasks, count_task, NULL, &job);
     dh_free(job.plan.cuts.items);

@@ -10,11 +10,14 @@ typedef struct dh_counter dh_counter;
 dh_counter *dh_counter_new(void);
 void dh_counter_free(dh_counter *counter);
 
-/* Which occurrences of spans to count; see counts/span_sample.py. The texts must be UTF-8. */
+/* How to count. A zeroed struct counts every chunk once, and at most one array may be given. */
 typedef struct {
+    const uint64_t *weights; /* for each text, how often it counts */
+    /* To sample the spans of UTF-8 texts, as counts/span_sample.py describes: for each text, the
+     * place of its first byte. */
+    const uint64_t *origins;
     unsigned level;
-    uint64_t offset; /* of the first text in its document */
-} dh_sampling;
+} dh_counting;
 
 /* A longer span counts as several, so that sampling can take a part of it. */
 #define DH_SAMPLED_SPAN 65536
@@ -23,10 +26,10 @@ typedef struct {
 _Static_assert(DH_FIRST_TIER + DH_TIERS <= 128, "a tier's character must be one byte of UTF-8");
 _Static_assert(DH_TIERS < 63, "a tier is a bit of a hash, and 2^level is a signed count");
 
-/* Added tokens are cut out and not counted. With `sampling`, an occurrence whose tier is `level` or
+/* Added tokens are cut out and not counted. In a sample, an occurrence whose tier is `level` or
  * more counts 2^level times, under its text with the character for its tier in front. */
 dh_status dh_count_texts(dh_counter *counter, const dh_scanner *scanner, const dh_text *texts,
-                         size_t count, const dh_sampling *sampling, const dh_run *run);
+                         size_t count, dh_counting how, const dh_run *run);
 
 dh_status dh_count_table(dh_counter *counter, const dh_table *table, const dh_run *run);
 size_t dh_counter_memory(const dh_counter *counter);

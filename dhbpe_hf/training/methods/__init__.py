@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from ...chunking import DEFAULT_CHUNKING, has_spans
+from ...chunking import fits_llama_cpp, has_spans
 from .selection import Selection, Settings
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def resolve_settings(
     protect_spaces: bool = True,
     refine: bool = False,
     phrase_share: float | str | None = None,
-    chunking: str = DEFAULT_CHUNKING,
+    chunking: str = "paper",
 ) -> Settings:
     """Check what the user gave, and fill in the method's defaults."""
     spans = has_spans(chunking)
@@ -57,7 +57,7 @@ def resolve_settings(
         _of_method(method, "overshoot", overshoot, "1", "100"),
         _of_method(method, "ratio", ratio, "0.001", "10"),
         protect_spaces,
-        refine or spans,  # BPE's own tokens often cut a character, and the rule bars those
+        refine or fits_llama_cpp(chunking),
         _number("phrase_share", phrase_share, PHRASE_SHARE, "0", "1") if spans else None,
     )
 

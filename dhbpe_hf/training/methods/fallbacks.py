@@ -10,7 +10,9 @@ Each such token of plain BPE becomes a chunk of its own, with a count. Refinemen
 absence like any other loss, by how many tokens it takes to spell it.
 
 Where no token may be a part of a character, a missing character costs all its bytes. Every
-character of the text then becomes such a chunk, with all of its uses.
+character of the text then becomes such a chunk, with all of its uses. So does every token of BPE,
+twice. That means nothing beside the counts of a large text. In a small one it keeps the stems that
+unseen words need, which would otherwise make way for whole words that were seen a few times.
 """
 
 import sys
@@ -27,6 +29,7 @@ _RUN_PIECE = 2
 _CHARACTER_AT_MOST = 1
 _UNSEEN_SHARE = 0.05  # of a character's uses, taken to fall outside the words that were seen
 _RUN_EVIDENCE = 0.125  # how often a character must stand doubled to be one that makes runs
+_SMOOTHING = 2  # in units of one occurrence
 
 _BOX_DRAWING = (b"\xe2\x94", b"\xe2\x95")  # how the characters of that Unicode block begin
 _LINES = "─━┄┅┈┉╌╍═"  # those of them that make a horizontal rule
@@ -80,4 +83,7 @@ def fallbacks(merges: Merges, required: int) -> Table:
         for character, count in _with_lines(character_counts(merges.table)).items():
             alone = min(count, _CHARACTER_AT_MOST * price)
             counts[character] = max(alone, counts.get(character, 0))
+        smoothing = _SMOOTHING * int(np.gcd.reduce(merges.table.counts))  # with any weight
+        for token in tokens:
+            counts[token] = counts.get(token, 0) + smoothing
     return Table.of(list(counts), list(counts.values()))

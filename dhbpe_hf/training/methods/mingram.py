@@ -32,7 +32,7 @@ class Model:
         # Among paths of one length, dividing the counts by their total would change nothing.
         scores = np.rint(_SCORE_UNIT * np.log(np.maximum(self.counts[self.alive], 1)))
         tokens = (*BYTES, *(self.merges.tokens[i] for i in self.alive[256:].tolist()))
-        required = self.merges.rule.required  # they come last, with the lowest score
+        required = self.merges.required  # they come last, with the lowest score
         scores = np.pad(scores, (0, len(required)))
         return _core.Segmenter((*tokens, *required), scores.astype(np.uint16), False)
 

@@ -1,6 +1,6 @@
 """Refinement: exchange some of a method's tokens for better ones, from all substrings."""
 
-from ...counts.budget import fit, fits
+from ...counts.budget import fit
 from ...counts.table import Table
 from ...util.progress import progress_bar
 from ..exposure import exposure
@@ -17,12 +17,6 @@ _RAREST = 0.25
 _DOUBT = 0.05
 
 
-def caveats(table: Table, budget: int) -> list[str]:
-    if fits(table, own_budget(budget)):
-        return []
-    return ["To bound its memory, refinement worked on a sample of the rare chunks."]
-
-
 def refine(merges: Merges, learned: list[bytes], places: int, budget: int) -> list[bytes]:
     """As many tokens: those of `learned` that stay, in their order, then the new ones.
 
@@ -30,7 +24,7 @@ def refine(merges: Merges, learned: list[bytes], places: int, budget: int) -> li
     """
     size, table, budget = len(learned), merges.table, own_budget(budget)
     price, guards = merges.counts[size - 1], fallbacks(merges, merges.extend(places))
-    fixed = merges.rule.required
+    fixed = merges.required
     with progress_bar("Refining", merges.progress, len(_ROUNDS), "round") as bar:
         exchange = Exchange(
             Table.concat([fit([table], budget, draw=1)[0], guards]),
