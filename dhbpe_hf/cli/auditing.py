@@ -18,7 +18,7 @@ from ..util.atomic import new_file
 from ..util.progress import progress_bar
 from ..util.wording import counted
 from .coders import coder_of
-from .folders import check_output
+from .outputs import check_file, check_not_read
 from .reading import max_bytes, request_of, sources_of
 
 _MOST_FILES = 50  # of an input, that each get a row
@@ -31,6 +31,7 @@ def _inputs(args: Namespace, request: Request) -> dict[str, list[tuple[str, Sour
     inputs = {}
     for path in args.audit:
         entries = list_files([path], request)
+        check_not_read(map(Path, filter(None, [args.output])), [each.name for each in entries])
         sources = sources_of(args, entries, request, None)
         inputs[path] = [(entry.name, source) for entry, source in zip(entries, sources)]
     for source in sources_of(args, [], request, args.dataset):
@@ -40,7 +41,7 @@ def _inputs(args: Namespace, request: Request) -> dict[str, list[tuple[str, Sour
 
 def run(args: Namespace, tokenizer: DHBPETokenizer) -> None:
     if args.output:
-        check_output(args, Path(args.output))
+        check_file(Path(args.output), args.overwrite)
     request, tokens = request_of(args, [args.output, args.tokenizer]), tokens_of(tokenizer)
     coder, use, costs = coder_of(tokenizer), TokenUse(tokens), []
     with progress_bar("Auditing", not args.quiet, unit="B") as bar:

@@ -17,8 +17,9 @@ from ..reports.comparing import compare
 from ..reports.comparison import from_command
 from ..reports.variants import DEFAULT_METHODS
 from ..util.wording import warn_of_no_effect
-from .folders import check_output, tokenizer_folder
+from .folders import tokenizer_folder
 from .inputs import Inputs
+from .outputs import check_file, check_not_read
 from .reading import corpus_of
 from .repeating import input_arguments
 
@@ -50,13 +51,15 @@ def _leaks(inputs: Inputs, sets: Mapping[str, Any]) -> Iterator[tuple[str, str]]
 
 def run(args: Namespace) -> None:
     if args.report:
-        check_output(args, Path(args.report))
+        check_file(Path(args.report), overwrite=True, named=False)
         if re.search("[\ud800-\udfff]", args.sample or ""):  # how Python passes on such bytes
             raise ValueError("--sample is not UTF-8. Convert it, for example with iconv.")
     elif args.sample is not None:
         warn_of_no_effect("--sample", "only --report FILE.html shows it")
     inputs = Inputs(args, [args.report])
     sets = _evaluation_sets(args, inputs.request)
+    evaluated = (item.rpartition("=")[2] for item in args.eval)
+    check_not_read(map(Path, filter(None, [args.report])), [*inputs.names, *evaluated])
     comparison = compare(
         inputs.data(),
         args.vocab_size,

@@ -7,17 +7,19 @@ from pathlib import Path
 from ..counts.chunk_counts import sampling_note
 from ..util.wording import counted
 from . import dry_run
-from .folders import check_output, rescuing
+from .folders import rescuing
 from .inputs import Inputs
+from .outputs import check_file, check_not_read
 from .reading import check_not_empty
 
 
 def run(args: Namespace) -> None:
     if args.output:
-        check_output(args, Path(args.output))
+        check_file(Path(args.output), args.overwrite)
     inputs = Inputs(args, [args.output, args.checkpoint])
     if args.dry_run:
         return dry_run.show(inputs)
+    check_not_read([Path(args.output)], inputs.names)
     counts = inputs.counts()
     inputs.request.warn_of_idle_options()
     check_not_empty(counts.totals, Path(args.output))

@@ -15,6 +15,7 @@ import numpy as np
 from ..corpus.corpus import Batch, Corpus, Reading, Source
 from ..corpus.entries import Entry
 from ..corpus.files import read_file
+from ..corpus.listing import list_files
 from ..corpus.request import Request
 from ..util.progress import progress_bar
 from ..util.sizes import parse_size
@@ -22,9 +23,9 @@ from ..util.wording import counted, warn_of_no_effect
 from . import id_files
 from .coders import Coder, load_coder
 from .documents import DocumentEncoder
-from .folders import check_output
+from .outputs import check_file, check_not_read
 from .reading import check_not_empty, corpus_of, max_bytes, request_of
-from .shards import Shards, patterns_of
+from .shards import Shards, earlier_files, patterns_of
 
 
 def _batches(corpus: Corpus, reading: Reading, output: Path | None, quiet: bool) -> Iterator[Batch]:
@@ -62,8 +63,9 @@ def _output(args: Namespace) -> Path | None:
         raise ValueError(
             f"Cannot tell the format of {output}. End its name in .parquet, .bin, .idx or .jsonl."
         )
-    for path in () if args.shard_size else {output, id_files.paths_of(output)[0]}:
-        check_output(args, path)
+    if not args.shard_size:
+        for path in id_files.paths_of(output):
+            check_file(path, args.overwrite, named=path == output)
     return output
 
 
@@ -83,8 +85,11 @@ def _shards(args: Namespace, output: Path, coder: Coder, dtype: str) -> Shards:
 def run(args: Namespace) -> None:
     output, paths = _output(args), args.inputs or ([] if args.dataset else ["-"])
     request = request_of(args, [str(path) for path in id_files.paths_of(output)] if output else [])
+    replaced = id_files.paths_of(output) if output else []
     if output and args.shard_size:
+        replaced = earlier_files(output)
         request = replace(request, outputs=patterns_of(output))
+    check_not_read(replaced, [each.name for each in list_files(paths, request.anew())])
     if paths == ["-"] and not args.dataset and id_files.is_typed("-"):
         corpus = Corpus([Source(partial(_typed_lines, request))], max_bytes(args), request)
     else:

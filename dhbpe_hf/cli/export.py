@@ -9,7 +9,8 @@ from pathlib import Path
 
 from ..hf import hub
 from ..util.wording import warn_of_no_effect
-from .folders import check_output, check_output_folder, load_tokenizer
+from .folders import load_tokenizer, tokenizer_folder
+from .outputs import check_file, check_folder, check_not_read
 
 
 def run(args: Namespace) -> None:
@@ -29,7 +30,8 @@ def run(args: Namespace) -> None:
     if args.file and (args.output or args.compat):
         raise ValueError("--file pushes files as they are. Leave it out, or -o and --compat.")
     if args.output:
-        check_output_folder(args)
+        replaced = check_folder(Path(args.output), args.overwrite)
+        check_not_read(replaced, [Path(tokenizer_folder(args.tokenizer), "tokenizer.json")])
     elif args.overwrite:
         warn_of_no_effect("--overwrite", "it is for -o OUT")
     push = hub.Push(args.push_to_hub, **options)
@@ -55,7 +57,7 @@ def _to_gguf(args: Namespace) -> None:
         raise ValueError("This needs the package gguf: pip install 'dhbpe-hf[gguf]'")
     from ..export import gguf_file
 
-    check_output(args, output := Path(args.output))
+    check_file(output := Path(args.output), args.overwrite)
     tokenizer = load_tokenizer(args.tokenizer)
     if args.outtype and not args.converter:
         warn_of_no_effect("--outtype", "it is for --converter")

@@ -3,8 +3,6 @@
 import itertools
 import os
 import tempfile
-import warnings
-from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -37,26 +35,6 @@ def load_tokenizer(name: str) -> "DHBPETokenizer":
         raise OSError(
             f"{name} is not a folder here, and loading it from the Hub failed: {error}"
         ) from None
-
-
-def check_output_folder(args: Namespace) -> None:
-    path = Path(args.output)
-    if path.suffix == ".json" and not path.is_dir():
-        warnings.warn(
-            f"-o {path} will be a folder, since a tokenizer has several files.", stacklevel=1
-        )
-    check_output(args, path / "tokenizer.json")
-
-
-def check_output(args: Namespace, path: Path) -> None:
-    """`path` is the file that would be replaced."""
-    if path.is_dir():
-        raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
-    if path.exists() and not getattr(args, "overwrite", True):
-        raise FileExistsError(f"{path} exists. Choose another output, or pass --overwrite.")
-    parent = next(folder for folder in path.absolute().parents if folder.exists())
-    if not parent.is_dir() or not os.access(parent, os.W_OK):
-        raise PermissionError(f"Cannot write into {parent}. Choose another output.")
 
 
 @contextmanager

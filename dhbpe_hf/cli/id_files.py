@@ -19,6 +19,7 @@ from ..corpus.request import Request
 from ..export import megatron
 from ..util import arrow
 from ..util.atomic import new_files
+from .outputs import is_result
 
 FLAT = {".bin": ".offsets", ".idx": ".idx"}
 _ROW_GROUP_IDS = 1 << 22
@@ -55,7 +56,7 @@ def save(pieces: Iterable[Piece], path: Path, dtype: str) -> int:
             with open(partials[1], "wb") as index:
                 megatron.write_index(index, offsets, np.dtype(dtype).itemsize)
         for other in set(FLAT.values()) - {FLAT[path.suffix]}:  # it would describe the old ids
-            if path.with_suffix(".bin").exists():
+            if path.with_suffix(".bin").exists() and is_result(path.with_suffix(other)):
                 path.with_suffix(other).unlink(missing_ok=True)
         return count
 

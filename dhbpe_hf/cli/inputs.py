@@ -87,6 +87,7 @@ class Inputs:
         entries = list_files(paths, self.request)
         # Opening every file of a large folder would keep a dry run waiting.
         counted = {e.name for e in entries if (e.named or _may_be_counts(e.name)) and _is_counts(e)}
+        self.names = [entry.name for entry in entries]
         self._counted = [entry.name for entry in entries if entry.name in counted]
         self.request.log.files |= dict.fromkeys(self._counted, "counts")
         self.files = [entry for entry in entries if entry.name not in counted]

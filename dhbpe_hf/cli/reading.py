@@ -14,11 +14,13 @@ from ..corpus.files import file_source
 from ..corpus.listing import list_files
 from ..corpus.request import Request, columns_of
 from ..util.sizes import parse_size
+from .outputs import is_result
 
 
 def request_of(args: Namespace, outputs: Sequence[str]) -> Request:
     """`outputs` are the paths that the command writes. A folder of inputs may hold them."""
-    own = [glob.escape(os.path.abspath(path)) for path in outputs if path]
+    paths = [Path(path) for path in outputs if path]
+    own = [glob.escape(os.path.abspath(p)) for p in paths if not p.is_file() or is_result(p)]
     return Request(
         columns_of(args.column),
         args.format,

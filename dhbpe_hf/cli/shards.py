@@ -8,6 +8,7 @@ import glob
 import json
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,25 @@ def patterns_of(output: Path) -> list[str]:
     return [*shards, f"{stem}.shards.json"]
 
 
+def earlier_files(output: Path) -> list[Path]:
+    """The list and the shards that it names. Any other file with a shard's name is an error."""
+    listing, owned = output.with_suffix(".shards.json"), set[Path]()
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        state = json.loads(listing.read_bytes())
+        # A run that was killed may have finished a shard without listing it.
+        count = len(state["shards"]) + (not state["complete"])
+        names = (f"{output.stem}-{n:05}{state['settings']['suffix']}" for n in range(count))
+        owned = {listing, *(p for name in names for p in id_files.paths_of(output.with_name(name)))}
+    for pattern in patterns_of(output):
+        for name in glob.glob(pattern):
+            if output.with_name(Path(name).name) not in owned:
+                raise FileExistsError(
+                    f"{name} has the name of a shard, and {listing} does not list it. Choose "
+                    "another output, or move that file away."
+                )
+    return [path for path in owned if path.exists()]
+
+
 class Shards:
     def __init__(self, output: Path, size: int, settings: dict[str, Any], overwrite: bool) -> None:
         """A shard ends with the document that brings it to `size` ids."""
@@ -37,7 +57,7 @@ class Shards:
         self._settings = settings | {"size": size, "suffix": output.suffix}
         self.done: list[dict[str, Any]] = []
         self._documents, self._checksums = 0, [0, 0]  # of the text so far
-        self._old = [Path(name) for each in patterns_of(output) for name in glob.glob(each)]
+        self._old = earlier_files(output)
         if self._old and not overwrite:
             self._resume()
         self.resumed = len(self.done)

@@ -7,8 +7,9 @@ from pathlib import Path
 from ..util.wording import warn_of_no_effect
 from . import dry_run
 from .bans import ban_files, bans_of
-from .folders import check_output_folder, rescuing
+from .folders import rescuing
 from .inputs import Inputs
+from .outputs import check_folder, check_not_read
 from .reading import check_not_empty
 
 _SAME_NAMES = (
@@ -20,9 +21,9 @@ _SAME_NAMES = (
 def run(args: Namespace) -> None:
     if args.private and not args.push_to_hub:
         warn_of_no_effect("--private", "nothing is pushed without --push-to-hub NAME")
-    if args.output:
-        check_output_folder(args)
+    replaced = check_folder(Path(args.output), args.overwrite) if args.output else []
     inputs = Inputs(args, [args.output, args.checkpoint, *ban_files(args)])
+    check_not_read(replaced, [*inputs.names, *ban_files(args)])
     if args.dry_run:
         return dry_run.show(inputs)
     from ..hf import hub  # late, so that a dry run need not wait for these

@@ -21,7 +21,7 @@ from .spilling import SpillingCounter
 from .table import SCHEMA, Table
 
 VERSION = 4  # each version added keys to the header, which have defaults
-_KEY = b"dhbpe_counts"
+COUNTS_KEY = b"dhbpe_counts"
 _Source: TypeAlias = "PathLike | pa.Buffer"
 
 
@@ -29,7 +29,7 @@ def write(
     sink: Any, settings: CountSettings, totals: Totals, counter: SpillingCounter | SpanSample
 ) -> None:
     header = {"version": VERSION, **settings._asdict(), "totals": asdict(totals)}
-    schema = SCHEMA.with_metadata({_KEY: json.dumps(header | {"level": counter.level})})
+    schema = SCHEMA.with_metadata({COUNTS_KEY: json.dumps(header | {"level": counter.level})})
     batches = (part.to_arrow() for part in counter.parts() if len(part))
     if isinstance(counter, SpanSample):
         schema = schema.append(pa.field("tier", pa.int8()))
@@ -43,12 +43,17 @@ def write(
             writer.write_batch(batch.sort_by(order))
 
 
-def is_counts_file(path: str) -> bool:
+def schema_of(path: PathLike) -> pa.Schema:
+    """An empty one if this is no Parquet file."""
     try:
         with open(path, "rb") as file:  # Arrow would refuse a name that is not UTF-8
-            return _KEY in (pq.read_schema(file).metadata or {})
+            return pq.read_schema(file)
     except (OSError, pa.ArrowException):
-        return False
+        return pa.schema([])
+
+
+def is_counts_file(path: str) -> bool:
+    return COUNTS_KEY in (schema_of(path).metadata or {})
 
 
 @contextmanager
@@ -67,7 +72,7 @@ def _reading(source: _Source) -> Iterator[pq.ParquetFile]:
 def read_header(source: _Source) -> tuple[CountSettings, Totals, int | None]:
     """With the level of a sample, whose tables are then tiered."""
     with _reading(source) as file:
-        header = json.loads((file.schema_arrow.metadata or {})[_KEY])
+        header = json.loads((file.schema_arrow.metadata or {})[COUNTS_KEY])
         if header["version"] in range(1, VERSION + 1):
             level, special = header.get("level"), header["special_tokens"]
             if has_spans(header["chunking"]) != (level in range(_core.TIERS + 1)):

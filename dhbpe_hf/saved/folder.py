@@ -218,6 +218,12 @@ def leftovers(present: Iterable[str], saved: Collection[str], prefix: str) -> li
     return [n for n in present if n not in saved and any(fnmatchcase(n, p) for p in patterns)]
 
 
+def tokenizer_files(folder: Path) -> list[Path]:
+    """Those that a save into the folder would replace or delete."""
+    patterns = TOKENIZER_FILE, CONFIG_FILE, *_OPTIONAL_FILES
+    return [path for pattern in patterns for path in folder.glob(pattern)]
+
+
 def _optional_files(prefix: str) -> list[str]:
     return [glob.escape(prefix) + pattern for pattern in _OPTIONAL_FILES]
 
