@@ -10,7 +10,7 @@ if importlib.util.find_spec("._core", __name__) is None:
         "`pip install -e .` there, or install the package and start Python in another folder."
     )
 
-from . import old_pickles
+from . import older_formats
 from .chunking import split_chunks
 from .hf import registration
 from .util import machine
@@ -64,5 +64,5 @@ def __dir__() -> list[str]:
 
 
 machine.select_simd()
-old_pickles.forward_moved_modules()
+older_formats.forward_moved_modules()
 registration.register()

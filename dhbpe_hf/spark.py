@@ -11,9 +11,10 @@ import pyarrow.compute as pc
 
 from . import _core
 from .chunking import has_spans
-from .corpus.corpus import Corpus, Source, Totals
-from .corpus.fields import BadText, NotText, Picker
-from .corpus.request import Column, Request, columns_of
+from .corpus.corpus import Corpus, Totals
+from .corpus.fields import BadRecord, Picker
+from .corpus.objects import object_source
+from .corpus.options import Column, ReadOptions, columns_of
 from .corpus.tables import TableReader
 from .counts import span_sample
 from .counts.chunk_counts import ChunkCounts, from_tables
@@ -38,20 +39,9 @@ _TOTALS = ("documents", "bytes", "empty", "skipped")
 _ROW_TYPE = "chunk string, total int, count long"
 
 
-def _reader(request: Request, totals: Totals) -> TableReader:
-    return TableReader(Picker(request, "The DataFrame"), totals)
-
-
-def _keys(frame: Any, request: Request) -> list[str]:
-    """The columns to read. It refuses those without text before any job runs."""
-    from pyspark.sql.pandas.types import to_arrow_schema
-    from pyspark.sql.types import StructType
-
-    wanted = Picker(request, "The DataFrame").keys(frame.columns)
-    fields = [field for field in frame.schema.fields if field.name in wanted]
-    keys = _reader(request, Totals()).keys(to_arrow_schema(StructType(fields)))
-    request.log.check_fields()
-    return keys
+def _keys(frame: Any, options: ReadOptions) -> list[str]:
+    """The columns to read. It refuses one that is missing before any job runs."""
+    return Picker(options, "The DataFrame", Totals()).keys(frame.columns)
 
 
 @contextmanager
@@ -64,10 +54,10 @@ def _own_errors() -> Iterator[None]:
     try:
         yield
     except Exception as error:  # its class depends on how the job was started
-        found = re.search(r"\.(BadText|NotText): (.*)", str(error))
+        found = re.search(r"\.(?:BadRecord|Ambiguous): (.*)", str(error))
         if not found:
             raise
-        raise (BadText if found[1] == "BadText" else NotText)(found[2]) from error
+        raise BadRecord(found[1]) from error
 
 
 def _numbered(frame: Any) -> Any:
@@ -91,14 +81,14 @@ def _rows(chunks: Any, totals: Any, counts: Any) -> pa.RecordBatch:
 
 
 def _count_partition(
-    request: Request,
+    options: ReadOptions,
     keys: list[str],
     settings: CountSettings,
     budget: int,
     batches: Iterable[Any],
 ) -> Iterator[Any]:
     tables = (batch.rename_columns(keys) for batch in batches)
-    corpus = Corpus([Source(lambda reading: _reader(request, reading.totals).batches(tables))])
+    corpus = Corpus([object_source(tables, options)])
     with _task_threads():
         counts = count_corpus(corpus, settings, budget, False)
     counter = counts.counter
@@ -146,12 +136,12 @@ def count(
     """
     from .hf.trainer import recipe_of  # here, so that executors count without `transformers`
 
-    request = Request(columns_of(column), skip_bad_records=skip_bad_records)
-    keys = _keys(frame, request)
+    options = ReadOptions(columns_of(column), skip_bad_records=skip_bad_records)
+    keys = _keys(frame, options)
     recipe, totals = recipe_of(trainer), Totals()
     spans = has_spans(recipe.chunking)
     budget = recipe.budget if spans else _TASK_BUDGET  # a task must not sample more thinly
-    counter = functools.partial(_count_partition, request, keys, recipe.counting, budget)
+    counter = functools.partial(_count_partition, options, keys, recipe.counting, budget)
     texts = _numbered(frame).select(*(str(frame.columns.index(key)) for key in keys))
     sums = texts.mapInArrow(counter, _ROW_TYPE).groupBy("chunk", "total").sum("count")
 
@@ -172,7 +162,6 @@ def count(
             counts = from_tables(parts, recipe.counting, totals, recipe.budget, level)
     finally:
         sums.unpersist()
-    request.log.tell(recipe.progress)
     return counts
 
 
@@ -194,9 +183,9 @@ def encode(
     """
     from pyspark.sql.types import ArrayType, IntegerType, StructType
 
-    request = Request(columns_of(column), skip_bad_records=skip_bad_records)
+    options = ReadOptions(columns_of(column), skip_bad_records=skip_bad_records)
     frame = frame.drop("input_ids")
-    _keys(frame, request)
+    _keys(frame, options)
     numbered, names = _numbered(frame), frame.columns
 
     encode_flat = functools.partial(
@@ -209,7 +198,7 @@ def encode(
     encode_flat([])  # so that a wrong option is refused before any job runs
 
     def encode_partition(batches: Iterable[Any]) -> Iterator[Any]:
-        reader = _reader(request, Totals())
+        reader = TableReader(picker := Picker(options, "The DataFrame", Totals()))
         for batch in batches:
             texts, rows = reader.documents(batch.rename_columns(names))
             with _task_threads():
@@ -217,6 +206,7 @@ def encode(
             lists = pc.if_else(texts.is_valid(), arrow.id_lists(*flat), None)
             batch = batch if rows is None else batch.take(pa.array(rows, pa.int64()))
             yield batch.append_column("input_ids", lists)
+        picker.finish()
 
     schema = StructType(list(numbered.schema.fields)).add("input_ids", ArrayType(IntegerType()))
     return numbered.mapInArrow(encode_partition, schema).toDF(*names, "input_ids")

@@ -4,9 +4,11 @@ import errno
 import io
 import itertools
 import os
+import resource
 import signal
 import sys
 import warnings
+from contextlib import contextmanager
 
 _METHODS = ("write", "flush", "close", "__exit__")
 _LOOKING = ("stat", "lstat", "fstat", "scandir", "listxattr", "urandom")
@@ -102,3 +104,14 @@ def contents(folder):
 
 def visible(files):
     return {name: each for name, each in files.items() if "/." not in f"/{name}"}
+
+
+@contextmanager
+def files_of_at_most(size):
+    """As on a full disk, the write that crosses the limit is short, and the next one fails."""
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)

@@ -3,7 +3,6 @@
 from dhbpe_hf import read_corpus
 from dhbpe_hf.corpus.corpus import Reading
 from dhbpe_hf.corpus.objects import as_corpus
-from dhbpe_hf.corpus.request import Request, columns_of
 
 TURNS = ["Hi there", "Hello, é!", "Bye"]
 CHATS = {
@@ -38,14 +37,12 @@ CHATS = {
 
 def documents_of(corpus):
     documents, pending = [], ""
-    for texts, unfinished in Reading(max_bytes=corpus.max_bytes).all_batches(corpus):
+    for texts, unfinished in Reading().all_batches(corpus):
         for text in texts.to_pylist():
             pending += text
             if not unfinished:
                 documents.append(pending)
                 pending = ""
-    corpus.read_log.check_fields()
-    corpus.request.warn_of_idle_options()
     return documents
 
 
@@ -54,4 +51,4 @@ def read(paths, **options):
 
 
 def read_object(data, column="text"):
-    return documents_of(as_corpus(data, Request(columns_of(column))))
+    return documents_of(as_corpus(data, column))

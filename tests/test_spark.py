@@ -61,7 +61,7 @@ def test_spans_are_sampled_as_on_one_machine(session, documents, tmp_path):
     spark.count(session.createDataFrame(rows, "text string"), trainer).save(tmp_path / "cluster")
     trainer.count(texts).save(tmp_path / "local")
     assert (tmp_path / "cluster").read_bytes() == (tmp_path / "local").read_bytes()
-    assert read_header(tmp_path / "local").level == (3 if documents > 300 else 0)
+    assert read_header(tmp_path / "local")[2] == (3 if documents > 300 else 0)
 
 
 def test_the_executors_normalize(frame, saved, same_tokenizer):
@@ -85,10 +85,10 @@ def test_an_encoder_takes_the_tokenizers_place_and_the_options_of_a_call(session
         spark.encode(frame, Encoder.load(saved()), truncation="both")
 
 
-def test_a_wrong_column_is_refused_before_any_job(frame):
+def test_a_wrong_column_is_refused(frame):
     with pytest.raises(ValueError, match=r"'id', 'a\.text'"):
         spark.count(frame, DHBPETrainer(700))
-    with pytest.raises(TypeError, match="int64"):
+    with pytest.raises(TypeError, match="must be a string"):
         spark.count(frame, DHBPETrainer(700), "id")
 
 
@@ -119,7 +119,7 @@ def test_bad_utf8_is_an_error_or_is_skipped(session, tokenizer, file):
     with pytest.raises(Exception, match="not UTF-8"):
         spark.encode(frame, tokenizer, "value").collect()
     counts = spark.count(frame, DHBPETrainer(300), "value", skip_bad_records=True)
-    assert dict(counts.items()) == {"good": 1, "end": 1} and counts._totals.skipped == 1
+    assert dict(counts.items()) == {"good": 1, "end": 1} and counts.totals.skipped == 1
     assert spark.encode(frame, tokenizer, "value", skip_bad_records=True).count() == 2
 
 

@@ -3,7 +3,7 @@
 import ast
 import inspect
 import re
-from argparse import Action, ArgumentParser
+from argparse import Action
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from transformers import PreTrainedTokenizerFast
 
 import dhbpe_hf
 from dhbpe_hf import spark
-from dhbpe_hf.cli.arguments import build_parser
+from dhbpe_hf.cli.arguments import build_parsers
 
 INTRODUCTION = """# Reference
 
@@ -107,8 +107,8 @@ def flag(action: Action) -> tuple[str, str]:
     return f"{words}, `{last}`".lstrip(", "), action.help
 
 
-def command_sections(parser: ArgumentParser) -> Iterator[str]:
-    commands = parser._subparsers._group_actions[0].choices  # noqa: SLF001
+def command_sections() -> Iterator[str]:
+    commands = {name: parser for name, parser in build_parsers().items() if name}
     shared: dict[tuple[str, str], list[str]] = {}
     for name, command in commands.items():
         own = []
@@ -140,7 +140,7 @@ def page() -> Iterator[str]:
     yield from harness_section()
     yield "## The command"
     yield "`dhbpe --version` prints the version, and `dhbpe COMMAND --help` that command's flags."
-    yield from command_sections(build_parser())
+    yield from command_sections()
 
 
 if __name__ == "__main__":

@@ -3,70 +3,40 @@
 import json
 import sys
 from argparse import Namespace
-from dataclasses import replace
-from pathlib import Path
 
-from ..corpus.corpus import Corpus, Source
-from ..corpus.listing import list_files
-from ..corpus.request import Request
 from ..hf.tokenizer import DHBPETokenizer
 from ..reports.audit import Audit, Cost
 from ..reports.inspecting import tokens_of
 from ..reports.token_use import TokenUse
 from ..training.user_rules import required_by
 from ..util.atomic import new_file
-from ..util.progress import progress_bar
 from ..util.wording import counted
 from .coders import coder_of
-from .outputs import check_file, check_not_read
-from .reading import max_bytes, request_of, sources_of
-
-_MOST_FILES = 50  # of an input, that each get a row
-
-
-def _inputs(args: Namespace, request: Request) -> dict[str, list[tuple[str, Source]]]:
-    """The files of each, with their names."""
-    if not args.audit and not args.dataset:
-        raise ValueError("--audit needs text. Name files, - for standard input, or --dataset NAME.")
-    inputs = {}
-    for path in args.audit:
-        entries = list_files([path], request)
-        check_not_read(map(Path, filter(None, [args.output])), [each.name for each in entries])
-        sources = sources_of(args, entries, request, None)
-        inputs[path] = [(entry.name, source) for entry, source in zip(entries, sources)]
-    for source in sources_of(args, [], request, args.dataset):
-        inputs[args.dataset] = [(args.dataset, source)]
-    return inputs
+from .inputs import check_not_empty, open_corpus
+from .outputs import check_file
 
 
 def run(args: Namespace, tokenizer: DHBPETokenizer) -> None:
-    if args.output:
-        check_file(Path(args.output), args.overwrite)
-    request, tokens = request_of(args, [args.output, args.tokenizer]), tokens_of(tokenizer)
+    replaced, tokens = check_file(args.output, args.overwrite), tokens_of(tokenizer)
+    corpora = {path: open_corpus(args, [path], None, replaced) for path in args.audit}
+    if args.dataset:
+        corpora[args.dataset] = open_corpus(args, [], args.dataset)
+    if not corpora:
+        raise ValueError("--audit needs text. Name files, - for standard input, or --dataset NAME.")
     coder, use, costs = coder_of(tokenizer), TokenUse(tokens), []
-    with progress_bar("Auditing", not args.quiet, unit="B") as bar:
-        for name, files in _inputs(args, request).items():
-            # Each input has --max-bytes to itself, so that the last one is not left out.
-            reading = coder.reading(max_bytes(args))
-            costs.append(cost := Cost(name))
-            for file, source in files:
-                before = replace(cost)
-                for texts, unfinished in reading.all_batches(Corpus([source], None, request)):
-                    with reading.naming_the_file():
-                        ids, offsets = coder.encode_flat(texts)
-                        use.add(ids, offsets, unfinished)
-                    bar.update(reading.totals.bytes - cost.bytes)
-                    cost.documents, cost.bytes = reading.totals.documents, reading.totals.bytes
-                    cost.tokens += len(ids)
-                if 1 < len(files) <= _MOST_FILES and cost.tokens > before.tokens:
-                    own = cost.documents - before.documents, cost.bytes - before.bytes
-                    cost.files.append(Cost(file, *own, cost.tokens - before.tokens))
-            for line in reading.totals.omissions():
-                print(line, file=sys.stderr)
-    request.log.tell(not args.quiet)
-    request.warn_of_idle_options()
-    if not any(cost.tokens for cost in costs):
-        raise ValueError("The input has no text. Check the files, --format and --column.")
+    for name, corpus in corpora.items():
+        reading, count = coder.reading(), 0
+        reading.progress = None if args.quiet else "Auditing"
+        for texts, unfinished in reading.all_batches(corpus):
+            with reading.naming_the_file():
+                ids, offsets = coder.encode_flat(texts)
+            use.add(ids, offsets, unfinished)
+            count += len(ids)
+        corpus.options.log.report(not args.quiet)
+        check_not_empty(reading.totals)
+        for line in reading.totals.omissions():
+            print(line, file=sys.stderr)
+        costs.append(Cost(name, reading.totals.documents, reading.totals.bytes, count))
 
     required = required_by(tokenizer.training) if tokenizer.training else ()
     own_ids = set(range(tokenizer.vocab_size)) - tokenizer.added_tokens_decoder.keys()

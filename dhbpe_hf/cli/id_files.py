@@ -4,24 +4,23 @@ import json
 import os
 import sys
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from ..corpus.corpus import Reading, too_large
-from ..corpus.entries import Entry
-from ..corpus.files import errors_naming, file_source
-from ..corpus.listing import list_files
-from ..corpus.request import Request
+from ..corpus.files import read_corpus
+from ..corpus.streams import errors_naming
 from ..export import megatron
 from ..util import arrow
-from ..util.atomic import new_files
-from .outputs import is_result
+from .outputs import check_file, is_result
 
-FLAT = {".bin": ".offsets", ".idx": ".idx"}
+FLAT = {".bin": ".offsets", ".idx": ".idx"}  # each with the ending of its index
+SUFFIXES = ".jsonl", ".parquet", *FLAT
 _ROW_GROUP_IDS = 1 << 22
 _MAX_ROW_IDS = 2**31 - 1  # Arrow lists have 32-bit offsets
 
@@ -33,55 +32,51 @@ class Piece(NamedTuple):
 
 def paths_of(path: Path) -> list[Path]:
     """Flat ids have a second file, which says where each document lies."""
-    return (
-        [path.with_suffix(".bin"), path.with_suffix(FLAT[path.suffix])]
-        if path.suffix in FLAT
-        else [path]
-    )
+    if path.suffix in FLAT:
+        return [path.with_suffix(".bin"), path.with_suffix(FLAT[path.suffix])]
+    return [path]
 
 
-def is_typed(name: str) -> bool:
-    return name == "-" and sys.stdin.isatty()
+def check(output: Path | None, overwrite: bool) -> list[Path]:
+    """The files that writing to `output` replaces, with the guard last."""
+    paths = paths_of(output) if output else []
+    if len(paths) > 1 and paths[0].exists():  # an index of the other kind would outlive its ids
+        others = {paths[0].with_suffix(ending) for ending in FLAT.values()} - {paths[1]}
+        paths[1:1] = filter(is_result, others)
+    for path in paths:
+        check_file(path, overwrite, named=path == output)
+    return paths
 
 
-def save(pieces: Iterable[Piece], path: Path, dtype: str) -> int:
-    """Returns the number of ids."""
-    with new_files(*paths_of(path)) as partials, open(partials[0], "wb") as file:
-        if path.suffix not in FLAT:
-            return (_write_parquet if path.suffix == ".parquet" else write_json)(pieces, file)
-        offsets = partials[1] if path.suffix == ".bin" else partials[1].with_name("offsets")
-        with open(offsets, "wb") as offset_file:
-            count = _write_flat(pieces, file, offset_file, dtype)
-        if path.suffix == ".idx":
-            with open(partials[1], "wb") as index:
-                megatron.write_index(index, offsets, np.dtype(dtype).itemsize)
-        for other in set(FLAT.values()) - {FLAT[path.suffix]}:  # it would describe the old ids
-            if path.with_suffix(".bin").exists() and is_result(path.with_suffix(other)):
-                path.with_suffix(other).unlink(missing_ok=True)
-        return count
-
-
-def write_json(pieces: Iterable[Piece], file: IO[bytes]) -> int:
-    count, lead = 0, b"["
-    for ids, ends in pieces:
-        for row in np.split(ids, ends[:-1]) if len(ids) or len(ends) else ():
-            text = lead + str(row.tolist())[1:-1].encode() if len(row) or lead == b"[" else b""
-            if len(ends) or len(row):
-                file.write(text + b"]\n" * bool(len(ends)))
-                lead = b"[" if len(ends) else b", "
-        file.flush()
-        count += len(ids)
+def write(pieces: Iterable[Piece], paths: list[Path], dtype: str) -> int:
+    """`paths` have the endings that `paths_of` gives. Returns the number of ids."""
+    with open(paths[0], "wb") as file:
+        if len(paths) == 1:
+            return (_write_parquet if paths[0].suffix == ".parquet" else write_json)(pieces, file)
+        offsets, count, last = paths[-1].with_suffix(".offsets"), 0, 0
+        with open(offsets, "wb") as index:
+            index.write(bytes(8))
+            for ids, ends in pieces:
+                file.write(ids.astype(dtype).data)
+                bounds = np.append(last, ends + count)
+                index.write(bounds[1:][np.diff(bounds) > 0].data)  # without empty documents
+                count, last = count + len(ids), bounds[-1]
+    if paths[-1].suffix == ".idx":
+        megatron.write_index(paths[-1], offsets, np.dtype(dtype).itemsize)
     return count
 
 
-def _write_flat(
-    pieces: Iterable[Piece], id_file: IO[bytes], offset_file: IO[bytes], dtype: str
-) -> int:
-    count = 0
-    offset_file.write(bytes(8))
+def write_json(pieces: Iterable[Piece], file: IO[bytes]) -> int:
+    count, lead = 0, "["
     for ids, ends in pieces:
-        id_file.write(ids.astype(dtype).data)
-        offset_file.write((ends + count).data)
+        *rows, rest = (str(row.tolist())[1:-1] for row in np.split(ids, ends))
+        for row in rows:
+            file.write(f"{lead if row else lead.strip(', ')}{row}]\n".encode())
+            lead = "["
+        if rest:  # of a long document
+            file.write(f"{lead}{rest}".encode())
+            lead = ", "
+        file.flush()
         count += len(ids)
     return count
 
@@ -90,96 +85,60 @@ def _write_parquet(pieces: Iterable[Piece], file: IO[bytes]) -> int:
     import pyarrow.parquet as pq
 
     schema, count = pa.schema([("input_ids", pa.list_(pa.int32()))]), 0
-    pending: list[NDArray[np.uint32]] = []
-    offsets = [0]
-    size = 0
+    pending, offsets, size = list[Any](), [0], 0
     with pq.ParquetWriter(file, schema, compression="zstd") as writer:
-
-        def flush() -> None:
-            lists = arrow.id_lists(np.concatenate(pending), np.array(offsets, np.int64))
-            writer.write_batch(pa.record_batch([lists], schema=schema))
-
-        for ids, ends in pieces:
-            pending.append(ids)
-            offsets += (ends + size).tolist()
-            size, count = size + len(ids), count + len(ids)
+        for piece in chain(pieces, [None]):
+            if piece:
+                pending.append(piece.ids)
+                offsets += (piece.ends + size).tolist()
+                size += len(piece.ids)
             if size > _MAX_ROW_IDS:
                 raise too_large("For a Parquet row (a .bin output has no limit), a document")
-            if len(ends) and size + len(offsets) >= _ROW_GROUP_IDS:
-                flush()
-                pending, offsets, size = [], [0], 0
-        if pending:
-            flush()
+            if pending and (
+                not piece or (len(piece.ends) and size + len(offsets) > _ROW_GROUP_IDS)
+            ):
+                lists = arrow.id_lists(np.concatenate(pending), np.array(offsets))
+                writer.write_batch(pa.record_batch([lists], schema=schema))
+                pending, offsets, size, count = [], [0], 0, count + size
     return count
 
 
-_Rows = Iterator[tuple[str, list[int]]]  # each with its place, for errors
-
-
-def read(name: str) -> _Rows:
-    if is_typed(name):
-        yield from _read_json("standard input", sys.stdin)
-        return
-    entries = list_files([name], request := Request(format="lines"))
-    for entry in entries:
-        if entry.name.endswith((*FLAT.values(), ".shards.json")) and len(entries) > 1:
-            continue  # read with its ids
-        if entry.name.endswith(tuple(FLAT)):
-            yield from _read_flat(Path(entry.name))
-        elif entry.size and entry.start(4) == b"PAR1":
-            yield from _read_parquet(entry)
+def named(paths: Iterable[str]) -> Iterator[str]:
+    """A folder stands for the files of ids in it, without their indexes."""
+    for name in paths:
+        if not os.path.isdir(name):
+            yield name
         else:
-            source = file_source(entry, request)
-            lines = (line for texts, _ in Reading().batches(source) for line in texts.to_pylist())
-            yield from _read_json("standard input" if name == "-" else entry.name, lines)
+            yield from (str(p) for p in sorted(Path(name).iterdir()) if p.suffix in SUFFIXES[:3])
 
 
-def _read_json(name: str, lines: Iterable[str]) -> _Rows:
-    for number, line in enumerate(lines, 1):
-        if not line.strip():
-            continue
-        try:
-            ids = json.loads(line)
-        except (ValueError, RecursionError):
-            ids = None
-        if not isinstance(ids, list) or not set(map(type, ids)) <= {int}:
-            raise ValueError(
-                f"{name}, line {number}: each line must be a JSON array of ids, such as [72, 105]."
-            )
-        yield f"{name}, line {number}", ids
+def read(name: str) -> Iterator[Any]:
+    """The ids of each document. From JSON, they may be anything."""
+    path = Path(name)
+    if path.suffix == ".parquet":
+        import pyarrow.parquet as pq
+
+        with errors_naming(name), open(name, "rb") as file:
+            for batch in pq.ParquetFile(file).iter_batches(256):
+                yield from (row.get("input_ids") for row in batch.to_pylist())
+    elif path.suffix in FLAT:
+        yield from _read_flat(path)
+    elif name == "-" and sys.stdin.isatty():  # each line is answered at once
+        yield from map(json.loads, sys.stdin)
+    else:
+        for texts, _ in Reading().all_batches(read_corpus(name, format="lines")):
+            yield from map(json.loads, filter(str.strip, texts.to_pylist()))
 
 
-def _read_parquet(entry: Entry) -> _Rows:
-    import pyarrow.parquet as pq
-
-    with errors_naming(entry.name):
-        file = pq.ParquetFile(pa.OSFile(os.fsencode(entry.name)), page_checksum_verification=True)
-        kinds = dict(zip(file.schema_arrow.names, file.schema_arrow.types))
-        if not pa.types.is_integer(getattr(kinds.get("input_ids"), "value_type", pa.null())):
-            raise ValueError(f"{entry.name} has no column input_ids with lists of ids.")
-        batches = file.iter_batches(256, columns=["input_ids"])
-        for number, ids in enumerate(row for batch in batches for row in batch[0].to_pylist()):
-            yield f"{entry.name}, row {number}", ids or []
-
-
-def _read_flat(path: Path) -> _Rows:
-    if not path.with_suffix(".offsets").exists() and path.with_suffix(".idx").exists():
+def _read_flat(path: Path) -> Iterator[list[int]]:
+    if path.with_suffix(".idx").exists() and not path.with_suffix(".offsets").exists():
         path = path.with_suffix(".idx")
-    path, offsets_path = paths_of(path)
-    if not offsets_path.is_file():
-        raise FileNotFoundError(
-            f"{path} needs {offsets_path}, which `encode` writes beside it last. Copy that too "
-            "or, if `encode` was killed, run it again with --overwrite."
-        )
-    is_index, size = offsets_path.suffix == ".idx", path.stat().st_size
-    offsets = (
-        megatron.read_offsets(offsets_path) if is_index else np.fromfile(offsets_path, np.int64)
-    )
-    sound = len(offsets) and offsets[0] == 0 and (np.diff(offsets) >= 0).all()
-    dtype = sound and {4 * int(offsets[-1]): "uint32", 2 * int(offsets[-1]): "uint16"}.get(size)
+    path, index = paths_of(path)
+    offsets = megatron.read_offsets(index) if index.suffix == ".idx" else np.fromfile(index, "<i8")
+    count = offsets.max(initial=0)
+    dtype = {4 * count: "uint32", 2 * count: "uint16"}.get(path.stat().st_size)
     if not dtype:
-        raise ValueError(f"{path} and {offsets_path} do not fit together. Encode the text again.")
+        raise ValueError(f"{path} and {index} do not fit together. Encode the text again")
     with open(path, "rb") as file:
-        for number, count in enumerate(np.diff(offsets)):
-            ids = np.frombuffer(file.read(count * np.dtype(dtype).itemsize), dtype)
-            yield f"{path}, document {number}", ids.tolist()
+        for size in np.diff(offsets):
+            yield np.fromfile(file, dtype, size).tolist()

@@ -1,140 +1,173 @@
 """From the reading and counting flags to corpora and counts."""
 
-import glob
 import os
 import re
 import sys
-import warnings
 from argparse import Namespace
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from fnmatch import fnmatchcase
+from itertools import islice
+from pathlib import Path
 
 from ..chunking import default_chunking
-from ..corpus.corpus import Corpus
-from ..corpus.entries import Entry
-from ..corpus.kinds import format_by_name, is_code_name
+from ..corpus.corpus import Corpus, Reading, Source, Totals
+from ..corpus.entry import format_by_name
+from ..corpus.files import file_source
 from ..corpus.listing import list_files
+from ..corpus.options import ReadOptions, columns_of
 from ..counts import parquet
 from ..counts.budget import SMALLEST_BUDGET, parse_budget
 from ..counts.checkpoint import chunking_in
 from ..counts.chunk_counts import ChunkCounts, with_special_tokens
 from ..counts.counting import count_corpus
 from ..counts.settings import CountSettings, settings_of_sum, with_usual_roles
-from ..util.wording import warn_of_no_effect
-from .reading import max_bytes, request_of, sources_of
+from ..util.sizes import parse_size
+from ..util.wording import printable
+from .outputs import check_not_read, is_result
 
 _SEVERAL_TOKENS = re.compile(r"[>\]]['\"]?(\s*[,;]\s*|\s+)['\"]?(\w+_token=)?[<\[]")
 
 
-def _weights(args: Namespace, inputs: Iterable[str], left_out: Collection[str]) -> dict[str, float]:
-    """The weight of each file, and of the dataset."""
-    known = set(map(os.path.abspath, inputs))
-    weights: dict[str, float] = {}
-    for item in args.weight:
-        name, _, number = item.rpartition("=")
-        if not name or not re.fullmatch(r"\d*\.?\d+", number) or not float(number):
-            raise ValueError(
-                f"--weight {item}: write a file and a number above 0, like small.txt=5."
+def open_corpus(
+    args: Namespace,
+    paths: Sequence[str],
+    dataset: str | None = None,
+    outputs: Sequence[Path] = (),
+    held_out: bool = False,
+) -> Corpus:
+    """`outputs` are the files that the command replaces. In a folder of inputs, those that are
+    earlier results are left out."""
+    options = ReadOptions(
+        columns_of(args.column),
+        args.format,
+        args.encoding,
+        args.split,
+        None if dataset else args.config,  # beside --dataset, it is for that alone
+        args.skip_bad_records,
+        held_out,
+    )
+    skip = [path for path in outputs if path.suffix == ".bin" or is_result(path)]
+    skip += getattr(args, "ban_file", ())
+    entries = list_files(
+        paths or ([] if dataset else ["-"]), options, set(map(os.path.realpath, skip))
+    )
+    sources = [file_source(entry, options) for entry in entries]
+    if dataset:
+        from ..corpus.hub import dataset_sources  # late, since it imports `datasets`
+
+        sources += dataset_sources(dataset, replace(options, config=args.config))
+    check_not_read(outputs, [source.entry.name for source in sources if source.entry])
+    return Corpus(sources, options, args.max_bytes and parse_size(args.max_bytes))
+
+
+def check_not_empty(totals: Totals) -> None:
+    if not totals.documents and not totals.bytes:
+        problem = " ".join(["The input has no text.", *totals.omissions()])
+        raise ValueError(f"{problem} Nothing was saved. Check the files, --format and --column.")
+
+
+class Inputs:
+    """The inputs of `train`, `count` and `compare`: text, counts, or both."""
+
+    def __init__(self, args: Namespace, outputs: Sequence[Path]) -> None:
+        if not args.inputs and not args.dataset and sys.stdin.isatty():
+            raise ValueError("There is no input. Name files, pass --dataset NAME, or pipe text in.")
+        self._args, self.corpus = args, open_corpus(args, args.inputs, args.dataset, outputs)
+        names = [
+            source.entry.name if source.entry else args.dataset for source in self.corpus.sources
+        ]
+        self.counted: dict[str, float] = {}  # the weight of each counts file
+        self._texts: dict[float, list[Source]] = {}  # the other sources, by their weight
+        for source, name, weight in zip(self.corpus.sources, names, _weights(args.weight, names)):
+            entry = source.entry
+            may_be_counts = (
+                entry and entry.size and (entry.named or format_by_name(name) == "parquet")
             )
-        literal = os.path.exists(name) or name in ("-", args.dataset)
-        matches = [name] if literal else glob.glob(os.path.expanduser(name), recursive=True)
-        paths = set(map(os.path.abspath, matches))
-        folders = tuple(os.path.join(path, "") for path in paths if os.path.isdir(path))
-        within = [each for each in known if each in paths or each.startswith(folders)]
-        if not within:
-            others = map(os.path.abspath, left_out)
-            if not any(each in paths or each.startswith(folders) for each in others):
-                raise ValueError(f"--weight names {name}, which is not an input. Add it to them.")
-            warn_of_no_effect(f"--weight {item}", "what it names is left out")
-        weights |= dict.fromkeys(within, float(number))
+            if may_be_counts and parquet.is_counts_file(name):
+                self.counted[name] = weight
+                self.corpus.options.log.files[name] = "counts"
+            else:
+                self._texts.setdefault(weight, []).append(source)
+        for name in self.counted:
+            if self._texts and name not in args.inputs:
+                raise ValueError(
+                    f"{name} is counts, perhaps of the text beside it, which would then count "
+                    "twice. Name the files that you want."
+                )
+        if args.max_bytes and not self._texts:
+            raise ValueError("--max-bytes is for text, and all inputs are counts. Leave it out.")
+        self.settings = _settings(args, [parquet.read_header(name)[0] for name in self.counted])
+
+    def data(self) -> Corpus | ChunkCounts:
+        """The text itself where possible, and otherwise counts."""
+        return self.counts() if self.counted or self._args.weight else self.corpus
+
+    def counts(self) -> ChunkCounts:
+        args, budget = self._args, parse_budget(self._args.memory_budget)
+        share = max(budget // (len(self.counted) + len(self._texts)), SMALLEST_BUDGET)
+        parts = [ChunkCounts.load(name, memory_budget=share) for name in self.counted]
+        for weight, sources in self._texts.items():
+            corpus = replace(self.corpus, sources=sources)
+            checkpoint = args.checkpoint and os.path.join(args.checkpoint, f"weight-{weight}")
+            parts.append(count_corpus(corpus, self.settings, share, not args.quiet, checkpoint))
+        self.corpus.options.log.report(not args.quiet)
+        weights = [*self.counted.values(), *self._texts]
+        counts = (
+            parts[0] if weights == [1] else ChunkCounts.merge(parts, weights, memory_budget=budget)
+        )
+        check_not_empty(counts.totals)
+        return with_special_tokens(counts, self.settings, budget)
+
+    def preview(self) -> None:
+        """For --dry-run."""
+        reading = Reading()
+        corpus = replace(self.corpus, sources=[s for group in self._texts.values() for s in group])
+        texts = (text for batch in reading.all_batches(corpus) for text in batch.texts)
+        starts = list(islice(filter(None, (text.as_py()[:200] for text in texts)), 5))
+        print(*corpus.options.log.lines("Would read"), sep="\n")
+        for number, start in enumerate(starts, 1):
+            print(f"Document {number}: {printable(start)}")
+
+
+def _weights(flags: Iterable[str], names: Sequence[str]) -> list[float]:
+    """The weight of each of these inputs. A flag names a file, a folder or a glob."""
+    weights, paths = [1.0] * len(names), list(map(os.path.abspath, names))
+    for flag in flags:
+        name, _, number = flag.rpartition("=")
+        if not name or not re.fullmatch(r"\d*\.?\d+", number) or not float(number):
+            raise ValueError(f"--weight {flag}: write a file and a number above 0, like a.txt=5.")
+        target = os.path.abspath(os.path.expanduser("standard input" if name == "-" else name))
+        rows = [
+            row
+            for row, path in enumerate(paths)
+            if Path(path).is_relative_to(target) or fnmatchcase(path, target)
+        ]
+        if not rows:
+            raise ValueError(f"--weight names {name}, which is not an input. Add it to them.")
+        for row in rows:
+            weights[row] = float(number)
     return weights
 
 
 def _settings(args: Namespace, counted: Sequence[CountSettings]) -> CountSettings:
     """What the flags say, and otherwise what the counts among the inputs do."""
     method = args.method if args.command == "train" else "dh-bpe"
-    chunking = chunking_in(getattr(args, "checkpoint", None)) or default_chunking(method)
+    chunking = chunking_in(args.checkpoint) or default_chunking(method)
     usual = settings_of_sum(counted or [CountSettings(chunking)])
     if args.special_token:
         given = [re.findall(r"(?s)^(?:(\w+_token)=)?(.*)", item)[0] for item in args.special_token]
         tokens = tuple(dict.fromkeys(token for _, token in given))
         roles = with_usual_roles(tokens, {role: token for role, token in given if role})
+        if several := list(filter(_SEVERAL_TOKENS.search, tokens)):
+            raise ValueError(
+                f"{several[0]} looks like several tokens. Repeat --special-token for each."
+            )
     else:
         tokens, roles = usual.tokens_and_roles()  # type: ignore[assignment]
-    normalize = getattr(args, "normalize", None) or usual.normalize
-    settings = CountSettings(args.chunking or usual.chunking, tokens, roles, normalize)
+    settings = CountSettings(
+        args.chunking or usual.chunking, tokens, roles, args.normalize or usual.normalize
+    )
     if counted:
         settings.check_same_chunks(usual)
     return settings
-
-
-def _is_counts(entry: Entry) -> bool:
-    return bool(entry.size) and parquet.is_counts_file(entry.name)
-
-
-class Inputs:
-    """The inputs of `train`, `count` and `compare`: text, counts, or both."""
-
-    def __init__(self, args: Namespace, outputs: Sequence[str] = ()) -> None:
-        if not args.inputs and not args.dataset and sys.stdin.isatty():
-            raise ValueError("There is no input. Name files, pass --dataset NAME, or pipe text in.")
-        for item in filter(_SEVERAL_TOKENS.search, args.special_token or ()):
-            advice = "If it is meant as several, repeat the flag for each."
-            warnings.warn(f"--special-token {item} is taken as one token. {advice}", stacklevel=1)
-        self._args, self.request = args, request_of(args, outputs)
-        paths = args.inputs or ([] if args.dataset else ["-"])
-        entries = list_files(paths, self.request)
-        # Opening every file of a large folder would keep a dry run waiting.
-        counted = {e.name for e in entries if (e.named or _may_be_counts(e.name)) and _is_counts(e)}
-        self.names = [entry.name for entry in entries]
-        self._counted = [entry.name for entry in entries if entry.name in counted]
-        self.request.log.files |= dict.fromkeys(self._counted, "counts")
-        self.files = [entry for entry in entries if entry.name not in counted]
-        self.sources = sources_of(args, self.files, self.request, args.dataset)
-        names = [*(entry.name for entry in entries), *filter(None, [args.dataset])]
-        self._weights = _weights(args, names, set().union(*self.request.log.left_out.values()))
-        for flag in ("max_bytes", "checkpoint") if not self.sources else ():
-            if getattr(args, flag, None):
-                warn_of_no_effect(f"--{flag.replace('_', '-')}", "all inputs are counted already")
-
-        self.settings = _settings(args, [parquet.read_header(name)[0] for name in self._counted])
-
-    @property
-    def has_counts(self) -> bool:
-        return bool(self._counted)
-
-    def _weight(self, name: str) -> float:
-        return self._weights.get(os.path.abspath(name), 1.0) if self._weights else 1.0
-
-    def _corpora(self) -> dict[float, Corpus]:
-        """The text, by its weight."""
-        groups: dict[float, list[Any]] = {}
-        names = [*(entry.name for entry in self.files), self._args.dataset]
-        for name, source in zip(names, self.sources):
-            groups.setdefault(self._weight(name), []).append(source)
-        whole = Corpus([], max_bytes(self._args), self.request)
-        return {weight: replace(whole, sources=groups[weight]) for weight in sorted(groups)}
-
-    def data(self) -> Corpus | ChunkCounts:
-        """The text itself where possible, and otherwise counts."""
-        return self.counts() if self._counted or self._weights else self._corpora()[1.0]
-
-    def counts(self) -> ChunkCounts:
-        args, budget, corpora = self._args, parse_budget(self._args.memory_budget), self._corpora()
-        share = max(budget // (len(self._counted) + len(corpora)), SMALLEST_BUDGET)
-        parts = [ChunkCounts.load(name, memory_budget=share) for name in self._counted]
-        for weight, corpus in corpora.items():
-            checkpoint = getattr(args, "checkpoint", None)
-            checkpoint = checkpoint and os.path.join(checkpoint, f"weight-{weight}")
-            parts.append(count_corpus(corpus, self.settings, share, not args.quiet, checkpoint))
-        self.request.log.tell(not args.quiet)
-        weights = [*map(self._weight, self._counted), *corpora]
-        counts = parts[0]
-        if weights != [1]:
-            counts = ChunkCounts.merge(parts, weights, memory_budget=budget)
-        return with_special_tokens(counts, self.settings, budget)
-
-
-def _may_be_counts(name: str) -> bool:
-    return format_by_name(name) in (None, "parquet") and not is_code_name(name)

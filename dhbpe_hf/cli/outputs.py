@@ -1,11 +1,18 @@
 """Checking, before any work, that writing an output destroys nothing of the user's."""
 
+import itertools
 import os
 import re
-from collections.abc import Iterable
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..saved.folder import tokenizer_files
+
+if TYPE_CHECKING:
+    from ..counts.chunk_counts import ChunkCounts
 
 # How our results begin: ids as JSON, the two kinds of index, bans from an audit, and a report.
 _RESULT = re.compile(
@@ -34,26 +41,38 @@ def is_result(path: Path) -> bool:
     return not start or bool(_RESULT.match(start))
 
 
-def check_file(path: Path, overwrite: bool, named: bool = True) -> None:
+def foreign(path: Path) -> FileExistsError:
+    return FileExistsError(
+        f"{path} is no earlier result of this command, so it is not replaced. Choose another "
+        "output, or move that file away."
+    )
+
+
+def check_file(path: Path | None, overwrite: bool, named: bool = True) -> list[Path]:
     """A file that the user has not `named` is replaced only if it is ours. One that they have
     named is replaced unless it holds records, since that is a corpus and surely a mistake."""
-    if path.is_dir():
-        raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
-    foreign = path.is_file() and not is_result(path)
-    if foreign and (not named or (path.suffix != ".bin" and _RECORDS.match(_start(path)))):
-        raise FileExistsError(
-            f"{path} is no earlier result, so it is not replaced. Choose another output, or move "
-            "that file away."
-        )
+    if path is None:
+        return []
+    if path.exists() and not is_result(path) and not (named and _is_no_corpus(path)):
+        raise foreign(path)
     _check_place(path, overwrite)
+    return [path]
 
 
-def check_folder(folder: Path, overwrite: bool) -> list[Path]:
+def _is_no_corpus(path: Path) -> bool:
+    return path.is_file() and (path.suffix == ".bin" or not _RECORDS.match(_start(path)))
+
+
+def check_folder(folder: Path | None, overwrite: bool) -> list[Path]:
     """For a tokenizer. Returns the files that saving one there would replace or delete."""
-    present = tokenizer_files(folder)
-    for path in [*present, folder / "tokenizer.json"]:
+    if folder is None:
+        return []
+    if folder.suffix.lower() == ".json" and not folder.is_dir():
+        raise ValueError(f"A tokenizer is a folder of several files. Pass -o {folder.parent}.")
+    paths = [folder / "tokenizer.json", *tokenizer_files(folder)]
+    for path in paths:
         _check_place(path, overwrite)
-    return present
+    return paths
 
 
 def _check_place(path: Path, overwrite: bool) -> None:
@@ -65,19 +84,27 @@ def _check_place(path: Path, overwrite: bool) -> None:
 
 
 def check_not_read(outputs: Iterable[Path], inputs: Iterable[str | Path]) -> None:
-    existing = [path for path in outputs if path.exists()]
-    if not existing:
-        return
-    written = {_identity(path) for path in existing}
+    written = set(map(os.path.realpath, outputs))
     for name in inputs:
         # Standard input may be a file too, as in `< a.txt`.
-        path = "/dev/stdin" if name == "-" else name
-        if os.path.exists(path) and _identity(path) in written:
+        if os.path.realpath("/dev/stdin" if name == "standard input" else name) in written:
             raise FileExistsError(
                 f"{name} is both read and written by this command. Choose another output."
             )
 
 
-def _identity(path: str | Path) -> tuple[int, int]:
-    status = os.stat(path)
-    return status.st_dev, status.st_ino
+@contextmanager
+def rescuing(counts: "ChunkCounts | None", output: Path) -> Iterator[None]:
+    """Counting text may have taken hours, so a failure saves the counts where there is room."""
+    try:
+        yield
+    except (OSError, ValueError, MemoryError) as error:
+        if counts is None:
+            raise
+        for stem in output.resolve(), Path(tempfile.gettempdir(), output.name):
+            names = (f"{stem}.counts{number or ''}.parquet" for number in itertools.count())
+            with suppress(OSError):
+                counts.save(free := next(itertools.filterfalse(os.path.lexists, names)))
+                cause = str(error) or "Out of memory."
+                raise ValueError(f"{cause}\nThe counts are saved: train from {free}") from None
+        raise

@@ -1,81 +1,118 @@
 """`encode --shard-size`: numbered files of whole documents, and a list from which a rerun resumes.
 
-A rerun reads the documents of the finished shards again without encoding them, and a checksum
-proves that they are the same.
+The list is the only authority. A run locks it, deletes only files that it names, and writes over
+no other. A rerun reads the documents of the finished shards again without encoding them, and a
+checksum proves that they are the same.
 """
 
 import glob
 import json
-import zlib
+import os
+import re
+import shutil
+import warnings
+from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from itertools import chain, groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..corpus.corpus import Batch
+from ..older_formats import adapt_to_shard_list_1
 from ..util import arrow
-from ..util.atomic import new_file
+from ..util.atomic import flush, new_file, new_files
+from ..util.sizes import parse_size
 from . import id_files
 from .id_files import Piece
+from .outputs import foreign, is_result
 
-VERSION = 1
-
-
-def patterns_of(output: Path) -> list[str]:
-    """Globs for all that a run may write."""
-    stem = glob.escape(str(output.absolute().with_suffix("")))
-    shards = (f"{stem}-{'[0-9]' * 5}{path.suffix}" for path in id_files.paths_of(output))
-    return [*shards, f"{stem}.shards.json"]
+VERSION = 2
+_Part: TypeAlias = "tuple[int, Batch, Piece]"
 
 
-def earlier_files(output: Path) -> list[Path]:
-    """The list and the shards that it names. Any other file with a shard's name is an error."""
-    listing, owned = output.with_suffix(".shards.json"), set[Path]()
-    with suppress(OSError, ValueError, LookupError, TypeError):
-        state = json.loads(listing.read_bytes())
-        # A run that was killed may have finished a shard without listing it.
-        count = len(state["shards"]) + (not state["complete"])
-        names = (f"{output.stem}-{n:05}{state['settings']['suffix']}" for n in range(count))
-        owned = {listing, *(p for name in names for p in id_files.paths_of(output.with_name(name)))}
-    for pattern in patterns_of(output):
-        for name in glob.glob(pattern):
-            if output.with_name(Path(name).name) not in owned:
-                raise FileExistsError(
-                    f"{name} has the name of a shard, and {listing} does not list it. Choose "
-                    "another output, or move that file away."
-                )
-    return [path for path in owned if path.exists()]
+@contextmanager
+def locked(output: Path) -> Iterator[None]:
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(output.with_name(f".{output.stem}.shards.lock"), timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise OSError(f"Another run is writing the shards of {output}. Wait for it.") from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # Windows removes it when it is released
+            os.unlink(lock.lock_file)
+        lock.release()
 
 
 class Shards:
-    def __init__(self, output: Path, size: int, settings: dict[str, Any], overwrite: bool) -> None:
-        """A shard ends with the document that brings it to `size` ids."""
-        self._output, self._size = output, size
-        self.list = output.with_suffix(".shards.json")
-        self._settings = settings | {"size": size, "suffix": output.suffix}
+    """A shard ends with the document that brings it to its size. Hold the list's lock."""
+
+    def __init__(self, args: Namespace, checksum: int) -> None:
+        self._output: Path = args.output
+        self.list = self._output.with_suffix(".shards.json")
+        old = self._read_list()
+        self.version = VERSION if args.overwrite else old.get("version", VERSION)
+        if self.version == 1:
+            adapt_to_shard_list_1(args)
+        elif args.split_special_tokens is None:
+            args.split_special_tokens = True
+        # 100M and 1B are ids, and 2GB is bytes.
+        self._size = parse_size(re.sub(r"(?<=\d)B$", "G", args.shard_size))
+        if re.search("(?i)[a-z]b$", args.shard_size):
+            self._size = max(1, self._size // np.dtype(args.dtype).itemsize)
+        self._settings = {
+            **{name: getattr(args, name) for name in ("bos", "eos", "max_bytes", "dtype")},
+            "split_special_tokens": bool(args.split_special_tokens),
+            "tokenizer": checksum,
+            "size": self._size,
+            "suffix": self._output.suffix,
+        }
         self.done: list[dict[str, Any]] = []
         self._documents, self._checksums = 0, [0, 0]  # of the text so far
-        self._old = earlier_files(output)
-        if self._old and not overwrite:
-            self._resume()
+        self.files = self._listed_files(old)
+        self._stale = set(self.files)  # they go when the first new shard is whole
+        if old and not args.overwrite:
+            self._resume(old)
         self.resumed = len(self.done)
 
-    def _resume(self) -> None:
+    def _read_list(self) -> dict[str, Any]:
         try:
             state = json.loads(self.list.read_bytes())
-            same = (state["version"], state["settings"]) == (VERSION, self._settings)
-            for shard in state["shards"] if same else ():
-                paths = id_files.paths_of(self._path())
-                if [path.stat().st_size for path in paths if path.exists()] != shard["bytes"]:
-                    break
-                self.done.append(shard)
-        except (OSError, ValueError, LookupError, TypeError):
-            same = False
-        if not same:
-            raise self._mismatch("another tokenizer or other flags")
-        self._old = []
+            return state | {"names": [shard["name"] for shard in state["shards"]]}
+        except FileNotFoundError:
+            return {}
+        except (ValueError, LookupError, TypeError):
+            raise foreign(self.list) from None
+
+    def _listed_files(self, old: dict[str, Any]) -> list[Path]:
+        """Any other file with the name of a shard is an error."""
+        names = [*old.get("names", ()), *old.get("stale", ())]
+        listed = {path.name for name in names for path in id_files.paths_of(Path(name))}
+        endings = {path.suffix for path in id_files.paths_of(self._output)}
+        found = []
+        for path in self._output.parent.glob(f"{glob.escape(self._output.stem)}-{'[0-9]' * 5}*"):
+            # Format 1 did not list a shard until it was in place, so a kill could leave it out.
+            if path.name in listed or (old.get("version") == 1 and is_result(path)):
+                found.append(path)
+            elif path.suffix in endings and re.search(r"-\d{5,}$", path.stem):
+                raise foreign(path)
+        return found
+
+    def _resume(self, old: dict[str, Any]) -> None:
+        if self.version not in (1, VERSION) or old.get("settings") != self._settings:
+            raise self._mismatch("another tokenizer, other flags or a later release")
+        for shard in old["shards"]:
+            paths = id_files.paths_of(self._path())
+            if [path.stat().st_size for path in paths if path.exists()] != shard["bytes"]:
+                break
+            self.done.append(shard)
+            self._stale -= set(paths)
 
     def _mismatch(self, what: str) -> ValueError:
         return ValueError(
@@ -87,60 +124,81 @@ class Shards:
         return self._output.with_stem(f"{self._output.stem}-{len(self.done):05}")
 
     def _advance(self, batch: Batch) -> None:
-        data, offsets = arrow.buffers(batch.texts)
-        parts = memoryview(data)[offsets[0] : offsets[-1]], np.diff(offsets).data
-        self._checksums = [zlib.crc32(part, old) for part, old in zip(parts, self._checksums)]
+        self._checksums = arrow.checksums(batch.texts, self._checksums)
         self._documents += 0 if batch.unfinished else len(batch.texts)
 
     def to_do(self, batches: Iterator[Batch]) -> Iterator[Batch]:
         """Without the documents of the finished shards."""
-        wanted = sum(shard["documents"] for shard in self.done)
-        rest = None
+        wanted, rest = sum(shard["documents"] for shard in self.done), []
         while self._documents < wanted and (batch := next(batches, None)):
             count = wanted - self._documents
             self._advance(Batch(batch.texts[:count], batch.unfinished))
-            rest = Batch(batch.texts[count:])
+            rest = [Batch(batch.texts[count:])]
         if self.done and (self._documents, self._checksums) != (wanted, self.done[-1]["checksums"]):
             raise self._mismatch("other text")
-        yield from [rest] if rest else ()
-        yield from batches
+        return chain(rest, batches)
 
-    def write(self, encoded: Iterator[tuple[Batch, Piece]], dtype: str) -> int:
+    def write(self, encoded: Iterator[tuple[Batch, Piece]]) -> int:
         """Returns the number of ids in all shards."""
-        work = (each for each in encoded if len(each[0].texts))
-        held = next(work, None)
-
-        def pieces() -> Iterator[Piece]:
-            nonlocal held
-            room, full = self._size, False
-            while held and not full:
-                batch, (ids, ends) = held
-                count = int(np.searchsorted(ends, room)) + 1
-                full, held = count <= len(ends), None
-                if count < len(ends):
-                    cut = ends[count - 1]
-                    held = Batch(batch.texts[count:]), Piece(ids[cut:], ends[count:] - cut)
-                    batch, ids, ends = Batch(batch.texts[:count]), ids[:cut], ends[:count]
-                self._advance(batch)
-                yield Piece(ids, ends)
-                room -= len(ids)
-                held = held if full else next(work, None)
-
-        for path in self._old:
-            path.unlink()
-        self._save(complete=not held)
-        while held:
-            path, before = self._path(), self._documents
-            count = id_files.save(pieces(), path, dtype)
-            sizes = [each.stat().st_size for each in id_files.paths_of(path)]
-            facts = {"documents": self._documents - before, "ids": count, "bytes": sizes}
-            self.done.append({"name": path.name, **facts, "checksums": self._checksums})
-            self._save(complete=False)
-            if not (held := held or next(work, None)):
-                self._save(complete=True)
+        partial = re.compile(
+            rf"\.({re.escape(self._output.stem)}(-\d+\.\w+|\.shards\.json)\.|dhbpe-)\w{{8}}\.partial"
+        )
+        for path in self._output.parent.iterdir():
+            if partial.fullmatch(path.name):  # from a run that was killed
+                shutil.rmtree(path)
+        for _, parts in groupby(self._numbered(encoded), lambda part: part[0]):
+            self._write_shard(parts)
+        self._remove_stale()
+        self._save(complete=True)
         return sum(shard["ids"] for shard in self.done)
 
-    def _save(self, complete: bool) -> None:
-        state = {"version": VERSION, "settings": self._settings, "complete": complete}
+    def _numbered(self, encoded: Iterator[tuple[Batch, Piece]]) -> Iterator[_Part]:
+        """Cut where a shard ends, each part with the number of its shard."""
+        number, room = 0, self._size
+        for (texts, unfinished), (ids, ends) in encoded:
+            while (count := int(np.searchsorted(ends, room)) + 1) <= len(ends):
+                cut = ends[count - 1]
+                yield number, Batch(texts[:count]), Piece(ids[:cut], ends[:count])
+                texts, ids, ends = texts[count:], ids[cut:], ends[count:] - cut
+                number, room = number + 1, self._size
+            if len(texts):
+                yield number, Batch(texts, unfinished), Piece(ids, ends)
+                room -= len(ids)
+
+    def _write_shard(self, parts: Iterator[_Part]) -> None:
+        def pieces() -> Iterator[Piece]:
+            for _, batch, piece in parts:
+                self._advance(batch)
+                yield piece
+
+        path, before, rest = self._path(), self._documents, pieces()
+        paths = id_files.paths_of(path)
+        # Flat files leave empty documents out, and Megatron refuses a shard without ids.
+        first = next((each for each in rest if len(each.ids) or len(paths) == 1), None)
+        if first is None:
+            return
+        with new_files(*paths) as new:
+            count = id_files.write(chain([first], rest), new, self._settings["dtype"])
+            flush(new)
+            self._remove_stale(*paths)
+        sizes = [each.stat().st_size for each in paths]
+        facts = {"documents": self._documents - before, "ids": count, "bytes": sizes}
+        self.done.append({"name": path.name, **facts, "checksums": self._checksums})
+        self._save(complete=False)
+        if count > 2 * self._size:
+            warnings.warn(
+                "A shard is far over its size, because documents are never cut, and a text file is "
+                "one document. For a document on each line, pass --format lines.",
+                stacklevel=1,
+            )
+
+    def _remove_stale(self, *coming: Path) -> None:
+        """The list names them, and the files that are about to appear, in case of a kill."""
+        self._save(complete=False, stale=[path.name for path in (*self._stale, *coming)])
+        while self._stale:
+            self._stale.pop().unlink()
+
+    def _save(self, **state: Any) -> None:
+        state = {"version": self.version, "settings": self._settings, **state, "shards": self.done}
         with new_file(self.list) as path:
-            path.write_text(json.dumps(state | {"shards": self.done}, indent=1))
+            path.write_text(json.dumps(state, indent=1))

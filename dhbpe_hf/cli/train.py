@@ -1,57 +1,63 @@
 """`dhbpe train`."""
 
+import io
+import os
+import re
 import sys
 from argparse import Namespace
-from pathlib import Path
 
-from ..util.wording import warn_of_no_effect
-from . import dry_run
-from .bans import ban_files, bans_of
-from .folders import rescuing
+from ..corpus.streams import encoding_of, errors_naming
 from .inputs import Inputs
-from .outputs import check_folder, check_not_read
-from .reading import check_not_empty
+from .outputs import check_folder, check_not_read, rescuing
 
 _SAME_NAMES = (
-    "method overshoot ratio protect_spaces refine phrase_share ties add_bos_token add_eos_token "
-    "memory_budget require digits"
+    "vocab_size method overshoot ratio refine phrase_share ties add_bos_token "
+    "add_eos_token memory_budget require digits"
 )
 
 
 def run(args: Namespace) -> None:
-    if args.private and not args.push_to_hub:
-        warn_of_no_effect("--private", "nothing is pushed without --push-to-hub NAME")
-    replaced = check_folder(Path(args.output), args.overwrite) if args.output else []
-    inputs = Inputs(args, [args.output, args.checkpoint, *ban_files(args)])
-    check_not_read(replaced, [*inputs.names, *ban_files(args)])
+    args.ban_file = [*args.ban_file, *filter(os.path.isfile, args.ban)]
+    replaced = check_folder(args.output, args.overwrite)
+    check_not_read(replaced, args.ban_file)
+    inputs = Inputs(args, replaced)
     if args.dry_run:
-        return dry_run.show(inputs)
+        return inputs.preview()
     from ..hf import hub  # late, so that a dry run need not wait for these
     from ..hf.trainer import DHBPETrainer
 
-    output, settings = Path(args.output), inputs.settings
+    settings = inputs.settings
     trainer = DHBPETrainer(
-        args.vocab_size,
         special_tokens={"extra_special_tokens": settings.special_tokens, **(settings.roles or {})},
         chunking=settings.chunking,
         normalize=settings.normalize,
-        ban=bans_of(args),
+        protect_spaces=not args.no_protect_spaces,
+        ban=_bans(args),
         progress=not args.quiet,
         **{name: getattr(args, name) for name in _SAME_NAMES.split()},
     )
     counts = inputs.counts()
-    inputs.request.warn_of_idle_options()
-    check_not_empty(counts.totals, output / "tokenizer.json")
-    with rescuing(counts, args.output, bool(inputs.sources)):
+    with rescuing(counts if args.inputs != list(inputs.counted) else None, args.output):
         tokenizer = trainer.train(counts)
-        files = tokenizer.save_pretrained(output)
-    if args.quiet:
-        for note in (tokenizer.training or {})["notes"]:
-            print(note, file=sys.stderr)
+        files = tokenizer.save_pretrained(args.output)
     if args.push_to_hub:
-        hub.upload(hub.Push(args.push_to_hub, private=args.private or None), output, files)
-    if not args.quiet:
-        print(
-            f"Saved in {output}" + f" and pushed to {args.push_to_hub}" * bool(args.push_to_hub),
-            file=sys.stderr,
+        hub.upload(hub.Push(args.push_to_hub, private=args.private or None), args.output, files)
+    for line in (tokenizer.training or {})["notes"] if args.quiet else [f"Saved in {args.output}"]:
+        print(line, file=sys.stderr)
+
+
+def _bans(args: Namespace) -> list[str]:
+    bans = [ban for ban in args.ban if ban not in args.ban_file]
+    for ban in bans:
+        if re.fullmatch(r"[\w./-]+\w\.(txt|lst|list|ban)", ban):
+            raise FileNotFoundError(f"--ban {ban}: no such file. In a pattern, write a dot as \\.")
+    for name in args.ban_file:
+        with errors_naming(name), open(name, "rb") as file:
+            lines = io.TextIOWrapper(file, encoding_of(file, None)).read().split("\n")
+        # Blank lines are no bans, nor are those with only a comment.
+        bans += (
+            own := [line for line in lines if not re.fullmatch(r"\s*(\(\?#[^)]*\)\s*)?", line)]
         )
+        if not args.quiet or name in args.ban:
+            print(f"Bans from the file {name}: {len(own):,}", file=sys.stderr)
+    return bans

@@ -1,6 +1,8 @@
 """A corpus is a list of sources, each of which gives batches of documents."""
 
-from collections.abc import Callable, Iterator, Sequence
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import astuple, dataclass, field
 from typing import NamedTuple
@@ -12,10 +14,10 @@ from .. import _core
 from ..chunking import CHUNKINGS
 from ..normalizing import normalized_array
 from ..util import arrow
+from ..util.progress import progress_bar
 from ..util.wording import counted
-from .fields import surrogate_problem
-from .read_log import ReadLog
-from .request import Request
+from .entry import Entry
+from .options import ReadOptions
 
 BATCH_BYTES = 2 << 20
 BATCH_ROWS = 1 << 16
@@ -42,19 +44,37 @@ class Totals:
         return [f"Skipped {kind}." for kind, count in kinds.items() if count]
 
 
+class Source(NamedTuple):
+    read: Callable[["Reading"], Iterator[Batch]]
+    entry: Entry | None = None  # if it is a file
+    stamp: str | None = None  # changes with the content; None where that cannot be told
+    # Raises an error for a file that is ambiguous, and says whether it has text to give.
+    check: Callable[[], bool] = lambda: True
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """Text to train on or evaluate, as `read_corpus` returns it. It is read when it is used."""
+
+    sources: Sequence[Source]
+    options: ReadOptions = field(default_factory=ReadOptions)
+    max_bytes: int | None = None
+
+
 @dataclass
 class Reading:
     """The state of one pass over a corpus."""
 
     special_tokens: Sequence[str] = ()  # a long text is never cut inside one
-    max_bytes: int | None = None
-    chunkings: Sequence[str] = CHUNKINGS  # nor where one of these could tell
+    chunkings: Sequence[str] = CHUNKINGS  # nor where one of these could tell. With none, nowhere
     normalize: str | None = None
+    progress: str | None = None  # the label of a progress bar
     totals: Totals = field(default_factory=Totals)
-    capped: bool = False
+    # A run of format 1 took `max_bytes` from the first inputs alone, and must resume in that way.
+    shares: bool = True
+    room: float = math.inf  # how many bytes the source that is about to be read may give
     offset: int | None = None  # if the last batch is a piece of a document: the bytes before it
     file: str = ""  # that the last batch came from, if any
-    _next_offset: int = 0
 
     @contextmanager
     def naming_the_file(self) -> Iterator[None]:
@@ -64,81 +84,79 @@ class Reading:
         except ValueError as error:
             raise ValueError(f"{self.file}: {error}") if self.file else error from None
 
-    def all_batches(self, corpus: "Corpus") -> Iterator[Batch]:
-        """The batches of each source in turn."""
-        for source in corpus.sources:
-            yield from self.batches(source)
-        corpus.read_log.capped |= self.capped
+    def all_batches(self, corpus: Corpus) -> Iterator[Batch]:
+        """It checks every source first, and adds to the totals. None becomes ""."""
+        with progress_bar(self.progress or "", bool(self.progress), unit="B") as bar:
+            sources = [source for source in corpus.sources if source.check()]
+            offset, self.room = 0, (corpus.max_bytes or math.inf) - self.totals.bytes
+            for batch in in_shares(sources, self):
+                sizes = arrow.sizes(batch.texts)
+                if sizes.max(initial=0) > _core.MAX_TEXT:
+                    raise too_large("A document")
+                size = int(sizes.sum())
+                self.offset = offset if offset or batch.unfinished else None
+                offset = offset + size if batch.unfinished else 0
+                self.totals.bytes += size
+                if not batch.unfinished:
+                    empty = 0 if self.offset else int(np.count_nonzero(sizes == 0))
+                    self.totals.documents += len(sizes) - empty
+                    self.totals.empty += empty
+                yield batch
+                bar.update(size)
 
-    def batches(self, source: "Source") -> Iterator[Batch]:
-        """The source's batches up to the cap. None becomes ""."""
-        self.file = ""
-        for batch in () if self.capped else source.read(self):
-            texts = batch.texts.fill_null("") if batch.texts.null_count else batch.texts
+    def prepared(self, source: Source) -> Iterator[Batch]:
+        """Up to the room, with the last text ending at a whole character."""
+        room, begun = self.room, False
+        for texts, unfinished in source.read(self):
+            texts = texts.fill_null("") if texts.null_count else texts
             texts = normalized_array(texts, self.special_tokens) if self.normalize else texts
-            yield self._add_to_totals(self._cap(Batch(texts, batch.unfinished)))
-            if self.capped:
+            ends = np.cumsum(arrow.sizes(texts))
+            if (whole := int(np.searchsorted(ends, room, "right"))) < len(texts):
+                start = texts[whole].as_py().encode()[: math.floor(room - ends[whole])]
+                start = start.decode(errors="ignore").encode()
+                rest = arrow.from_utf8([start] if start or begun else [])
+                yield Batch(pa.concat_arrays([texts[:whole], rest]))
                 return
-
-    def _cap(self, batch: Batch) -> Batch:
-        if self.max_bytes is None:
-            return batch
-        ends = np.cumsum(arrow.sizes(batch.texts)) + self.totals.bytes
-        whole = int(np.searchsorted(ends, self.max_bytes, "right"))
-        if whole == len(ends):
-            return batch
-        self.capped = True
-        room = self.max_bytes - (int(ends[whole - 1]) if whole else self.totals.bytes)
-        start = batch.texts[whole].as_buffer()[:room].to_pybytes().decode(errors="ignore")
-        rest = arrow.from_utf8([start.encode()] if start or batch.unfinished else [])
-        return Batch(pa.concat_arrays([batch.texts[:whole], rest]))
-
-    def _add_to_totals(self, batch: Batch) -> Batch:
-        sizes = arrow.sizes(batch.texts)
-        if sizes.max(initial=0) > _core.MAX_TEXT:
-            raise too_large("A document")
-        self.totals.bytes += int(sizes.sum())
-        self.offset = self._next_offset if self._next_offset or batch.unfinished else None
-        self._next_offset = self._next_offset + int(sizes.sum()) if batch.unfinished else 0
-        if not batch.unfinished:
-            self.totals.documents += int(np.count_nonzero(sizes))
-            self.totals.empty += int(np.count_nonzero(sizes == 0))
-        return batch
+            yield Batch(texts, unfinished)
+            room, begun = room - ends.max(initial=0), unfinished
 
 
-@dataclass(frozen=True)
-class Source:
-    read: Callable[[Reading], Iterator[Batch]]
-    stamp: str | None = None  # changes with the content; None where that cannot be told
+def in_shares(sources: Sequence[Source], reading: Reading) -> Iterator[Batch]:
+    """Each source gives a part of the room by the size of its file, so that the mix is kept."""
+    room, done = reading.room, 0
+    sizes = [source.entry and source.entry.size for source in sources]
+    ends = np.full(len(sources), room)
+    is_shared = room < math.inf and reading.shares and len(sources) > 1
+    if is_shared and (None in sizes or _overflow(sources, room)):
+        usual = np.mean([size for size in sizes if size] or [1])  # for a pipe or a stream
+        ends = np.cumsum([usual if size is None else size for size in sizes])
+        ends = (ends / ends[-1] * room).round()
+    for source, end in zip(sources, ends):
+        if end > done:
+            # Of many small files, a few are taken whole, and not the first bytes of each.
+            reading.room = min(max(end - done, min(1 << 16, room / 1000)), room - done)
+            for batch in reading.prepared(source):
+                done += arrow.sizes(batch.texts).sum()
+                yield batch
 
 
-@dataclass(frozen=True)
-class Corpus:
-    """Text to train on or evaluate, as `read_corpus` returns it. It is read when it is used."""
-
-    sources: Sequence[Source]
-    max_bytes: int | None = None
-    request: Request = field(default_factory=Request)
-
-    @property
-    def read_log(self) -> ReadLog:
-        return self.request.log
+def _overflow(sources: Iterable[Source], room: float) -> bool:
+    """Only reading can tell, since a file's size says little about that of its text."""
+    sizes = (arrow.sizes(texts).sum() for source in sources for texts, _ in source.read(Reading()))
+    return any(total > room for total in itertools.accumulate(sizes))
 
 
 def too_large(what: str) -> ValueError:
     return ValueError(f"{what} is larger than the limit of {_core.MAX_TEXT / 1e9:g} GB. Split it.")
 
 
-def batched(texts: Iterator[str | None]) -> Iterator[Batch]:
-    """Gather strings into batches."""
-    pending: list[bytes] = []
+def batched(documents: Iterable[bytes | None]) -> Iterator[Batch]:
+    pending: list[bytes | None] = []
     size = 0
-    for index, text in enumerate(texts):
-        try:
-            pending.append(utf8 := text.encode() if text else b"")
-        except UnicodeEncodeError as error:
-            raise ValueError(f"The text at index {index} has {surrogate_problem(error)}.") from None
-        if (size := size + len(utf8)) >= BATCH_BYTES or len(pending) >= BATCH_ROWS:
+    for document in documents:
+        pending.append(document)
+        size += len(document or b"")
+        if size >= BATCH_BYTES or len(pending) >= BATCH_ROWS:
             batch, pending, size = Batch(arrow.from_utf8(pending)), [], 0
             yield batch
     if pending:

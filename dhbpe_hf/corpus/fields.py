@@ -1,31 +1,41 @@
 """Where the text is in a record: the one rule for all files, Python objects and Spark."""
 
-import itertools
-import sys
-from collections.abc import Collection, Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from typing import Any
+from itertools import zip_longest
+from typing import Any, TypeAlias
 
-from .request import DEFAULT_COLUMN, Request
+from .corpus import Totals
+from .options import DEFAULT_COLUMN, Ambiguous, ReadOptions
 
-CHATS = ("messages", "conversations", "conversation")
-# Where the turns of a chat, and their parts, keep their text.
-_TURN_KEYS = ("role", "from", "type")
-_TEXT_KEYS = ("content", "value", "text", "parts", "refusal")
-_USUAL_TURNS = {("role", "content"): "content", ("from", "value"): "value"}
-_REASONING_KEYS = ("reasoning_content", "thinking", "reasoning")  # read before the text
-_PATIENCE = 50_000  # records without a field, after which its name must be wrong. Under a batch.
+Document: TypeAlias = bytes | None  # in UTF-8. None is an empty row.
+
+_USUAL_FIELDS = DEFAULT_COLUMN, "messages", "conversations", "conversation"
+# A turn of a chat, or a part of one, has one of the first keys, and keeps its text in the others.
+_TURN_KEYS = "role", "from", "type"
+_REASONING_KEYS = "reasoning_content", "thinking", "reasoning"
+_TEXT_KEYS = "content", "value", "text", "parts", "refusal"
+# Strings in these fields are not the text under another name.
+_LABEL = re.compile(r"(?i)(.*_)?(id|uuid|url|source|lang|language|label|date|timestamp)")
+_PATIENCE = 50_000  # records without a field, after which its name must be wrong
 
 
-class NotText(TypeError):
+class BadRecord(TypeError, ValueError):
     """A value that no text can be taken from."""
 
 
-class BadText(ValueError):
-    """Bytes or code points that are not Unicode text."""
+def _plain(value: Any) -> Any:
+    """What numpy and pandas hold, as Python values."""
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
-def key_of(path: str, keys: Any) -> str | None:
+def _is_missing(value: Any) -> bool:
+    is_nan = isinstance(value, float) and value != value
+    return is_nan or type(value).__name__ in ("NoneType", "NAType", "NaTType")
+
+
+def _key_of(path: str, keys: Any) -> str | None:
     """The longest key that the dotted path starts with, since a key may hold a dot itself."""
     while path not in keys:
         path, dot, _ = str(path).rpartition(".")
@@ -34,204 +44,143 @@ def key_of(path: str, keys: Any) -> str | None:
     return path
 
 
-def is_missing(value: Any) -> bool:
-    pandas = sys.modules.get("pandas")
-    nan = isinstance(value, float) and value != value
-    return (
-        value is None or nan or (pandas is not None and (value is pandas.NA or value is pandas.NaT))
-    )
-
-
-def plain(value: Any) -> Any:
-    """What numpy, pandas, polars and Arrow hold, as Python values."""
-    for method in () if isinstance(value, str | list | dict) else ("tolist", "to_list", "as_py"):
-        if hasattr(value, method):
-            return getattr(value, method)()
-    return value
-
-
-def is_record(value: Any) -> bool:
-    return hasattr(value, "keys")
-
-
 class Picker:
-    """Takes the documents from the records of one file or object. None is an empty row."""
+    """Takes the documents from the records of one file or object."""
 
-    def __init__(self, request: Request, name: str) -> None:
-        self.request, self.name = request, name
-        self.columns = request.column or (DEFAULT_COLUMN,)
-        self._unmet = dict.fromkeys(self.columns)
-        self._others: dict[str, None] = {}  # the fields that were there instead
-        self._holds_text = False  # whether any of those does
-        self._misses = 0
+    def __init__(self, options: ReadOptions, name: str, totals: Totals) -> None:
+        self.options, self.name, self._totals = options, name, totals
+        self.columns = options.columns or (DEFAULT_COLUMN,)
+        self.paths = options.columns or _USUAL_FIELDS  # all that may hold the text
+        self.unmet = list(self.columns)  # those that no record has had yet
+        self.misses = 0  # how many records have left one unmet
+        self._others: dict[str, bool] = {}  # the fields that those had, and if each may be text
 
-    def wanted(self, available: Collection[str]) -> list[str]:
-        """Those of these top-level fields that may hold the text."""
-        keys = (key_of(path, available) for path in self.request.column or (DEFAULT_COLUMN, *CHATS))
+    def keys(self, names: list[str]) -> list[str]:
+        """The columns of a table that may hold the text."""
+        keys = [_key_of(path, names) for path in self.paths]
+        if names and (None in keys if self.options.columns else not any(keys)):
+            raise self.lacking(self.columns[keys.index(None)], names)
+        if any(names.count(key) > 1 for key in keys if key):
+            raise Ambiguous(f"{self.name}: several columns have the same name. Rename one.")
         return [key for key in dict.fromkeys(keys) if key is not None]
 
-    def keys(self, available: Collection[str]) -> list[str]:
-        """As `wanted`, for a table, where a field that is absent cannot turn up later."""
-        keys = self.wanted(available)
-        for column in self.columns if available else ():  # an empty shard may have no columns
-            if not keys or (self.request.column and key_of(column, available) is None):
-                raise ValueError(self.lacking(column, available))
-        return keys
-
-    def lacking(self, column: str, available: Iterable[object]) -> str:
-        """The error, which the log keeps until some record has the field."""
-        names = ", ".join(map(repr, list(available)[:50])) or "none"
-        error = (
-            f"{self.name}: there is no column {column!r}. The columns are: {names}. Name one with "
-            "--column (column=)."
+    def lacking(self, column: str, names: Iterable[object]) -> Ambiguous:
+        return Ambiguous(
+            f"{self.name}: there is no column {column!r}. The columns are: "
+            f"{repr(list(names))[1:-1]:.1000}. Name one with --column (column=), or pass --format "
+            "text to read a file as plain text."
         )
-        if self.request.log.lacking.get(column, True):
-            self.request.log.lacking[column] = error
-        return error
 
-    def meet(self, column: str, name: str = "") -> None:
-        """Note that the field exists, perhaps under another `name`."""
-        self._unmet.pop(column, None)
-        self.request.log.lacking[column] = None
-        self.request.log.choose("field", str(name or column))
-        self.request.log.applied.add("column")
+    def meet(self, column: str, name: str) -> None:
+        """Note that the field exists, under this `name`."""
+        if column in self.unmet:
+            self.unmet.remove(column)
+            self.options.log.choose("field", name)
+
+    def reject(self, place: str, cause: object) -> None:
+        """Count a bad record, or stop at it."""
+        if not self.options.skip_bad_records:
+            raise BadRecord(
+                f"{self.name}, {place}: {cause}. To go on without such records, pass "
+                "--skip-bad-records (skip_bad_records=True)."
+            ) from None
+        self._totals.skipped += 1
 
     def finds(self, record: Any) -> bool:
-        """Whether the record has text, or an empty row, in any of the fields. It notes nothing."""
-        trial = Picker(Request(self.request.column), "")
-        with suppress(NotText, BadText):
-            trial.documents(record)
-            return bool(trial.request.log.chosen)
+        """Whether it is a record with the fields, with text or empty. This notes nothing."""
+        trial = Picker(ReadOptions(self.options.columns), "", Totals())
+        with suppress(BadRecord):
+            trial.of_item(record)
+            return not trial.unmet
         return False
 
-    def documents(self, record: Any) -> list[str | None]:
-        if self.request.column:
-            texts = [text for column in self.columns for text in self._at(record, column, column)]
+    def documents(self, records: Iterable[tuple[int, Any]], unit: str) -> Iterator[Document]:
+        """Each record comes with its number, which counts a `unit` such as the line."""
+        for number, record in records:
+            try:
+                yield from self.of_item(record)
+            except (BadRecord, RecursionError) as error:
+                self.reject(f"{unit} {number}", error)
+            if self.misses == _PATIENCE and not self.options.skip_bad_records:
+                self.finish()
+
+    def of_item(self, item: Any) -> list[Document]:
+        """The documents of a record, a text, or a list of those."""
+        if not hasattr(item, "keys"):
+            if isinstance(item := _plain(item), list | tuple):
+                return [text for each in item for text in self.of_item(each)]
+            return _texts(item, "a record")
+        if self.options.columns:
+            texts = [text for column in self.columns for text in self._at(item, column, column)]
         else:
-            texts = self._by_default(record)
-        if self._unmet:
-            self._note_miss(record)
+            texts = self._by_default(item)
+        if self.unmet:
+            self.misses += 1
+            for key, value in dict(item).items():
+                is_text = isinstance(value, str | list | dict) and not _LABEL.fullmatch(str(key))
+                self._others[key] = is_text or self._others.get(key, False)
         return texts
 
-    def _by_default(self, record: Any) -> list[str | None]:
-        keys = record.keys()
-        if DEFAULT_COLUMN not in keys or is_missing(record[DEFAULT_COLUMN]):
-            for chat in CHATS:
-                turns = plain(record[chat]) if chat in keys else None
-                if isinstance(turns, list | tuple) or _has_a_list_for_each_key(turns):
-                    self.meet(DEFAULT_COLUMN, chat)
-                    return list(_texts(turns, chat))
-            for mark, key in _USUAL_TURNS:
-                if mark in keys and key in keys:  # a turn on its own
-                    self.meet(DEFAULT_COLUMN, key)
-                    return list(_texts(record, key))
-        return list(self._at(record, DEFAULT_COLUMN, DEFAULT_COLUMN))
+    def _by_default(self, record: Any) -> list[Document]:
+        for field in _USUAL_FIELDS:
+            if field in record:
+                self.meet(DEFAULT_COLUMN, field)
+                if not _is_missing(record[field]):
+                    return _texts(record[field], field)
+        return [None]
 
-    def _at(self, value: Any, path: str, column: str) -> Iterator[str | None]:
-        if not is_record(value) and isinstance(value := plain(value), list | tuple):
-            for item in value:
-                yield from self._at(item, path, column)
-        elif not is_record(value) or (key := key_of(path, value.keys())) is None:
-            yield None  # JSON writers such as Spark's leave a null field out
-        elif key == path:
-            self.meet(column)
-            yield from _texts(value[key], column)
-        else:
-            yield from self._at(value[key], path[len(key) + 1 :], column)
-
-    def _note_miss(self, record: Any) -> None:
-        self._misses += 1
-        if self._misses <= 100:
-            for path, value in _paths(record):
-                self._others[path] = None
-                self._holds_text |= isinstance(value, str | list)
-            for column in self._unmet:
-                self.lacking(column, self._others)
-        if self._misses == _PATIENCE and not self.request.skip_bad_records:
-            for error in filter(None, map(self.request.log.lacking.get, self._unmet)):
-                raise ValueError(
-                    f"{error} If it only comes after the first {_PATIENCE:,} records, pass "
-                    "--skip-bad-records."
-                )
+    def _at(self, value: Any, path: str, column: str) -> list[Document]:
+        if not hasattr(value, "keys"):
+            if isinstance(value := _plain(value), list | tuple):
+                return [text for item in value for text in self._at(item, path, column)]
+        elif (key := _key_of(path, value)) == path:
+            self.meet(column, column)
+            return _texts(value[key], column)
+        elif key:
+            return self._at(value[key], path.removeprefix(f"{key}."), column)
+        return [None]  # JSON writers such as Spark's leave a null field out
 
     def finish(self) -> None:
-        """Refuse a field that no record had. In records with no other text it may just be null
-        throughout, so then the other inputs decide."""
-        for column in self._unmet if self._holds_text else ():
-            raise ValueError(self.lacking(column, self._others))
+        """Refuse a field that no record had. In records with no other text, it may just be null
+        throughout."""
+        if self.unmet and any(self._others.values()):
+            raise self.lacking(self.unmet[0], self._others)
 
 
-def _has_a_list_for_each_key(value: Any) -> bool:
-    """As {"from": [...], "value": [...]}, which is how `datasets.Sequence` stores turns."""
-    marks = (plain(value[key]) for key in _TURN_KEYS if key in value) if is_record(value) else ()
-    return any(isinstance(mark, list | tuple) for mark in marks)
-
-
-def _paths(record: Any, depth: int = 2) -> Iterator[tuple[str, Any]]:
-    for key in list(record.keys())[:50]:
-        if depth > 1 and isinstance(value := record[key], dict) and 0 < len(value) < 10:
-            yield from ((f"{key}.{path}", inner) for path, inner in _paths(value, depth - 1))
-        else:
-            yield key, record[key]
-
-
-def _texts(value: Any, column: str, in_turn: bool = False) -> Iterator[str | None]:
+def _texts(value: Any, column: str) -> list[Document]:
     """The documents in a field's value."""
-    if type(value) is dict and (key := _USUAL_TURNS.get(tuple(value))) and type(value[key]) is str:
-        value = value[key]  # a short cut
-    if isinstance(value := plain(value), str):
-        yield checked(value)
-    elif isinstance(value, list | tuple):
-        for item in value:
-            yield from _texts(item, column, in_turn)
-    elif isinstance(value, bytes):
-        try:
-            yield value.decode()
-        except UnicodeDecodeError as error:
-            raise bad_utf8(error) from None
-    elif is_missing(value):
-        yield None
-    elif not is_record(value):
-        raise NotText(
-            f"{column!r} holds {value!s:.40}, not strings. Text must be a string or a list"
-        )
-    elif _has_a_list_for_each_key(value):
-        lists = {key: each for key in value if isinstance(each := plain(value[key]), list | tuple)}
-        for turn in itertools.zip_longest(*lists.values()):
-            yield from _texts(dict(zip(lists, turn)), column, in_turn)
-    elif in_turn or any(key in value for key in _TURN_KEYS):
-        # Some servers write the same reasoning under two keys, and `thinking` may be a switch.
-        thoughts = (plain(value[key]) for key in _REASONING_KEYS if key in value)
-        thought = next((each for each in thoughts if isinstance(each, str | list) and each), ())
-        held = (value[key] for key in _TEXT_KEYS if not is_missing(value.get(key)))
-        both = thought, next(held, ())
-        texts = [text for each in both for text in _texts(each, column, True) if text is not None]
-        # An image adds nothing to its turn, but a turn with no text keeps its row.
-        yield from texts if texts or not ("role" in value or "from" in value) else (None,)
-    else:
-        paths = ", ".join(f"{column}.{key}" for key in list(value.keys())[:10]) or "none"
-        advice = "Name one with --column (column=)"
-        raise NotText(f"{column!r} holds fields, not strings. {advice}: {paths}")
+    if isinstance(value, str | bytes):
+        return [_utf8(value)]
+    if isinstance(value := _plain(value), list | tuple):
+        return [text for item in value for text in _texts(item, column)]
+    if _is_missing(value):
+        return [None]
+    if not isinstance(value, dict):
+        raise BadRecord(f"{column} holds {value!s:.40}. Text must be a string or a list")
+    for mark in _TURN_KEYS:
+        if mark in value:
+            return _of_turn({key: _plain(value[key]) for key in value}, mark, column)
+    paths = ", ".join(f"{column}.{key}" for key in value)
+    raise BadRecord(f"{column} holds fields. Name one with --column (column=): {paths:.300}")
 
 
-def checked(text: str) -> str:
+def _of_turn(turn: dict[str, Any], mark: str, column: str) -> list[Document]:
+    if isinstance(turn[mark], list):  # a list for each key, as `datasets.Sequence` stores turns
+        lists = {key: each for key, each in turn.items() if isinstance(each, list)}
+        return _texts([dict(zip(lists, each)) for each in zip_longest(*lists.values())], column)
+    # Some servers write the same reasoning under two keys, and `thinking` may be a switch.
+    thoughts = [turn[key] for key in _REASONING_KEYS if turn.get(key) and turn[key] is not True]
+    held = [turn[key] for key in _TEXT_KEYS if turn.get(key) is not None]
+    texts = _texts(thoughts[:1] + held[:1], column)
+    # An image adds nothing to its turn, but a turn with no text keeps its row.
+    return texts if texts or mark == "type" else [None]
+
+
+def _utf8(text: str | bytes) -> bytes:
     try:
-        if not text.isascii():
-            text.encode()
-    except UnicodeEncodeError as error:
-        raise BadText(f"the text has {surrogate_problem(error)}") from None
-    return text
-
-
-def bad_utf8(error: UnicodeDecodeError) -> BadText:
-    return BadText(
-        f"not valid text: the bytes at offset {error.start} of the value are not UTF-8. Decode "
-        "the column with its own encoding first"
-    )
-
-
-def surrogate_problem(error: UnicodeEncodeError) -> str:
-    return (
-        f"a lone surrogate (\\u{ord(error.object[error.start]):x}) at position {error.start}, "
-        "which UTF-8 cannot hold. Remove it, or decode the text again with the right encoding"
-    )
+        return (text.decode() if isinstance(text, bytes) else text).encode()
+    except (UnicodeEncodeError, UnicodeDecodeError) as error:
+        raise BadRecord(
+            f"position {error.start} of the text has a lone surrogate, or bytes that are not "
+            "UTF-8. If a file has another encoding, name it with --encoding (such as cp1252)"
+        ) from None

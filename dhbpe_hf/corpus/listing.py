@@ -2,105 +2,96 @@
 
 import glob
 import os
-import stat
 import sys
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import nullcontext
-from fnmatch import fnmatchcase
-from functools import partial
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import PurePath
 
 from ..util.atomic import PathLike
-from .entries import Entry, card_header, open_bytes
-from .kinds import is_data_name
-from .read_log import BINARY, BOOKKEEPING
-from .request import Request
-from .selection import TOOL_FOLDER, is_paperwork, select, warn_of_held_out
+from .entry import PACKING, Entry, disk_entry
+from .log import METADATA
+from .options import Ambiguous, ReadOptions
+from .selection import HIDDEN, SPLIT_WORD, select
+from .streams import decompressed, errors_naming
 
-STANDARD_INPUT = "-"
+STANDARD_INPUT = "standard input"
 
 
-def list_files(paths: Iterable[PathLike], request: Request) -> list[Entry]:
-    entries = []
-    for path in (os.fspath(each) for each in paths):
-        if path == STANDARD_INPUT:
-            found = [Entry(path, None, _standard_input, named=True)]
+def list_files(
+    paths: Iterable[PathLike], options: ReadOptions, skip: Collection[str] = ()
+) -> list[Entry]:
+    """Each file once. `skip` has the real paths of files that count only if they are named."""
+    entries: dict[str, Entry] = {}
+    for path in map(str, paths):
+        if path == "-":
+            found = [Entry(STANDARD_INPUT, None, lambda: sys.stdin.buffer, named=True)]
+        elif os.path.isdir(path):
+            found = select(path, files_in(path, options, skip), options)
         elif os.path.exists(path):
-            found = _named(path, request)
+            found = [disk_entry(path, named=True)]
         else:
-            found = _matching(os.path.expanduser(path), request)
+            found = _matching(os.path.expanduser(path), options, skip)
         if not found:
             problem = f"{path}: no such file, or no files in it. Check the path."
-            raise FileNotFoundError(" ".join([problem, *request.log.lines()]))
-        entries += found
-    # What the shell makes of `dataset/*` looks as if each file had been named.
-    named = {os.path.basename(entry.name): entry for entry in entries if entry.named}
-    warn_of_held_out(named)
-    if any(is_data_name(entry.name) for entry in entries) and len(entries) > 1:
-        for name in filter(is_paperwork, named):
-            advice = "To leave out such files, name their folder."
-            warnings.warn(
-                f"{named[name].name} is read because it was named. {advice}", stacklevel=1
-            )
-    return entries
+            raise FileNotFoundError(" ".join([problem, *options.log.lines()]))
+        for entry in found:
+            entries.setdefault(os.path.realpath(entry.name), entry)
+    refuse_copies(list(entries.values()))
+    return list(entries.values())
 
 
-def _standard_input() -> Any:
-    return nullcontext(sys.stdin.buffer)
+def _matching(pattern: str, options: ReadOptions, skip: Collection[str]) -> list[Entry]:
+    """The matches count as a folder."""
+    folder = os.path.dirname(pattern)
+    while glob.has_magic(folder):
+        folder = os.path.dirname(folder)
+    if SPLIT_WORD.search(pattern.removeprefix(folder) + "."):
+        options = replace(options, held_out=True)
+    files = files_in(folder, options, skip, sorted(glob.glob(pattern, recursive=True)))
+    return select(folder or os.curdir, files, options) if files else []
 
 
-def _entry(path: str, named: bool = False) -> Entry:
-    status = os.stat(path)
-    size = status.st_size if stat.S_ISREG(status.st_mode) else None
-    return Entry(path, size, partial(open_bytes, path), named)
+def files_in(
+    folder: str, options: ReadOptions, skip: Collection[str] = (), matches: list[str] | None = None
+) -> dict[str, Entry]:
+    """By their paths within the folder. A glob's `matches` stand in for its contents."""
 
+    def walk(paths: list[str], above: list[str]) -> Iterator[Entry]:
+        for path in paths:
+            if not os.path.isdir(path):
+                entry = disk_entry(path)
+                if entry.size is None or (skip and os.path.realpath(path) in skip):
+                    options.log.left_out[path] = METADATA
+                else:
+                    yield entry
+            elif HIDDEN.match(os.path.basename(path)):  # it may be huge, as .git is
+                options.log.left_out[path] = METADATA
+            elif (real := os.path.realpath(path)) not in above:  # a link may lead back up
+                yield from walk(_contents(path), [*above, real])
 
-def _named(path: str, request: Request) -> list[Entry]:
-    if not os.path.isdir(path):
-        return [_entry(path, named=True)]
-    return select(path, files_in(path, request), request, None)
-
-
-def _matching(pattern: str, request: Request) -> list[Entry]:
-    matches = sorted(glob.glob(pattern, recursive=True))
-    if matches and os.path.basename(pattern) in ("*", "**"):  # all that a folder holds
-        folder = os.path.dirname(pattern)
-        while glob.has_magic(folder):
-            folder = os.path.dirname(folder)
-        folder = folder or os.curdir
-        return select(folder, files_in(folder, request, matches), request, None)
-    found = (entry for match in matches for entry in _named(match, request))
-    return list({entry.name: entry for entry in found}.values())
+    prefix = os.path.join(folder, "")
+    entries = walk(_contents(folder) if matches is None else matches, [os.path.realpath(folder)])
+    return {entry.name.removeprefix(prefix).replace(os.sep, "/"): entry for entry in entries}
 
 
 def _contents(folder: str) -> list[str]:
     return [os.path.join(folder, name) for name in sorted(os.listdir(folder))]
 
 
-def files_in(folder: str, request: Request, paths: list[str] | None = None) -> dict[str, Entry]:
-    """By their paths within the folder. `paths` stand in for its contents."""
-    card = os.path.join(folder, "README.md")
-    header = card_header(_entry(card)) if os.path.isfile(card) else ""
+def refuse_copies(entries: Sequence[Entry]) -> None:
+    """A file beside its compressed copy, or an archive beside the folder that it unpacks to."""
+    folders = {str(folder) for entry in entries for folder in PurePath(entry.name).parents}
+    seen: dict[str, Entry] = {}
+    for entry in entries:
+        bare = os.path.normpath(PACKING.sub("", entry.name))
+        other = seen.setdefault(bare, entry)
+        if bare in folders or (other is not entry and _head(other) == _head(entry)):
+            raise Ambiguous(
+                f"{bare} is there twice, once as {entry.name}, so its text would count twice. "
+                "Name only one of them, or move one away."
+            )
 
-    def walk(paths: list[str], above: tuple[str, ...]) -> Iterator[Entry]:
-        for path in paths:
-            name = os.path.basename(path.rstrip(os.sep))
-            # A hidden folder may be huge, so it is entered only if a dataset's card names it.
-            hidden = name.startswith(".") and name not in header and not os.path.isfile(path)
-            if any(fnmatchcase(os.path.abspath(path), each) for each in request.outputs):
-                if os.path.abspath(path) != os.path.abspath(folder):
-                    request.log.leave_out(path, BOOKKEEPING)
-            elif hidden or TOOL_FOLDER.fullmatch(name):
-                request.log.leave_out(path, BOOKKEEPING)
-            elif not os.path.isdir(path):
-                if (entry := _entry(path)).size is None:  # a socket or a device
-                    request.log.leave_out(path, BINARY)
-                else:
-                    yield entry
-            elif (real := os.path.realpath(path)) not in above:  # a link may lead back up
-                yield from walk(_contents(path), (*above, real))
 
-    prefix = os.path.join(folder, "")
-    entries = walk(paths or _contents(folder), (os.path.realpath(folder),))
-    return {entry.name.removeprefix(prefix).replace(os.sep, "/"): entry for entry in entries}
+def _head(entry: Entry) -> bytes:
+    with errors_naming(entry.name), entry.open() as file:
+        return decompressed(file).peek()

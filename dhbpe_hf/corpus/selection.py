@@ -1,218 +1,153 @@
-"""Which files of a folder or an archive count. Binaries are told later, by their content."""
+"""Which files of a folder or an archive are read. Binaries are told later, by their content."""
 
-import json
 import posixpath
 import re
-import warnings
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Collection
 
-from .entries import LEFT_OUT, TEXT, Entry, Files, card_header
-from .kinds import format_by_name, holds_records, is_code_name, is_data_name
-from .read_log import BOOKKEEPING
-from .request import Request
+from .cards import card_of, splits_by_card
+from .entry import Entry, Files, format_by_name, is_code_name, is_data_name
+from .log import METADATA
+from .options import Ambiguous, ReadOptions
 
-TOOL_FOLDER = re.compile(r"__pycache__|__MACOSX|_temporary|_delta_log|_spark_metadata")
-_TOOL_FILE = re.compile(
-    r"_SUCCESS|_DONE|_(committed|started)_.*|_(common_)?metadata|desktop\.ini"
+HIDDEN = re.compile(r"(^|/)(\.|(__pycache__|__MACOSX|_temporary|_delta_log|_spark_metadata)(/|$))")
+_METADATA = re.compile(
+    r"_SUCCESS|_DONE|_(committed|started)_.*|_(common_)?metadata|desktop\.ini|.*\.shards\.json"
     r"|dataset_(infos?|dict)\.json|(tokenizer(_config)?|special_tokens_map|dhbpe_training)\.json"
     r"|.*\.(crc|md5|sha1|sha256|sha512)|(?i:(md5|sha\d+)sums(\.txt)?)|.*_\$folder\$"
 )
-# Bookkeeping only beside the file that marks a tool's folder.
+# These are metadata only beside the file that marks a tokenizer, a checkpoint or a saved dataset.
 _COMPANIONS = {
     "tokenizer.json": r"added_tokens\.json|chat_template\.jinja|vocab\.json|merges\.txt|README\.md",
-    "run-0.arrow": r"checkpoint\.json|run-\d+\.arrow",
-    "checkpoint.json": r"(run|sample)-\d+\.arrow",
+    "checkpoint.json": r"checkpoint\.json|(run|sample)-\d+\.arrow",
+    "dataset_info.json": r"state\.json|cache-.*\.arrow|tmp\w+",
 }
-_HIDDEN = re.compile(r"(^|/)\.")
-# Bookkeeping beside data, but part of a source tree.
-_PAPERS = re.compile(r"(?i)(^|/)(readme|licen[cs]e|copying|citation)(\.(md|txt|rst|cff))?$")
+# These are metadata beside records, and text in a source tree.
+_PAPERS = re.compile(r"(^|/)(?i:(readme|licen[cs]e|copying|citation)(\.(md|txt|rst|cff))?)$")
 _SETTINGS = re.compile(
-    r"(^|/)(((package(-lock)?|composer|config|[jt]sconfig[^/]*)\.json|dummy_data\.zip)$|__[^/]*/)"
+    r"(^|/)((package(-lock)?|composer|config|[jt]sconfig[^/]*|meta(data)?)\.json|dummy_data\.zip"
+    r"|(manifest|stats|statistics)\.(json|csv))$"
 )
-_MANY = 10  # files of code, which make a source tree whatever the size of its data
-# Only these make it worth importing `datasets`, which then says what they mean.
-_HELD_OUT = "validation|valid|dev|val|test|testing|eval|evaluation"
-_SPLIT_WORD = re.compile(rf"(?<![^-._ 0-9/])(train|training|(?P<held>{_HELD_OUT}))(?=[-._ 0-9/])")
-_SHARD = re.compile(r"(?<![^/])data/[^/]+-\d{5}-of-\d{5}[^/]*$")
+# Each group is named for its split. The forms in -ing and -tion are ordinary words in titles, so
+# they count only before a number, "data", "set" or the end of the name.
+SPLIT_WORD = re.compile(
+    r"(?i)(?<![^\W\d_])(?:(?P<validation>validation|valid|val|dev)"
+    r"|(?P<train>train|training(?=[-_ ]?(?:data|set|[\d./])))"
+    r"|(?P<test>test|eval|(?:testing|evaluation)(?=[-_ ]?(?:data|set|[\d./]))))(?![^\W\d_])"
+)
+# As in test.txt, split=test/a.txt and test-00000-of-00002.txt.
+_ALONE = r"(^|/)(\w+=)?%s(-\d{5}-of-\d{5}[^/]*)?[./]"
 
 
-def is_paperwork(path: str) -> bool:
-    return bool(_TOOL_FILE.fullmatch(posixpath.basename(path)) or _PAPERS.search(path))
-
-
-def select(name: str, files: Files, request: Request, is_dataset: bool | None) -> list[Entry]:
-    """The files to read, in their order. None leaves it to them to show if they are a dataset."""
-    unlisted = set(_beside_saved_shards(files))
-    rest = {p: files[p] for p in files if not (p in unlisted or _is_bookkeeping(p, files))}
-    source_tree = not is_dataset and _is_source_tree(rest)
-    chosen: dict[str, list[Entry]] = {}  # a dataset's files stand at the place of its first one
-
-    def take(root: str, guessed: bool = False) -> None:
-        own = {path.removeprefix(root): rest[path] for path in rest if path.startswith(root)}
-        place, saved = posixpath.join(name, root).rstrip("/"), f"{root}dataset_dict.json" in files
-        if own and (entries := _of_one_split(place, own, request, saved, guessed)):
-            chosen[root + next(iter(own))] = entries
-            for path in own:
-                del rest[root + path]
-
-    for root in [""] if is_dataset else _roots(files, source_tree) if is_dataset is None else ():
-        take(root)
-    if is_dataset is None and (request.split or not source_tree):
-        for root in _guessed_root(rest, request.split):
-            take(root, guessed=True)
-    plain = dict(_plain(rest, source_tree, beside_records=bool(chosen)))
-    if chosen and not source_tree and not any(map(is_data_name, plain)):  # only scripts and notes
-        while plain:
-            request.log.leave_out(plain.popitem()[1].name, "in no split")
-    if not source_tree and is_dataset is not False:
-        warn_of_held_out(plain)
-
-    chosen |= {path: [plain[path]] for path in plain}
-    entries = [entry for path in files for entry in chosen.get(path, ())]
-    told = {entry.name for entry in entries}.union(*request.log.left_out.values())
-    for entry in (entry for entry in files.values() if entry.name not in told):
-        request.log.leave_out(entry.name, BOOKKEEPING)
+def select(name: str, files: Files, options: ReadOptions, is_dataset: bool = False) -> list[Entry]:
+    """The files to read, in their order. A dataset within a larger folder is treated on its own."""
+    _check_saved_shards(files)
+    rest = {path: entry for path, entry in files.items() if not _is_metadata(path, files)}
+    data = {p: rest[p].size or 0 for p in rest if is_data_name(p) and not _SETTINGS.search(p)}
+    code = [rest[p].size or 0 for p in rest if is_code_name(p) and not _PAPERS.search(p)]
+    source_tree = len(code) > len(data) and (len(code) >= 10 or sum(code) > sum(data.values()))
+    entries: list[Entry] = []
+    reason = METADATA
+    for root in [""] if is_dataset else _dataset_roots(files, source_tree):
+        entries += _of_dataset(posixpath.join(name, root), root, files, options)
+        rest = {path: rest[path] for path in rest if not path.startswith(root)}
+        reason = "no part of the dataset"
+    if source_tree:
+        rest = {path: entry._replace(in_source_tree=True) for path, entry in rest.items()}
+    elif data:
+        has_records = any(format_by_name(path) not in (None, "text") for path in data)
+        beside_data = f"{_SETTINGS.pattern}|{_PAPERS.pattern}" if has_records else _SETTINGS
+        rest = {path: rest[path] for path in rest if not re.search(beside_data, path)}
+    if rest:
+        entries += _of_split(name, _splits_by_name(name, rest, options), options)
+        entries.sort(key=lambda entry: entry.name.split("/"))
+    for left_out in sorted({e.name for e in files.values()} - {e.name for e in entries}):
+        options.log.left_out.setdefault(left_out, reason)
     return entries
 
 
-def _is_bookkeeping(path: str, files: Files) -> bool:
+def _of_dataset(name: str, root: str, files: Files, options: ReadOptions) -> list[Entry]:
+    own = {path.removeprefix(root): files[path] for path in files if path.startswith(root)}
+    if "dataset_dict.json" not in own:
+        return _of_split(name, splits_by_card(name, own, options), options)
+    splits: dict[str, list[Entry]] = {}  # `save_to_disk` makes a folder for each
+    for path in own:
+        if "/" in path and not _is_metadata(path, own):
+            splits.setdefault(path.partition("/")[0], []).append(own[path])
+    return _of_split(name, splits, options)
+
+
+def _is_metadata(path: str, files: Files) -> bool:
     folder, name = posixpath.split(path)
-    if _TOOL_FILE.fullmatch(name) or any(map(TOOL_FOLDER.fullmatch, folder.split("/"))):
-        return True
-    if name == "checkpoint.json":
-        return files[path].start(16).startswith(b'{"settings": [')
-    return any(
+    return bool(HIDDEN.search(path) or _METADATA.fullmatch(name)) or any(
         posixpath.join(folder, mark) in files and re.fullmatch(names, name)
         for mark, names in _COMPANIONS.items()
     )
 
 
-def _size(files: Files, paths: Collection[str]) -> int:
-    return sum(files[path].size or 0 for path in paths)
-
-
-def _is_source_tree(files: Files) -> bool:
-    paths = [path for path in files if not (_PAPERS.search(path) or _HIDDEN.search(path))]
-    code = [path for path in paths if is_code_name(path)]
-    data = [path for path in paths if is_data_name(path) and not _SETTINGS.search(path)]
-    return len(code) > len(data) and (len(code) >= _MANY or _size(files, code) > _size(files, data))
-
-
-def _plain(files: Files, source_tree: bool, beside_records: bool) -> Iterator[tuple[str, Entry]]:
-    """Those to read of the files that belong to no dataset."""
-    paths = [path for path in files if not _HIDDEN.search(path)]
-    data = [path for path in paths if is_data_name(path) and not _SETTINGS.search(path)]
-    if (data or beside_records) and not source_tree:
-        paths = [path for path in paths if not _SETTINGS.search(path)]
-        if beside_records or any(map(holds_records, data)):
-            paths = [path for path in paths if not _PAPERS.search(path)]
-    counts = Counter(map(format_by_name, data))
-    main = max(counts, key=lambda each: (counts[each], each != "json"), default=None)
-    for path in paths:
-        if source_tree or _SETTINGS.search(path):
-            yield path, replace(files[path], without_field=TEXT)
-        elif holds_records(path) and format_by_name(path) != main:
-            yield path, replace(files[path], without_field=LEFT_OUT)
-        else:
-            yield path, files[path]
-
-
-def _beside_saved_shards(files: Files) -> Iterator[str]:
-    """Such as the caches that `map` leaves in a folder from `save_to_disk`."""
-    for state in (path for path in files if posixpath.basename(path) == "state.json"):
-        if posixpath.join(folder := posixpath.dirname(state), "dataset_info.json") not in files:
-            continue
-        try:
-            listed = json.loads(files[state].start(1 << 26))["_data_files"]
-            shards = {posixpath.join(folder, each["filename"]) for each in listed}
-        except (ValueError, TypeError, LookupError, RecursionError):
-            raise ValueError(f"{files[state].name} is damaged. Save the dataset again.") from None
-        if lost := shards - files.keys():
-            raise ValueError(f"{files[state].name} lists {min(lost)}, which is missing. Copy it.")
-        yield from (p for p in files if posixpath.dirname(p) == folder and p not in shards)
-
-
-def _roots(files: Files, source_tree: bool) -> list[str]:
-    """The folders that say that they are datasets, outer ones first, each with its last slash."""
-    roots = set()
+def _check_saved_shards(files: Files) -> None:
     for path, entry in files.items():
+        if path.endswith("state.json") and _is_metadata(path, files):
+            for shard in re.findall(r'"filename": "(.*?)"', entry.start().decode()):
+                if path.removesuffix("state.json") + shard not in files:
+                    raise ValueError(f"{entry.name} lists {shard}, which is missing. Copy it.")
+
+
+def _dataset_roots(files: Files, source_tree: bool) -> list[str]:
+    """The outermost folders that say that they are datasets, each with its last slash."""
+    roots: list[str] = []
+    for path in sorted(files, key=lambda path: path.count("/")):
         root = path.removesuffix(name := posixpath.basename(path))
-        if name == "README.md" and not (source_tree and root):
-            header = card_header(entry)
-            # A page of a site, or a model's card in a source tree, has a header too.
-            if "configs" in header if source_tree else header:
-                roots.add(root)
-        elif name in ("dataset_dict.json", ".huggingface.yaml"):
-            roots.add(root)
-    return sorted(root for root in roots if not _HIDDEN.search(root))
+        card = card_of(files, path) if name == "README.md" and not _is_metadata(path, files) else ""
+        # A page of a site, or a model's card in a source tree, has a header too.
+        is_card = "configs:" in card if source_tree else card
+        is_dataset = is_card or name in ("dataset_dict.json", ".huggingface.yaml")
+        if is_dataset and not (HIDDEN.search(root) or root.startswith(tuple(roots))):
+            roots.append(root)
+    return roots
 
 
-def _guessed_root(files: Files, split: str | None) -> list[str]:
-    """That of a dataset without a card, if names show one. A title such as blood-test.txt does
-    not: text needs twins such as a.train.txt and a.test.txt, which make most of the folder."""
-    paths = [p for p in files if not _HIDDEN.search(p) and (split or not is_code_name(p))]
-    records = [path for path in paths if holds_records(path) and not _SETTINGS.search(path)]
-    found = {path: match for path in paths if (match := _SPLIT_WORD.search(path))}
-    twins: dict[str, set[str]] = defaultdict(set)
-    for path, match in found.items():
-        others = re.sub(r"\d|/.*", "", path[match.end() :])
-        twins[path[: match.start()] + "*" + others].add(match[0])
-    words = {found[path][0] for path in records if path in found}
-    shards = [path for path in paths if _SHARD.search(path)]
-    by_text = any(len(twins[key]) > 1 or (split and key.startswith("*.")) for key in twins)
-    by_text = by_text and 2 * _size(files, found) >= _size(files, paths)
-    if not (shards or len(words) > 1 or words & {"train", split} or by_text):
-        return []
-    folders = [posixpath.dirname(path) for path in (*records, *found, *shards)]
-    root = posixpath.join(posixpath.commonpath(folders), "")
-    inner = _SPLIT_WORD.search(root) or re.search(r"(?<![^/])data/", root)
-    return [root[: root.rfind("/", 0, inner.start()) + 1] if inner else root]
+def _splits_by_name(name: str, files: Files, options: ReadOptions) -> dict[str, list[Entry]]:
+    if not (options.held_out or options.config in (None, "default")):
+        raise Ambiguous(f"{name} has no card that declares configs. Leave out --config (config=).")
+    words = {p: list(SPLIT_WORD.finditer(p)) for p in files if not is_code_name(p)}
+    starts_of_train = {p[: w.start()].lower() for p in words for w in words[p] if w["train"]}
+    splits: dict[str, list[Entry]] = {}
+    for path, entry in files.items():
+        split = "train"
+        may_be_alone = is_data_name(path) and not (options.held_out or entry.in_source_tree)
+        for word in (each for each in words.get(path, ()) if not each["train"]):
+            if path[: word.start()].lower() in starts_of_train:
+                split = str(word.lastgroup)
+            elif may_be_alone and re.search(_ALONE % word[0], path):
+                split = str(word.lastgroup)
+                if not options.split:
+                    raise Ambiguous(
+                        f"{name} has {path}, which is named like held-out text, and nothing like "
+                        f"it for training. Pass --split train to leave it out or --split {split} "
+                        "to read only such files, or name the files that you want."
+                    )
+        splits.setdefault(split, []).append(entry)
+    return splits
 
 
-def chosen_split(name: str, splits: Collection[str], wanted: str | None) -> str:
-    """The one that was asked for, or "train", or the only one. "" stands for no splits."""
-    if len(splits) == 1 and (not wanted or "" in splits):
-        return next(iter(splits))
-    if (split := wanted or "train") not in splits:
+def _of_split(name: str, splits: dict[str, list[Entry]], options: ReadOptions) -> list[Entry]:
+    chosen = splits[chosen_split(name, splits, options)]
+    names = {entry.name for entry in chosen}
+    for split, entries in splits.items():
+        options.log.left_out |= {
+            e.name: f"the split {split}" for e in entries if e.name not in names
+        }
+    return [entry._replace(in_split=len(splits) > 1) for entry in chosen]
+
+
+def chosen_split(name: str, splits: Collection[str], options: ReadOptions) -> str:
+    """The one that was asked for, or "train", or the only one unless that is held out."""
+    split, (first, *others) = options.split or "train", splits
+    if not others and (options.held_out or not (options.split or SPLIT_WORD.search(first))):
+        split = first
+    if split not in splits:
         names = ", ".join(sorted(splits))
-        raise ValueError(f"{name} has no split {split!r}. Choose one with --split: {names}.")
+        raise Ambiguous(f"{name} has no split {split!r}. Choose one with --split: {names}.")
+    if others:
+        options.log.choose("split", split)
     return split
-
-
-def _of_one_split(
-    name: str, files: Files, request: Request, saved: bool, guessed: bool
-) -> list[Entry]:
-    """Nothing if this is no dataset after all."""
-    splits: dict[str, list[str]] = {}
-    for path in files if saved else ():
-        if path.count("/") == 1 and path.endswith(".arrow"):
-            splits.setdefault(posixpath.dirname(path), []).append(path)
-    if not splits:
-        from .splits import splits_of  # late, so that a plain folder need not wait for `datasets`
-
-        splits = splits_of(name, files, request)
-    if not splits or (guessed and ("" in splits or not (request.split or "train" in splits))):
-        return []
-    if split := chosen_split(name, splits, request.split):
-        request.log.choose("split", split)
-        if not request.split and split != "train":
-            warnings.warn(f"{name} has only the split {split}, so that is read.", stacklevel=1)
-    others = {path: f"of the split {each}" for each in splits for path in splits[each]}
-    for path in sorted(files.keys() - splits[split]):
-        if not (is_paperwork(path) or _SETTINGS.search(path) or _HIDDEN.search(path)):
-            request.log.leave_out(files[path].name, others.get(path, "in no split"))
-    paths = [path for path in splits[split] if not _PAPERS.search(path)]
-    return [replace(files[path], in_split=bool(split)) for path in paths]
-
-
-def warn_of_held_out(files: Mapping[str, Entry]) -> None:
-    data = [path for path in files if is_data_name(path)]
-    held_out = [path for path in data if (match := _SPLIT_WORD.search(path)) and match["held"]]
-    if held_out and len(held_out) < len(data):
-        warnings.warn(
-            f"{files[held_out[0]].name} is named like held-out text, and is read with the rest. "
-            "To leave it out, name only the others.",
-            stacklevel=1,
-        )

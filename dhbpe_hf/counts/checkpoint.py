@@ -8,20 +8,21 @@ and their checksum proves that they are the same texts.
 import ast
 import json
 import time
-import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 
-from ..corpus.corpus import Corpus, Reading, Source, Totals
+from ..corpus.corpus import Batch, Corpus, Reading, Source, Totals
 from ..util import arrow
 from ..util.atomic import PathLike, new_file
 from .chunk_counts import AnyCounter
 
-VERSION = 1
+VERSION = 2  # in 1, the first inputs alone filled `max_bytes`
 SECONDS_BETWEEN_SAVES = 120.0
 
 
@@ -34,39 +35,38 @@ def chunking_in(folder: PathLike | None) -> str | None:
 
 
 class Checkpoint:
-    def __init__(self, folder: PathLike, corpus: Corpus, reading: Reading, chunking: str) -> None:
-        self.folder = Path(folder)
+    def __init__(self, folder: PathLike, corpus: Corpus, reading: Reading) -> None:
+        self.folder, self._corpus, self._reading = Path(folder), corpus, reading
         self._path = self.folder / "checkpoint.json"
-        self._reading = reading
-        self._settings = [VERSION, chunking, list(reading.special_tokens), corpus.max_bytes]
-        self._settings += [reading.normalize] * bool(reading.normalize)
-        self._saved_at = time.monotonic()
-        self._files: list[str] = []  # stamps
-        self._totals = Totals()  # at the end of those files
-        self._only_files = True
-        self._texts, self._checksums = 0, [0, 0]
-        self._counted, self._expected = 0, [0, 0]
-        self.runs = 0
+        settings = [VERSION, *reading.chunkings, list(reading.special_tokens), corpus.max_bytes]
+        settings += filter(None, [reading.normalize])
+        self._state: dict[str, Any] = {
+            "settings": settings,
+            "files": [],  # the stamps of those that are wholly counted
+            "totals": asdict(Totals()),  # at the end of those files
+            "texts": 0,  # how many more are counted
+            "checksums": [0, 0],  # of those
+            "runs": 0,
+        }
+        self._texts, self._checksums = 0, [0, 0]  # of those read since the last whole file
+        self._only_files = corpus.max_bytes is None
         if self._path.exists():
-            self._resume(corpus.sources)
-        self.sources_done = len(self._files)
+            self._resume(settings)
+        self.runs = self._state["runs"]
 
-    def _resume(self, sources: Sequence[Source]) -> None:
-        try:
-            state = json.loads(self._path.read_bytes())
-            self._files, self._totals = state["files"], Totals(**state["totals"])
-            self._counted, self._expected = int(state["texts"]), state["checksums"]
-            self.runs = int(state["runs"])
+    def _resume(self, settings: list[Any]) -> None:
+        with suppress(ValueError, LookupError, TypeError, SyntaxError):
+            old = json.loads(self._path.read_bytes())
+            self._state = {key: type(value)(old[key]) for key, value in self._state.items()}
+            self._reading.totals = Totals(**old["totals"])
+            version, *others = old["settings"]
+            self._reading.shares = version > 1
+            lost = set(old["files"]) - {source.stamp for source in self._corpus.sources}
             # An empty file that is left out now, such as _SUCCESS, added nothing to the counts.
-            present = {source.stamp for source in sources}
-            self._files = [s for s in self._files if s in present or ast.literal_eval(s)[1]]
-            stamps = [source.stamp for source in sources[: len(self._files)]]
-            same = state["settings"] == self._settings and stamps == self._files
-        except (ValueError, LookupError, TypeError, SyntaxError):
-            same = False
-        if not same:
-            raise self._mismatch()
-        self._reading.totals = self._totals + Totals()
+            changed = any(ast.literal_eval(stamp)[1] for stamp in lost)
+            if version <= VERSION and others == settings[1:] and not changed:
+                return
+        raise self._mismatch()
 
     def _mismatch(self) -> ValueError:
         return ValueError(
@@ -74,50 +74,50 @@ class Checkpoint:
             "another order. Run with the same ones, or delete that folder to start again."
         )
 
-    def uncounted(self, texts: pa.LargeStringArray) -> pa.LargeStringArray:
-        """Note that the texts were read, and return those that an earlier run did not count."""
-        repeated = texts[: max(0, self._counted - self._texts)]
-        self._advance(repeated)
-        if len(repeated) and self._texts == self._counted and self._checksums != self._expected:
+    def uncounted(self, counter: AnyCounter) -> Iterator[pa.LargeStringArray]:
+        """The texts still to count. When it resumes after a yield, the counter has them all."""
+        done, saved_at = set(self._state["files"]), time.monotonic()
+        sources = [
+            s._replace(read=partial(self._read, s))
+            for s in self._corpus.sources
+            if s.stamp not in done
+        ]
+        try:
+            for texts, _ in self._reading.all_batches(replace(self._corpus, sources=sources)):
+                repeated = max(0, self._state["texts"] - self._texts)
+                self._advance(texts[:repeated])
+                if (
+                    self._texts == self._state["texts"]
+                    and self._checksums != self._state["checksums"]
+                ):
+                    raise self._mismatch()
+                yield texts[repeated:]
+                self._advance(texts[repeated:])
+                if time.monotonic() - saved_at >= SECONDS_BETWEEN_SAVES:
+                    self._save(counter)
+                    saved_at = time.monotonic()
+        except Exception:  # a lost connection or a bad record: keep what came before it
+            self._save(counter)
+            raise
+        if self._texts < self._state["texts"]:
             raise self._mismatch()
-        self._advance(texts[len(repeated) :])
-        return texts[len(repeated) :]
+        self._save(counter)
+
+    def _read(self, source: Source, reading: Reading) -> Iterator[Batch]:
+        yield from source.read(reading)
+        self._only_files &= source.stamp is not None and self._texts >= self._state["texts"]
+        if self._only_files:
+            self._texts, self._checksums = 0, [0, 0]
+            self._state["files"].append(source.stamp)
+            self._state.update(totals=asdict(reading.totals), texts=0, checksums=[0, 0])
 
     def _advance(self, texts: pa.LargeStringArray) -> None:
-        data, offsets = arrow.buffers(texts)
-        parts = memoryview(data)[offsets[0] : offsets[-1]], arrow.sizes(texts).data
-        self._checksums = [zlib.crc32(part, old) for part, old in zip(parts, self._checksums)]
+        self._checksums = arrow.checksums(texts, self._checksums)
         self._texts += len(texts)
 
-    def source_ended(self, source: Source) -> None:
-        self._only_files &= source.stamp is not None and not self._reading.capped
-        if self._only_files and source.stamp and self._texts >= self._counted:
-            self._files.append(source.stamp)
-            self._totals = self._reading.totals + Totals()
-            self._texts, self._counted, self._checksums = 0, 0, [0, 0]
-        else:
-            self._only_files = False
-
-    def due(self) -> bool:
-        return time.monotonic() - self._saved_at >= SECONDS_BETWEEN_SAVES
-
-    def save(self, counter: AnyCounter) -> None:
-        if self._texts < self._counted:  # still catching up
-            return
+    def _save(self, counter: AnyCounter) -> None:
+        if self._texts > self._state["texts"]:  # and it is not still catching up
+            self._state.update(texts=self._texts, checksums=self._checksums)
         counter.spill()
-        state = {
-            "settings": self._settings,
-            "files": self._files,
-            "totals": asdict(self._totals),
-            "texts": self._texts,
-            "checksums": self._checksums,
-            "runs": counter.runs,
-        }
         with new_file(self._path) as path:
-            path.write_text(json.dumps(state))
-        self._saved_at = time.monotonic()
-
-    def finish(self, counter: AnyCounter) -> None:
-        if self._texts < self._counted:
-            raise self._mismatch()
-        self.save(counter)
+            path.write_text(json.dumps(self._state | {"runs": counter.runs}))

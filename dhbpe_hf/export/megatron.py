@@ -1,9 +1,7 @@
 """The `.idx` file of Megatron, which says where each document lies in a `.bin` of flat ids."""
 
 import struct
-from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,23 +13,22 @@ _CODES = {2: 8, 4: 4}  # by the bytes of an id. Megatron's wider type is int32, 
 _BLOCK = 1 << 18
 
 
-def write_index(file: IO[bytes], offsets: Path, id_bytes: int) -> None:
+def write_index(path: Path, offsets: Path, id_bytes: int) -> None:
     """From a file of int64 offsets. Each document is one sequence."""
-    count = offsets.stat().st_size // 8 - 1
-
-    def blocks() -> Iterator[NDArray[np.int64]]:  # each has the first of the next one too
-        for start in range(0, count, _BLOCK):
-            yield np.fromfile(offsets, "<i8", _BLOCK + 1, offset=8 * start)
-
-    file.write(_HEADER.pack(_MARK, 1, _CODES[id_bytes], count, count + 1))
-    for block in blocks():
-        if (lengths := np.diff(block)).max() >= 2**31:
-            raise ValueError("Megatron takes no document of 2**31 ids or more. Split it.")
-        file.write(lengths.astype("<i4").data)
-    for block in blocks():
-        file.write((block[:-1] * id_bytes).astype("<i8").data)
-    for start in range(0, count + 1, _BLOCK):
-        file.write(np.arange(start, min(start + _BLOCK, count + 1), dtype="<i8").data)
+    bounds = np.memmap(offsets, "<i8", "r")
+    count = len(bounds) - 1
+    # Each block has the first of the next one too.
+    blocks = [bounds[start : start + _BLOCK + 1] for start in range(0, count, _BLOCK)]
+    with open(path, "wb") as file:
+        file.write(_HEADER.pack(_MARK, 1, _CODES[id_bytes], count, count + 1))
+        for block in blocks:
+            if (lengths := np.diff(block)).max() >= 2**31:
+                raise ValueError("Megatron takes no document of 2**31 ids or more. Split it.")
+            file.write(lengths.astype("<i4").data)
+        for block in blocks:
+            file.write((block[:-1] * id_bytes).data)
+        for start in range(0, count + 1, _BLOCK):
+            file.write(np.arange(start, min(start + _BLOCK, count + 1), dtype="<i8").data)
 
 
 def read_offsets(path: Path) -> NDArray[np.int64]:

@@ -15,7 +15,6 @@ from transformers import PreTrainedTokenizerBase
 from ..chunking import has_spans
 from ..corpus.corpus import Batch, Corpus, Reading, Source
 from ..corpus.objects import as_corpus
-from ..corpus.request import Request
 from ..counts.chunk_counts import ChunkCounts, from_tables
 from ..counts.settings import CountSettings
 from ..counts.table import Table
@@ -26,7 +25,6 @@ from ..saved.text_stages import Document, Stages
 from ..training.learning import learn
 from ..training.recipe import Recipe
 from ..training.record import RULES
-from ..util.progress import progress_bar
 from . import special_tokens
 from .backend import Backend, stage_from
 from .roles import EDGES
@@ -163,7 +161,7 @@ def _count(recipe: Recipe, data: Any, normalizers: Stages, pre_tokenizers: Stage
     normalizer, pre_tokenizer = (stage_from(slot, wholes[slot]) for slot in wholes)
     special = sorted(recipe.counting.special_tokens, key=len, reverse=True)
     split = re.compile(f"({'|'.join(map(re.escape, special)) or '(?!)'})").split
-    corpus = as_corpus(data, Request())
+    corpus = as_corpus(data)
 
     def normalized(text: str) -> str:
         parts = split(text)
@@ -187,21 +185,19 @@ def _mapped(source: Source, change: Callable[[str], str]) -> Source:
             changed = [text and change(text) for text in texts.to_pylist()]
             yield Batch(pa.array(changed, pa.large_string()), unfinished)
 
-    return Source(read)
+    return source._replace(read=read)
 
 
 def _count_in_python(
     recipe: Recipe, corpus: Corpus, chunks: Callable[[str], Iterator[str]]
 ) -> ChunkCounts:
-    reading = Reading(recipe.counting.special_tokens, corpus.max_bytes, [recipe.chunking])
+    reading = Reading(recipe.counting.special_tokens, [recipe.chunking])
+    reading.progress = "Counting" if recipe.progress else None
 
     def tables() -> Iterator[Table]:
-        with progress_bar("Counting", recipe.progress, unit="B") as bar:
-            for texts, _ in reading.all_batches(corpus):
-                counts = Counter(chunk for text in texts.to_pylist() for chunk in chunks(text))
-                yield Table.of(list(map(from_byte_level, counts)), list(counts.values()))
-                bar.update(reading.totals.bytes - bar.n)
-        corpus.read_log.tell(recipe.progress)
-        corpus.request.warn_of_idle_options()
+        for texts, _ in reading.all_batches(corpus):
+            counts = Counter(chunk for text in texts.to_pylist() for chunk in chunks(text))
+            yield Table.of(list(map(from_byte_level, counts)), list(counts.values()))
+        corpus.options.log.report(recipe.progress)
 
     return from_tables(tables(), recipe.counting, reading.totals, recipe.budget)

@@ -5,7 +5,7 @@ from typing import Any
 
 from .. import normalizing
 from ..chunking import default_chunking
-from ..corpus.request import Column
+from ..corpus.options import Column
 from ..counts.budget import DEFAULT_BUDGET
 from ..counts.checkpoint import chunking_in
 from ..counts.chunk_counts import ChunkCounts

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..training.rule import PRIVATE_SHAPES
-from ..util.wording import counted
-from .display import printable, quoted, table
+from ..util.wording import counted, printable
+from .display import quoted, table
 from .token_use import Line, TokenUse
 
 _RARE_SHARE, _RARE_USES = 1 / 20, 3  # of the middle token's uses; but always, fewer than these
@@ -34,17 +34,15 @@ REASONS = {
 
 @dataclass
 class Cost:
-    """What an input, or one of its files, came to."""
+    """What an input came to."""
 
     name: str
-    documents: int = 0
-    bytes: int = 0
-    tokens: int = 0
-    files: list["Cost"] = field(default_factory=list)
+    documents: int
+    bytes: int
+    tokens: int
 
     def to_dict(self) -> dict[str, Any]:
-        ratio = round(self.bytes / self.tokens, 4) if self.tokens else None
-        return vars(self) | {"bytes_per_token": ratio, "files": [f.to_dict() for f in self.files]}
+        return vars(self) | {"bytes_per_token": round(self.bytes / (self.tokens or 1), 4)}
 
 
 class Finding(NamedTuple):
@@ -136,7 +134,8 @@ class Audit:
     def __str__(self) -> str:
         rows = [["input", "documents", "bytes", "tokens", "bytes per token"]]
         for cost in self.costs:
-            rows += [_cost_row(cost, ""), *(_cost_row(file, "  ") for file in cost.files)]
+            name, *figures = cost.to_dict().values()
+            rows.append([name, *(f"{round(figure, 2):,}" for figure in figures)])
         parts = [
             table(rows),
             f"Of {counted(self._size, 'learned token')}, {len(self.findings):,} deserve a look.",
@@ -145,15 +144,6 @@ class Audit:
             if found := [each for each in self.findings if reason in each.reasons]:
                 parts.append(f"{title}: {len(found):,}\n{_listing(found, reason)}")
         return "\n\n".join([*parts, *self.notes()])
-
-
-def _cost_row(cost: Cost, indent: str) -> list[str]:
-    ratio = f"{cost.bytes / cost.tokens:.2f}" if cost.tokens else "-"
-    return [
-        indent + cost.name,
-        *(f"{n:,}" for n in (cost.documents, cost.bytes, cost.tokens)),
-        ratio,
-    ]
 
 
 def _listing(found: Sequence[Finding], reason: str) -> str:

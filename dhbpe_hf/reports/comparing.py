@@ -12,7 +12,7 @@ import numpy as np
 
 from ..corpus.corpus import Corpus
 from ..corpus.objects import as_corpus
-from ..corpus.request import Column, Request, columns_of
+from ..corpus.options import Column
 from ..counts.budget import DEFAULT_BUDGET, parse_budget
 from ..counts.chunk_counts import ChunkCounts
 from ..counts.settings import DEFAULT_ROLES, CountSettings
@@ -95,16 +95,14 @@ def compare(
     chunkings = list(dict.fromkeys(each.chunking for each in chosen))
     others = dict(map(_reference, [references] if isinstance(references, str) else references))
 
-    request = Request(columns_of(column))
     sources: dict[str, Corpus | ChunkCounts] = {
-        name: source if isinstance(source, ChunkCounts) else as_corpus(source, request.anew())
+        name: source
+        if isinstance(source, ChunkCounts) or (isinstance(source, Corpus) and name != TRAIN)
+        else as_corpus(source, column)
         for name, source in {TRAIN: data, **(evaluate or {})}.items()
     }
     budget = parse_budget(memory_budget)
     sets = _read(sources, Reader(chunkings, special_tokens, others, budget, progress, normalize))
-    for corpus in (source for source in sources.values() if isinstance(source, Corpus)):
-        corpus.request.warn_of_idle_options()
-    request.warn_of_idle_options()
     notes += [f"{name}: {line}" for name, each in sets.items() for line in each.omissions]
     if sizes == [None]:  # the largest that every setting can fill
         bpes = (
@@ -158,7 +156,7 @@ def _read(sources: Mapping[str, Corpus | ChunkCounts], reader: Reader) -> dict[s
         for name, source in sources.items()
     }
     if held and len(held.passages):
-        part = as_corpus(held.passages.chunks, Request())
+        part = as_corpus(held.passages.chunks)
         sets[HELD_OUT] = replace(reader, progress=False).read(HELD_OUT, part, scored)
     return sets
 

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from ..util.atomic import PathLike, new_file
+from ..util.wording import printable
 from . import conclusion, display
 from .ranking import Ranking
 from .rows import TOTAL, Row
@@ -34,14 +35,14 @@ class Comparison:
         ranking = self._ranking
         # The table that decides comes last, next to the conclusion.
         texts = [
-            f"{display.printable(each.name)} ({each.role})\n"
+            f"{printable(each.name)} ({each.role})\n"
             f"{display.table(each.cells(ranking, ranking.rows))}"
             for each in reversed(list(tables(ranking)))
         ]
-        texts.append("\n".join(map(display.printable, self._remarks())))
+        texts.append("\n".join(map(printable, self._remarks())))
         for each in self._findings():
             command = each.command and f"  {display.runnable(each.command)}"
-            sentences = display.printable(each.sentence), command, each.alternative
+            sentences = printable(each.sentence), command, each.alternative
             texts.append("\n".join(filter(None, sentences)))
         return "\n\n".join(filter(None, [*texts, " ".join(conclusion.cautions(ranking))]))
 

@@ -4,17 +4,9 @@ import os
 import unicodedata
 from collections.abc import Sequence
 
+from tabulate import tabulate
 
-def printable(text: str | bytes) -> str:
-    """Control characters and bytes that are no whole character become visible escapes."""
-    if isinstance(text, bytes):
-        text = text.replace(b"\\", b"\\\\").decode(errors="backslashreplace")
-    return "".join(char if char.isprintable() else _escape(char) for char in text)
-
-
-def _escape(char: str) -> str:
-    # \x85 would read as a lone byte, so such characters get the long form.
-    return f"\\u{ord(char):04x}" if "\x80" <= char <= "\xff" else ascii(char)[1:-1]
+from ..util.wording import printable
 
 
 def runnable(command: str) -> str:
@@ -34,19 +26,8 @@ def quoted(token: bytes) -> str:
     return '"' + printable(token).replace('"', '\\"') + '"'
 
 
-def _width(text: str) -> int:
-    wide = sum(unicodedata.east_asian_width(char) in "WF" for char in text)
-    return len(text) + wide - sum(bool(unicodedata.combining(char)) for char in text)
-
-
 def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
     """The first row is the header. The first `left` columns are aligned left, the rest right."""
-    rows = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*rows)]
-    rows = [rows[0], ["-" * width for width in widths], *rows[1:]]
-
-    def pad(cell: str, column: int) -> str:
-        space = " " * (widths[column] - _width(cell))
-        return cell + space if column < left else space + cell
-
-    return "\n".join("  ".join(pad(cell, i) for i, cell in enumerate(row)).rstrip() for row in rows)
+    header, *body = ([printable(cell) for cell in row] for row in rows)
+    sides = ["left"] * left + ["right"] * (len(header) - left)
+    return tabulate(body, header, colalign=sides, disable_numparse=True, preserve_whitespace=True)

@@ -10,9 +10,9 @@ from ..saved.alphabet import from_byte_level, to_byte_level
 from ..training import record as records
 from ..training.user_rules import required_by
 from ..util.lazy import lazy
-from ..util.wording import counted
+from ..util.wording import counted, printable
 from ..vocabulary import BYTES
-from .display import printable, quoted, table
+from .display import quoted, table
 
 
 def tokens_of(tokenizer: DHBPETokenizer) -> list[bytes]:

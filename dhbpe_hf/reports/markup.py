@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import regex
 from markupsafe import Markup
 
-from .display import printable
+from ..util.wording import printable
 
 _COLOURS = 4  # the page defines --token-0 and so on
 # What a reader takes for one character: a letter with its marks, a flag, an emoji with its tone.

@@ -5,10 +5,10 @@ from typing import Any
 
 import jinja2
 
-from ..util.wording import counted
+from ..util.wording import counted, printable
 from . import charts, glossary, markup
 from .conclusion import Finding, cautions, yardstick
-from .display import printable, runnable
+from .display import runnable
 from .ranking import Ranking
 from .rows import TOTAL, Row, Trained
 from .tables import tables

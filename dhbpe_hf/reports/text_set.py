@@ -89,7 +89,7 @@ class Reader:
         settings = list(map(self.settings, self.chunkings))
         counts = count_chunkings(source, settings, self.budget, self.progress, counted)
         result.counts = dict(zip(self.chunkings, counts))
-        source.read_log.tell(self.progress)
+        source.options.log.report(self.progress)
         for (counter,) in result.all_spans.values():
             counter.finish()
         totals = counts[0].totals

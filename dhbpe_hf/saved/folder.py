@@ -1,12 +1,13 @@
 """A tokenizer's folder: reading it, its config, its staged save, and the compat export."""
 
+import filecmp
 import gc
 import glob
 import json
 import os
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -218,10 +219,10 @@ def leftovers(present: Iterable[str], saved: Collection[str], prefix: str) -> li
     return [n for n in present if n not in saved and any(fnmatchcase(n, p) for p in patterns)]
 
 
-def tokenizer_files(folder: Path) -> list[Path]:
+def tokenizer_files(folder: Path, prefix: str = "") -> list[Path]:
     """Those that a save into the folder would replace or delete."""
     patterns = TOKENIZER_FILE, CONFIG_FILE, *_OPTIONAL_FILES
-    return [path for pattern in patterns for path in folder.glob(pattern)]
+    return [path for pattern in patterns for path in folder.glob(glob.escape(prefix) + pattern)]
 
 
 def _optional_files(prefix: str) -> list[str]:
@@ -234,12 +235,27 @@ def staged(folder: "PathLike", prefix: str = "") -> Iterator[Path]:
 
     The `prefix` goes before the files' names only then, since no loader would find them with it.
     """
-    from ..util.atomic import new_folder  # here, so that only a save waits for its imports
+    from ..util import atomic  # here, so that only a save waits for its imports
 
-    with new_folder(folder, prefix + CONFIG_FILE, _UNFINISHED, _optional_files(prefix)) as staging:
-        yield staging
-        for path in list(staging.iterdir()) if prefix else ():
-            path.rename(staging / (prefix + path.name))
+    target, guard = Path(folder).resolve(), prefix + CONFIG_FILE
+    if target.is_file():
+        raise NotADirectoryError(f"{folder} is a file. Give the name of a folder.")
+    with atomic.naming(folder), atomic.staging(target) as new:
+        yield new
+        for path in list(new.iterdir()):
+            path.rename(new / (prefix + path.name))
+        target.mkdir(parents=True, exist_ok=True)
+        with atomic.taking_turns(target):
+            names = {path.relative_to(new) for path in new.rglob("*") if path.is_file()}
+            names |= {path.relative_to(target) for path in tokenizer_files(target, prefix)}
+            # Ranks of a job save the same files while others load them, so equal files stay.
+            same, _, _ = filecmp.cmpfiles(new, target, names, shallow=False)
+            for name in same:
+                with suppress(OSError):  # `make`, and a processor's push, go by this date
+                    os.utime(target / name)
+            if changed := names.difference(same):
+                in_order = [*sorted(changed - {Path(guard)}), Path(guard)]
+                atomic.replace({target / name: new / name for name in in_order}, _UNFINISHED)
 
 
 def make_compat(folder: Path) -> None:

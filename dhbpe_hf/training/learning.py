@@ -99,7 +99,8 @@ def fitting_table(recipe: Recipe, counts: ChunkCounts, notes: list[str]) -> tupl
         if text is not spans:
             notes.append("Approximate: training read a sample of the spans, to bound its time.")
         return text, len(spans)
-    text, floor = fit(counts.counter.parts(), recipe.budget)
+    # Refinement needs a part of the budget for its index of substrings.
+    text, floor = fit(counts.counter.parts(), recipe.budget // (2 if recipe.settings.refine else 1))
     if floor == 1:
         return text, len(text)
     notes.append(

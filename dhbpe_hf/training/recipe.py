@@ -7,7 +7,7 @@ from typing import Any
 
 from ..chunking import fits_llama_cpp
 from ..corpus.objects import as_corpus
-from ..corpus.request import Column, Request, columns_of
+from ..corpus.options import Column
 from ..counts.budget import DEFAULT_BUDGET, parse_budget
 from ..counts.chunk_counts import ChunkCounts
 from ..counts.counting import count_corpus
@@ -76,12 +76,9 @@ class Recipe:
         if isinstance(data, ChunkCounts):
             self.counting.check_same_chunks(data.settings)
             return data
-        request = Request(columns_of(column))
-        corpus = as_corpus(data, request)
+        corpus = as_corpus(data, column)
         counts = count_corpus(corpus, self.counting, self.budget, self.progress, checkpoint)
-        corpus.read_log.tell(self.progress)
-        corpus.request.warn_of_idle_options()
-        request.warn_of_idle_options()
+        corpus.options.log.report(self.progress)
         if not self.progress:
             for line in counts.totals.omissions():
                 warnings.warn(line, stacklevel=3)

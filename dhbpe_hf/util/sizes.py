@@ -1,16 +1,14 @@
-"""Amounts of memory or text, as people write them."""
+"""Amounts, as people write them."""
 
 import re
 from fractions import Fraction
 
 
 def parse_size(size: int | str) -> int:
-    """Bytes, from a number or a string such as "500MB", "2G" or "1.5 GiB"."""
-    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:([kmgt])(i)?)?b?", str(size).strip().lower())
-    if match:
+    """From a number, or a string such as "32k", "32,000", "500MB" or "1.5 GiB"."""
+    text = re.sub(r"[,_](?=\d{3}(?!\d))", "", str(size).strip().lower())
+    if match := re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:([kmgt])(i)?)?b?", text):
         power = " kmgt".index(match[2] or " ")
         if amount := int(Fraction(match[1]) * (1024 if match[3] else 1000) ** power):
             return amount
-    raise ValueError(
-        f"{size!r} is not a size. Write it like 500MB or 2GB, or as a number of bytes."
-    )
+    raise ValueError(f"{size!r} is not a size. Write it like 500MB, 32k or 32000.")

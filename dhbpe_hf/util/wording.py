@@ -1,13 +1,18 @@
 """Wording that many messages share."""
 
-import warnings
-
 
 def counted(number: int, noun: str, plural: str = "") -> str:
     """Such as "1 token" and "2,000 tokens"."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
-def warn_of_no_effect(option: str, reason: str) -> None:
-    """Never an error, so that a command line or a call that once worked goes on working."""
-    warnings.warn(f"{option} has no effect: {reason}.", stacklevel=1)
+def printable(text: str | bytes) -> str:
+    """Control characters and bytes that are no whole character become visible escapes."""
+    if isinstance(text, bytes):
+        text = text.replace(b"\\", b"\\\\").decode(errors="backslashreplace")
+    return "".join(char if char.isprintable() else _escape(char) for char in text)
+
+
+def _escape(char: str) -> str:
+    # \x85 would read as a lone byte, so such characters get the long form.
+    return f"\\u{ord(char):04x}" if "\x80" <= char <= "\xff" else ascii(char)[1:-1]

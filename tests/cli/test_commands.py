@@ -127,7 +127,7 @@ def test_encoding_to_a_file(dhbpe, saved, corpus, output, monkeypatch):
     else:
         rows = list(map(json.loads, Path(output).read_text().splitlines()))
     expected = DHBPETokenizer.from_pretrained(folder)([*corpus[:100], long, ""])["input_ids"]
-    assert rows == [[*ids, 697] for ids in expected]
+    assert rows == [[*ids, 697] for ids in expected][: 101 if output == "ids.bin" else 102]
 
 
 def test_a_failed_encoding_leaves_the_earlier_file(dhbpe, saved):
@@ -154,6 +154,10 @@ def test_a_failed_encoding_leaves_the_earlier_file(dhbpe, saved):
         (["decode", "DIR"], b"[1000000000000]", "Cannot decode the id 1000000000000 "),
         (["decode", "DIR"], b"1 2", "JSON array"),
         (["export", "DIR"], b"", "-o OUT"),
+        (["train", "a.jsonl", "-o", "out/tokenizer.json"], b"", "Pass -o out."),
+        ([*TRAIN, "a.jsonl", "--special-token", "<a>,<b>"], b"", "several tokens"),
+        (["inspect", "DIR", "-o", "bans.txt"], b"", "for --audit"),
+        (["count", "-o", "c"], b'{"body": "a"}\n', "--column (column=), or pass --format text"),
     ],
 )
 def test_a_mistake_gets_one_clear_error(dhbpe, saved, args, stdin, message):
@@ -185,10 +189,6 @@ def test_inspect_takes_a_token_as_text_or_as_it_is_spelled(dhbpe, saved):
 def test_one_of_a_thing_is_singular(dhbpe, file):
     said = dhbpe("train", file("a.txt", "a"), "-o", "t", "--vocab-size", 258).err
     assert "1 document, 1 byte\n" in said
-    assert (
-        "Exposure: pass 1 "
-        in dhbpe("train", file("b.txt", "ab ab"), "-o", "b", "--vocab-size", 259).err
-    )
     assert dhbpe("inspect", "t", "--text", "a").out.endswith("1 chunk, 1 token\n")
     flags = "a.txt -o u --vocab-size 9 --special-token <s>".split()
     assert "1 special token " in dhbpe("train", *flags, status=1).err
@@ -229,3 +229,22 @@ def test_a_file_name_need_not_be_utf8(dhbpe, saved):
     assert dhbpe("decode", saved(), "ids-\udce9.parquet").out == "some text"
     dhbpe("count", "\udce9.parquet", "-o", "counts-\udce9.parquet", "-q")
     dhbpe("train", "counts-\udce9.parquet", "-o", "out", "--vocab-size=258", "-q")
+
+
+def test_counts_beside_text_in_a_folder_are_not_added_unasked(dhbpe, file):
+    dhbpe("count", file("in/a.txt", "some text"), "-o", "in/counts.parquet")
+    assert "would then count twice" in dhbpe("count", "in", "-o", "c", status=1).err
+    assert (
+        "--max-bytes" in dhbpe("train", "in/counts.parquet", "--max-bytes=1", "-o=t", status=1).err
+    )
+
+
+def test_a_role_may_come_from_a_models_class(dhbpe, corpus):
+    from tokenizers import ByteLevelBPETokenizer
+
+    bpe = ByteLevelBPETokenizer()
+    bpe.train_from_iterator(corpus, 300, special_tokens=["<|endoftext|>"], show_progress=False)
+    Path("gpt2").mkdir(), bpe.save("gpt2/tokenizer.json"), bpe.save_model("gpt2")
+    Path("gpt2/config.json").write_text('{"model_type": "gpt2"}')
+    ids = json.loads(dhbpe("encode", "gpt2", "--eos", stdin=b"the text").out)
+    assert ids == [*bpe.encode("the text").ids, 0]

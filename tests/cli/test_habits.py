@@ -14,8 +14,8 @@ import samples
 from reading import CHATS, TURNS
 from samples import jsonl
 
-from dhbpe_hf import ChunkCounts, DHBPETokenizer
-from dhbpe_hf.cli import coders, dry_run
+from dhbpe_hf import ChunkCounts, DHBPETokenizer, Encoder
+from dhbpe_hf.cli import coders
 
 
 @pytest.fixture
@@ -29,10 +29,8 @@ def test_a_run_says_what_it_read_and_leaves_its_own_output_out(dhbpe, file, corp
     file("in/a.jsonl", jsonl({"text": text} for text in corpus))
     for _ in range(2):
         train = "train in -o in/tok --overwrite --vocab-size 0.5k --checkpoint in/c"
-        assert "0.5k is taken as 500" in dhbpe(*train.split()).err
-        file("in/tok/notes.txt", "no")
+        dhbpe(*train.split())
     assert len(DHBPETokenizer.from_pretrained("in/tok")) == 500
-    Path("in/tok/notes.txt").unlink()
     for _ in range(2):
         said = dhbpe("count", "in", "-o", "in/counts.parquet", "--overwrite").err
         assert "Read 1 file as jsonl (a.jsonl); the field text." in said
@@ -42,20 +40,13 @@ def test_a_run_says_what_it_read_and_leaves_its_own_output_out(dhbpe, file, corp
 @pytest.mark.parametrize("command", ["train", "count"])
 def test_a_dry_run_shows_the_choice_and_writes_nothing(dhbpe, folder, corpus, command):
     shown = dhbpe(command, folder, "--dry-run", "-o", "out").out
-    for part in "Would read 1 file", "split train", "field text", "README.md", "of the split test":
+    for part in "Would read 1 file", "split train", "field text", "README.md", "as the split test":
         assert part in shown
     assert f"Document 1: {corpus[0][:2]}" in shown and "held out" not in shown
     assert not Path("out").exists()
     assert "no column" in dhbpe(command, folder, "--dry-run", "--column", "x", status=1).err
     with pytest.raises(SystemExit, match="2"):
         dhbpe(command, folder)
-
-
-def test_a_dry_run_out_of_time_opens_no_further_file(dhbpe, file, monkeypatch):
-    monkeypatch.setattr(dry_run, "_SECONDS", -1)
-    file("in/a.txt", "first"), file("in/b.jsonl", "broken")
-    shown = dhbpe("count", "in", "--dry-run").out
-    assert "2 files" in shown and "1 file only by name" in shown and "Document 1: first" in shown
 
 
 @pytest.mark.parametrize("command", ["count", "train --vocab-size 258", "encode DIR"])
@@ -83,13 +74,6 @@ def test_an_unknown_column_is_refused_though_reading_stops_early(dhbpe, file, sa
     assert not list(Path().glob("out*"))
 
 
-def test_a_resumed_run_does_not_call_its_flags_idle(dhbpe, file):
-    path = file("a.jsonl", jsonl([{"body": "a"}]))
-    for _ in range(2):
-        flags = "--column body --checkpoint c -o out --overwrite".split()
-        assert "warning" not in dhbpe("count", path, *flags).err
-
-
 def test_a_flag_need_apply_to_only_one_input(dhbpe, folder, file):
     file("held.txt", "other words")
     flags = "--split train --column text --eval held.txt --vocab-size 300 --method bpe --json"
@@ -113,7 +97,9 @@ def test_decode_reads_what_encode_wrote(dhbpe, saved, file, corpus, output):
     texts = ["", *corpus[:20], ""]
     dhbpe("encode", saved(), file("a.json", json.dumps(texts)), "-o", *output.split())
     lines = dhbpe("decode", saved(), output.split()[0], "--jsonl").out.split("\n")[:-1]
-    assert [json.loads(line)["text"] for line in lines] == texts
+    assert [json.loads(line)["text"] for line in lines] == (
+        texts[1:-1] if "bin" in output else texts
+    )
     if "bin" in output:
         os.truncate("ids.bin", 10)
         assert "do not fit" in dhbpe("decode", saved(), "ids.bin", status=1).err
@@ -171,8 +157,8 @@ def test_the_core_alone_gives_what_the_class_gives(tokenizer, change, corpus, tm
         coders.load_coder(str(tmp_path)),
         coders.coder_of(DHBPETokenizer.from_pretrained(tmp_path)),
     )
-    assert quick[:2] == full[:2] and quick.encoder._templates == full.encoder._templates
-    assert (quick.encode_flat.__self__ is quick.encoder) == (change not in ("prefix", "role"))
+    assert quick[:3] == full[:3] and set(quick.special_tokens) == set(full.special_tokens)
+    assert isinstance(quick.encode_flat.__self__, Encoder) == (change not in ("prefix", "role"))
     texts = pa.array([*corpus, "ça va<x></s><eos>!"], pa.large_string())
     ids = tokenizer.encode_flat(texts)[0].tolist()
     assert quick.encode_flat(texts)[0].tolist() == ids
@@ -183,4 +169,4 @@ def test_a_config_that_adds_a_token_goes_to_the_class(dhbpe, tmp_path):
     DHBPETokenizer.from_pretrained(samples.FOLDER / "frozen/paper").save_pretrained("t")
     path = Path("t/tokenizer_config.json")
     path.write_text(json.dumps(json.loads(path.read_text()) | {"sep_token": "<new>"}))
-    assert dhbpe("encode", "t", stdin=b"<new>").out == "[340]\n"
+    assert dhbpe("encode", "t", "--no-split-special-tokens", stdin=b"<new>").out == "[340]\n"

@@ -4,16 +4,15 @@ import errno
 import io
 import os
 import re
-import resource
 import sys
 import tarfile
 import tempfile
 import threading
-from contextlib import contextmanager
 from pathlib import Path
 
 import pyarrow as pa
 import pytest
+from interrupting import files_of_at_most
 
 from dhbpe_hf import ChunkCounts
 from dhbpe_hf.cli import main
@@ -36,21 +35,8 @@ def files(corpus, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("a.txt").write_text("".join(corpus), "utf-8")
     Path("ids.jsonl").write_text(f"{[65] * 100_000}\n")
-    for name in "temporary", "home":
-        Path(name).mkdir()
+    Path("temporary").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temporary"))
-    monkeypatch.setenv("HOME", str(tmp_path / "home"))
-
-
-@contextmanager
-def files_of_at_most(size):
-    """As on a full disk, the write that crosses the limit is short, and the next one fails."""
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
 @pytest.fixture(params=["buffered", "unbuffered"])
@@ -62,6 +48,7 @@ def run_into(request, saved, monkeypatch):
         errors, buffered = io.StringIO(), request.param == "buffered"
         with open(target, "wb", -1 if buffered else 0) as file, monkeypatch.context() as patch:
             patch.setattr(sys, "stdout", io.TextIOWrapper(file, write_through=not buffered))
+            patch.setattr(sys, "__stdout__", sys.stdout)
             patch.setattr(sys, "stderr", errors)
             status = main([folder if word == "DIR" else word for word in PRINTING[command]])
         return status, errors.getvalue()
@@ -98,9 +85,10 @@ def test_a_reader_that_has_left_ends_the_command_quietly(run_into):
 def test_a_closed_output_is_an_error_only_for_a_command_that_prints(monkeypatch, capsys):
     with monkeypatch.context() as patch:
         patch.setattr(sys, "stdout", None)
+        patch.setattr(sys, "__stdout__", None)
         assert main(["count", "a.txt", "-o", "a.parquet"]) == 0
         assert main(["count", "a.txt", "--dry-run"]) == 1
-    assert "standard output" in capsys.readouterr().err
+    assert "Bad file descriptor" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -129,7 +117,7 @@ def test_a_full_disk_names_the_temporary_copy_of_a_pipe(dhbpe):
         tar.add("a.txt")
     with files_of_at_most(200):
         error = dhbpe("count", "-o", "a.parquet", stdin=archive.getvalue(), status=1).err
-    assert re.search("TMPDIR.*temporary/dhbpe-", error) and "damaged" not in error
+    assert re.search("TMPDIR.*temporary", error) and "damaged" not in error
 
 
 def test_a_full_disk_names_the_spill_file():
@@ -144,7 +132,7 @@ def test_a_full_disk_names_the_spill_file():
     [
         ("train --vocab-size 300", {".", "temporary"}),
         ("train --vocab-size 300", {"temporary"}),
-        ("count", {"home"}),
+        ("count", {"temporary"}),
     ],
 )
 def test_the_counts_go_where_there_is_room(dhbpe, corpus, monkeypatch, command, room):

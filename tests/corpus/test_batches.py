@@ -14,8 +14,9 @@ from reading import read_object
 
 from dhbpe_hf import DHBPETrainer, _core, read_corpus
 from dhbpe_hf.corpus import objects
-from dhbpe_hf.corpus.corpus import Reading
-from dhbpe_hf.corpus.request import Request
+from dhbpe_hf.corpus.corpus import Reading, Totals
+from dhbpe_hf.corpus.fields import Picker
+from dhbpe_hf.corpus.options import ReadOptions
 
 TEXT, ROWS = "a few words " * 25_000, 300
 REPEATED = pa.DictionaryArray.from_arrays(pa.array([0] * ROWS), [TEXT])
@@ -68,7 +69,7 @@ SOURCES = {
 
 @pytest.mark.parametrize("name", SOURCES)
 def test_large_rows_are_held_a_few_at_a_time(name, tmp_path):
-    corpus = objects.as_corpus(SOURCES[name](tmp_path / "a"), Request())
+    corpus = objects.as_corpus(SOURCES[name](tmp_path / "a"))
     reading, before, most = Reading(), pa.total_allocated_bytes(), 0
     tracemalloc.start()
     try:
@@ -87,7 +88,8 @@ def test_a_stream_of_files_still_shows_its_tables(tmp_path):
         writer.write_table(pa.table({"text": range(6)}), max_chunksize=3)
     files = {"data_files": str(tmp_path / "a.arrow"), "cache_dir": tmp_path}
     stream = datasets.load_dataset("arrow", **files, split="train", streaming=True)
-    assert [len(table) for table in objects._stored_tables(stream)] == [3, 3]
+    picker = Picker(ReadOptions(), "", Totals())
+    assert [len(table) for table in objects._dataset_items(stream, picker)] == [3, 3]
     stream = stream.cast_column("text", datasets.Value("string"))
     shuffled = stream.shuffle(seed=1, buffer_size=4)
     shuffled.set_epoch(3)
@@ -121,13 +123,11 @@ class Endless(io.RawIOBase):
 
 @pytest.mark.slow
 @pytest.mark.full_size
-@pytest.mark.parametrize(
-    ("unit", "format"), [("a", None), ("中", None), (" ", None), ("a", "lines")]
-)
-def test_an_endless_chunk_is_refused_soon_after_the_limit(monkeypatch, unit, format):
+@pytest.mark.parametrize("unit", ["a", "中", " "])
+def test_an_endless_chunk_is_refused_soon_after_the_limit(monkeypatch, unit):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BufferedReader(source := Endless(unit))))
     with pytest.raises(ValueError, match=r"standard input: .*128 MB"):
-        DHBPETrainer(300, progress=False).count(read_corpus("-", format=format))
+        DHBPETrainer(300, progress=False).count(read_corpus("-"))
     assert source.given < 1.15 * _core.MAX_CHUNK
 
 

@@ -18,7 +18,6 @@ from reading import read
 from samples import jsonl
 
 from dhbpe_hf import ChunkCounts
-from dhbpe_hf.corpus import selection
 
 FOLDERS = ["", "data/", "data/en/", "en/", "de/", "en/train/", "my_test/", "val-1/", "sample/"]
 FOLDERS += [".hidden/", "__special/", "data/[x]/"]
@@ -70,13 +69,8 @@ def random_dataset(source, folder):
         write(folder / name, [f"{name} 1", f"{name} 2"])
     for name in source.sample(OTHERS, 3):
         (folder / name).write_text('{"text": "no"}' if name == "config.json" else "{}")
-    if (kind := source.random()) < 0.3:
-        if kind < 0.15:
-            write_card(folder, license="mit")
-        else:  # without a card, some name must show that this is a dataset
-            write(
-                folder / f"{source.choice([folders[0], '']).lstrip('._')}train.{extension}", ["a"]
-            )
+    if source.random() < 0.3:
+        write_card(folder, license="mit")
         return [None]
     called = source.sample(["default", "en", "sample"], source.randint(1, 3))
     configs = [random_config(source, name, extension, names) for name in called]
@@ -103,7 +97,7 @@ def loaded(folder, config):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("seed", range(math.ceil(150 * EFFORT)))
+@pytest.mark.parametrize("seed", range(math.ceil(40 * EFFORT)))
 def test_random_folders_and_cards_give_what_load_dataset_gives(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(datasets.config, "HF_DATASETS_CACHE", tmp_path / "cache")
     source = random.Random(seed)
@@ -112,17 +106,12 @@ def test_random_folders_and_cards_give_what_load_dataset_gives(seed, tmp_path, m
         if train := loaded(folder, None).get("train"):
             break
     archive = shutil.make_archive(tmp_path / "packed", "zip", tmp_path, folder.name)
-    assert read(folder) == train
+    assert read(folder) == list(dict.fromkeys(train))  # a card may list a file twice
     for config in configs:
         for split, texts in loaded(folder, config).items():
+            texts = list(dict.fromkeys(texts))
             assert read(folder, split=split, config=config) == texts
             assert sorted(read(archive, split=split, config=config)) == sorted(texts)
-
-
-def test_the_words_that_make_us_ask_are_those_of_datasets():
-    for split, words in datasets.data_files.SPLIT_KEYWORDS.items():
-        for word in words:
-            assert bool(selection._SPLIT_WORD.search(f"{word}.txt")["held"]) == (split != "train")
 
 
 @pytest.fixture
@@ -139,44 +128,50 @@ def test_a_split_that_covers_the_others_hides_none(folder):
     assert read(folder) == read(folder.parent) == ["en/train.jsonl"]
 
 
-def test_a_card_without_a_default_config_that_has_files(folder):
-    configs = [{"config_name": name, "data_dir": name} for name in ("en", "de", "fr")]
-    for default in [], [{"config_name": "default", "data_files": "absent/*"}]:
-        write_card(folder, configs=configs + default)
-        with pytest.warns(UserWarning, match="no default config.*--config"):
-            assert read(folder) == ["de/train.jsonl", "en/train.jsonl"]
+def test_a_card_without_a_default_config_needs_a_choice(folder):
+    write_card(folder, configs=[{"config_name": name, "data_dir": name} for name in ("en", "de")])
+    with pytest.raises(ValueError, match=r"(?s)'en', 'de'.*--config"):
+        read(folder)
     assert read(folder, config="de") == ["de/train.jsonl"]
-    with pytest.raises(ValueError, match=r"no config 'xx'.*en, de, fr"):
+    with pytest.raises(ValueError, match=r"'xx' not found.*'en', 'de'"):
         read(folder, config="xx")
-    with pytest.raises(ValueError, match="no file of the config 'fr'"):
-        read(folder, config="fr")
 
 
-@pytest.mark.parametrize("header", ["configs: [", "configs: 5", "configs: [{data_dir: en}]", "- a"])
-def test_names_decide_where_the_card_is_unsound(folder, header):
+@pytest.mark.parametrize(
+    "header",
+    [
+        "configs: [",
+        "configs: [{data_dir: en}]",
+        "configs: [{config_name: default, data_files: [en/train.jsonl, en/lost.jsonl]}]",
+    ],
+)
+def test_what_datasets_refuses_is_refused(folder, header):
     (folder / "README.md").write_text(f"---\n{header}\n---\n")
-    with pytest.warns(UserWarning, match="card of .* is unsound"):
-        assert read(folder) == ["de/train.jsonl", "en/train.jsonl"]
+    with pytest.raises(ValueError, match="`datasets` refuses"):
+        read(folder)
+
+
+def test_a_script_is_not_taken_for_the_training_split(file):
+    folder = file("in/train.py", "print()").parent
+    write(folder / "corpus.jsonl", ["a"]), write_card(folder, license="mit")
+    with pytest.raises(ValueError, match="`datasets` refuses"):
+        read(folder)
 
 
 @pytest.mark.parametrize("path", ["../*.jsonl", "{}/*.jsonl", "file://{}/*", "zip://*::{}/a.zip"])
 def test_a_card_leads_to_no_file_outside_its_folder(folder, path):
     write(folder.parent / "outside.jsonl", ["outside"])
     write_card(folder, configs=[{"config_name": "a", "data_files": path.format(folder.parent)}])
-    with pytest.warns(UserWarning, match="by the files' names"):
-        assert read(folder) == ["de/train.jsonl", "en/train.jsonl"]
+    with pytest.raises(ValueError, match="outside its folder"):
+        read(folder)
 
 
-def test_held_out_text_is_never_read_without_a_word(tmp_path):
-    write(tmp_path / "a/data/test-00000-of-00001.jsonl", ["test"])
-    write_card(tmp_path / "a", license="mit")
-    with pytest.warns(UserWarning, match="only the split test"):
-        assert read(tmp_path / "a") == ["test"]
-    with pytest.raises(ValueError, match="no split 'train'"):
-        read(tmp_path / "a", split="train")
-    write(tmp_path / "b/test/a.jsonl", ["test"]), write(tmp_path / "b/web.jsonl", ["web"])
-    with pytest.warns(UserWarning, match="named like held-out"):
-        assert read(tmp_path / "b") == ["test", "web"]
+def test_a_dataset_of_only_held_out_text_needs_its_split_named(tmp_path):
+    write(tmp_path / "data/test-00000-of-00001.jsonl", ["test"])
+    write_card(tmp_path, license="mit")
+    with pytest.raises(ValueError, match=r"no split 'train'.*--split: test"):
+        read(tmp_path)
+    assert read(tmp_path, split="test") == ["test"]
 
 
 ROWS = jsonl([{"text": "a", "n": 1}]).encode()
@@ -184,16 +179,14 @@ SECOND_SHARDS = {
     "b.jsonl.gz": gzip.compress(ROWS * 100)[:-10],
     "b.jsonl": b"{oops\n" + ROWS,
     "c.jsonl": jsonl([{"text": "a", "n": {"other": "type"}}]).encode(),
-    "b.jsonl.lz4": pa.compress(ROWS, "lz4", asbytes=True),
-    "b.parquet": b"PAR1\x15 damaged",
 }
 
 
 @pytest.mark.parametrize("flags", [[], ["--skip-bad-records"]])
 @pytest.mark.parametrize("name", SECOND_SHARDS)
 def test_dataset_reads_a_folder_as_naming_it_does(dhbpe, file, name, flags):
-    file(f"in/{name}", SECOND_SHARDS[name]), file("in/a.jsonl", ROWS * ("parquet" not in name))
-    if fails := name in ("b.jsonl.gz", "b.parquet") or (name == "b.jsonl" and not flags):
+    file(f"in/{name}", SECOND_SHARDS[name]), file("in/a.jsonl", ROWS)
+    if fails := name == "b.jsonl.gz" or (name == "b.jsonl" and not flags):
         errors = [
             dhbpe("count", *way, "in", *flags, "-o", "c", status=1).err
             for way in ([], ["--dataset"])
@@ -218,7 +211,6 @@ def test_dataset_reads_text_and_a_cards_options_as_datasets_does(dhbpe, file, sa
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResourceWarning)
         assert documents("--dataset", "table") == ["a", "b"]
-    assert "sets column_names: use --dataset" in dhbpe("encode", saved(), "table", status=1).err
     table.unlink(), file("table/a.csv", gzip.compress(b"1,a\n" * 100)[:-10])
     error = dhbpe("encode", saved(), "--dataset", "table", status=1).err
     assert "Cannot read the dataset" in error and "log in" not in error

@@ -96,9 +96,9 @@ def test_a_long_text_file_is_counted_as_if_whole(file, corpus, monkeypatch, chun
 @pytest.mark.parametrize(
     ("name", "start"), [("a.txt", "ab "), ("a.csv", "text\n"), ("a.jsonl", '"a"\n"')]
 )
-def test_bad_bytes_give_the_file_the_offset_and_the_flag(file, name, start):
+def test_bad_bytes_give_the_file_the_place_and_the_flag(file, name, start):
     path = file(name, f'{start}é"\n'.encode("cp1252"))
-    with pytest.raises(ValueError, match=f"{name}.* offset {len(start)} .*--encoding"):
+    with pytest.raises(ValueError, match=f"{name}.*(offset 3|line 2).*--encoding"):
         read(path)
     assert "é" in read(path, encoding="cp1252")[-1]
 
@@ -144,11 +144,14 @@ def test_folders_globs_and_saved_datasets(file, tmp_path):
         read(tmp_path / "missing")
 
 
-def test_max_bytes_stops_at_a_whole_character_and_opens_no_further_file(file):
-    assert read([file("a.json", '["ab", "cé中"]'), file("b.jsonl", "broken")], max_bytes=6) == [
-        "ab",
-        "cé",
-    ]
+def test_max_bytes_stops_at_a_whole_character(file):
+    assert read(file("a.json", '["ab", "cé中"]'), max_bytes=6) == ["ab", "cé"]
+
+
+def test_a_column_for_files_is_named_where_they_are(file):
+    files = read_corpus(file("a.jsonl", '{"text": "a", "body": "b"}'))
+    with pytest.raises(ValueError, match="column='body' to read_corpus"):
+        DHBPETrainer(progress=False).train(files, column="body")
 
 
 @pytest.mark.slow

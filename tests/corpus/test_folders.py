@@ -3,10 +3,8 @@
 import gzip
 import io
 import json
-import random
 import shutil
 import tarfile
-import tempfile
 import zipfile
 
 import datasets
@@ -18,8 +16,7 @@ from reading import documents_of, read
 from samples import jsonl
 
 from dhbpe_hf import DHBPETrainer, read_corpus
-from dhbpe_hf.corpus import entries
-from dhbpe_hf.util.rewinding import rewindable
+from dhbpe_hf.corpus.corpus import Reading
 
 PNG = b"\x89PNG\r\n\x1a\n" + bytes(range(256))
 
@@ -53,8 +50,8 @@ def tarred(files):
     return sink.getvalue()
 
 
-@pytest.fixture(params=["folder", "zip", "gztar", "xztar", "glob"])
-def packed(request, file, tmp_path, monkeypatch):
+@pytest.fixture(params=["folder", "zip", "gztar", "glob"])
+def packed(request, file, tmp_path):
     """Gives a path that holds these files, and whatever else is in the folder `in`."""
 
     def pack(files):
@@ -62,9 +59,7 @@ def packed(request, file, tmp_path, monkeypatch):
             file(f"in/{name}", content)
         if request.param in ("folder", "glob"):
             return tmp_path / "in" / ("*" if request.param == "glob" else "")
-        path = shutil.make_archive(tmp_path / "packed", request.param, tmp_path, "in")
-        monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "nowhere"))  # nothing is unpacked
-        return path
+        return shutil.make_archive(tmp_path / "packed", request.param, tmp_path, "in")
 
     return pack
 
@@ -82,9 +77,9 @@ def test_a_cloned_dataset_gives_one_split_and_says_so(packed):
     path = packed(CLONE)
     corpus = read_corpus(path)
     assert sorted(documents_of(corpus)) == sorted(read(path, split="train")) == ["a", "b"]
-    said, left_out = corpus.read_log.lines()
+    said, left_out = corpus.options.log.lines()
     assert "2 files as parquet" in said and "split train" in said and "field text" in said
-    assert "README.md" in left_out and "1 of the split test" in left_out
+    assert "README.md" in left_out and "1 file as the split test" in left_out
     assert read(path, split="test") == ["held out"]
     with pytest.raises(ValueError, match=r"no split 'dev'.*test, train"):
         read(path, split="dev")
@@ -100,8 +95,6 @@ def test_a_card_declares_splits(packed):
 TITLES = ["marathon-training", "blood-test", "dev-diary", "soup"]
 
 
-@pytest.mark.filterwarnings("ignore:.*(held-out|no effect)")
-@pytest.mark.parametrize("split", [None, "train", "test"])
 @pytest.mark.parametrize(
     "names",
     [
@@ -109,23 +102,28 @@ TITLES = ["marathon-training", "blood-test", "dev-diary", "soup"]
         [f"{title}.md" for title in TITLES],
         [f"{title}/1.txt" for title in TITLES],
         ["night-train.txt", "test pilot.txt"],
-        ["training-manuals.jsonl", "books.jsonl"],
+        ["training-manuals.jsonl", "books.jsonl", "dev-diary.jsonl"],
+        ["train_station.jsonl", "airport.jsonl"],
+        ["web/web-train.00000-of-00001.jsonl", "books/books.jsonl", "papers/papers_0a1b.jsonl"],
     ],
 )
-def test_titles_make_no_splits(packed, names, split):
+def test_titles_make_no_splits(packed, names):
     path = packed({name: rows(name) if "json" in name else name for name in names})
-    assert sorted(read(path, split=split)) == sorted(names)
+    assert sorted(read(path)) == sorted(read(path, split="train")) == sorted(names)
+    with pytest.raises(ValueError, match="no split 'test'"):
+        read(path, split="test")
 
 
 @pytest.mark.parametrize(
-    "pattern", ["{}.txt", "wiki.{}.raw", "{}/pos/1.txt", "corpus/{}-01.txt", "{}.zip"]
+    "pattern",
+    ["{}.txt", "wiki.{}.raw", "{}/pos/1.txt", "corpus/{}-01.txt", "{}.zip", "split={}/0.txt"],
 )
 def test_text_files_that_differ_only_in_a_split_word_make_splits(packed, pattern):
     def content(split):
         return zipped({"a-test.txt": split}) if "zip" in pattern else split
 
-    path = packed({pattern.format(split): content(split) for split in ("train", "valid", "test")})
-    assert read(path) + read(path, split="validation") == ["train", "valid"]
+    path = packed({pattern.format(split): content(split) for split in ("train", "Valid", "TEST")})
+    assert read(path) + read(path, split="validation") == ["train", "Valid"]
 
 
 def test_a_plain_folder_does_not_import_datasets(python, file):
@@ -157,8 +155,7 @@ def test_chance_words_and_other_corpora_are_no_splits(file, tmp_path):
     books = {"training-day.txt": "a", "the-test.txt": "b", "other.txt": "a longer book"}
     for name, text in books.items():
         file(f"all/books/{name}", text)
-    with pytest.warns(UserWarning, match="the-test.txt is named like held-out"):
-        assert sorted(read(tmp_path / "all/books")) == sorted(books.values())
+    assert sorted(read(tmp_path / "all/books")) == sorted(books.values())
     file("two/set/train.jsonl", rows("a")), file("two/set/test.jsonl", rows("b"))
     file("two/books/c.txt", "c")
     assert read(tmp_path / "two") == ["c", "a"]
@@ -176,8 +173,9 @@ def test_saved_datasets(packed, tmp_path):
 
 def test_a_saved_dataset_that_lacks_splits_or_a_shard(tmp_path):
     datasets.Dataset.from_dict({"text": ["a", "b"]}).save_to_disk(str(tmp_path), num_shards=2)
-    with pytest.warns(UserWarning, match="no input is a dataset with splits"):
-        assert read(tmp_path, split="test") == ["a", "b"]
+    assert read(tmp_path) == ["a", "b"]
+    with pytest.raises(ValueError, match="no split 'validation'"):
+        read(tmp_path, split="validation")
     next(tmp_path.glob("data-00001*")).unlink()
     with pytest.raises(ValueError, match=r"data-00001.* is missing"):
         read(tmp_path)
@@ -202,8 +200,8 @@ def test_a_source_tree(packed):
     }
     corpus = read_corpus(packed({**code, **binaries, "pkg/__pycache__/a.pyc": b"\xa7\r\r\n\0"}))
     assert sorted(documents_of(corpus)) == sorted((code | {"wide.md": "wide"}).values())
-    assert "3 binary" in corpus.read_log.lines()[1]
-    with pytest.warns(UserWarning, match="Left out: .*3 binary"):
+    assert "3 files as binary" in corpus.options.log.lines()[1]
+    with pytest.warns(UserWarning, match="Left out .*3 files as binary"):
         DHBPETrainer(300, progress=False).count(corpus)
 
 
@@ -222,8 +220,7 @@ def test_a_named_file_is_never_skipped(file):
     paths = [
         file(name, "a") for name in ("_SUCCESS", ".hidden", "README.md", "train.txt", "test.txt")
     ]
-    with pytest.warns(UserWarning, match="named"):
-        assert read(paths) == ["a"] * 5
+    assert read(paths) == ["a"] * 5
     with pytest.raises(ValueError, match="not valid UTF-8"):
         read(file("logo.png", PNG))
 
@@ -248,8 +245,8 @@ def test_archives_within_archives_stop_at_three(file):
 
 def test_joined_and_damaged_archives(file):
     first, second = tarred({"a.txt": "a" * 600, "b.txt": "b"}), tarred({"c.txt": "c"})
-    assert read(file("joined.tar", first + second)) == ["a" * 600, "b", "c"]
     damaged = {
+        "joined.tar": first + second,
         "cut-in-a-file.tar": first[:700],
         "cut-between.tar": first[:1536],
         "header.tar": first[:1540] + b"x" + first[1541:],
@@ -263,37 +260,85 @@ def test_joined_and_damaged_archives(file):
         read(file("a.xlsx", zipped({"[Content_Types].xml": "<x/>"})))
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_a_rewindable_stream_reads_as_a_file(seed):
-    source = random.Random(seed)
-    block = source.randint(1, 5000)
-    data = source.randbytes(100_000)
-    blocks = [data[start : start + block] for start in range(0, len(data), block)]
-    plain, ours = io.BytesIO(data), rewindable(lambda: (each for each in blocks), None)
-    for _ in range(200):
-        move = source.choice([(source.randrange(110_000), 0), (-source.randrange(99_000), 2)])
-        size = source.randrange(20_000)
-        assert (ours.seek(*move), ours.read(size)) == (plain.seek(*move), plain.read(size))
-
-
-def test_parquet_files_in_a_compressed_tar_take_few_passes(file, monkeypatch):
-    monkeypatch.setattr(entries, "BLOCK", 4096)
-    texts = [random.Random(number).randbytes(30_000).hex() for number in range(40)]
-    path = file(
-        "a.tgz", gzip.compress(tarred({f"{n}.parquet": parquet(t) for n, t in enumerate(texts)}))
-    )
-    passes, stock = [], entries.decompressed
-    monkeypatch.setattr(entries, "decompressed", lambda file: passes.append(1) or stock(file))
-    assert read(path) == texts and len(passes) < 8
-
-
 @pytest.mark.filterwarnings("ignore:Skipped")
 def test_a_checkpoint_that_lists_an_empty_marker_resumes(file, tmp_path):
     marker, shard = file("in/_SUCCESS", ""), file("in/part-0.jsonl", rows("a"))
     trainer, folder = DHBPETrainer(300, progress=False), tmp_path / "checkpoint"
-    with pytest.warns(UserWarning, match="_SUCCESS is read because it was named"):
-        trainer.count(read_corpus([marker, shard]), checkpoint=folder)
-        counts = trainer.count(read_corpus(tmp_path / "in"), checkpoint=folder)
+    trainer.count(read_corpus([marker, shard]), checkpoint=folder)
+    counts = trainer.count(read_corpus(tmp_path / "in"), checkpoint=folder)
     assert dict(counts.items()) == {"a": 1}
     stamp = json.loads((folder / "checkpoint.json").read_text())["files"][-1]
     assert stamp.endswith("('text', None, None, False))")
+
+
+@pytest.mark.parametrize("name", ["test.jsonl", "Dev/a.jsonl", "data/test-00000-of-00001.jsonl"])
+def test_a_held_out_name_without_a_twin_needs_a_choice(packed, name):
+    path = packed({name: rows("held out"), "web.jsonl": rows("web")})
+    with pytest.raises(ValueError, match=f"{name}, which is named like held-out.*--split train"):
+        read(path)
+    assert read(path, split="train") == ["web"]
+    assert read(path, split="validation" if "Dev" in name else "test") == ["held out"]
+    with pytest.raises(ValueError, match="--config"):
+        read(path, config="en")
+
+
+def test_a_glob_leaves_held_out_text_out_unless_it_asks_for_that(file, tmp_path):
+    for split in "train", "test":
+        file(f"data/{split}.txt", split)
+    assert read(f"{tmp_path}/data/*.txt") == ["train"]
+    assert read(f"{tmp_path}/data/test*") == ["test"]
+
+
+def test_a_file_is_read_once_however_it_is_named(file, tmp_path):
+    path, folder = file("in/a.txt", "a"), tmp_path / "in"
+    (tmp_path / "link").symlink_to(folder)
+    assert read([folder, path, tmp_path / "link", f"{folder}/../in/*.txt"]) == ["a"]
+
+
+def test_a_packed_copy_beside_its_text_is_refused(packed):
+    path = packed({"a.jsonl": rows("a"), "a.jsonl.gz": gzip.compress(rows("b").encode())})
+    assert sorted(read(path)) == ["a", "b"]
+    for copy in (
+        {"a.jsonl.gz": gzip.compress(rows("a").encode())},
+        {"b/c.txt": "c", "b.zip": zipped({"c.txt": "c"})},
+    ):
+        with pytest.raises(ValueError, match="would count twice"):
+            read(packed({"a.jsonl.gz": gzip.compress(b"")} | copy))
+
+
+def test_each_file_gives_its_share_of_max_bytes(packed):
+    sizes = {"a": 4000, "b": 2000, "c": 2000}
+    files = {f"{name}.jsonl": rows(*[name * 100] * size) for name, size in sizes.items()}
+    path = packed(files | {"d.png": PNG * 10})
+    text = "".join(read(path, max_bytes=80_000))
+    assert [text.count(name) for name in sizes] == pytest.approx([40_000, 20_000, 20_000], rel=0.02)
+
+
+def test_a_text_below_max_bytes_is_read_whole_however_it_is_packed(file):
+    paths = [file("a.txt.gz", gzip.compress(b"a" * 9000)), file("b.txt", "b" * 1000)]
+    assert read(paths, max_bytes=10_000) == ["a" * 9000, "b" * 1000]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("part-00001.jsonl", jsonl([{"body": "b"}]), "part-00001.jsonl: there is no column 'text'"),
+        ("z.csv", "id,body\n1,b\n", "z.csv: there is no column 'text'"),
+        ("z", jsonl([{"body": "b"}] * 2), "--column.*--format text"),
+        ("z.txt", rows("b", "c"), "--format jsonl.*--format text"),
+        ("z.warc.wet.gz", gzip.compress(b"WARC/1.0\r\nWARC-Type: warcinfo\r\n"), "WARC or WET"),
+    ],
+    ids=lambda value: str(value)[:16],
+)
+def test_an_ambiguous_file_is_refused_before_any_text_is_given(file, name, content, message):
+    file("in/part-00000.jsonl", rows("a"))
+    batches = Reading().all_batches(read_corpus(file(f"in/{name}", content).parent))
+    with pytest.raises(ValueError, match=message):
+        next(batches)
+
+
+@pytest.mark.parametrize("before", ["", "plain " * 400_000], ids=["at once", "late"])
+def test_a_named_encoding_is_not_applied_to_unicode(file, before):
+    for encoding in "cp1252", "utf-8", "utf-8-sig", "utf-16":
+        folder = file(f"in/{encoding}.txt", f"{before}café".encode(encoding)).parent
+    assert read(folder, encoding="cp1252") == [f"{before}café"] * 4

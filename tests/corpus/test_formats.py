@@ -6,7 +6,6 @@ import lzma
 import random
 import shutil
 import subprocess
-import warnings
 
 import pandas as pd
 import polars as pl
@@ -43,9 +42,8 @@ def test_several_columns_of_a_table(file):
     assert read(file("a.csv", "q,id,a\nx,1,y\nz,2,\n"), column=["a", "q"]) == ["y", "x", "", "z"]
 
 
-@pytest.mark.parametrize("content", ['id\ttext\n1\t"open\n2\tb\n3\t12"\n', 'text\n"open\nb\n12"\n'])
-def test_stray_quotes_in_a_tsv_are_not_guessed_at(file, content):
-    path = file("a.tsv", content)
+def test_stray_quotes_in_a_tsv_are_not_guessed_at(file):
+    path = file("a.tsv", 'id\ttext\n1\t"open\n2\tb\n3\t12"\n')
     with pytest.raises(ValueError, match=r"line 2: .*line 4.*raw-tsv"):
         read(path, skip_bad_records=True)
     assert read(path, format="raw-tsv") == ['"open', "b", '12"']
@@ -65,18 +63,12 @@ def test_backslashes_before_quotes_are_not_guessed_at(file):
 
 def test_records_without_a_name_that_says_so(file):
     path = file("shard", content := jsonl([{"content": "a"}, {"content": "b"}]))
-    with pytest.warns(UserWarning, match="read as plain text.*--column"):
-        assert read(path) == [content]
     assert read(path, column="content") == ["a", "b"] and read(path, format="text") == [content]
     texts = ["x" * 3_000_000, "b"]
     assert read(file("long", jsonl({"text": text} for text in texts))) == texts
-    with pytest.warns(UserWarning, match="read as plain text.*--format csv"):
-        assert read(path := file("table", "id,text\n1,a\n")) == ["id,text\n1,a\n"]
-    assert read(path, column=["text"]) == ["a"]
-    for text in '{"a": 1} is an object', "{curly}", "text, and more", '{\n"a": {"text": 1}}':
+    assert read(file("table", "id,text\n1,a\n")) == ["a"]
+    for text in "{curly}", "text, and more\n", "text\nand more", "[1] A note":
         assert read(file("prose", text)) == [text]
-    with pytest.warns(UserWarning, match="--format jsonl"):
-        read(file("a.txt", jsonl([{"text": "a"}])))
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -151,9 +143,8 @@ def test_joined_files_are_read_whole_or_refused(file, second):
         return file("joined", written(open_writer, ["a"]) + written(open_writer, second))
 
     assert read(joined(pa.ipc.new_stream)) == ["a", *second]
-    for open_writer in pa.ipc.new_file, pq.ParquetWriter:
-        with pytest.raises(ValueError, match=r"joined (is several files|cannot be read)"):
-            read(joined(open_writer))
+    with pytest.raises(ValueError, match="joined cannot be read"):
+        read(joined(pq.ParquetWriter))
 
 
 def test_a_page_that_fails_its_checksum_is_refused(file):
@@ -181,29 +172,3 @@ def test_a_pointer_names_git_lfs(file, tmp_path):
     for name in "a.parquet", "a.txt", "a.tar.gz":
         with pytest.raises(ValueError, match="Git LFS"):
             read(file(f"{name}-folder/{name}", pointer).parent)
-
-
-def test_a_mark_beats_a_named_encoding_but_not_in_silence(file):
-    with pytest.warns(UserWarning, match="marked as utf-8"):
-        assert read(file("a.txt", "é".encode("utf-8-sig")), encoding="cp1252") == ["é"]
-
-
-@pytest.mark.parametrize(
-    ("name", "option"),
-    [
-        ("a.txt", {"column": "body"}),
-        ("a.md", {"column": "body"}),
-        ("a.txt", {"skip_bad_records": True}),
-        ("a.txt", {"split": "test"}),
-        ("a.parquet", {"encoding": "cp1252"}),
-    ],
-)
-def test_an_option_that_applies_to_no_file_gets_a_warning(file, name, option):
-    path = file(name, written(pq.ParquetWriter, ["a"]) if "parquet" in name else "a")
-    with pytest.warns(UserWarning, match=f"{next(iter(option))}=\\) has no effect"):
-        assert read(path, **option) == ["a"]
-    other = file("other/test.jsonl", jsonl([{"text": "b", "body": "b"}])).parent
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        assert read([path, other], **option) == ["a", "b"]
-    assert not [each for each in caught if "no effect" in str(each.message)]

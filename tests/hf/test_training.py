@@ -99,8 +99,8 @@ def test_a_wrong_column_lists_the_columns(form):
             r"data\['train'\]",
         ),
         (datasets.IterableDatasetDict(train=stream(["a"])), r"data\['train'\]"),
-        (["a", 5], "index 1 is int"),
-        (datasets.Dataset.from_dict({"text": [1]}), "not strings"),
+        (["a", 5], "index 1: a record holds 5"),
+        (datasets.Dataset.from_dict({"text": [1]}), "must be a string"),
     ],
 )
 def test_what_is_not_texts_is_refused(data, message):
@@ -109,7 +109,7 @@ def test_what_is_not_texts_is_refused(data, message):
 
 
 def test_a_lone_surrogate_in_training_is_named():
-    with pytest.raises(ValueError, match=r"index 1 .* position 2"):
+    with pytest.raises(ValueError, match=r"index 1: position 2"):
         train(["a", "ab\ud83d"])
 
 
@@ -145,11 +145,10 @@ def test_a_notebook_gets_a_bar(corpus, capsys, monkeypatch):
     "call",
     [
         "map(_core.BPE, [table], [60_000])",
-        "map(_core.BPE(table, 60_000).merge, [60_000])",
         "map(segmenter.exposure, [table], [2])",
         "map(segmenter.deletion_loss, [table], [2])",
     ],
-    ids=["indexing", "merging", "exposure", "deletion loss"],
+    ids=["indexing", "exposure", "deletion loss"],
 )
 @pytest.mark.slow
 def test_ctrl_c_stops_the_core_in_the_middle_of_a_call(python, call):

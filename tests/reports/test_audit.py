@@ -41,9 +41,8 @@ def test_each_kind_of_token_is_found(dhbpe, trained):
     assert found[" shop-now.com"]["reasons"] == ["url"] and "key" in found[" a1b2c3d4e5"]["reasons"]
     assert found["Zyzzyva"]["reasons"] == ["unused"] and " the" not in found
     (folder,) = report["inputs"]
-    tokenizer, small = DHBPETokenizer.from_pretrained("t"), folder["files"][1]
-    assert small["bytes_per_token"] == round(14 / len(tokenizer.encode("Góðan daginn")), 4)
-    assert folder["tokens"] == sum(map(len, tokenizer(trained)["input_ids"])) + small["tokens"]
+    tokenizer = DHBPETokenizer.from_pretrained("t")
+    assert folder["tokens"] == sum(map(len, tokenizer([*trained, "Góðan daginn"])["input_ids"]))
 
 
 def test_token_text_cannot_steer_the_terminal(dhbpe, trained):
@@ -84,9 +83,9 @@ def test_a_file_of_bans_as_people_write_it(dhbpe, file, corpus):
     train = "train a.json -o t --vocab-size 400 --overwrite".split()
     dhbpe(*train, "--ban-file", file("b", "(?#mine)\r\n\r\n#\\w\r\n^ t \r\n".encode("utf-16")))
     assert DHBPETokenizer.from_pretrained("t").training["bans"] == 2
-    assert "line 2: no regular" in dhbpe(*train, "--ban-file", file("c", "a\n(b\n"), status=1).err
+    assert "'(b' is no regular" in dhbpe(*train, "--ban-file", file("c", "a\n(b\n"), status=1).err
     assert "absent" in dhbpe(*train, "--ban-file", "absent", status=1).err
-    assert "names no file" in dhbpe(*train, "--ban", "bans.txt").err
+    assert "no such file" in dhbpe(*train, "--ban", "bans.txt", status=1).err
 
 
 @pytest.mark.parametrize(

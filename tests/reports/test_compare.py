@@ -160,8 +160,6 @@ def test_counts_get_a_bigram_score_from_the_held_out_text_alone(corpus):
 
 
 def test_a_sample_that_is_not_unicode_is_met_before_any_text_is_read(dhbpe, corpus, tmp_path):
-    flags = "--vocab-size=300", "--report=a.html", "--sample=caf\udce9"
-    assert "--sample is not UTF-8" in dhbpe("compare", "missing.txt", *flags, status=1).err
     with pytest.warns(UserWarning, match="lone surrogates"):
         result = compare(corpus, 300, "bpe", sample="\udce9", progress=False)
     result.save_report(tmp_path / "a.html")

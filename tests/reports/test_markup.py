@@ -7,8 +7,8 @@ import samples
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dhbpe_hf.reports.display import printable
 from dhbpe_hf.reports.markup import coloured, visible
+from dhbpe_hf.util.wording import printable
 
 
 def test_a_divided_character_is_shown_whole_and_marked():

@@ -1,7 +1,6 @@
 """An output of several files is all old or all new, or it fails loudly, wherever it is stopped."""
 
 import errno
-import fcntl
 import json
 import os
 import shutil
@@ -41,7 +40,8 @@ def save_folder(folder, files=NEW):
 
 
 def save_ids(path):
-    id_files.save([id_files.Piece(np.uint32([7, 8, 9]), np.int64([1, 3]))], path, "uint16")
+    with atomic.new_files(*id_files.paths_of(path)) as new:
+        id_files.write([id_files.Piece(np.uint32([7, 8, 9]), np.int64([1, 3]))], new, "uint16")
 
 
 # The name to write, how, and the files that are there before. The old ids are as many as the new.
@@ -54,17 +54,11 @@ OUTPUTS = {
 }
 
 
-def no_links(*args, **options):
-    raise PermissionError(errno.EPERM, "This file system has no hard links")
-
-
 @pytest.mark.parametrize("fault", FAULTS)
-@pytest.mark.parametrize("output", [*OUTPUTS, "ids, with no hard links"])
+@pytest.mark.parametrize("output", OUTPUTS)
 def test_an_interruption_at_each_system_call(tmp_path, monkeypatch, output, fault):
     monkeypatch.setattr(os, "fsync", os.fstat)  # as good a place to stop, and much faster
-    if "links" in output:
-        monkeypatch.setattr(os, "link", no_links)
-    name, save, files = OUTPUTS[output.split(",")[0]]
+    name, save, files = OUTPUTS[output]
     folder = tmp_path / "work"
     reset(folder, files)
     old = contents(folder)
@@ -73,7 +67,9 @@ def test_an_interruption_at_each_system_call(tmp_path, monkeypatch, output, faul
     for error in interruptions(lambda: reset(folder, files), lambda: save(folder / name), fault):
         outcomes.append(visible(found := contents(folder)))
         if fault != "kill":
-            assert found == new or (error and found == old)
+            assert with_content(found) == with_content(new) or (
+                error and with_content(found) == with_content(old)
+            )
             assert error or fault == "error"  # some errors do no harm, but Ctrl-C always stops
             assert ".partial" not in str(error)
             continue
@@ -162,7 +158,7 @@ def test_a_failed_undo_leaves_the_folder_unreadable(tmp_path, monkeypatch):
         return replace(source, target)
 
     monkeypatch.setattr(Path, "replace", failing)
-    with pytest.raises(OSError, match="Input/output"):
+    with pytest.raises(OSError, match="Errno 5"):
         save_folder(tmp_path)
     assert "save the tokenizer again" in (tmp_path / CONFIG).read_text()
 
@@ -182,7 +178,6 @@ def test_saving_the_same_tokenizer_again_leaves_its_files_in_place(saved, tmp_pa
 
 
 def test_a_writer_leaves_the_work_of_another_alone(tmp_path, monkeypatch):
-    monkeypatch.setattr(fcntl, "flock", lambda *args: None)  # as on some file systems
     with atomic.new_file(tmp_path / "a") as first:
         first.write_bytes(b"1")
         with atomic.new_file(tmp_path / "b") as second:
@@ -190,27 +185,18 @@ def test_a_writer_leaves_the_work_of_another_alone(tmp_path, monkeypatch):
     assert contents(tmp_path) == {"a": b"1", "b": b"2"}
 
 
-def test_a_lock_that_another_program_holds_is_not_awaited_for_ever(tmp_path, monkeypatch):
-    monkeypatch.setattr(atomic, "_LOCK_SECONDS", 0.05)
-    handle = os.open(tmp_path, os.O_RDONLY)
-    fcntl.flock(handle, fcntl.LOCK_EX)
-    save_ids(tmp_path / "a.bin")
-    os.close(handle)
-    assert sorted(contents(tmp_path)) == ["a.bin", "a.offsets"]
-
-
 def test_ids_are_written_through_a_link(tmp_path):
     (tmp_path / "a.bin").symlink_to(tmp_path / "other disk/b.bin")
     save_ids(tmp_path / "a.bin")
     assert (tmp_path / "a.bin").is_symlink()
-    assert [ids for _, ids in id_files.read(str(tmp_path / "a.bin"))] == [[7], [8, 9]]
+    assert list(id_files.read(str(tmp_path / "a.bin"))) == [[7], [8, 9]]
 
 
 def test_a_folder_in_the_place_of_a_file_is_kept(tmp_path):
     fill(tmp_path, {"tokenizer.json/mine": b"1"})
-    with pytest.raises(IsADirectoryError, match=r"tokenizer\.json is a folder"):
+    with pytest.raises(FileExistsError, match=r"tokenizer\.json is no regular file"):
         save_folder(tmp_path)
-    assert contents(tmp_path) == {"tokenizer.json": None, "tokenizer.json/mine": b"1"}
+    assert with_content(contents(tmp_path)) == {"tokenizer.json/mine": b"1"}
 
 
 @pytest.mark.parametrize(

@@ -2,79 +2,67 @@
 
 import io
 import mmap
-import os
 from collections.abc import Iterator
-from typing import IO, Any
+from contextlib import nullcontext
+from typing import IO
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from ...util import arrow
-from ..corpus import BATCH_BYTES, Batch
 from ..opened import OpenFile
-from ..streams import BLOCK
-from ..tables import TableReader
+from ..streams import BLOCK, temporary_copy
+from ..tables import next_step
 
-# No metadata gives the size of Parquet's next rows, so they are asked for a few at a time.
-_STEP_ROWS, _STEP_BYTES = 256, BATCH_BYTES // 16
-
-
-def read_columnar(file: OpenFile) -> Iterator[Batch]:
-    reader, magic = TableReader(file.picker, file.reading.totals), file.stream.head[:4]
-    with file.entry.seekable() if file.entry.size else file.stream.buffered() as source:
-        on_disk = isinstance(getattr(source, "raw", None), io.FileIO)
-        if magic == b"PAR1":
-            yield from reader.batches(_parquet(file.name, source, on_disk, reader))
-            return
-        # A batch of an Arrow file may be larger than the memory. Mapped, it is read in pieces.
-        pages = mmap.mmap(source.fileno(), 0, access=mmap.ACCESS_READ) if on_disk else None
-        mapped = pa.BufferReader(pa.py_buffer(pages)) if pages else source
-        for batch in reader.batches(_arrow(mapped, magic == b"ARRO", reader)):
-            yield batch
-            if pages and hasattr(mmap, "MADV_DONTNEED"):
-                pages.madvise(mmap.MADV_DONTNEED)
-        if magic == b"ARRO":
-            _refuse_joined(file.name, source, b"ARROW1ARROW1\0\0", 2**63)
+_AS_BYTES = {pa.string(): pa.binary(), pa.large_string(): pa.large_binary()}
 
 
-def _arrow(source: Any, has_footer: bool, reader: TableReader) -> Iterator[Any]:
-    while True:  # Arrow stops at the end of the first of several joined streams
-        file = (pa.ipc.open_file if has_footer else pa.ipc.open_stream)(source)
-        keys = reader.keys(file.schema)
-        for batch in map(file.get_batch, range(file.num_record_batches)) if has_footer else file:
-            for key in keys:
-                arrow.check_layout(batch[key])  # which Arrow takes on trust
-            yield batch
-        is_mapped = isinstance(source, pa.BufferReader)
-        if has_footer or (source.tell() == source.size() if is_mapped else not source.peek(1)):
-            return
+def read_tables(file: OpenFile) -> Iterator[pa.RecordBatch]:
+    reader = _parquet if file.stream.peek().startswith(b"PAR1") else _arrow
+    # Only a regular file that is not compressed can be read where it lies.
+    in_place = isinstance(getattr(file.stream.raw, "raw", 0), io.FileIO) and file.stream.seekable()
+    with nullcontext(file.stream) if in_place else temporary_copy(file.stream) as source:
+        yield from reader(file, source)
 
 
-def _parquet(name: str, source: IO[bytes], on_disk: bool, reader: TableReader) -> Iterator[Any]:
-    native = pa.OSFile(os.fsencode(source.name)) if on_disk else source  # which Arrow reads faster
-    file = pq.ParquetFile(
-        native, buffer_size=BLOCK, pre_buffer=False, page_checksum_verification=True
+def _parquet(file: OpenFile, source: IO[bytes]) -> Iterator[pa.RecordBatch]:
+    from pyarrow.parquet import ParquetFile
+
+    parquet = ParquetFile(
+        source, buffer_size=BLOCK, pre_buffer=False, page_checksum_verification=True
     )
-    keys, metadata = reader.keys(file.schema_arrow), file.metadata
-    groups = list(map(metadata.row_group, range(metadata.num_row_groups)))
-    # The last file's footer would be read as that of the first. What it leaves unexplained is at
-    # least as long as the first file, and otherwise only a few indexes.
+    # Of joined files, the last one's footer would be read as that of the first. What it leaves
+    # unexplained is at least as long as the first file, and otherwise only a few indexes.
+    groups = map(parquet.metadata.row_group, range(parquet.num_row_groups))
     stored = sum(g.column(i).total_compressed_size for g in groups for i in range(g.num_columns))
-    unexplained = source.seek(0, io.SEEK_END) - stored - metadata.serialized_size
-    _refuse_joined(name, source, b"PAR1PAR1\x15", unexplained)
-    for batch in file.iter_batches(1, columns=keys, use_threads=False) if keys else ():
-        fitting = len(batch) * _STEP_BYTES // (1 + batch.get_total_buffer_size())
-        file.reader.set_batch_size(max(1, min(fitting, 2 * len(batch), _STEP_ROWS)))
+    unexplained = source.seek(0, io.SEEK_END) - stored
+    source.seek(0)
+    if b"PAR1PAR1\x15" in source.read(max(0, unexplained)):
+        raise OSError("it is several files joined, which Parquet does not allow")
+    keys = file.picker.keys(parquet.schema_arrow.names)
+    for batch in parquet.iter_batches(1, columns=keys, use_threads=False):
+        parquet.reader.set_batch_size(next_step(len(batch), batch.get_total_buffer_size()))
         yield batch
 
 
-def _refuse_joined(name: str, source: IO[bytes], seam: bytes, within: int) -> None:
-    source.seek(0)
-    tail = b""
-    while within > 0 and (block := source.read(min(BLOCK, within))):
-        if seam in block or seam in tail + block[: len(seam)]:
-            raise ValueError(
-                f"{name} is several files joined end to end, which this format does not allow. "
-                "Name the original files."
-            )
-        tail, within = block[-len(seam) :], within - len(block)
+def _arrow(file: OpenFile, source: IO[bytes]) -> Iterator[pa.RecordBatch]:
+    # A batch may be larger than the memory. Mapped, its pages can be given back once read.
+    pages = mmap.mmap(source.fileno(), 0, access=mmap.ACCESS_READ)
+    for batch in _batches(pa.BufferReader(pages), pages[:6] == b"ARROW1"):
+        batch = batch.select(file.picker.keys(batch.schema.names))
+        batch.validate()
+        for column in batch.columns:
+            # Arrow takes a file's offsets on trust. As bytes, the text itself stays unread.
+            column.view(_AS_BYTES.get(column.type, column.type)).validate(full=True)
+        step = 1 + len(batch) * BLOCK // (1 + batch.nbytes)
+        for start in range(0, len(batch), step):
+            yield batch.slice(start, step)
+            if hasattr(mmap, "MADV_DONTNEED"):
+                pages.madvise(mmap.MADV_DONTNEED)
+
+
+def _batches(source: pa.BufferReader, has_footer: bool) -> Iterator[pa.RecordBatch]:
+    if has_footer:
+        reader = pa.ipc.open_file(source)
+        yield from map(reader.get_batch, range(reader.num_record_batches))
+    else:
+        while source.tell() < source.size():  # Arrow stops after the first of joined streams
+            yield from pa.ipc.open_stream(source)

@@ -1,6 +1,6 @@
 """Plain text: a document for each file, or for each line."""
 
-import re
+import io
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,9 +9,9 @@ import pyarrow as pa
 from ... import _core
 from ...chunking import chunking_number, cut_out, has_spans
 from ...util import arrow
-from ..corpus import Batch, batched, too_large
+from ..corpus import Batch, too_large
 from ..opened import OpenFile
-from ..streams import bad_bytes
+from ..streams import ENCODING_HINT
 
 BATCH_BYTES = 4 << 20  # checkpoints count a file's pieces, so their size must stay
 
@@ -20,26 +20,35 @@ def read_text(file: OpenFile) -> Iterator[Batch]:
     """The file is one document. It comes in pieces, cut only where the cut changes no chunk."""
     literals = cut_out(file.reading.special_tokens)
     # Where a chunking with spans may be cut, the others may be too.
-    strictest = chunking_number(max(file.reading.chunkings, key=has_spans))
-    reader, offset = file.stream.buffered(), file.stream.offset
-    pending, next_check = bytearray(), _core.MAX_CHUNK
-    while True:
-        block = reader.read(BATCH_BYTES)
-        last = len(block) < BATCH_BYTES
-        cut = len(block) if last else _core.last_cut(block, strictest, literals)
-        if cut or last:
+    strictest = chunking_number(max(file.reading.chunkings, key=has_spans, default="paper"))
+    pending, offset, next_check = bytearray(), 0, _core.MAX_CHUNK
+    for block in _blocks(file):
+        is_last = len(block) < BATCH_BYTES
+        cut = _core.last_cut(block, strictest, literals) if file.reading.chunkings else 0
+        cut = len(block) if is_last else cut
+        if cut or is_last:
             pending += memoryview(block)[:cut]
-            yield Batch(_checked(file, pending, offset), unfinished=not last)
-            pending, next_check, offset = bytearray(), _core.MAX_CHUNK, offset + len(pending)
-        if last:
-            return
+            yield Batch(_checked(file, pending, offset), unfinished=not is_last)
+            pending, offset = bytearray(), offset + len(pending)
         if len(pending) > _core.MAX_TEXT:
             raise too_large(f"{file.name}: an unbroken stretch of text")
-        if len(pending) > next_check:
-            whole = re.sub(rb"[\xc0-\xff][\x80-\xbf]*\Z", b"", pending[-4:], count=1)
-            file.check_chunks(arrow.buffers(_checked(file, pending[:-4] + whole, offset)))
-            next_check += next_check // 2
+        if len(pending) > next_check:  # a chunk that is too long already may never end
+            with file.reading.naming_the_file():
+                _core.Counter(strictest, literals).add_texts([pending.decode(errors="ignore")], 1)
+            next_check *= 2
         pending += memoryview(block)[cut:]
+
+
+def _blocks(file: OpenFile) -> Iterator[bytes]:
+    """In UTF-8. All are full but the last."""
+    text, block, rest = io.TextIOWrapper(file.stream, file.encoding, newline=""), None, b""
+    while block is None or len(block) == BATCH_BYTES:
+        if file.encoding == "utf-8":
+            block = file.stream.read(BATCH_BYTES)
+        else:
+            rest += text.read(max(0, BATCH_BYTES - len(rest))).encode()
+            block, rest = rest[:BATCH_BYTES], rest[BATCH_BYTES:]
+        yield block
 
 
 def _checked(file: OpenFile, piece: bytearray, offset: int) -> pa.LargeStringArray:
@@ -51,17 +60,11 @@ def _checked(file: OpenFile, piece: bytearray, offset: int) -> pa.LargeStringArr
             piece.decode()  # slower, but it tells the place
         except UnicodeDecodeError as error:
             raise ValueError(
-                f"{file.name}: {bad_bytes(offset + error.start)}. To drop the damaged lines "
-                "instead, pass --format lines --skip-bad-records."
+                f"{file.name}: the bytes at offset {offset + error.start} are not valid UTF-8. "
+                f"{ENCODING_HINT} To drop damaged lines, pass --format lines --skip-bad-records."
             ) from None
     return texts
 
 
-def read_lines(file: OpenFile) -> Iterator[Batch]:
-    """Each line, with its line end, is a document."""
-    return batched(line for line in file.lines() if file.decodable())
-
-
-def read_bare_lines(file: OpenFile) -> Iterator[Batch]:
-    """Without their line ends, as `datasets` reads text."""
-    return batched(line.rstrip("\r\n") for line in file.lines() if file.decodable())
+def read_lines(file: OpenFile, strip: str = "") -> Iterator[tuple[int, str]]:
+    return ((file.line, line.rstrip(strip)) for line in file.lines())

@@ -26,7 +26,7 @@ _LARGEST_BUDGET = 10**9
 
 def own_budget(budget: int) -> int:
     """The memory for an exchange, out of the budget for all of training."""
-    return min(budget // 2, _LARGEST_BUDGET)
+    return min(budget // 3, _LARGEST_BUDGET)
 
 
 def _segmenter(learned: Iterable[bytes]) -> _core.Segmenter:

@@ -1,4 +1,4 @@
-"""Keeps pickles opening that name a class by an earlier path."""
+"""Opening what earlier releases stored."""
 
 import importlib
 import sys
@@ -23,3 +23,10 @@ class _Forwarder(ModuleType):
 def forward_moved_modules() -> None:
     for path in _MOVED:
         sys.modules[f"{__package__}.{path}"] = _Forwarder(f"{__package__}.{path}")
+
+
+def adapt_to_shard_list_1(args: Any) -> None:
+    """Give the flags of `dhbpe encode` the meaning that they had for the finished shards."""
+    args.split_special_tokens = args.split_special_tokens or None  # the tokenizer's own setting
+    if args.shard_size.upper().endswith(("G", "T")):
+        args.shard_size += "B"

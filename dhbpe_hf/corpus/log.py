@@ -1,0 +1,42 @@
+"""What was read and what was left out, for the lines that each run prints."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+
+from ..util.wording import counted, printable
+
+METADATA = "metadata"
+BINARY = "binary"
+
+
+class ReadLog:
+    """All is kept by name, so that reading a corpus twice changes nothing."""
+
+    def __init__(self) -> None:
+        self.files: dict[str, str] = {}  # the format of each
+        self.left_out: dict[str, str] = {}  # the reason for each
+        self.choices: dict[str, None] = {}
+
+    def choose(self, kind: str, name: str) -> None:
+        self.choices[f"the {kind} {name}"] = None
+
+    def lines(self, verb: str = "Read") -> list[str]:
+        both = {verb: [*_groups(self.files), *self.choices], "Left out": [*_groups(self.left_out)]}
+        return [printable(f"{start} {'; '.join(parts)}.") for start, parts in both.items() if parts]
+
+    def report(self, shown: bool) -> None:
+        """A quiet run still warns of binaries, which may be documents that the user wanted."""
+        if shown:
+            for line in self.lines():
+                print(line, file=sys.stderr)
+        elif BINARY in self.left_out.values():
+            warnings.warn(self.lines()[-1], stacklevel=4)
+
+
+def _groups(labels: dict[str, str]) -> Iterator[str]:
+    for label in dict.fromkeys(labels.values()):
+        names = [os.path.basename(path) for path in labels if labels[path] == label]
+        examples = ", ".join(names[:3]) + (", ..." if names[3:] else "")
+        yield f"{counted(len(names), 'file')} as {label} ({examples})"

@@ -1,0 +1,60 @@
+"""How the user asked for text to be read. It imports nothing slow, since `--help` needs it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from .log import ReadLog
+
+Column: TypeAlias = str | Iterable[str]
+DEFAULT_COLUMN = "text"
+# Each format, with the endings that stand for it.
+FORMATS = {
+    "text": "txt",
+    "lines": "",
+    "bare-lines": "",
+    "jsonl": "jsonl ndjson",
+    "json": "json",
+    "csv": "csv",
+    "tsv": "tsv tab",
+    "raw-tsv": "",
+    "spark-csv": "",
+    "parquet": "parquet pq geoparquet gpq",
+    "arrow": "arrow arrows feather ipc",
+}
+
+
+class Ambiguous(ValueError):
+    """An input whose text cannot be told. Files are checked for this before any is read."""
+
+
+def columns_of(column: Any) -> tuple[str, ...]:
+    """The fields that were chosen. The plain default is no choice, though ["text"] is. A data
+    frame's labels need not be strings."""
+    if isinstance(column, Iterable) and not isinstance(column, str):
+        return tuple(dict.fromkeys(column))
+    return () if column in (DEFAULT_COLUMN, None) else (column,)
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    columns: tuple[str, ...] = ()
+    format: str | None = None
+    encoding: str | None = None
+    split: str | None = None
+    config: str | None = None
+    skip_bad_records: bool = False
+    held_out: bool = False  # whether the user asked for such text, as with `compare --eval`
+    log: ReadLog = field(default_factory=ReadLog)
+
+    def __post_init__(self) -> None:
+        if self.format is not None and self.format not in FORMATS:
+            raise ValueError(
+                f"There is no format {self.format!r}. Choose from: {', '.join(FORMATS)}."
+            )
+        try:
+            "".encode(self.encoding or "utf-8")
+        except LookupError:
+            raise ValueError(
+                f"There is no encoding {self.encoding!r}. Try cp1252 or utf-16."
+            ) from None
