@@ -12,8 +12,8 @@ from ..training.user_rules import required_by
 from ..util.atomic import new_file
 from ..util.wording import counted
 from .coders import coder_of
-from .inputs import check_not_empty, open_corpus
 from .outputs import check_file
+from .reading import check_not_empty, open_corpus
 
 
 def run(args: Namespace, tokenizer: DHBPETokenizer) -> None:

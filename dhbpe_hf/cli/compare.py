@@ -13,8 +13,9 @@ from ..reports.comparison import from_command
 from ..reports.variants import DEFAULT_METHODS
 from .arguments import words_for_train
 from .folders import tokenizer_folder
-from .inputs import Inputs, open_corpus
+from .inputs import Inputs
 from .outputs import check_file
+from .reading import open_corpus
 
 
 def run(args: Namespace) -> None:

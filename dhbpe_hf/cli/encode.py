@@ -17,7 +17,7 @@ from ..util.wording import counted
 from . import id_files
 from .coders import Coder, load_coder
 from .documents import DocumentEncoder
-from .inputs import check_not_empty, open_corpus
+from .reading import check_not_empty, open_corpus
 from .shards import Shards, locked
 
 

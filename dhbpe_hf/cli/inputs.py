@@ -1,4 +1,4 @@
-"""From the reading and counting flags to corpora and counts."""
+"""From the counting flags to counts."""
 
 import os
 import re
@@ -11,60 +11,18 @@ from itertools import islice
 from pathlib import Path
 
 from ..chunking import default_chunking
-from ..corpus.corpus import Corpus, Reading, Source, Totals
+from ..corpus.corpus import Corpus, Reading, Source
 from ..corpus.entry import format_by_name
-from ..corpus.files import file_source
-from ..corpus.listing import list_files
-from ..corpus.options import ReadOptions, columns_of
 from ..counts import parquet
 from ..counts.budget import SMALLEST_BUDGET, parse_budget
 from ..counts.checkpoint import chunking_in
 from ..counts.chunk_counts import ChunkCounts, with_special_tokens
 from ..counts.counting import count_corpus
 from ..counts.settings import CountSettings, settings_of_sum, with_usual_roles
-from ..util.sizes import parse_size
 from ..util.wording import printable
-from .outputs import check_not_read, is_result
+from .reading import check_not_empty, open_corpus
 
 _SEVERAL_TOKENS = re.compile(r"[>\]]['\"]?(\s*[,;]\s*|\s+)['\"]?(\w+_token=)?[<\[]")
-
-
-def open_corpus(
-    args: Namespace,
-    paths: Sequence[str],
-    dataset: str | None = None,
-    outputs: Sequence[Path] = (),
-    held_out: bool = False,
-) -> Corpus:
-    """`outputs` are the files that the command replaces. In a folder of inputs, those that are
-    earlier results are left out."""
-    options = ReadOptions(
-        columns_of(args.column),
-        args.format,
-        args.encoding,
-        args.split,
-        None if dataset else args.config,  # beside --dataset, it is for that alone
-        args.skip_bad_records,
-        held_out,
-    )
-    skip = [path for path in outputs if path.suffix == ".bin" or is_result(path)]
-    skip += getattr(args, "ban_file", ())
-    entries = list_files(
-        paths or ([] if dataset else ["-"]), options, set(map(os.path.realpath, skip))
-    )
-    sources = [file_source(entry, options) for entry in entries]
-    if dataset:
-        from ..corpus.hub import dataset_sources  # late, since it imports `datasets`
-
-        sources += dataset_sources(dataset, replace(options, config=args.config))
-    check_not_read(outputs, [source.entry.name for source in sources if source.entry])
-    return Corpus(sources, options, args.max_bytes and parse_size(args.max_bytes))
-
-
-def check_not_empty(totals: Totals) -> None:
-    if not totals.documents and not totals.bytes:
-        problem = " ".join(["The input has no text.", *totals.omissions()])
-        raise ValueError(f"{problem} Nothing was saved. Check the files, --format and --column.")
 
 
 class Inputs:

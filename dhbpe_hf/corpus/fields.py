@@ -14,6 +14,8 @@ Document: TypeAlias = bytes | None  # in UTF-8. None is an empty row.
 _USUAL_FIELDS = DEFAULT_COLUMN, "messages", "conversations", "conversation"
 # A turn of a chat, or a part of one, has one of the first keys, and keeps its text in the others.
 _TURN_KEYS = "role", "from", "type"
+_USUAL_TURNS = ("role", "content"), ("from", "value")
+_STRINGS = str, bytes
 _REASONING_KEYS = "reasoning_content", "thinking", "reasoning"
 _TEXT_KEYS = "content", "value", "text", "parts", "refusal"
 # Strings in these fields are not the text under another name.
@@ -96,8 +98,17 @@ class Picker:
 
     def documents(self, records: Iterable[tuple[int, Any]], unit: str) -> Iterator[Document]:
         """Each record comes with its number, which counts a `unit` such as the line."""
+        only = self.columns[0] if len(self.columns) == 1 else None
         for number, record in records:
             try:
+                # The usual record takes a short cut.
+                if (
+                    type(record) is dict
+                    and type(text := record.get(only)) is str
+                    and not self.unmet
+                ):
+                    yield _utf8(text)
+                    continue
                 yield from self.of_item(record)
             except (BadRecord, RecursionError) as error:
                 self.reject(f"{unit} {number}", error)
@@ -149,7 +160,13 @@ class Picker:
 
 def _texts(value: Any, column: str) -> list[Document]:
     """The documents in a field's value."""
-    if isinstance(value, str | bytes):
+    if (
+        type(value) is dict
+        and tuple(value) in _USUAL_TURNS
+        and type(text := [*value.values()][1]) in _STRINGS
+    ):
+        value = text  # a short cut
+    if isinstance(value, _STRINGS):
         return [_utf8(value)]
     if isinstance(value := _plain(value), list | tuple):
         return [text for item in value for text in _texts(item, column)]

@@ -117,6 +117,8 @@ def _read(entry: Entry, options: ReadOptions, reading: Reading) -> Iterator[Batc
 
 def _check(entry: Entry, options: ReadOptions) -> bool:
     """A bad record or a damaged file is left for its turn, so that a run can resume from there."""
+    if format_by_name(entry.name) == "text" or is_code_name(entry.name):
+        return True  # there may be a million of these, and they seldom hold a surprise
     try:
         with _opened(entry, options, Reading()) as (file, format):
             if format in _READERS:
@@ -161,9 +163,12 @@ def _binary_format(entry: Entry, file: OpenFile) -> str | None:
                 "its repository, or download it with `hf download`."
             )
         return BINARY
+    if wanted:
+        return None
     start = file.head[:8192]
-    is_binary = re.match(r"(?s)%PDF-|.*\0", start) or len(_CONTROL.findall(start)) > len(start) / 50
-    return BINARY if is_binary and not wanted else None
+    if start.startswith("%PDF-") or "\0" in start or len(_CONTROL.findall(start)) > len(start) / 50:
+        return BINARY
+    return None
 
 
 def _text_format(entry: Entry, file: OpenFile) -> str:

@@ -47,7 +47,7 @@ def _read(data: Any, options: ReadOptions, reading: Reading) -> Iterator[Batch]:
         data = [data]
     items = iter(data)
     for first in itertools.islice(items, 1):
-        items = itertools.chain([first], items)
+        items = itertools.chain(iter([first]), items)
         if isinstance(first, os.PathLike):
             for source in read_corpus(items, column=options.columns).sources:
                 yield from source.read(reading)
@@ -56,9 +56,10 @@ def _read(data: Any, options: ReadOptions, reading: Reading) -> Iterator[Batch]:
                 f"The data looks like names of files, such as {first!r}. To read the files, pass "
                 "read_corpus(names). To train on the names, pass them as one batch: [names]."
             )
+        del first  # it may be a large table
     for is_arrow, run in itertools.groupby(items, _is_arrow):
         if is_arrow:
-            tables = (table for item in run for table in _tables(item, picker))
+            tables = itertools.chain.from_iterable(_tables(item, picker) for item in run)
             yield from TableReader(picker).batches(tables)
         else:
             records = (record for item in run for record in _records(item, picker))

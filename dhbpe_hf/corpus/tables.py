@@ -11,13 +11,13 @@ from ..util import arrow
 from .corpus import BATCH_BYTES, Batch
 from .fields import Document, Picker
 
-_STEP_ROWS, _STEP_BYTES = 1024, BATCH_BYTES // 8
+_STEP_ROWS = 1024
 
 
 def next_step(rows: int, size: int) -> int:
     """How many rows to take after so many had this size. Nothing tells the size of rows before
     they are copied out, since in Arrow and in Parquet many may share their bytes."""
-    return max(1, min(rows * _STEP_BYTES // (1 + size), 2 * rows, _STEP_ROWS))
+    return max(1, min(rows * BATCH_BYTES // (1 + size), 2 * rows, _STEP_ROWS))
 
 
 class TableReader:
@@ -30,12 +30,13 @@ class TableReader:
         """Sized by the bytes of their text: small tables are gathered, and large ones cut."""
         held, size, step = [], 0, 1
         for table in tables:
-            while len(table):
-                texts, _ = self.documents(table.slice(0, step))
-                table, step = table.slice(step), next_step(min(step, len(table)), texts.nbytes)
+            start = 0
+            while start < len(table):
+                texts, _ = self.documents(piece := table.slice(start, step))
+                start, step = start + step, next_step(len(piece), texts.nbytes)
                 held.append(texts)
-                if (size := size + texts.nbytes) >= BATCH_BYTES:
-                    yield Batch(pa.concat_arrays(held))
+                if (size := size + texts.nbytes) >= BATCH_BYTES // 2:
+                    yield Batch(arrow.as_strings(pa.chunked_array(held)))
                     held, size = [], 0
                     pa.default_memory_pool().release_unused()  # or it keeps 100 MB
         if held:

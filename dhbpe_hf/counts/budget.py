@@ -7,6 +7,7 @@ hash, so the result depends on the exact counts alone.
 """
 
 from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -54,11 +55,7 @@ def _raise_floor(
     order = np.argsort(-priorities)
     fitting = int(np.searchsorted(np.cumsum(costs[order]), capacity, "right"))
     first_out = priorities[order[fitting]]
-    return table.take(np.flatnonzero(priorities > first_out)), int(first_out) + 1
-
-
-def _capacity(budget: int) -> float:
-    return min(budget, _LARGEST) * _TRAINING_SHARE
+    return table.where(priorities > first_out), int(first_out) + 1
 
 
 def thinned(table: Table, size: int, draw: int = 0) -> Table:
@@ -74,21 +71,16 @@ def fit(parts: Iterable[Table], budget: int, draw: int = 0) -> tuple[Table, int]
 
     A sample of a sample needs another `draw`: the survivors of the first all had good luck.
     """
-    capacity = _capacity(budget)
+    capacity, floor, cost = min(budget, _LARGEST) * _TRAINING_SHARE, 1, 0
     kept: list[Table] = []
-    floor, cost = 1, 0
-    for part in parts:
-        kept.append(
-            part.take(np.flatnonzero(_priorities(part, draw) >= floor)) if floor > 1 else part
-        )
-        cost += int(_costs(kept[-1]).sum())
-        if cost > 1.5 * capacity:
+    for part in chain(parts, [None]):
+        if part is not None:
+            kept.append(part.where(_priorities(part, draw) >= floor) if floor > 1 else part)
+            cost += _costs(kept[-1]).sum()
+        # Raising the floor takes a sort, so before the end the parts may overfill the room.
+        if cost > capacity * (1 if part is None else 1.5):
             table, kept = Table.concat(kept), []  # which frees the parts before the sort
             table, floor = _raise_floor(table, _costs(table), capacity, draw)
-            kept, cost = [table], int(_costs(table).sum())
-    table, kept = Table.concat(kept), []
-    if cost > capacity:
-        table, floor = _raise_floor(table, _costs(table), capacity, draw)
-    return Table(
-        table.chunks, np.maximum(table.counts, floor) if floor > 1 else table.counts
-    ), floor
+            kept, cost = [table], _costs(table).sum()
+    table = Table.concat(kept)
+    return Table(table.chunks, np.maximum(table.counts, floor)), floor

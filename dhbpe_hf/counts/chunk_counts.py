@@ -2,7 +2,6 @@
 
 import math
 import operator
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
@@ -21,11 +20,10 @@ from .budget import DEFAULT_BUDGET, parse_budget
 from .settings import CountSettings, settings_of_sum
 from .span_sample import SpanSample, align
 from .spilling import SpillingCounter
-from .table import Table
+from .table import Table, words_of
 
 AnyCounter = SpillingCounter | SpanSample
 
-_PICKLE_VERSION = 1
 _MAX_TEXT_BYTES = 2.0**62  # so that no sum over the text overflows
 
 
@@ -119,10 +117,10 @@ class ChunkCounts:
         sink = pa.BufferOutputStream()
         parquet.write(sink, self.settings, self.totals, self.counter)
         file = sink.getvalue().to_pybytes()
-        return {"version": _PICKLE_VERSION, "parquet": file, "memory_budget": self.counter.budget}
+        return {"version": 1, "parquet": file, "memory_budget": self.counter.budget}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state.get("version") != _PICKLE_VERSION:
+        if state.get("version") != 1:
             raise ValueError("These counts were pickled by a later release. Upgrade dhbpe-hf.")
         file = pa.py_buffer(state["parquet"])
         self.__dict__ = vars(self.load(file, memory_budget=state["memory_budget"]))
@@ -133,12 +131,7 @@ def counter_class(chunking: str) -> type[AnyCounter]:
 
 
 def from_counter(counter: AnyCounter, settings: CountSettings, totals: Totals) -> ChunkCounts:
-    """Finishes the counter and takes it over."""
-    counter.finish()
-    return _assembled(counter, settings, totals)
-
-
-def _assembled(counter: AnyCounter, settings: CountSettings, totals: Totals) -> ChunkCounts:
+    """The counter must be finished."""
     counts = ChunkCounts.__new__(ChunkCounts)
     vars(counts).update(settings._asdict(), settings=settings, totals=totals, counter=counter)
     return counts
@@ -160,6 +153,7 @@ def from_tables(
         size += table.text_bytes()
         _check_size(size)
         counter.add_table(table, level)
+    counter.finish()
     return from_counter(counter, settings, totals)
 
 
@@ -173,19 +167,13 @@ def with_special_tokens(counts: ChunkCounts, settings: CountSettings, budget: in
     """Those that counting did not cut out are cut out of the chunks, so that none is learned."""
     special = [token for token in settings.special_tokens if token not in counts.special_tokens]
     if not special:
-        return _assembled(counts.counter, settings, counts.totals)
-    pattern = re.compile("|".join(map(re.escape, sorted(special, key=len, reverse=True))))
+        return from_counter(counts.counter, settings, counts.totals)
 
     def pieces() -> Iterator[Table]:
         for part in counts.counter.parts():
             hit = np.any([pc.match_substring(part.chunks, token) for token in special], axis=0)
-            yield part.take(np.flatnonzero(~hit))
-            rest = [
-                (piece.encode(), part.counts[row])
-                for row in np.flatnonzero(hit)
-                for piece in pattern.split(part.chunks[row].as_py())
-            ]
-            yield Table.of([piece for piece, _ in rest], [count for _, count in rest])
+            yield part.where(~hit)
+            yield words_of(part.where(hit), settings.chunking, special)
 
     return from_tables(pieces(), settings, counts.totals, budget)
 
@@ -204,4 +192,4 @@ def _weighted(table: Table, weight: Fraction) -> Table:
     if fraction := float(weight % 1):
         draws = table.hashes().astype(np.uint32) / 2.0**32  # other bits than the budget reads
         counts = counts + np.floor(table.counts * fraction + draws).astype(np.int64)
-    return Table(table.chunks, counts).take(np.flatnonzero(counts))
+    return Table(table.chunks, counts).used()

@@ -56,4 +56,6 @@ def count_chunkings(
         with reading.naming_the_file():
             for counter in counters:
                 counter.add_texts(texts, reading.offset)
+    for counter in counters:
+        counter.finish()
     return [from_counter(*each, reading.totals) for each in zip(counters, settings)]

@@ -1,9 +1,9 @@
 """The counts file: Parquet with a row for each chunk, and a JSON header in its metadata."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -30,11 +30,11 @@ def write(
 ) -> None:
     header = {"version": VERSION, **settings._asdict(), "totals": asdict(totals)}
     schema = SCHEMA.with_metadata({COUNTS_KEY: json.dumps(header | {"level": counter.level})})
-    batches = (part.to_arrow() for part in counter.parts() if len(part))
+    batches: Iterable[Any] = (part.to_arrow() for part in counter.parts() if len(part))
     if isinstance(counter, SpanSample):
         schema = schema.append(pa.field("tier", pa.int8()))
         tiers = pa.array(tiers_of(counter.tiered), pa.int8())
-        batches = iter([untiered(counter.tiered).to_arrow().append_column("tier", tiers)])  # type: ignore[assignment]
+        batches = [untiered(counter.tiered).to_arrow().append_column("tier", tiers)]
     order = [("count", "descending"), *((n, "ascending") for n in schema.names if n != "count")]
     with pq.ParquetWriter(
         sink, schema, compression="zstd", write_page_checksum=True, use_dictionary=["count"]
@@ -58,13 +58,12 @@ def is_counts_file(path: str) -> bool:
 
 @contextmanager
 def _reading(source: _Source) -> Iterator[pq.ParquetFile]:
-    pickled = isinstance(source, pa.Buffer)
-    with pa.BufferReader(source) if pickled else open(source, "rb") as file:
+    with pa.BufferReader(source) if isinstance(source, pa.Buffer) else open(source, "rb") as file:
         try:
             yield pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False)
         except (OSError, ValueError, KeyError, TypeError, RecursionError, pa.ArrowException) as e:
             raise ValueError(
-                f"{'The pickled data' if pickled else source} is not a whole counts file ({e}). "
+                f"{source} is not a whole counts file ({e}). "
                 "Copy it again, or make it again with `dhbpe count`."
             ) from None
 
@@ -75,19 +74,18 @@ def read_header(source: _Source) -> tuple[CountSettings, Totals, int | None]:
         header = json.loads((file.schema_arrow.metadata or {})[COUNTS_KEY])
         if header["version"] in range(1, VERSION + 1):
             level, special = header.get("level"), header["special_tokens"]
-            if has_spans(header["chunking"]) != (level in range(_core.TIERS + 1)):
-                raise ValueError("its level does not suit its chunking")
-            if not isinstance(special, list) or not all(map(str.encode, special)):
-                raise ValueError("its special tokens are not a list of strings")
-            if not all(
-                type(total) is int and total >= 0 for total in dict.values(header["totals"])
+            totals = Totals(**header["totals"])
+            if (
+                has_spans(header["chunking"]) != (level in range(_core.TIERS + 1))
+                or special != list(filter(None, map(str, special)))
+                or not all(type(total) is int and total >= 0 for total in astuple(totals))
             ):
-                raise ValueError("its totals are not whole numbers")
+                raise ValueError("its header is damaged")
             if (roles := header.get("roles", {})) is not None:
                 roles = with_usual_roles(special, roles)
             normalize = checked(header.get("normalize"))
             settings = CountSettings(header["chunking"], tuple(special), roles, normalize)
-            return settings, Totals(**header["totals"]), level
+            return settings, totals, level
     raise ValueError(
         f"These counts have format {header['version']!r}, and this release reads formats up to "
         f"{VERSION}. Upgrade dhbpe-hf."
@@ -99,11 +97,9 @@ def read_rows(source: _Source, level: int | None) -> Iterator[Table]:
         rows = 0
         for batch in file.iter_batches():
             batch.validate(full=True)
-            if any(column.null_count for column in batch.columns):
-                raise ValueError("a chunk or a count is missing")
-            table = Table.from_arrow(batch)
-            if not pa.types.is_integer(batch["count"].type) or (table.counts < 1).any():
-                raise ValueError("a count is below 1, or no whole number")
+            table = Table.from_arrow(batch.select(SCHEMA.names).cast(SCHEMA).drop_null())
+            if (table.counts < 1).any():
+                raise ValueError("a count is below 1")
             if level is not None:
                 tiers = np.array(batch["tier"].cast(pa.int64()))
                 if (tiers < level).any():

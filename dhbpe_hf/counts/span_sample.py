@@ -46,8 +46,10 @@ def untiered(tiered: Table) -> Table:
     return Table(spans.view(pa.large_string()), tiered.counts)
 
 
-def with_tiers(spans: Table, tiers: NDArray[np.int64]) -> Table:
-    characters = (np.minimum(tiers, _core.TIERS - 1) + _core.FIRST_TIER).astype(np.uint8)
+def with_tiers(spans: Table, tiers: NDArray[np.int64] | int) -> Table:
+    characters = np.full(
+        len(spans), np.minimum(tiers, _core.TIERS - 1) + _core.FIRST_TIER, np.uint8
+    )
     fronts = arrow.from_buffers(characters, np.arange(len(spans) + 1))
     nothing = pa.scalar("", pa.large_string())
     return Table(pc.binary_join_element_wise(fronts, spans.chunks, nothing), spans.counts)
@@ -56,21 +58,19 @@ def with_tiers(spans: Table, tiers: NDArray[np.int64]) -> Table:
 def tiered_by_text(spans: Table) -> Table:
     """For counts made elsewhere, whose places are not known. Half of a span's occurrences in a
     tier go on to the next, and its hash decides for an odd one."""
-    rows, left, luck, tiers = np.arange(len(spans)), spans.counts, ~spans.hashes(), []
-    for tier in range(_core.TIERS):
-        odd = (luck[rows] >> np.uint64(tier)).astype(np.int64) & left & 1
-        rising = ((left >> 1) + odd) * (tier < _core.TIERS - 1)
-        stay = np.flatnonzero(left - rising)
-        staying = Table(spans.chunks.take(rows[stay]), (left - rising)[stay])
-        tiers.append(with_tiers(staying, np.full(len(stay), tier)))
-        rows, left = rows[rising > 0], rising[rising > 0]
-    return Table.concat(tiers)
+    tiers: list[Table] = []
+    for tier in range(_core.TIERS - 1):
+        luck = (~spans.hashes()).view(np.int64) >> tier & 1
+        rising = (spans.counts + luck) >> 1
+        tiers.append(with_tiers(Table(spans.chunks, spans.counts - rising).used(), tier))
+        spans = Table(spans.chunks, rising).used()
+    return Table.concat([*tiers, with_tiers(spans, _core.TIERS - 1)])
 
 
 def raised(tiered: Table, level: int, new_level: int) -> Table:
     if new_level == level:
         return tiered
-    kept = tiered.take(np.flatnonzero(tiers_of(tiered) >= new_level))
+    kept = tiered.where(tiers_of(tiered) >= new_level)
     return Table(kept.chunks, kept.counts << (new_level - level))
 
 
@@ -110,7 +110,7 @@ class SpanSample:
     def add_table(self, table: Table, level: int | None = None) -> None:
         """With a `level`, the table is tiered."""
         if level is None:
-            table, level = tiered_by_text(table.take(np.flatnonzero(table.sizes()))), 0
+            table, level = tiered_by_text(table.where(table.sizes() > 0)), 0
         if level > self.level:
             self._counter.add_table(self._take(level).raw)
         self._counter.add_table(raised(table, level, self.level).raw)

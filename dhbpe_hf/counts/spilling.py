@@ -70,16 +70,15 @@ class SpillingCounter:
         self.runs += 1
 
     def finish(self) -> None:
-        if self.runs:
-            self.spill()
-            self._keep_runs()
-        else:
+        if not self.runs:
             self._table = Table.from_counter(self._counter)
+            return
+        self.spill()
+        if self._borrowed:
+            self._keep_runs()
 
     def _keep_runs(self) -> None:
         """A checkpoint's folder may be deleted while the counts are still in use."""
-        if not self._borrowed:
-            return
         paths = [self._run_path(number) for number in range(self.runs)]
         self._folder, self._borrowed = None, False
         for number, path in enumerate(paths):

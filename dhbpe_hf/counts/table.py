@@ -9,7 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from .. import _core
-from ..chunking import chunking_number
+from ..chunking import chunking_number, cut_out
 from ..util import arrow
 from ..util.machine import thread_count
 
@@ -61,6 +61,13 @@ class Table:
     def take(self, rows: NDArray[Any]) -> "Table":
         return Table(self.chunks.take(arrow.from_integers(rows)), self.counts[rows])
 
+    def where(self, wanted: NDArray[np.bool_]) -> "Table":
+        return self.take(np.flatnonzero(wanted))
+
+    def used(self) -> "Table":
+        """Without the chunks whose count is 0."""
+        return self.where(self.counts > 0)
+
     def cut(self, longest: int) -> "Table":
         """With long chunks in pieces of at most `longest` bytes, which need not be distinct."""
         data, offsets = arrow.buffers(self.chunks)
@@ -89,10 +96,10 @@ def summed(tables: Iterable[Table]) -> Table:
     return Table.from_counter(counter)
 
 
-def words_of(table: Table, chunking: str) -> Table:
-    """The chunks that another chunking finds within those of the table."""
+def words_of(table: Table, chunking: str, special_tokens: Iterable[str] = ()) -> Table:
+    """The chunks that a chunking finds within those of the table, between the special tokens."""
     # Most of them are the table's own, and in the order of its hashes they would pile up.
     table = table.take(np.random.default_rng(0).permutation(len(table)))
-    counter = _core.Counter(chunking_number(chunking), ())
+    counter = _core.Counter(chunking_number(chunking), cut_out(special_tokens))
     counter.add_weighted(arrow.buffers(table.chunks), table.counts, thread_count())
     return Table.from_counter(counter)

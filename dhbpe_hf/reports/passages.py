@@ -80,4 +80,4 @@ def _costs(passages: Table) -> NDArray[np.int64]:
 
 def _split(passages: Table, limit: float) -> tuple[Table, Table]:
     below = draws(passages) < limit
-    return passages.take(np.flatnonzero(below)), passages.take(np.flatnonzero(~below))
+    return passages.where(below), passages.where(~below)

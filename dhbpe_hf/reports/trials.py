@@ -105,7 +105,7 @@ def _bigram_texts(sets: Mapping[str, TextSet]) -> tuple[Table, dict[str, Table]]
         for name, passages in scored.items():
             numbers = draws(passages)
             low = numbers <= _SCORED_SHARE * numbers.max(initial=0)
-            scored[name] = passages.take(np.flatnonzero(low))
-            others.append(passages.take(np.flatnonzero(~low)))
+            scored[name] = passages.where(low)
+            others.append(passages.where(~low))
         fitted = Table.concat([fitted, *others])
     return fitted, {name: each for name, each in scored.items() if len(each) and len(fitted)}

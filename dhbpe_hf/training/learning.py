@@ -118,7 +118,7 @@ def bpe_on(text: Table, recipe: Recipe) -> Merges:
     # The rule bars a key by its prefix, but the rest of such a word would still become a token.
     is_key = np.array(pc.match_substring_regex(words.chunks, KEY_PREFIX))
     if is_key.any():
-        words = words.take(np.flatnonzero(~is_key))
+        words = words.where(~is_key)
     return Merges(words, recipe.progress, rule.plus(lambda token: not is_phrase(token)), required)
 
 

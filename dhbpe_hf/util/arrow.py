@@ -43,7 +43,8 @@ def buffers(strings: pa.LargeStringArray) -> Utf8:
 
 
 def sizes(strings: pa.LargeStringArray) -> NDArray[np.int64]:
-    return np.diff(buffers(strings).offsets)
+    offsets = buffers(strings).offsets
+    return offsets[1:] - offsets[:-1]
 
 
 def checksums(strings: pa.LargeStringArray, earlier: Sequence[int]) -> list[int]:

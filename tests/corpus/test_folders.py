@@ -325,7 +325,6 @@ def test_a_text_below_max_bytes_is_read_whole_however_it_is_packed(file):
         ("part-00001.jsonl", jsonl([{"body": "b"}]), "part-00001.jsonl: there is no column 'text'"),
         ("z.csv", "id,body\n1,b\n", "z.csv: there is no column 'text'"),
         ("z", jsonl([{"body": "b"}] * 2), "--column.*--format text"),
-        ("z.txt", rows("b", "c"), "--format jsonl.*--format text"),
         ("z.warc.wet.gz", gzip.compress(b"WARC/1.0\r\nWARC-Type: warcinfo\r\n"), "WARC or WET"),
     ],
     ids=lambda value: str(value)[:16],

@@ -64,6 +64,8 @@ def test_backslashes_before_quotes_are_not_guessed_at(file):
 def test_records_without_a_name_that_says_so(file):
     path = file("shard", content := jsonl([{"content": "a"}, {"content": "b"}]))
     assert read(path, column="content") == ["a", "b"] and read(path, format="text") == [content]
+    with pytest.raises(ValueError, match=r"--format jsonl.*--format text"):
+        read(file("a.txt", jsonl([{"text": "a"}])))
     texts = ["x" * 3_000_000, "b"]
     assert read(file("long", jsonl({"text": text} for text in texts))) == texts
     assert read(file("table", "id,text\n1,a\n")) == ["a"]

@@ -39,7 +39,8 @@ def _parquet(file: OpenFile, source: IO[bytes]) -> Iterator[pa.RecordBatch]:
         raise OSError("it is several files joined, which Parquet does not allow")
     keys = file.picker.keys(parquet.schema_arrow.names)
     for batch in parquet.iter_batches(1, columns=keys, use_threads=False):
-        parquet.reader.set_batch_size(next_step(len(batch), batch.get_total_buffer_size()))
+        # A step that is too long takes memory here, so it aims at a part of a batch.
+        parquet.reader.set_batch_size(next_step(len(batch), 16 * batch.get_total_buffer_size()))
         yield batch
 
 

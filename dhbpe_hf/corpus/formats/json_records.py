@@ -43,7 +43,7 @@ def _lines(file: OpenFile) -> _Records:
     for line in file.lines():
         if line := line.strip(_FILLER):
             try:
-                yield file.line, json.loads(line)
+                yield file.line, _DECODER.decode(line)
             except (ValueError, RecursionError) as error:
                 cause = getattr(error, "msg", error)
                 file.picker.reject(f"line {file.line}", f"not valid JSON ({cause})")
