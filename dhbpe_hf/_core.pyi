@@ -31,7 +31,7 @@ BONUS_STEPS: int  # a Segmenter takes bonuses in steps, of which this many make 
 FIRST_TIER: int  # the character for tier 0 of a sampled span
 TIERS: int
 AS_TEXT: int  # in place of a literal's id: matched, but left as text
-UNSUPPORTED: int  # in place of a literal's id: left among the ids, for the caller to redo that text
+UNSUPPORTED: int  # in place of a literal's id: its match sets `Rows.has_unsupported`
 
 # Chunk i is data[offsets[i] : offsets[i + 1]], and occurs counts[i] times.
 _Table: TypeAlias = tuple[ReadableBuffer, _Int64s, _Int64s]
@@ -146,9 +146,6 @@ class Encoder:
 class Rows:
     def __new__(cls, uint32_ids: _Buffer, int64_offsets: _Buffer, /) -> Rows: ...
     def has_unsupported(self) -> bool: ...
-    def distinct(self, limit: int, /) -> _Memory:
-        """The uint32 ids below `limit` that occur."""
-
     def offsets(self) -> bytes: ...
     def joined(self, int64_ends: _Buffer, /) -> Rows:
         """With the rows between each two of these as one."""
@@ -174,8 +171,8 @@ class Layout:
 
     def row_count(self) -> int: ...
     def longest(self) -> int: ...
-    def window(self, row: int, /) -> tuple[int, tuple[int, int], tuple[int, int], tuple[int, int]]:
-        """The fields of `Window` in encoding/batch.py."""
+    def sample(self, row: int, /) -> int:
+        """The number of the text, or of the pair, that this row shows."""
 
     def lists(
         self, key: str, values: _Buffer | None = None, first: int = 0, stop: int = ..., /

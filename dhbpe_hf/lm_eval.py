@@ -2,19 +2,22 @@
 
 from typing import Any
 
+import torch
 from lm_eval.api.registry import register_model
 from lm_eval.models.huggingface import HFLM
 
-from .hf.tokenizer import DHBPETokenizer
+from .encoding.prefix import shared_length, stable_length
+from .hf.tokenizer import DHBPETokenizer, pipeline_of
 
 __all__ = ["DHBPEModel"]
 
 
 @register_model("dhbpe")
 class DHBPEModel(HFLM):
-    """As `hf`, but each choice of a question is scored from the stable prefix of its context.
+    """As `hf`, but also right where a token spans the question and the choice.
 
-    `hf` cuts the ids at the context's own length, though a token may span context and choice.
+    There, `hf` scores a part of the choice. This gives the probability of the whole text, divided
+    by that of the question, summed over all tokens that can end it.
     """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -24,36 +27,50 @@ class DHBPEModel(HFLM):
                 "The model `dhbpe` is for causal models with a tokenizer of dhbpe-hf, and this one "
                 f"has a {type(self.tokenizer).__name__}. Use --model hf."
             )
+        self._pipeline = pipeline_of(self.tokenizer)
+
+    def loglikelihood(self, requests: list[Any], disable_tqdm: bool = False) -> list[Any]:
+        scores = [self._across_the_edge(*request.args) for request in requests]
+        others = [request for request, score in zip(requests, scores) if not score]
+        stock = iter(super().loglikelihood(others, disable_tqdm))
+        return [score or next(stock) for score in scores]
 
     def _encode_pair(self, context: str, continuation: str) -> tuple[list[int], list[int]]:
-        ids = self.tokenizer.encode(context + continuation, add_special_tokens=False)
-        stable = min(
-            len(self.tokenizer.stable_prefix(context, add_special_tokens=False)[0]), len(ids) - 1
-        )
-        # The harness decides whether a text gets BOS. An EOS after it is no part of a choice.
-        has_edges = len(self.tok_encode(context + continuation)) > len(ids)
-        start = self.tokenizer.stable_prefix("", add_special_tokens=has_edges)[0]
-        return start + ids[:stable] or [self.prefix_token_id], ids[stable:]
+        question, whole = self._ids(context.rstrip()), self._ids(context + continuation)
+        return question or [self.prefix_token_id], whole[len(question) :]
 
-    def _loglikelihood_tokens(self, requests: list[Any], *args: Any, **kwargs: Any) -> list[Any]:
-        """Whether a choice is the greedy one must not depend on the context that was held back.
-        So that is asked again from the choice's first token, which reuses the same logits."""
-        own = {
-            n: later for n, each in enumerate(requests) if (later := self._from_the_choice(*each))
-        }
-        results = super()._loglikelihood_tokens([*requests, *own.values()], *args, **kwargs)
-        for number, (_, is_greedy) in zip(own, results[len(requests) :]):
-            results[number] = results[number][0], is_greedy
-        return results[: len(requests)]
+    def _ids(self, text: str) -> list[int]:
+        """The harness decides whether a text gets BOS. An EOS after it is no part of a choice."""
+        ids, after = self.tok_encode(text), self._pipeline.template.after
+        has_eos = after and ids != self.tok_encode(text, add_special_tokens=False)
+        return ids[: -len(after)] if has_eos else ids
 
-    def _from_the_choice(self, texts: Any, before: list[int], scored: list[int]) -> Any:
-        if not texts or not texts[0]:  # a window of a long text, or a choice without context
+    def _across_the_edge(self, context: str, continuation: str) -> tuple[float, bool] | None:
+        """The score, and whether the choice is the greedy one. None if no token crosses."""
+        question, whole = self._ids(context.rstrip()), self._ids(context + continuation)
+        shared = shared_length(question, whole)
+        if shared == len(question):
             return None
-        start, left = len(scored), len(texts[1].encode())
-        while start and (left > 0 or start == len(scored)):
-            start -= 1
-            left -= len(self.tokenizer.token_bytes(scored[start]))
-        return (None, before + scored[:start], scored[start:]) if start else None
+        stable, model = min(shared, stable_length(self._pipeline, question)), self._pipeline.model
+        start, held = whole[:stable], self._pipeline.bytes_of(question[stable:])
+        ways, best = [], []
+        for cut in range(len(held)):
+            if lasts := list(model.starting_with(held[cut:])):
+                path = model.segmenter.segment(held[:cut])
+                table = self._log_probabilities(start, path)
+                ways.append(table[range(len(path)), path].sum() + table[-1, lasts])
+                best.append((ways[-1].max(), [*path, lasts[ways[-1].argmax()]]))
+        own, (_, greedy) = whole[stable:], max(best)
+        table = self._log_probabilities(start, own[:-1])
+        greedy += table[len(greedy) :].argmax(-1).tolist()
+        score = table[range(len(own)), own].sum() - torch.cat(ways).logsumexp(0)
+        return min(score.item(), 0.0), greedy == own
+
+    def _log_probabilities(self, start: list[int], ids: list[int]) -> Any:
+        """For every token, in the place of each of the `ids` and in the next."""
+        inputs = [*(start or [self.prefix_token_id]), *ids][-self.max_length :]
+        logits = self._model_call(torch.tensor([inputs], device=self.device))
+        return logits[0, -len(ids) - 1 :].float().log_softmax(-1)
 
 
 if __name__ == "__main__":

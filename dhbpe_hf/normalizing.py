@@ -17,19 +17,12 @@ from .util.machine import thread_count
 NFC = "NFC"
 
 
-class Change(NamedTuple):
-    start: int
-    stop: int
-    text: str  # what takes the place of these characters
-
-
 class Normalized(NamedTuple):
     """A text that NFC changes. Added tokens are found first, and only what lies between them is
     normalized."""
 
     gaps: list[str]  # before each token, and after the last
     tokens: list[Literal]
-    changes: list[Change]
 
     @property
     def text(self) -> str:
@@ -38,7 +31,7 @@ class Normalized(NamedTuple):
 
     def hides_a_token(self, tokens: tuple[Literal, ...]) -> bool:
         """Whether a search of the new text would find other tokens than those of the old one."""
-        return _split(self.text, tokens)[::2] != (self.gaps, self.tokens)
+        return _split(self.text, tokens) != (self.gaps, self.tokens)
 
 
 def checked(normalize: object) -> str | None:
@@ -50,8 +43,9 @@ def checked(normalize: object) -> str | None:
     )
 
 
-def _changes(texts: Any, threads: int) -> Iterator[tuple[int, Change]]:
-    """With the number of the text. In UTF-8, which is no list, the places count bytes."""
+def _changes(texts: Any, threads: int) -> Iterator[tuple[int, int, int, str]]:
+    """The number of a text, the start and end of a piece, and what takes its place. In UTF-8, which
+    is no list, those count bytes."""
     numbers = iter(memoryview(_core.nfc_suspects(texts, threads)).cast("q"))
     for row, start, stop in zip(numbers, numbers, numbers):
         if isinstance(texts, list):
@@ -60,7 +54,7 @@ def _changes(texts: Any, threads: int) -> Iterator[tuple[int, Change]]:
             first = int(texts.offsets[row])
             old = str(memoryview(texts.data)[first + start : first + stop], "utf-8", "replace")
         if (new := unicodedata.normalize("NFC", old)) != old:
-            yield row, Change(start, stop, new)
+            yield row, start, stop, new
 
 
 def is_normal(texts: list[str]) -> bool:
@@ -78,7 +72,7 @@ def for_the_core(texts: Any) -> Any:
 
 def changed_rows(texts: Any, threads: int) -> dict[int, str]:
     """The texts that are not in NFC, by their numbers."""
-    rows = dict(_changes(for_the_core(texts), threads))
+    rows = {row for row, *_ in _changes(for_the_core(texts), threads)}
     return {row: texts[row] if isinstance(texts, list) else texts[row].as_py() for row in rows}
 
 
@@ -102,23 +96,24 @@ def _finder(tokens: tuple[Literal, ...]) -> tuple[re.Pattern[str], dict[str, Lit
     return re.compile("|".join(map(re.escape, longest_first)) or "(?!)"), by_content
 
 
-def _split(text: str, tokens: tuple[Literal, ...]) -> tuple[list[str], list[int], list[Literal]]:
-    """The gaps, where each starts, and the tokens between them."""
+def _split(text: str, tokens: tuple[Literal, ...]) -> tuple[list[str], list[Literal]]:
+    """The gaps, and the tokens between them."""
     pattern, by_content = _finder(tokens)
     found = [each for each in pattern.finditer(text) if by_content[each[0]].id != _core.AS_TEXT]
     starts, stops = [0, *(each.end() for each in found)], [*(each.start() for each in found), None]
     gaps = [text[start:stop] for start, stop in zip(starts, stops)]
-    return gaps, starts, [by_content[each[0]] for each in found]
+    return gaps, [by_content[each[0]] for each in found]
 
 
 def normalized(text: str, tokens: tuple[Literal, ...]) -> Normalized:
     """`tokens` are those that are found first."""
-    gaps, starts, found = _split(text, tokens)
-    parts: list[list[str]] = [[] for _ in gaps]
-    done, changes = [0] * len(gaps), []
-    for gap, (start, stop, new) in _changes(gaps, 1):
-        parts[gap] += gaps[gap][done[gap] : start], new
-        done[gap] = stop
-        changes.append(Change(starts[gap] + start, starts[gap] + stop, new))
-    gaps = ["".join([*own, gap[rest:]]) for own, gap, rest in zip(parts, gaps, done)]
-    return Normalized(gaps, found, changes)
+    gaps, found = _split(text, tokens)
+    return Normalized(list(map(nfc, gaps)), found)
+
+
+def nfc(text: str) -> str:
+    parts, done = list[str](), 0
+    for _, start, stop, new in _changes([text], 1):
+        parts += text[done:start], new
+        done = stop
+    return "".join(parts) + text[done:]

@@ -1,11 +1,14 @@
 """A stock byte-level BPE of GPT-2's layout, to say what a change to a tokenizer should do."""
 
 from itertools import groupby
+from unittest import mock
 
 from tokenizers import Tokenizer, decoders, models, pre_tokenizers
 from transformers import PreTrainedTokenizerFast
 
 from dhbpe_hf import DHBPETokenizer
+from dhbpe_hf.encoding.errors import NeedsBackend
+from dhbpe_hf.hf import call
 from dhbpe_hf.saved.alphabet import from_byte_level
 
 
@@ -29,6 +32,13 @@ def stock_twin(ours):
     backend.add_tokens(list(dict(sorted(ours.added_tokens_decoder.items())).values()))
     roles = {role: token for role, token in ours.special_tokens_map.items() if "tokens" not in role}
     return PreTrainedTokenizerFast(tokenizer_object=backend, **roles)
+
+
+def on_backend(tokenizer, *args, **options):
+    """A call as the stock method makes it, with no shortcut through the core."""
+    refusal = mock.Mock(side_effect=NeedsBackend)
+    with mock.patch.multiple(call, encode=refusal, encode_plain=refusal):
+        return tokenizer(*args, **options)
 
 
 def attempt(tokenizer, *args, **options):

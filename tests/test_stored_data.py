@@ -12,6 +12,7 @@ from transformers import AutoTokenizer
 
 import dhbpe_hf
 from dhbpe_hf import ChunkCounts, DHBPETrainer
+from dhbpe_hf.hf.tokenizer import pipeline_of
 
 FROZEN = samples.FOLDER / "frozen"
 IDS = json.loads((FROZEN / "ids.json").read_bytes())
@@ -21,7 +22,7 @@ CHANGED_IDS = json.loads((FROZEN / "changed-ids.json").read_bytes())
 @pytest.mark.parametrize("name", ["paper", "o200k", "longest"])
 def test_a_frozen_tokenizer_gives_its_ids_in_the_core(name):
     tokenizer = AutoTokenizer.from_pretrained(FROZEN / name)
-    assert tokenizer._backend.encoder()
+    assert pipeline_of(tokenizer)
     assert tokenizer.encode(IDS["text"]) == IDS[name]
     assert tokenizer.backend_tokenizer.encode(IDS["text"]).ids == IDS[name]
     assert tokenizer.training["corpus"]["documents"] == 12
@@ -98,7 +99,7 @@ PHRASES = json.loads((FROZEN / "phrases-ids.json").read_bytes())
 
 def test_a_frozen_phrase_tokenizer_gives_its_ids_in_the_core():
     tokenizer = AutoTokenizer.from_pretrained(FROZEN / "phrases")
-    assert tokenizer._backend.encoder() and tokenizer.encode(IDS["text"]) == PHRASES["ids"]
+    assert pipeline_of(tokenizer) and tokenizer.encode(IDS["text"]) == PHRASES["ids"]
     assert tokenizer.training["settings"]["chunking"] == "phrases"
 
 
@@ -118,7 +119,7 @@ def test_a_frozen_checkpoint_of_spans_resumes(tmp_path):
 def test_a_frozen_tokenizer_with_fine_scores_gives_its_ids_in_the_core():
     frozen = json.loads((FROZEN / "whole-words-ids.json").read_bytes())
     tokenizer = AutoTokenizer.from_pretrained(FROZEN / "whole-words")
-    assert tokenizer._backend.encoder() and tokenizer.encode(frozen["text"]) == frozen["ids"]
+    assert pipeline_of(tokenizer) and tokenizer.encode(frozen["text"]) == frozen["ids"]
     assert tokenizer.backend_tokenizer.encode(frozen["text"]).ids == frozen["ids"]
     assert tokenizer.training["settings"]["phrase_share"] == 0.1
 
@@ -126,7 +127,7 @@ def test_a_frozen_tokenizer_with_fine_scores_gives_its_ids_in_the_core():
 def test_a_frozen_tokenizer_with_rules_gives_its_ids_and_retrains_from_its_frozen_counts():
     frozen = json.loads((FROZEN / "rules-ids.json").read_bytes())
     tokenizer = AutoTokenizer.from_pretrained(FROZEN / "rules")
-    assert tokenizer._backend.encoder() and tokenizer.encode(frozen["text"]) == frozen["ids"]
+    assert pipeline_of(tokenizer) and tokenizer.encode(frozen["text"]) == frozen["ids"]
     counts = ChunkCounts.load(FROZEN / "counts-nfc.parquet")
     again = tokenizer.train_new_from_iterator(counts, 340, progress=False)
     assert counts.normalize == "NFC" and "Zyzzyva" in again.get_vocab()

@@ -13,7 +13,7 @@ from stock import train_stock
 from transformers import AutoTokenizer
 
 from dhbpe_hf import DHBPETrainer
-from dhbpe_hf.saved.folder import staged
+from dhbpe_hf.saved.folder import save
 
 from .model import Shape
 from .text import Stream, size_of, take
@@ -44,8 +44,7 @@ def load_tokenizer(name: str, texts: list[str], size: int, work: Path) -> Any:
         else:
             tokenizer = train_stock(texts, size)
         tokenizer.eos_token = SPECIAL[0]
-        with staged(folder) as partial:
-            tokenizer.save_pretrained(partial)
+        save(folder, tokenizer.save_pretrained)
     return AutoTokenizer.from_pretrained(folder)
 
 

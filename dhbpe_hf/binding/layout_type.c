@@ -296,22 +296,15 @@ static PyObject *layout_longest(Layout *self, PyObject *Py_UNUSED(args)) {
     return PyLong_FromSize_t(DH_MAX(self->longest, self->width));
 }
 
-static PyObject *layout_window(Layout *self, PyObject *args) {
+static PyObject *layout_sample(Layout *self, PyObject *args) {
     Py_ssize_t row;
     if (!PyArg_ParseTuple(args, "n", &row)) return NULL;
-    if ((size_t)row >= self->windows.size)
-        return PyErr_Format(PyExc_IndexError, "list index out of range");
-    dh_window w = self->windows.items[row];
-    stretch parts[STRETCHES];
-    describe(self, (size_t)row, &(field){0}, parts);
-    size_t first = parts[0].size + parts[1].size, second = first + parts[2].size + parts[3].size;
-    return Py_BuildValue("n(nn)(nn)(nn)", (Py_ssize_t)w.sample, (Py_ssize_t)w.start[0],
-                         (Py_ssize_t)w.start[1], (Py_ssize_t)w.size[0], (Py_ssize_t)w.size[1],
-                         (Py_ssize_t)first, (Py_ssize_t)second);
+    if ((size_t)row >= self->windows.size) return PyErr_Format(PyExc_IndexError, "no such row");
+    return PyLong_FromSize_t(self->windows.items[row].sample);
 }
 
 static PyMethodDef layout_methods[] = {METHOD(layout, lists),     METHOD(layout, flat),
                                        METHOD(layout, row_count), METHOD(layout, longest),
-                                       METHOD(layout, window),    {0}};
+                                       METHOD(layout, sample),    {0}};
 PyTypeObject LayoutType = {PyVarObject_HEAD_INIT(NULL, 0) TYPE_SLOTS(Layout, layout),
                            .tp_new = layout_new};

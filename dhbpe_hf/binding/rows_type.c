@@ -26,10 +26,6 @@ static PyObject *rows_new(PyTypeObject *Py_UNUSED(type), PyObject *args,
     if (check_offsets(&offsets, ids.len / 4, &copy.count) &&
         fill(&copy, ids.buf, (size_t)ids.len / 4)) {
         memcpy(copy.offsets, offsets.buf, (size_t)offsets.len);
-        unsigned unsupported = 0;
-        for (size_t i = 0; i < copy.ids.size; i++)
-            unsupported |= copy.ids.items[i] == DH_UNSUPPORTED;
-        copy.unsupported = unsupported;
         rows = rows_own(&copy);
     }
     dh_encoded_free(&copy);
@@ -79,26 +75,9 @@ static PyObject *rows_has_unsupported(Rows *self, PyObject *Py_UNUSED(args)) {
     return PyBool_FromLong(self->encoded.unsupported);
 }
 
-static PyObject *rows_distinct(Rows *self, PyObject *args) {
-    unsigned limit;
-    if (!PyArg_ParseTuple(args, "I", &limit)) return NULL;
-    const dh_u32s *ids = &self->encoded.ids;
-    uint32_t *found = dh_alloc(DH_MIN(ids->size, limit) + 1, sizeof *found);
-    uint8_t *seen = dh_alloc_zeroed(limit, 1);
-    size_t count = 0;
-    for (size_t i = 0; found && seen && i < ids->size; i++) {
-        uint32_t id = found[count] = ids->items[i];
-        if (id >= limit) continue;
-        count += !seen[id];
-        seen[id] = 1;
-    }
-    if (!seen) dh_free(found);
-    PyObject *result = buffer_own(seen ? found : NULL, count * sizeof *found);
-    dh_free(seen);
-    return result;
-}
-
-static PyMethodDef rows_methods[] = {
-    METHOD(rows, has_unsupported), METHOD(rows, distinct), METHOD(rows, joined),
-    METHOD(rows, offsets),         METHOD(rows, take),     {0}};
+static PyMethodDef rows_methods[] = {METHOD(rows, has_unsupported),
+                                     METHOD(rows, joined),
+                                     METHOD(rows, offsets),
+                                     METHOD(rows, take),
+                                     {0}};
 PyTypeObject RowsType = {PyVarObject_HEAD_INIT(NULL, 0) TYPE_SLOTS(Rows, rows), .tp_new = rows_new};

@@ -1,5 +1,6 @@
 #include "binding.h"
 
+#include "../core/segment/build.h"
 #include "../core/train/usage.h"
 
 static PyObject *segmenter_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords)) {

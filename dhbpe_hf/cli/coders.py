@@ -1,12 +1,13 @@
 """What `encode` and `decode` need of a tokenizer, from an `Encoder` alone where that will do."""
 
+import functools
 import zlib
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..corpus.corpus import Reading
-from ..encoding.arrays import Flat
+from ..encoding.batch import Flat
 from ..encoding.encoder import Encoder
 from .folders import load_tokenizer, tokenizer_folder
 
@@ -28,39 +29,41 @@ class Coder(NamedTuple):
 def load_coder(name: str) -> Coder:
     with suppress(OSError, ValueError, KeyError):  # the class then loads it, or says what is wrong
         encoder = Encoder.load(tokenizer_folder(name))
-        ids = {token["content"]: token["id"] for token in encoder._added_tokens}
-        roles = encoder._settings.eos_token, encoder._settings.bos_token
-        eos, bos = (ids[token] if token else None for token in roles)
-        settings = encoder._settings.split_special_tokens, bos, eos, encoder._model.vocabulary.ties
+        pipeline, config = encoder.pipeline, encoder.settings
+        ids = {token["content"]: token["id"] for token in pipeline.added_tokens}
+        eos, bos = (ids[token] if token else None for token in (config.eos_token, config.bos_token))
+        settings = config.split_special_tokens, bos, eos, pipeline.model.vocabulary.ties
         return Coder(
             encoder.n_vocab,
             eos,
             bos,
-            encoder.special_tokens_set,
+            pipeline.special_tokens,
             encoder.encode_flat,
-            encoder._decoder.decode,
-            lambda: zlib.crc32(repr((encoder._document(), settings)).encode()),
-            lambda: Reading(list(ids), [encoder._splitting.chunking]),
+            pipeline.decoder.decode,
+            lambda: zlib.crc32(repr((pipeline.document(), settings)).encode()),
+            lambda: Reading(list(ids), [pipeline.splitting.chunking]),
         )
     return coder_of(load_tokenizer(name))
 
 
 def coder_of(tokenizer: "DHBPETokenizer") -> Coder:
-    added, encoder = tokenizer.added_tokens_decoder.values(), tokenizer._backend.encoder()
+    from ..hf.tokenizer import backend_of
+
+    added, backend = tokenizer.added_tokens_decoder.values(), backend_of(tokenizer)
     settings = tokenizer.split_special_tokens, tokenizer.bos_token_id, tokenizer.eos_token_id
     # A token that takes the spaces beside it counts as holding them, so no cut comes between.
-    uncut = [token.content + " \n" * (token.lstrip or token.rstrip) for token in added]
+    uncut = [f"{token} \n" if token.lstrip or token.rstrip else str(token) for token in added]
     # Only our own stages are sure to encode a text alike when it comes in pieces.
-    is_ours = encoder and not encoder._splitting.prefix_space
-    chunkings = [encoder._splitting.chunking] if encoder and is_ours else []
+    ours = backend.current().pipeline
+    chunkings = [ours.splitting.chunking] if ours and not ours.splitting.prefix_space else []
     return Coder(
         len(tokenizer),
         tokenizer.eos_token_id,
         tokenizer.bos_token_id,
         [token.content for token in added if token.special],
         tokenizer.encode_flat,
-        tokenizer._backend.decode,
-        lambda: zlib.crc32(repr((tokenizer._backend.to_str(), settings)).encode()),
+        functools.partial(tokenizer.decode, clean_up_tokenization_spaces=False),
+        lambda: zlib.crc32(repr((backend.to_str(), settings)).encode()),
         lambda: Reading(uncut, chunkings),
     )
 

@@ -4,10 +4,11 @@ import importlib.util
 import sys
 import warnings
 from argparse import Namespace
-from functools import partial
 from pathlib import Path
 
+from ..export.javascript import make_compat
 from ..hf import hub
+from ..saved.folder import save
 from .folders import load_tokenizer, tokenizer_folder
 from .outputs import check_file, check_folder, check_not_read
 
@@ -23,21 +24,26 @@ def run(args: Namespace) -> None:
         args.output = None
     elif args.converter or args.outtype:
         raise ValueError("--converter and --outtype are for -o FILE.gguf.")
-    push = hub.Push(args.push_to_hub, **{k: v for k in hub.FLAGS if (v := getattr(args, k))})
-    folder = Path(tokenizer_folder(args.tokenizer))
+    options = {key: getattr(args, key) or None for key in hub.OPTIONS}
+    push, folder = hub.Push(args.push_to_hub, options), Path(tokenizer_folder(args.tokenizer))
     if args.file:
         if args.output or args.compat:
             raise ValueError("--file pushes files as they are. Leave it out, or -o and --compat.")
-        return hub.upload(push, folder, [str(folder / name) for name in args.file])
+        return push.upload(folder, [str(folder / name) for name in args.file])
     check_not_read(check_folder(args.output, args.overwrite), [folder / "tokenizer.json"])
-    from ..hf import saving  # late, so that a retry need not wait for `transformers`
 
-    save = partial(saving.save, load_tokenizer(args.tokenizer), compat=args.compat)
+    from ..hf.tokenizer import write_checked  # late, so that a retry need not wait for it
+
+    def write(empty: Path) -> None:
+        write_checked(load_tokenizer(args.tokenizer), empty)
+        if args.compat:
+            make_compat(empty)
+
     if not args.output:
-        return hub.save_and_upload(push, save)
-    files = save(args.output)
+        return push.save_and_upload(lambda target: save(target, write))
+    files = save(args.output, write)
     if args.push_to_hub:
-        hub.upload(push, args.output, files)
+        push.upload(args.output, files)
 
 
 def _to_gguf(args: Namespace) -> None:

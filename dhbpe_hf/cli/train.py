@@ -41,7 +41,7 @@ def run(args: Namespace) -> None:
         tokenizer = trainer.train(counts)
         files = tokenizer.save_pretrained(args.output)
     if args.push_to_hub:
-        hub.upload(hub.Push(args.push_to_hub, private=args.private or None), args.output, files)
+        hub.Push(args.push_to_hub, {"private": args.private or None}).upload(args.output, files)
     for line in (tokenizer.training or {})["notes"] if args.quiet else [f"Saved in {args.output}"]:
         print(line, file=sys.stderr)
 

@@ -1,125 +1,113 @@
-"""A call's way through the core: its texts become rows of ids, which are then laid out."""
+"""A call's way through the core: its texts become rows of ids, which are then laid out.
+
+Importing numpy takes longer than loading an `Encoder`, so that waits until it is needed.
+"""
 
 from array import array
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from .. import _core
-from ..chunking import Literal
-from ..normalizing import Normalized, changed_rows, for_the_core, normalized, with_texts
-from ..saved.post_processor import Template
+from .. import _core, normalizing
+from ..saved.post_processor import Template, keeps_offsets
+from ..util.lazy import lazy
 from ..util.machine import thread_count
-from .errors import NeedsBackend, naming_bad_text
+from .errors import NeedsBackend
 from .options import Inputs, Options
+from .pipeline import Pipeline
 
 if TYPE_CHECKING:
-    from .encoder import Encoder
+    import numpy as np
+    from numpy.typing import NDArray
 
-ONE_THREAD = 50_000  # characters, below which starting a second thread costs more than it saves
+# All ids end to end, and where each text's begin, with one more entry for the end.
+Flat: TypeAlias = "tuple[NDArray[np.uint32], NDArray[np.int64]]"
 
-# Encodes the texts that hold an added token whose rules the core lacks.
-Fallback = Callable[["Encoder", list[str], Options], list[list[int]]]
-
-
-class Window(NamedTuple):
-    """Which tokens a row shows. Each pair has a value for the first text and for the second."""
-
-    sample: int  # the number of the text, or of the pair, in the call
-    starts: tuple[int, int]  # among the tokens of all texts
-    sizes: tuple[int, int]
-    columns: tuple[int, int]  # in the row
-
-
-def with_prefix_space(texts: list[str]) -> list[str]:
-    return [text if text[:1] in " " else " " + text for text in texts]
+_NONE = frozenset[str]()
+_ONE_THREAD = 50_000  # characters, below which starting a second thread costs more than it saves
 
 
 class Batch:
-    """`rows` has the ids of each whole text or word. `layout` truncates them, puts the template's
-    tokens around them and pads them, whenever a key of the result is asked of it.
-    `normalized` has the texts that NFC changes."""
+    """`layout` truncates the ids, puts the template's tokens around them and pads them, whenever
+    a key of the result is asked of it."""
 
-    __slots__ = ("encoder", "inputs", "layout", "normalized", "options", "rows", "template")
-
-    def __init__(
-        self,
-        encoder: "Encoder",
-        inputs: Inputs,
-        options: Options,
-        threads: int,
-        fallback: Fallback | None = None,
-    ) -> None:
-        self.encoder, self.inputs, self.options = encoder, inputs, options
-        if not (template := encoder._templates[inputs.paired]):
+    def __init__(self, pipeline: Pipeline, inputs: Inputs, options: Options, threads: int) -> None:
+        self.pipeline, self.inputs, self.options = pipeline, inputs, options
+        add_special_tokens, truncation, padding, split, overflow = options
+        self._as_text = pipeline.special_tokens if split is True else split or _NONE
+        if not (template := pipeline.pair_template if inputs.paired else pipeline.template):
             raise NeedsBackend("its post-processor does more with a pair than a template can")
-        if not options.add_special_tokens:
+        if not add_special_tokens:
             template = Template((), (), (), (), *template[-3:])
-        self.template = template
-
-        texts, self.normalized = inputs.texts, dict[int, Normalized]()
-        if encoder._splitting.prefix_space:
-            texts = texts if isinstance(texts, list) else texts.to_pylist()
-            with naming_bad_text(texts):  # so that a position in the error does not count the space
-                rows = self._rows(with_prefix_space(texts), threads)
-        else:
-            rows = self._rows(texts, threads)
-        if rows.has_unsupported():
-            from .arrays import with_rows_redone
-
-            assert fallback, "`Encoder.load` refuses a tokenizer that can need one"
-            rows = with_rows_redone(rows, texts, lambda some: fallback(encoder, some, options))
-        self.rows = rows
+        self._rows = rows = pipeline.encode(inputs.texts, self._as_text, threads)
         if inputs.word_ends:
             rows = rows.joined(array("q", inputs.word_ends))
-
-        _, truncation, padding, _, overflow = options
-        numbers = encoder._model.numbers
-        if not (layout := _core.Layout(rows, numbers, template, truncation, padding, overflow)):
+        layout = _core.Layout(rows, pipeline.model.numbers, template, truncation, padding, overflow)
+        if not layout:
             raise NeedsBackend("max_length leaves no room for a text. Raise it")
-        self.layout = layout
+        self.layout, self._template = layout, template
 
-    def _rows(self, texts: Any, threads: int) -> _core.Rows:
-        encoder, as_text = self.encoder, self.options.split_special_tokens
-        if not (encoder._nfc and (changed := changed_rows(texts, threads))):
-            return encoder._core_for(as_text).encode(for_the_core(texts), threads)
-        literals = [Literal(*each) for each in encoder._literals(as_text)]
-        first = tuple(each for each in literals if not each.normalized)
-        self.normalized = {row: normalized(text, first) for row, text in changed.items()}
-        texts = with_texts(texts, self.normalized)
-        rows = encoder._core_for(as_text).encode(for_the_core(texts), threads)
-        # NFC can spell an added token that was not there, from a Kelvin sign for example.
-        odd = {row: text for row, text in self.normalized.items() if text.hides_a_token(first)}
-        if not odd:
-            return rows
-        from .arrays import joined_rows, with_rows_replaced
+    def take_flat(self) -> Flat:
+        """It uses the batch up, since ids that need no layout are handed over without a copy."""
+        laid_out = self._template.type_ids or self.options.truncation
+        return as_flat(*self.layout.flat("input_ids") if laid_out else self._rows.take())
 
-        core = encoder._new_core(each for each in literals if each.normalized)
-        gaps = core.encode([gap for text in odd.values() for gap in text.gaps], threads)
-        between = ([token.id for token in text.tokens] for text in odd.values())
-        return with_rows_replaced(rows, zip(odd, joined_rows(gaps, between)))
+    def column(self, key: str, as_array: bool = False) -> Any:
+        """A key of the result, as lists. Only rows of one length can be an array."""
+        # The backend gives the template's type ids only to a text's first window.
+        type_ids = self._template.first_type_id, self._template.second_type_id
+        if key == "token_type_ids" and self.options.overflow and type_ids != (0, 1):
+            raise NeedsBackend("its post-processor has type ids of its own")
+        values = self._located[0] if key == "offset_mapping" else None
+        if as_array:
+            flat, offsets = as_flat(*self.layout.flat(key, values))
+            lengths = set((offsets[1:] - offsets[:-1]).tolist())
+            if len(lengths) == 1 and len(flat):
+                shape = (-1, *lengths) if values is None else (-1, *lengths, 2)
+                return flat.astype("int64").reshape(shape)
+        return self.layout.lists(key, values)
 
-    def window(self, row: int) -> Window:
-        return Window(*self.layout.window(row))
+    def samples(self) -> list[int]:
+        """For each row, the number of its text or pair."""
+        return list(map(self.layout.sample, range(self.layout.row_count())))
+
+    def row(self, key: str, number: int) -> list[int | None]:
+        """The "word_ids" or the "sequence_ids" of one row."""
+        self._check_offsets()
+        values = self._word_numbers if key == "word_ids" else None
+        return self.layout.lists(key, values, number, number + 1)[0]
+
+    def _check_offsets(self) -> None:
+        if not keeps_offsets(self.pipeline.post_processor):
+            raise NeedsBackend("its post-processor moves offsets")
+
+    @lazy
+    def _located(self) -> Any:
+        """For each token of the texts: its start and end, and the number of its chunk.
+
+        The core scans the texts again for these, so that a call without them pays nothing.
+        """
+        self._check_offsets()
+        pipeline, texts = self.pipeline, self.inputs.texts
+        if pipeline.splitting.prefix_space or (pipeline.nfc and not normalizing.is_normal(texts)):
+            raise NeedsBackend("the model sees other text than the caller has")
+        return pipeline.core(self._as_text).locate(texts, self._rows, pipeline.model.sizes)
+
+    @lazy
+    def _word_numbers(self) -> Any:
+        """For each token of the texts: the number of its chunk, or of the word that was given."""
+        import numpy as np
+
+        if not (ends := self.inputs.word_ends):
+            return self._located[1]
+        numbers = np.arange(ends[-1]) - np.repeat(ends[:-1], np.diff(ends))
+        counts = np.diff(np.frombuffer(self._rows.offsets(), np.int64))
+        return numbers.astype(np.uint32).repeat(counts)
+
+
+def as_flat(ids: Any, offsets: Any) -> Flat:
+    import numpy as np
+
+    return np.frombuffer(ids, np.uint32), np.frombuffer(offsets, np.int64)
 
 
 def threads_for(characters: int) -> int:
-    return thread_count() if characters > ONE_THREAD else 1
-
-
-def checked_texts(texts: Any) -> Any:
-    """What a bulk call was given, as a list or as an Arrow string array without nulls."""
-    if isinstance(texts, str | bytes | dict):
-        raise TypeError(
-            f"Pass a list of texts or an Arrow string array, not a {type(texts).__name__}."
-        )
-    if not type(texts).__module__.startswith("pyarrow"):
-        return texts if isinstance(texts, list) else list(texts)
-    from ..util import arrow
-
-    if not hasattr(texts, "type"):
-        raise TypeError('Pass one column of the table, such as table["text"].')
-    texts = arrow.as_strings(texts)
-    if texts.null_count:
-        index = texts.is_null().index(True).as_py()
-        raise TypeError(f"The text at index {index} is None, not a string. Filter out such rows.")
-    return texts
+    return thread_count() if characters > _ONE_THREAD else 1

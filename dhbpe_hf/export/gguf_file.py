@@ -1,34 +1,41 @@
 """A GGUF file: our tokenizer, alone or with the weights that llama.cpp's converter wrote."""
 
+import json
 import re
 import subprocess
 import sys
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import gguf
 import numpy as np
 
-from ..encoding.encoder import Encoder, compile_encoder
 from ..encoding.errors import NeedsBackend
+from ..encoding.pipeline import Pipeline
+from ..hf.tokenizer import DHBPETokenizer, pipeline_of
 from ..saved.folder import read_json
+from ..training.rule import LLAMA_CPP_STOPS
 from ..util.atomic import new_file
 from .llama_vocabulary import OFF, NotExportable, Token, differences, tokens_for
 
-if TYPE_CHECKING:
-    from ..hf.tokenizer import DHBPETokenizer
-
+# With "phi3" or the like in its name, llama.cpp would look for that model's tokens, and fail.
+_NOT_COPIED = ("GGUF.", "tokenizer.", "general.architecture", "general.name")
 _ROW_FOR_EACH_TOKEN = re.compile(r".*token_embd\.weight|output\.(weight|bias)")
 
 
 def export(
-    tokenizer: "DHBPETokenizer", path: Path, converter: Path | None, outtype: str | None
+    tokenizer: DHBPETokenizer, path: Path, converter: Path | None, outtype: str | None
 ) -> str:
     """With a `converter`, the tokenizer's folder is a model's. Returns what differs there."""
-    encoder = _encoder_of(tokenizer)
-    tokens, folder = tokens_for(encoder), Path(tokenizer.name_or_path)
-    edges = _edges(tokenizer, encoder)
+    try:
+        pipeline = pipeline_of(tokenizer)
+        pipeline.check_needs_no_backend()
+    except NeedsBackend as reason:
+        fix = "Export the tokenizer as it was trained"
+        raise NotExportable(f"it cannot follow a change to the tokenizer ({reason})", fix) from None
+    tokens, folder = tokens_for(pipeline), Path(tokenizer.name_or_path)
+    stops, edges = _stops(tokenizer, tokens), _edges(tokenizer, pipeline)
     with new_file(path) as partial:
         weights = None
         if converter:
@@ -39,28 +46,39 @@ def export(
             rows = _add_model(writer, weights, name, len(tokens)) if weights else 0
             spare = (f"[unused {number}]" for number in range(len(tokens), rows))
             _add_tokens(writer, tokens + [Token(s, OFF, gguf.TokenType.UNUSED) for s in spare])
-            _add_roles(writer, tokenizer, edges, folder)
+            _add_roles(writer, tokenizer, edges, stops)
             writer.write_header_to_file()
             writer.write_kv_data_to_file()
             writer.write_tensors_to_file()
         finally:
             writer.close()
-    return f"llama.cpp gives our ids, except for {'; '.join(differences(encoder))}."
+    return (
+        f"llama.cpp gives our ids, except for {'; '.join(differences(pipeline))}. Use Ollama 0.30 "
+        "or later: earlier versions run some models with a tokenizer of their own, and other ids."
+    )
 
 
-def _encoder_of(tokenizer: "DHBPETokenizer") -> Encoder:
-    fix = "Export the tokenizer as it was trained"
-    if not (own := tokenizer._backend.encoder()) or not own._decodes:
-        raise NotExportable("the tokenizer has stages or a model of its own", fix)
-    try:
-        return compile_encoder(own._document(), own._model)
-    except NeedsBackend as reason:
-        raise NotExportable(f"it cannot follow this tokenizer: {reason}", fix) from None
+def _stops(tokenizer: DHBPETokenizer, tokens: list[Token]) -> list[int]:
+    """The ids that end a generation, EOS first. A file can name three."""
+    listed = None
+    for name in "config.json", "generation_config.json":
+        if (path := Path(tokenizer.name_or_path, name)).is_file():
+            listed = read_json(path).get("eos_token_id", listed)
+    ids = [tokenizer.eos_token_id, *(listed if isinstance(listed, list) else [listed])]
+    # Without one, llama.cpp would stop at the byte 2. The id 0 is no token there.
+    first, *others = [n for n in dict.fromkeys(ids) if n in range(len(tokens))] or [0]
+    others = [n for n in others if tokens[n].text.encode() not in LLAMA_CPP_STOPS]
+    if len(others) > 2:
+        raise ValueError(
+            f"llama.cpp cannot stop at all of the ids {[first, *others]}. Keep three of them as "
+            "eos_token_id in generation_config.json."
+        )
+    return [first, *others]
 
 
-def _edges(tokenizer: "DHBPETokenizer", encoder: Encoder) -> tuple[bool, bool]:
+def _edges(tokenizer: DHBPETokenizer, pipeline: Pipeline) -> tuple[bool, bool]:
     """Whether llama.cpp should give a text BOS, and EOS."""
-    before, after = map(list, encoder._templates[0][:2])
+    before, after = list(pipeline.template.before), list(pipeline.template.after)
     if before not in ([], [tokenizer.bos_token_id]) or after not in ([], [tokenizer.eos_token_id]):
         reason = "it puts nothing but BOS and EOS around a text"
         raise NotExportable(reason, "Use add_bos_token and add_eos_token, and no other template")
@@ -85,7 +103,7 @@ def _converted(converter: Path, folder: Path, path: Path, outtype: str | None) -
         raise FileNotFoundError(
             f"{folder} has no config.json. Save the model beside its tokenizer."
         )
-    options = ["--outfile", str(path), *["--outtype", outtype or ""] * bool(outtype)]
+    options = ["--outfile", str(path), *(["--outtype", outtype] if outtype else [])]
     runner = Path(__file__).with_name("run_converter.py")
     if subprocess.run([sys.executable, runner, script, folder, *options]).returncode:
         raise ValueError(f"{script} failed; its message is above. It needs torch in this Python.")
@@ -110,7 +128,7 @@ def _add_model(writer: Any, weights: Any, architecture: str, size: int) -> int:
     for key, field in weights.fields.items():
         if key == gguf.Keys.LLM.VOCAB_SIZE.format(arch=architecture):
             writer.add_vocab_size(rows)
-        elif not key.startswith(("GGUF.", "tokenizer.", gguf.Keys.General.ARCHITECTURE)):
+        elif not key.startswith(_NOT_COPIED):
             inner = field.types[-1] if len(field.types) > 1 else None
             writer.add_key_value(key, field.contents(), field.types[0], inner)
     return rows
@@ -126,23 +144,32 @@ def _add_tokens(writer: Any, tokens: list[Token]) -> None:
 
 
 def _add_roles(
-    writer: Any, tokenizer: "DHBPETokenizer", edges: tuple[bool, bool], folder: Path
+    writer: Any, tokenizer: DHBPETokenizer, edges: tuple[bool, bool], stops: list[int]
 ) -> None:
-    eos = tokenizer.eos_token_id
-    for role in "bos", "eos", "pad", "unk":
-        # A role that is left out would go to one of the first bytes.
+    for role, number in zip(("eos", "eot", "eom"), stops):
+        getattr(writer, f"add_{role}_token_id")(number)
+    for role in "bos", "pad", "unk":
+        # BOS or padding that is left out would go to one of the first bytes.
         own = getattr(tokenizer, f"{role}_token_id")
-        if (number := eos if own is None and role != "unk" else own) is not None:
+        if (number := stops[0] if own is None and role != "unk" else own) is not None:
             getattr(writer, f"add_{role}_token_id")(number)
-    if (config := folder / "generation_config.json").is_file():
-        stops = read_json(config).get("eos_token_id")
-        for number in (
-            [each for each in stops if each != eos][:1] if isinstance(stops, list) else ()
-        ):
-            writer.add_eot_token_id(number)
     writer.add_add_bos_token(edges[0])
     writer.add_add_eos_token(edges[1])
-    if isinstance(template := tokenizer.chat_template, dict):
-        writer.add_chat_template([{"name": name, "template": template[name]} for name in template])
-    elif template:
-        writer.add_chat_template(template)
+    if isinstance(templates := tokenizer.chat_template, dict):
+        named = [{"name": n, "template": _with_roles(tokenizer, templates[n])} for n in templates]
+        writer.add_chat_template(named)
+    elif templates:
+        writer.add_chat_template(_with_roles(tokenizer, templates))
+
+
+def _with_roles(tokenizer: DHBPETokenizer, template: str) -> str:
+    """llama.cpp gives a template BOS and EOS even if the tokenizer has none, and no other role."""
+    roles = tokenizer.special_tokens_map
+    values = {"bos_token": "", "eos_token": ""} | roles
+    wrong = [name for name in values if (name in roles) != (name in ("bos_token", "eos_token"))]
+    lines = (
+        f"{{% set {name} = {json.dumps(values[name], ensure_ascii=False)} %}}\n"
+        for name in wrong
+        if name in template
+    )
+    return "".join(lines) + template

@@ -5,8 +5,6 @@ each character to every token that holds it changes no best path, so the constan
 make that fixed score the character's true one.
 """
 
-import re
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -15,8 +13,8 @@ from gguf import TokenType
 
 from .. import _core
 from ..chunking import fits_llama_cpp
-from ..encoding.encoder import Encoder
-from ..training.rule import FOR_LLAMA_CPP
+from ..encoding.pipeline import Pipeline
+from ..training.rule import FOR_LLAMA_CPP, LLAMA_CPP_CONTROLS
 from ..training.user_rules import DIGIT_GROUPS
 from .ties import nudges
 
@@ -29,10 +27,6 @@ _HIGHEST = 200_000  # whose units still fit its int32
 # The least difference of two bonuses is 20 units, which outweighs the nudges of nine tokens.
 _PER_BONUS = 20 * _core.BONUS_STEPS * _UNIT
 _PHRASES = "Train with the default chunking, or with --chunking phrases"
-# llama.cpp takes tokens with such names for control tokens, whatever the file says.
-_CONTROL_LIKE = re.compile(
-    r"<\|\w+\|>|</s>|<(eos|EOT|end_of_\w+|fim[-_]\w+|PRE|SUF|MID)>|\[EO[ST]\]"
-)
 
 
 class Token(NamedTuple):
@@ -46,11 +40,11 @@ class NotExportable(ValueError):
         super().__init__(f"llama.cpp would give other ids, because {reason}. {fix}.")
 
 
-def tokens_for(encoder: Encoder) -> list[Token]:
+def tokens_for(pipeline: Pipeline) -> list[Token]:
     """By id. llama.cpp allows no byte at id 0, so NUL gets one more id after all the others."""
-    _check_vocabulary(encoder)
-    _check_added_tokens(encoder)
-    vocabulary = encoder._model.vocabulary
+    _check_vocabulary(pipeline)
+    _check_added_tokens(pipeline)
+    vocabulary = pipeline.model.vocabulary
     bonuses = [0.0] * len(vocabulary.tokens)
     if vocabulary.ties != "longest":
         moves = zip(vocabulary.bonuses, nudges(vocabulary))
@@ -68,7 +62,7 @@ def tokens_for(encoder: Encoder) -> list[Token]:
         Token(text, bonus - _COST + sum(map(constant, text)), TokenType.NORMAL)
         for text, bonus in zip(learned, bonuses[256:])
     )
-    for added in sorted(encoder._added_tokens, key=lambda each: each["id"]):
+    for added in sorted(pipeline.added_tokens, key=lambda each: each["id"]):
         kind = TokenType.CONTROL if added["special"] else TokenType.USER_DEFINED
         tokens[added["id"] : added["id"] + 1] = [Token(added["content"], OFF, kind)]
     tokens = [Token("[unused 0]", OFF, TokenType.UNUSED), *tokens[1:], tokens[0]]
@@ -78,26 +72,25 @@ def tokens_for(encoder: Encoder) -> list[Token]:
     if (highest := max(tokens, key=lambda token: token.score)).score > _HIGHEST:
         raise NotExportable(f"the token {highest.text!r:.60} is too long", "Do not require it")
     for token in tokens:
-        if token.type == TokenType.NORMAL and _CONTROL_LIKE.fullmatch(token.text):
-            warnings.warn(
-                f"llama.cpp may take the learned token {token.text} for a control token, and stop "
-                "at it. To prevent that, train with it as a --special-token, or --ban it.",
-                stacklevel=1,
+        if token.type != TokenType.CONTROL and token.text.encode() in LLAMA_CPP_CONTROLS:
+            raise NotExportable(
+                f"it takes {token.text} for a control token, and may stop at it",
+                "If it is one, add it with add_special_tokens. Otherwise, train without it",
             )
     return tokens
 
 
-def _check_vocabulary(encoder: Encoder) -> None:
-    vocabulary = encoder._model.vocabulary
-    if not fits_llama_cpp(chunking := encoder._splitting.chunking):
+def _check_vocabulary(pipeline: Pipeline) -> None:
+    vocabulary = pipeline.model.vocabulary
+    if not fits_llama_cpp(chunking := pipeline.splitting.chunking):
         raise NotExportable(f"it cannot cut text as the chunking {chunking!r} does", _PHRASES)
-    if encoder._nfc:
+    if pipeline.nfc:
         raise NotExportable(
             "it does not normalize text",
             "Train without --normalize. If all input will be in NFC, you may instead set the "
             "backend's normalizer to None, and save",
         )
-    groups = _digit_groups(encoder)
+    groups = _digit_groups(pipeline)
     for token in vocabulary.tokens[256:]:
         if token not in groups and not FOR_LLAMA_CPP.allows(token):
             raise NotExportable(
@@ -110,19 +103,19 @@ def _check_vocabulary(encoder: Encoder) -> None:
         and len(vocabulary.tokens) > 256
         and not any(bonus % 1 for bonus in vocabulary.bonuses)
     ):
-        raise NotExportable("its scores are too coarse, and often tie", f"{_PHRASES}")
+        raise NotExportable("its scores are too coarse, and often tie", _PHRASES)
 
 
-def _digit_groups(encoder: Encoder) -> set[bytes]:
+def _digit_groups(pipeline: Pipeline) -> set[bytes]:
     """If all are tokens with one score, llama.cpp cuts numbers from the left, as we do."""
-    vocabulary, groups = encoder._model.vocabulary, set(map(str.encode, DIGIT_GROUPS))
+    vocabulary, groups = pipeline.model.vocabulary, set(map(str.encode, DIGIT_GROUPS))
     own = {token: b for token, b in zip(vocabulary.tokens, vocabulary.bonuses) if token.isdigit()}
     return groups if groups <= own.keys() and len(set(own.values())) == 1 else set()
 
 
-def _check_added_tokens(encoder: Encoder) -> None:
+def _check_added_tokens(pipeline: Pipeline) -> None:
     """llama.cpp looks for the longest first, where we take the one that starts first."""
-    added = {token["content"]: token for token in encoder._added_tokens}
+    added = {token["content"]: token for token in pipeline.added_tokens}
     starts = {text[:stop]: text for text in added for stop in range(1, len(text))}
     early = [text for text in added if not added[text]["normalized"]]
     for text, token in added.items():
@@ -130,15 +123,15 @@ def _check_added_tokens(encoder: Encoder) -> None:
             raise NotExportable(f"the added token {text!r} is or holds a byte's own", "Use another")
         others = [starts[text[at:]] for at in range(1, len(text)) if text[at:] in starts]
         others += (each for each in early if token["normalized"] and each in text)
-        for other in set(others) - {text}:
+        if other := min(set(others) - {text}, default=None):
             raise NotExportable(f"the added tokens {text!r} and {other!r} overlap", "Rename one")
 
 
-def differences(encoder: Encoder) -> Iterator[str]:
+def differences(pipeline: Pipeline) -> Iterator[str]:
     """Where the ids of llama.cpp are not ours."""
-    if encoder._model.vocabulary.ties != "longest":
+    if pipeline.model.vocabulary.ties != "longest":
         yield "under 1 token in 1,000, most of them in another order within a run such as -----"
-    if _digit_groups(encoder):
+    if _digit_groups(pipeline):
         yield "numbers directly after other numerals such as ²"
-    yield f"NUL, whose id is {encoder.n_vocab}"
+    yield f"NUL, whose id is {len(pipeline.tokens)}"
     yield "U+FEFF, which it drops at the start of a text and after an added token"

@@ -1,54 +1,54 @@
 """`generate(token_healing=True)` with our tokenizer.
 
 The stock healing replaces one token, strips the prompt and needs BOS. Here a prompt is cut back to
-its stable prefix, and the model must then write the rest, in tokens of its own choice.
+its stable prefix, and the model must then write the rest, in tokens of its own choice. Callers cut
+the prompt off the output by its length, so that has the prompt's own ids again.
 """
 
 import functools
 import inspect
-import itertools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import torch
 from transformers import LogitsProcessor, LogitsProcessorList
 
-if TYPE_CHECKING:
-    from .tokenizer import DHBPETokenizer
+from ..encoding.pipeline import Pipeline
+from ..encoding.prefix import stable_length
+from .tokenizer import pipeline_of
 
-_TIED_TO_THE_IDS = ("inputs_embeds", "past_key_values", "position_ids", "token_type_ids")
+# These belong to the ids that the model sees, which are not those that the caller has.
+_REFUSED = (
+    "inputs_embeds past_key_values position_ids token_type_ids streamer return_dict_in_generate"
+)
 
 
 class _Rewriting(LogitsProcessor):
     """Until a row has written the text that was held back, it may only go on with that."""
 
-    def __init__(
-        self, tokenizer: "DHBPETokenizer", width: int, rests: list[tuple[bytes, int]]
-    ) -> None:
-        """Each rest comes with the number of tokens that it had in its prompt."""
-        self._width, self._rests = width, rests
-        encoder = tokenizer._backend.encoder()
-        assert encoder, "`stable_prefix` refuses a tokenizer without one"
-        self._encoder, self._allowed = encoder, functools.cache(self._next_tokens)
+    def __init__(self, pipeline: Pipeline, width: int, held: list[list[int]]) -> None:
+        """`held` has the ids that each prompt lost. It gets as many steps to write their text."""
+        self._pipeline, self._width, self._held = pipeline, width, held
+        self._allowed = functools.cache(self._next_tokens)
 
     def _next_tokens(self, rest: bytes, room: int) -> list[int]:
-        """Those after which `room` more tokens are enough, so that the rest is written in time."""
-        encoder, model = self._encoder, self._encoder._model
-        parts = (rest[:size] for size in range(1, len(rest) + 1) if rest[:size] in encoder._ids)
-        fitting = (p for p in parts if len(model.segmenter.segment(rest[len(p) :])) <= room)
-        added = (t["id"] for t in encoder._added_tokens if t["content"].encode().startswith(rest))
-        return [*map(encoder._ids.__getitem__, fitting), *model.extensions(rest), *added]
+        """Those after which `room` more tokens are enough. None is an added token."""
+        model, ids = self._pipeline.model, self._pipeline.ids
+        parts = [
+            ids[rest[:size]]
+            for size in range(1, len(rest))
+            if ids.get(rest[:size], len(ids)) < len(model.tokens)
+            and len(model.segmenter.segment(rest[size:])) <= room
+        ]
+        return [*parts, *model.starting_with(rest)]
 
     def __call__(self, input_ids: Any, scores: Any) -> Any:
-        copies, step = len(scores) // len(self._rests), input_ids.shape[1] - self._width
-        if all(step > count or not rest for rest, count in self._rests):
-            return scores
-        scores, tokens = scores.clone(), self._encoder._tokens
+        copies, step = len(scores) // len(self._held), input_ids.shape[1] - self._width
         for row, ids in enumerate(input_ids[:, self._width :].tolist()):
-            rest, count = self._rests[row // copies]
-            written = b"".join(tokens[number] for number in ids if number < len(tokens))
-            if len(written) < len(rest) and rest.startswith(written):
-                allowed = self._allowed(rest[len(written) :], max(0, count - step))
+            held = self._held[row // copies]
+            rest, written = map(self._pipeline.bytes_of, (held, ids[: len(held)]))
+            if rest != written and rest.startswith(written):
+                allowed = self._allowed(rest[len(written) :], len(held) - step - 1)
                 own = scores[row, allowed]
                 scores[row] = -torch.inf
                 # Another processor, such as the one against repeats, may have barred them all.
@@ -56,56 +56,61 @@ class _Rewriting(LogitsProcessor):
         return scores
 
 
-def _cut_back(tokenizer: "DHBPETokenizer", ids: list[int]) -> tuple[list[int], bytes, int]:
-    """The ids to keep, the text to write again, and how many tokens that was."""
-    added = tokenizer.added_tokens_decoder
-    tail = list(itertools.takewhile(lambda number: number not in added, reversed(ids)))[::-1]
-    try:
-        text = b"".join(map(tokenizer.token_bytes, tail)).decode()
-    except UnicodeDecodeError:  # it ends within a character, which the model knows to finish
-        return ids, b"", 0
-    stable, rest = tokenizer.stable_prefix(text, add_special_tokens=False)
-    count = len(tokenizer.encode(text, add_special_tokens=False)) - len(stable)
-    if kept := ids[: len(ids) - len(tail)] + stable:
-        return kept, rest.encode(), count
-    # A model needs a token to start from. In training, EOS stood before each document.
-    for start in tokenizer.bos_token_id, tokenizer.eos_token_id:
-        if start is not None:
-            return [start], rest.encode(), count
-    return ids[:1], rest.encode()[len(tokenizer.token_bytes(ids[0])) :], count
+def _cut(pipeline: Pipeline, ids: list[int], stop_strings: list[str]) -> int:
+    """How many of a prompt's ids to keep. A model needs a token to start from."""
+    size = max(stable_length(pipeline, ids), 1)
+    text, start = pipeline.bytes_of(ids), len(pipeline.bytes_of(ids[:size]))
+    # Writing the end of a stop string again would stop the model before it adds anything.
+    stops = map(str.encode, stop_strings)
+    return len(ids) if any(s in text[max(0, start + 1 - len(s)) :] for s in stops) else size
+
+
+def _new_ids(pipeline: Pipeline, held: list[int], ids: list[int]) -> list[int]:
+    """Generated ids, without the text that was held back."""
+    size, used = len(pipeline.bytes_of(held)), 0
+    while used < len(ids) and len(pipeline.bytes_of(ids[:used])) < size:
+        used += 1
+    return pipeline.model.segmenter.segment(pipeline.bytes_of(ids[:used])[size:]) + ids[used:]
 
 
 def generate(stock: Callable[..., Any], model: Any, *args: Any, **kwargs: Any) -> Any:
     """The stock `generate`, for a call that has our tokenizer as its `tokenizer`."""
-    names = list(inspect.signature(stock).parameters)[1:]
-    given = dict(zip(names, args)) | kwargs
+    given = dict(zip(list(inspect.signature(stock).parameters)[1:], args)) | kwargs
 
     def setting(name: str) -> Any:
         configs = given.get("generation_config"), model.generation_config
         values = given.get(name), *(getattr(config, name, None) for config in configs)
-        return next((value for value in values if value is not None), None)
+        return next((value for value in values if value is not None), False)
 
     if not setting("token_healing") or model.config.is_encoder_decoder:
         return stock(model, *args, **kwargs)
-    for name in (name for name in _TIED_TO_THE_IDS if given.get(name) is not None):
-        raise ValueError(f"Token healing changes the prompt's ids, so leave out {name}.")
+    if refused := [name for name in _REFUSED.split() if setting(name) is not False]:
+        raise ValueError(f"Token healing changes the prompt's ids, so leave out {refused[0]}.")
     tokenizer, inputs = given["tokenizer"], given.pop("inputs", None)
-    ids = given.pop("input_ids") if inputs is None else inputs
-    pad = next((n for n in (tokenizer.pad_token_id, tokenizer.eos_token_id) if n is not None), 0)
+    pipeline, ids = pipeline_of(tokenizer), given["input_ids"] if inputs is None else inputs
+    pad = tokenizer.pad_token_id
+    pad = (tokenizer.eos_token_id or 0) if pad is None else pad
     if (mask := given.get("attention_mask")) is None:
         mask = (ids != pad) | (pad == tokenizer.eos_token_id)
-    prompts = [_cut_back(tokenizer, row[own.bool()].tolist()) for row, own in zip(ids, mask)]
-    width = max(len(kept) for kept, _, _ in prompts)
-    rows = [([pad] * (width - len(kept)) + kept, width - len(kept)) for kept, _, _ in prompts]
-    rewriting = _Rewriting(tokenizer, width, [prompt[1:] for prompt in prompts])
+    stops = setting("stop_strings") or []
+    kept, held = [], []
+    for row, own in zip(ids, mask):
+        prompt = row[own.bool()].tolist()
+        size = _cut(pipeline, prompt, [stops] if isinstance(stops, str) else stops)
+        kept.append(prompt[:size])
+        held.append(prompt[size:])
+
+    width, most = max(map(len, kept)), setting("max_new_tokens") or None
+    processors = [*(given.get("logits_processor") or ()), _Rewriting(pipeline, width, held)]
     given |= {
-        "input_ids": ids.new_tensor([row for row, _ in rows]),
-        "attention_mask": ids.new_tensor([[0] * pads + [1] * (width - pads) for _, pads in rows]),
-        "logits_processor": LogitsProcessorList(
-            [*(given.get("logits_processor") or ()), rewriting]
-        ),
+        "input_ids": ids.new_tensor([[pad] * (width - len(row)) + row for row in kept]),
+        "attention_mask": ids.new_tensor([[0] * (width - len(r)) + [1] * len(r) for r in kept]),
+        "logits_processor": LogitsProcessorList(processors),
+        "max_new_tokens": most and most + max(map(len, held)),
         "token_healing": False,
     }
-    if most := setting("max_new_tokens"):
-        given["max_new_tokens"] = most + max(count for _, _, count in prompts)
-    return stock(model, **given)
+    output = stock(model, **given)[:, width:].tolist()
+    copies = len(output) // len(ids)
+    new = [_new_ids(pipeline, held[n // copies], row)[:most] for n, row in enumerate(output)]
+    new = [row + [pad] * (max(map(len, new)) - len(row)) for row in new]
+    return torch.cat([ids.repeat_interleave(copies, 0), ids.new_tensor(new)], 1)

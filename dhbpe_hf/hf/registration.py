@@ -1,130 +1,72 @@
-"""Teaches `AutoTokenizer` and `generate` about our tokenizer, without importing them early."""
+"""Patches `AutoTokenizer` and `generate` to know our tokenizer, without importing them early."""
 
-import contextvars
 import functools
 import importlib.util
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import suppress
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-_AUTO = "transformers.models.auto.tokenization_auto"
-_GENERATION = "transformers.generation.utils"
-_OUR_CLASS_NAMES = ("DHBPETokenizer", "PreTrainedTokenizerFast", "TokenizersBackend")
-_in_auto_load = contextvars.ContextVar("in_auto_load", default=False)
-
-
-class _OurFolder(Exception):
-    """Stops `AutoTokenizer` once it has read the config, before it builds the wrong class."""
-
 
 def register() -> None:
-    for name in _LESSONS.keys() & sys.modules.keys():
-        _LESSONS[name](sys.modules[name])
-    if _LESSONS.keys() - sys.modules.keys():
-        sys.meta_path.insert(0, _Watcher())
+    for name in _PATCHES.keys() & sys.modules.keys():
+        _PATCHES[name](sys.modules[name])
+    sys.meta_path.insert(0, _ImportHook())
 
 
-@contextmanager
-def _harmless() -> Iterator[None]:
-    """Whatever goes wrong with this package, other tokenizers must go on loading."""
-    try:
-        yield
-    except Exception as error:
-        import logging  # here, to keep `import dhbpe_hf` quick
-
-        logging.getLogger(__package__).warning(
-            "dhbpe_hf could not register with AutoTokenizer (%r), which will give the stock class "
-            "for its folders. Use DHBPETokenizer.from_pretrained, or upgrade dhbpe-hf.",
-            error,
-        )
-
-
-class _Watcher:
-    """A finder that lets the usual import of a module run, and teaches it afterwards."""
+class _ImportHook:
+    """A finder that lets the usual import of a module run, and patches the module afterwards."""
 
     _searching = False
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name not in _LESSONS or self._searching:
+        if name not in _PATCHES or self._searching:
             return None
         self._searching = True
         try:
-            spec = importlib.util.find_spec(name)
+            spec: Any = importlib.util.find_spec(name)
         finally:
             self._searching = False
-        if spec and spec.loader:
-            with _harmless():
-                execute = spec.loader.exec_module
+        if spec:
+            execute = spec.loader.exec_module
 
-                def execute_and_teach(module: ModuleType) -> None:
-                    execute(module)
-                    if module.__name__ == name:  # a loader may serve many modules
-                        _LESSONS[name](module)
+            def execute_and_patch(module: ModuleType) -> None:
+                execute(module)
+                if module.__name__ == name:  # a loader may serve many modules
+                    _PATCHES[name](module)
 
-                spec.loader.exec_module = execute_and_teach  # type: ignore[method-assign]
+            spec.loader.exec_module = execute_and_patch
         return spec
 
 
-@_harmless()
-def _teach(auto: Any) -> None:
-    from transformers import PretrainedConfig
+def _patch_auto_tokenizer(auto: Any) -> None:
+    stock = auto.AutoTokenizer.from_pretrained.__func__
 
-    from .backend import refuses_the_tie_rule
-    from .tokenizer import DHBPETokenizer
+    @functools.wraps(stock)
+    def from_pretrained(
+        cls: type, pretrained_model_name_or_path: Any, *args: Any, **kwargs: Any
+    ) -> Any:
+        name, config = pretrained_model_name_or_path, {}
+        with suppress(Exception):  # the stock method then meets the error, and explains it
+            config = {**auto.get_tokenizer_config(name, **kwargs)}
+        if "dhbpe_format" in config and "auto_map" not in config:
+            from .tokenizer import DHBPETokenizer
 
-    class DHBPEConfig(PretrainedConfig):
-        """`register` files a tokenizer class under a model's configuration class."""
+            # It may name a user's subclass. Another program may have saved it as a model's class.
+            named = auto.tokenizer_class_from_name(str(config.get("tokenizer_class")))
+            ours = named if named and issubclass(named, DHBPETokenizer) else DHBPETokenizer
+            return ours.from_pretrained(name, *args, **kwargs)
+        return stock(cls, name, *args, **kwargs)
 
-    auto.AutoTokenizer.register(DHBPEConfig, fast_tokenizer_class=DHBPETokenizer, exist_ok=True)
-    stock_load, stock_config = (
-        auto.AutoTokenizer.from_pretrained.__func__,
-        auto.get_tokenizer_config,
-    )
-
-    @functools.wraps(stock_config)
-    def get_tokenizer_config(*args: Any, **kwargs: Any) -> Any:
-        config = stock_config(*args, **kwargs)
-        if _in_auto_load.get() and _asks_for_our_class(config):
-            raise _OurFolder
-        return config
-
-    @functools.wraps(stock_load)
-    def from_pretrained(cls: type, *args: Any, **kwargs: Any) -> Any:
-        outer = _in_auto_load.set(True)
-        try:
-            tokenizer = stock_load(cls, *args, **kwargs)
-        except Exception as error:
-            if not isinstance(error, _OurFolder) and not refuses_the_tie_rule(error):
-                raise
-        else:
-            # Another program may have saved our tokenizer under a model's class name.
-            ours = "dhbpe_format" in (getattr(tokenizer, "init_kwargs", None) or ())
-            if not ours or isinstance(tokenizer, DHBPETokenizer):
-                return tokenizer
-        finally:
-            _in_auto_load.reset(outer)
-        return DHBPETokenizer.from_pretrained(*args, **kwargs)
-
-    auto.get_tokenizer_config = get_tokenizer_config
     auto.AutoTokenizer.from_pretrained = classmethod(from_pretrained)
 
 
-def _asks_for_our_class(config: Any) -> bool:
-    """A folder that names a user's subclass is left to `AutoTokenizer`."""
-    return (
-        isinstance(config, dict)
-        and "dhbpe_format" in config
-        and config.get("tokenizer_class") in _OUR_CLASS_NAMES
-    )
-
-
-def _teach_healing(generation: Any) -> None:
-    mixin = getattr(generation, "GenerationMixin", None)
-    if not mixin or not (stock := vars(mixin).get("generate")):
+def _patch_generate(generation: Any) -> None:
+    if not hasattr(generation, "GenerationMixin"):  # its import has only begun
         return
+    stock = generation.GenerationMixin.generate
 
     @functools.wraps(stock)
     def generate(model: Any, *args: Any, **kwargs: Any) -> Any:
@@ -135,7 +77,10 @@ def _teach_healing(generation: Any) -> None:
 
         return healing.generate(stock, model, *args, **kwargs)
 
-    mixin.generate = generate
+    generation.GenerationMixin.generate = generate
 
 
-_LESSONS: dict[str, Callable[[Any], None]] = {_AUTO: _teach, _GENERATION: _teach_healing}
+_PATCHES: dict[str, Callable[[Any], None]] = {
+    "transformers.models.auto.tokenization_auto": _patch_auto_tokenizer,
+    "transformers.generation.utils": _patch_generate,
+}

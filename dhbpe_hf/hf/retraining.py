@@ -2,35 +2,29 @@
 
 import json
 import re
-import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
+from typing import Any
 
-import pyarrow as pa
 from tokenizers import AddedToken
-from transformers import PreTrainedTokenizerBase
+from transformers import PreTrainedTokenizerBase, PreTrainedTokenizerFast
 
 from ..chunking import has_spans
-from ..corpus.corpus import Batch, Corpus, Reading, Source
+from ..corpus.corpus import Reading
 from ..corpus.objects import as_corpus
 from ..counts.chunk_counts import ChunkCounts, from_tables
-from ..counts.settings import CountSettings
 from ..counts.table import Table
 from ..normalizing import NFC, checked
-from ..saved import post_processor, text_stages, tokenizer_json
-from ..saved.alphabet import from_byte_level, to_byte_level
-from ..saved.text_stages import Document, Stages
+from ..saved import post_processor, text_stages
+from ..saved.alphabet import from_byte_level
+from ..saved.text_stages import Stages
 from ..training.learning import learn
 from ..training.recipe import Recipe
 from ..training.record import RULES
-from . import special_tokens
-from .backend import Backend, stage_from
-from .roles import EDGES
-
-if TYPE_CHECKING:
-    from .tokenizer import DHBPETokenizer
+from . import stages
+from .backend import Backend
+from .special_tokens import LISTS, SpecialTokens, check_edges, with_flags
 
 # The names under which a tokenizer notes things about its own tokens and files.
 _NOT_INHERITED = re.compile(
@@ -40,81 +34,82 @@ _NOT_INHERITED = re.compile(
 
 
 def retrain(
-    old: "DHBPETokenizer",
+    old: PreTrainedTokenizerFast,
+    backend: Backend,
     texts: Any,
     vocab_size: int,
     more: Iterable[Any],
     renamed: Mapping[str, str],
     keywords: dict[str, Any],
-) -> "DHBPETokenizer":
-    if "special_tokens" in keywords:
-        raise TypeError(
-            "The new tokenizer inherits its special tokens. Add to them with new_special_tokens, "
-            "or rename them with special_tokens_map."
-        )
-    if "show_progress" in keywords:  # the stock trainers' name for it
-        keywords["progress"] = keywords.pop("show_progress")
-    reserved, options, unreserved = special_tokens.inherit(old, more, renamed)
-    edges = {role: keywords.pop(f"add_{role}") for role in EDGES if f"add_{role}" in keywords}
-    for role, wanted in edges.items():
-        special_tokens.check_edge(role, wanted, options | unreserved)
-
-    source = json.loads(old._backend.to_str())
+) -> Any:
+    """A tokenizer of the class of `old`. The keywords are those of `DHBPETrainer`."""
+    source = json.loads(backend.to_str())
+    special, unreserved = _inherited_tokens(old, more, renamed)
+    edges = {key: keywords.pop(key) for key in keywords.keys() & {"add_bos_token", "add_eos_token"}}
+    check_edges(edges, special.roles | unreserved)
     normalizers, pre_tokenizers = text_stages.with_one_byte_level(*text_stages.stages_of(source))
-    chunkings = filter(None, map(text_stages.chunking_of, pre_tokenizers))
-    chunking = keywords.get("chunking", next(chunkings, "paper"))  # which limits no token
-    settings = _inherited(old.training["settings"] if old.training else {}, chunking, keywords)
-    settings |= {"ties": old._backend.ties, "chunking": chunking}
     if "normalize" in keywords:
-        others = [stage for stage in normalizers if stage != text_stages.NFC]
-        normalizers = others + [text_stages.NFC] * bool(keywords["normalize"])
-    settings["normalize"] = NFC if normalizers == [text_stages.NFC] else None
-    if isinstance(texts, ChunkCounts) and settings["normalize"] and not texts.normalize:
-        warnings.warn(
-            "The counts are of text that was not normalized, unlike what the tokenizer will see.",
-            stacklevel=3,
-        )
-        settings["normalize"] = None
-    if old.training and old.training.get("bans") and "ban" not in keywords:
-        raise ValueError(
-            "This tokenizer was trained with bans, which its files do not hold. Pass them again "
-            "with ban=[...], or pass ban=[] to train without."
-        )
-    settings |= keywords
-    special, roles = tuple(map(str, reserved)), special_tokens.roles_in(options)
-    normalize = checked(settings.pop("normalize"))
-    counting = CountSettings(settings.pop("chunking"), special, roles, normalize)
-    recipe = Recipe(counting, vocab_size, **settings)
-    pre_tokenizers = text_stages.with_chunking(pre_tokenizers, recipe.chunking)
-    counts = _count(recipe, texts, normalizers, pre_tokenizers)
-    vocabulary, record = learn(recipe, counts)
+        normalizers = [stage for stage in normalizers if stage != text_stages.NFC]
+        if checked(keywords.pop("normalize")):
+            normalizers.append(text_stages.NFC)
+    normalize = NFC if normalizers == [text_stages.NFC] else None
+    chunkings = filter(None, map(text_stages.chunking_of, pre_tokenizers))
+    chunking = keywords.pop("chunking", next(chunkings, "paper"))  # which limits no token
+    settings = _inherited_settings(old.training or {}, chunking, keywords)
+    settings.setdefault("ties", backend.ties)
+    recipe = Recipe(special.counting(chunking, normalize), vocab_size, **settings)
+    pre_tokenizers = text_stages.with_chunking(pre_tokenizers, chunking)
+    vocabulary, record = learn(recipe, _count(recipe, texts, normalizers, pre_tokenizers))
 
-    document = tokenizer_json.build(vocabulary, text_stages.Splitting(recipe.chunking))
-    document = text_stages.with_stages(document, normalizers, pre_tokenizers)
-    special_bytes = [
+    document = special.document(vocabulary, recipe.counting)
+    document["added_tokens"] += (
         token
         for token in source["added_tokens"]
         if token["special"] and token["id"] < 256 and token["content"] not in renamed
-    ]
-    document = tokenizer_json.with_reserved(document, special_tokens.flags_of(reserved))
-    document["added_tokens"] = special_bytes + document["added_tokens"]
-    document |= {"decoder": source["decoder"], "truncation": source["truncation"]}
-    names = [*map(to_byte_level, vocabulary.tokens), *map(str, reserved)]
-    padding = source["padding"]
-    if padding and (pad := renamed.get(padding["pad_token"], padding["pad_token"])) in names:
-        document["padding"] = padding | {"pad_token": pad, "pad_id": names.index(pad)}
+    )
+    ids = {name: number for number, (name, _) in enumerate(document["model"]["vocab"])}
+
+    def look_up(token: post_processor.Token) -> post_processor.Token:
+        # By its id, since a template may call a token by another name.
+        name = str(old.added_tokens_decoder.get(token[1]) or token[0])
+        if (name := renamed.get(name, name)) not in ids:
+            raise ValueError(f"The post-processor needs {name!r}. Pass it in new_special_tokens.")
+        return name, ids[name]
+
     if processor := source["post_processor"]:
-        document["post_processor"] = _carried(processor, old, renamed, names)
-    options = _settings(old.init_kwargs) | options
-    new = type(old)(tokenizer_object=Backend.of(document, recipe.ties), record=record, **options)
+        source["post_processor"] = post_processor.with_tokens(processor, look_up)
+    del source["padding"]  # its id is the old one's, and each call sets its own
+    source |= {key: document[key] for key in ("model", "added_tokens")}
+    backend = Backend.of(text_stages.with_stages(source, normalizers, pre_tokenizers), recipe.ties)
+    options = _settings(old.init_kwargs) | special.options()
+    new = type(old)(tokenizer_object=backend, record=record, **options)
     # Some were set after loading. What a subclass's constructor has worked out is left to it.
     computed = vars(new).keys() - vars(PreTrainedTokenizerBase()).keys()
-    new.__dict__.update({k: v for k, v in _settings(vars(old)).items() if k not in computed})
-    for role, token in unreserved.items():
-        setattr(new, role, token)
-    for role, wanted in edges.items():
-        setattr(new, f"add_{role}", wanted)
+    vars(new).update({k: v for k, v in _settings(vars(old)).items() if k not in computed})
+    for key, value in (unreserved | edges).items():
+        setattr(new, key, value)
     return new
+
+
+def _inherited_tokens(
+    old: PreTrainedTokenizerFast, more: Iterable[Any], renamed: Mapping[str, str]
+) -> tuple[SpecialTokens, dict[str, str]]:
+    """With the roles of the model's own tokens, for which no id is reserved."""
+    tokens = {}
+    for number, token in sorted(old.added_tokens_decoder.items()):
+        if token.special and (number > 255 or str(token) in renamed):
+            name = renamed.get(str(token), str(token))
+            tokens[name] = with_flags(token, content=name)
+    tokens |= {str(token): with_flags(token, special=True) for token in more}
+    roles, unreserved, vocabulary = {}, {}, old.get_vocab()
+    for role, name in old.special_tokens_map.items():
+        if role not in LISTS:
+            name = renamed.get(name, name)
+            if name in vocabulary and name not in tokens:
+                unreserved[role] = name
+            else:
+                roles[role] = str(tokens.setdefault(name, name))
+    return SpecialTokens.of(tokens.values(), roles), unreserved
 
 
 def _settings(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -127,77 +122,51 @@ def _settings(values: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _inherited(old: Mapping[str, Any], chunking: str, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The old settings that still apply. One who asks for phrases anew gets their defaults."""
-    share = {key: old[key] for key in old.keys() & {"phrase_share"} if has_spans(chunking)}
-    if "method" in given or (has_spans(chunking) and not share):
-        return share | {key: old[key] for key in old.keys() & RULES}
-    return {key: old[key] for key in old.keys() - {"phrase_share"}} | share
-
-
-def _carried(
-    processor: Document, old: "DHBPETokenizer", renamed: Mapping[str, str], names: list[str]
-) -> Document:
-    ids = {name: number for number, name in enumerate(names)}
-
-    def look_up(token: post_processor.Token) -> post_processor.Token:
-        # By its id, since a template may call a token by another name.
-        name = str(old.added_tokens_decoder.get(token[1]) or token[0])
-        if (name := renamed.get(name, name)) not in ids:
-            raise ValueError(f"The post-processor needs {name!r}. Pass it in new_special_tokens.")
-        return name, ids[name]
-
-    return post_processor.with_tokens(processor, look_up)
+def _inherited_settings(
+    training: Mapping[str, Any], chunking: str, given: dict[str, Any]
+) -> dict[str, Any]:
+    """The given settings, and the old ones that still apply."""
+    if training.get("bans") and "ban" not in given:
+        raise ValueError(
+            "This tokenizer was trained with bans, which its files do not hold. Pass them again "
+            "with ban=[...], or pass ban=[] to train without."
+        )
+    if "show_progress" in given:  # the stock trainers' name for it
+        given["progress"] = given.pop("show_progress")
+    old = training.get("settings", {})
+    kept = old.keys() - {"chunking", "normalize", "ties"}
+    # Another method, and phrases that are asked for anew, take their own defaults.
+    if "method" in given or (has_spans(chunking) and "phrase_share" not in old):
+        kept &= {"phrase_share", *RULES}
+    return {key: old[key] for key in kept if key != "phrase_share" or has_spans(chunking)} | given
 
 
 def _count(recipe: Recipe, data: Any, normalizers: Stages, pre_tokenizers: Stages) -> ChunkCounts:
     """Count the chunks that these stages will give the model."""
     in_core = text_stages.splitting_of(pre_tokenizers) == text_stages.Splitting(recipe.chunking)
-    if isinstance(data, ChunkCounts) or (
-        in_core and normalizers == [text_stages.NFC] * bool(recipe.counting.normalize)
-    ):
+    if isinstance(data, ChunkCounts) or (in_core and normalizers in ([], [text_stages.NFC])):
         return recipe.count(data)
-    wholes = text_stages.with_stages({}, normalizers, pre_tokenizers)
-    normalizer, pre_tokenizer = (stage_from(slot, wholes[slot]) for slot in wholes)
+    stock = stages.backend_with(text_stages.with_stages({}, normalizers, pre_tokenizers))
     special = sorted(recipe.counting.special_tokens, key=len, reverse=True)
     split = re.compile(f"({'|'.join(map(re.escape, special)) or '(?!)'})").split
-    corpus = as_corpus(data)
+    corpus, reading = as_corpus(data), Reading(chunkings=[])
 
-    def normalized(text: str) -> str:
-        parts = split(text)
-        parts[::2] = map(normalizer.normalize_str, parts[::2])
-        return "".join(parts)
-
-    def chunks(text: str) -> Iterator[str]:
-        for part in split(text)[::2]:
-            pieces = pre_tokenizer.pre_tokenize_str(normalizer.normalize_str(part))
-            yield from (piece for piece, _ in pieces)
-
-    if in_core:
-        sources = [_mapped(source, normalized) for source in corpus.sources]
-        return recipe.count(replace(corpus, sources=sources))
-    return _count_in_python(recipe, corpus, chunks)
-
-
-def _mapped(source: Source, change: Callable[[str], str]) -> Source:
-    def read(reading: Reading) -> Iterator[Batch]:
-        for texts, unfinished in source.read(reading):
-            changed = [text and change(text) for text in texts.to_pylist()]
-            yield Batch(pa.array(changed, pa.large_string()), unfinished)
-
-    return source._replace(read=read)
-
-
-def _count_in_python(
-    recipe: Recipe, corpus: Corpus, chunks: Callable[[str], Iterator[str]]
-) -> ChunkCounts:
-    reading = Reading(recipe.counting.special_tokens, [recipe.chunking])
-    reading.progress = "Counting" if recipe.progress else None
-
-    def tables() -> Iterator[Table]:
+    def normalized() -> Iterator[list[str]]:
+        """For each text, the parts between its special tokens, with those between them."""
         for texts, _ in reading.all_batches(corpus):
-            counts = Counter(chunk for text in texts.to_pylist() for chunk in chunks(text))
-            yield Table.of(list(map(from_byte_level, counts)), list(counts.values()))
+            for parts in map(split, texts.to_pylist()):
+                parts[::2] = map(stock.normalizer.normalize_str, parts[::2])
+                yield parts
         corpus.options.log.report(recipe.progress)
 
-    return from_tables(tables(), recipe.counting, reading.totals, recipe.budget)
+    if in_core:
+        return recipe.count(map("".join, normalized()))
+    chunks = (
+        from_byte_level(chunk)
+        for parts in normalized()
+        for part in parts[::2]
+        for chunk, _ in stock.pre_tokenizer.pre_tokenize_str(part)
+    )
+    batches = iter(lambda: Counter(islice(chunks, 1 << 20)), Counter())
+    tables = (Table.of(list(counts), list(counts.values())) for counts in batches)
+    return from_tables(tables, recipe.counting, reading.totals, recipe.budget)

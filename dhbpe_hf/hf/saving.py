@@ -1,22 +1,21 @@
-"""Saving a tokenizer."""
+"""Saving a tokenizer, and checking that it loads again with the same ids."""
 
 import json
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from tokenizers import Tokenizer
 from transformers import PreTrainedTokenizerFast
 
+from ..counts.settings import USUAL_NAMES
 from ..encoding.options import Options
 from ..saved import folder, text_stages, tokenizer_json
 from ..saved.text_stages import Document
 from ..training.record import without_bans
-from .backend import exclusive, ids_in_file
+from .backend import Backend, encodings, explained
 from .loading import SWITCHES
 from .roles import list_role
-
-if TYPE_CHECKING:
-    from .tokenizer import DHBPETokenizer
 
 # The stock class saves these only if its constructor was given them.
 _SETTINGS = (
@@ -29,114 +28,99 @@ _SETTINGS = (
 _PROBE = "The 3rd  café's\n\t中文, 🦊 x.Y"
 
 
-def save(
-    tokenizer: "DHBPETokenizer",
+def take_options(keywords: dict[str, Any]) -> dict[str, Any]:
+    """Take out those of a save. The others are for a push."""
+    return {
+        key: keywords.pop(key) for key in ("save_jinja_files", "save_format") if key in keywords
+    }
+
+
+def write(
+    tokenizer: PreTrainedTokenizerFast,
+    backend: Backend,
+    record: bytes | None,
     target: Path,
-    prefix: str = "",
-    compat: bool = False,
-    **stock_options: Any,
-) -> tuple[str, ...]:
-    """Returns the paths of the files. After any error, `target` is as it was."""
-    with folder.staged(target, prefix) as staging:
-        _write_and_check(tokenizer, staging, stock_options)
-        if compat:
-            folder.make_compat(staging)
-        names = [path.relative_to(staging) for path in staging.rglob("*") if path.is_file()]
-    names.sort(key=lambda name: (name.name != folder.CONFIG_FILE, name))  # as the stock class does
-    return tuple(str(target / f"{prefix}{name}") for name in names)
-
-
-@exclusive  # or another thread could change the tokenizer between one file and the next
-def _write_and_check(
-    tokenizer: "DHBPETokenizer", staging: Path, stock_options: dict[str, Any]
+    options: dict[str, Any],
 ) -> None:
-    backend = tokenizer._backend
+    """Into an empty folder."""
     document = text_stages.for_file(json.loads(backend.to_str()))
-    if backend.is_longest:
+    if is_longest := backend.ties == "longest" and backend.current().model:
         document = tokenizer_json.as_longest(document)
-    (staging / folder.TOKENIZER_FILE).write_bytes(tokenizer_json.dump(document).encode())
-    if record := tokenizer._record:
-        (staging / folder.RECORD_FILE).write_bytes(without_bans(record))
+    (target / folder.TOKENIZER_FILE).write_bytes(tokenizer_json.dump(document).encode())
+    if record:
+        (target / folder.RECORD_FILE).write_bytes(without_bans(record))
 
-    stock = PreTrainedTokenizerFast.save_pretrained
-    backend.lend(lambda: stock(tokenizer, str(staging), **stock_options))
-    config = folder.portable(folder.read_json(staging / folder.CONFIG_FILE), document)
+    PreTrainedTokenizerFast.save_pretrained(tokenizer, str(target), **options)
+    config = folder.read_json(target / folder.CONFIG_FILE)
     config = {key: value for key, value in config.items() if key not in SWITCHES}
     config |= {key: getattr(tokenizer, key) for key in _SETTINGS}
     if tokenizer.add_prefix_space:  # or transformers 4 alone would turn it off
         config["add_prefix_space"] = True
     # The stock name loads without this package, and with it `dhbpe_format` leads to our class.
-    if config["tokenizer_class"] == "DHBPETokenizer" and not backend.is_longest:
+    if config["tokenizer_class"] == "DHBPETokenizer" and not is_longest:
         config["tokenizer_class"] = folder.STOCK_CLASS
-    folder.write_config(staging, _with_roles(config, tokenizer))
-    _check(tokenizer, document, staging)
+    folder.write_config(target, folder.portable(_with_roles(config, tokenizer), document))
 
 
-def _roles(tokenizer: "DHBPETokenizer") -> dict[str, str]:
+def _roles(tokenizer: PreTrainedTokenizerFast) -> dict[str, str]:
     return {r: t for r, t in tokenizer.special_tokens_map.items() if t and isinstance(t, str)}
 
 
-def _with_roles(config: Document, tokenizer: "DHBPETokenizer") -> Document:
-    """A stock loader adds each token that has a role. Where that would change ids, as for the `!`
-    of `pad_token = "!"`, the role goes under a key that only this package reads."""
-    unadded = (
-        set(filter(None, tokenizer.all_special_tokens)) - tokenizer.added_tokens_encoder.keys()
-    )
-    roles = _roles(tokenizer)
+def _with_roles(config: Document, tokenizer: PreTrainedTokenizerFast) -> Document:
+    """As transformers 4 and 5 read them alike.
+
+    A stock loader adds each token that has a role. Where that would change ids, as for the `!` of
+    `pad_token = "!"`, the role goes under a key that only this package reads.
+    """
+    added, roles = tokenizer.added_tokens_encoder, _roles(tokenizer)
     others = [str(token) for token in getattr(tokenizer, list_role(tokenizer))]
-    stock = {role: token for role, token in roles.items() if token not in unadded}
-    own: Document = {role: token for role, token in roles.items() if token in unadded}
-    if unadded.intersection(others):
-        own["additional_special_tokens"] = [token for token in others if token in unadded]
-    if unadded:
+    stock = {role: token for role, token in roles.items() if token in added}
+    own: Document = {role: token for role, token in roles.items() if token not in added}
+    if unadded := [token for token in others if token not in added]:
+        own["additional_special_tokens"] = unadded
+    if own:
         warnings.warn(
-            f"{sorted(unadded)} have roles but are no added tokens, so those roles load only with "
-            "dhbpe_hf. Use add_special_tokens to give a token a role everywhere.",
-            stacklevel=5,
+            f"{list(own.values())} have roles but are no added tokens, so those roles load only "
+            "with dhbpe_hf. Use add_special_tokens to give a token a role everywhere.",
+            stacklevel=4,
         )
-    named = config.get("extra_special_tokens", {})
+    # Version 4 takes `extra_special_tokens` as a mapping only, and 5 reads the older name too.
     groups = {
-        "extra_special_tokens": {role: stock[role] for role in named if role in stock},
-        "additional_special_tokens": [token for token in others if token not in unadded],
+        "extra_special_tokens": {role: stock[role] for role in stock if role not in USUAL_NAMES},
+        "additional_special_tokens": [token for token in others if token in added],
         folder.ROLES_KEY: own,
     }
     config = config | dict.fromkeys(config.keys() & tokenizer.SPECIAL_TOKENS_ATTRIBUTES) | stock
     return {key: value for key, value in (config | groups).items() if value or key not in groups}
 
 
-def _check(tokenizer: "DHBPETokenizer", document: Document, staging: Path) -> None:
-    from .tokenizer import DHBPETokenizer  # here, since that module needs this one
-
+def check(tokenizer: PreTrainedTokenizerFast, backend: Backend, target: Path, load: Any) -> None:
     try:
-        tokenizer_json.check(document)
-        loaded = DHBPETokenizer.from_pretrained(staging)
+        loaded = load(target)
     except Exception as error:
         raise ValueError(
-            f"Nothing was saved, because the tokenizer would not load again: {error}. Undo that "
-            "change, and save again."
+            f"Nothing was saved, because the tokenizer would not load again: "
+            f"{error.__cause__ or error}. Undo that change, and save again."
         ) from error
-    if fault := _difference(tokenizer, loaded, staging):
+    snapshot, added = backend.current(), tokenizer.added_tokens_encoder
+    probes = [_PROBE + "".join(f" {token} a{token}{token}b" for token in added), (_PROBE, _PROBE)]
+    call = probes, Options(split_special_tokens=tokenizer.split_special_tokens)
+    copies = [loaded.backend_tokenizer]
+    if backend.ties != "longest":
+        copies.append(Tokenizer.from_file(str(target / folder.TOKENIZER_FILE)))
+    with explained():
+        ids = {
+            tuple(tuple(each.ids) for each in found)
+            for found in (snapshot.encodings(*call), *(encodings(stock, *call) for stock in copies))
+        }
+    differs = {
+        "added tokens": added != loaded.added_tokens_encoder,
+        "roles": _roles(tokenizer) != _roles(loaded),
+        "special tokens": {"", *tokenizer.all_special_tokens} != {"", *loaded.all_special_tokens},
+        "ids": len(ids) > 1 and not snapshot.fingerprint.alpha,
+    }
+    if fault := next(filter(differs.get, differs), None):
         raise ValueError(
             f"Nothing was saved, because the tokenizer would load with other {fault}. Undo the "
             "last change to its tokens or its backend, and save again."
         )
-
-
-def _difference(ours: "DHBPETokenizer", loaded: "DHBPETokenizer", staging: Path) -> str | None:
-    added, backend = ours.added_tokens_encoder, ours._backend
-    if added != loaded.added_tokens_encoder:
-        return "added tokens"
-    roles = [(_roles(each), set(filter(None, each.all_special_tokens))) for each in (ours, loaded)]
-    if roles[0] != roles[1]:
-        return "special tokens"
-    if backend.samples:
-        return None
-    texts = [_PROBE + "".join(f" {token} a{token}{token}b" for token in added), (_PROBE, _PROBE)]
-    options = Options(split_special_tokens=ours.split_special_tokens)
-    expected, *others = (
-        [encoding.ids for text in texts for encoding in each.encodings([text], options)]
-        for each in (backend, loaded._backend)
-    )
-    if not backend.is_longest:
-        others.append(ids_in_file(staging / folder.TOKENIZER_FILE, texts, options))
-    return "ids" if any(other != expected for other in others) else None

@@ -1,38 +1,43 @@
-"""`DHBPETokenizer`: the stock fast tokenizer, with its common calls in the C core."""
+"""`DHBPETokenizer`: the stock fast tokenizer, with a shortcut through the C core."""
 
+import copy
 import functools
-import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
-from transformers import PreTrainedTokenizerFast
+from tokenizers import Tokenizer
+from transformers import BatchEncoding, PreTrainedTokenizerFast
 
-from ..encoding.arrays import Flat
-from ..encoding.errors import check_ids, naming_bad_text
+from ..encoding.batch import Batch, Flat, as_flat
+from ..encoding.errors import NeedsBackend, check_ids, naming_bad_text
+from ..encoding.options import LISTS, Inputs, bulk_options, checked_texts
+from ..encoding.pipeline import Pipeline, rows_of
 from ..encoding.prefix import stable_prefix
 from ..saved import folder, text_stages
 from ..saved.alphabet import from_byte_level
 from ..training import record as records
 from ..util.atomic import PathLike
-from . import call, hub, loading, roles, saving
+from ..util.machine import thread_count
+from . import call, decoding, hub, loading, roles, saving
 from .backend import Backend
 
 _Stock: Any = PreTrainedTokenizerFast
-_ENCODING_STEPS = ("_encode_plus", "_batch_encode_plus", "_switch_to_input_mode")
-_SAVE_OPTIONS = ("save_jinja_files", "save_format")
+_KEYS = ["input_ids", "attention_mask"]
+# In transformers 4, `_encode_plus` takes one text, and batches have a method of their own.
+_HAS_BATCH_METHOD = "_batch_encode_plus" in vars(_Stock)
+# transformers 5 cleans up the spaces of a byte-level tokenizer only with this attribute.
+_FORCE = "clean_up_tokenization_spaces_for_bpe_even_though_it_will_corrupt_output"
 
 
-def _edge_switch(role: str) -> Any:
-    def is_on(self: "DHBPETokenizer") -> bool:
-        return roles.edges(self)[roles.EDGES.index(role)] is not None
-
-    def switch(self: "DHBPETokenizer", wanted: bool) -> None:
-        self._backend.change(self, partial(roles.switch_edge, self, role, wanted))
-
-    return property(is_on, switch, doc=f"Whether the post-processor adds `{role}` to a text.")
+class _StockTwin(PreTrainedTokenizerFast):
+    def _encode_without_added_tokens(self, text: str) -> list[int]:
+        """The stock way would pass over a `ModelStage`."""
+        stock, bare = self._tokenizer, Tokenizer(self._tokenizer.model)
+        bare.normalizer, bare.pre_tokenizer = stock.normalizer, stock.pre_tokenizer
+        return bare.encode(text).ids
 
 
 class DHBPETokenizer(PreTrainedTokenizerFast):
@@ -43,50 +48,72 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
     """
 
     vocab_files_names = {"tokenizer_file": folder.TOKENIZER_FILE, "record_file": folder.RECORD_FILE}  # noqa: RUF012
-    model_input_names = ["input_ids", "attention_mask"]  # noqa: RUF012
+    model_input_names = _KEYS
     can_save_slow_tokenizer = False
     _backend: Backend
     _record: bytes | None
-    _overrides_encoding = _overrides_decoding = False
-
-    def __init_subclass__(cls, **kwargs: Any) -> None:
-        """The core skips the stock class's inner steps, so it leaves calls to a subclass's own."""
-        super().__init_subclass__(**kwargs)
-        own = {
-            name
-            for base in cls.__mro__
-            if base not in DHBPETokenizer.__mro__
-            for name in vars(base)
-        }
-        cls._overrides_encoding = not own.isdisjoint(_ENCODING_STEPS)
-        cls._overrides_decoding = not own.isdisjoint(("decode", "_decode"))
 
     # Encoding
 
     @functools.wraps(_Stock.__call__)
     def __call__(self, text: Any = None, *args: Any, **kwargs: Any) -> Any:
-        if len(args) == 1 and "text_pair" not in kwargs:
-            kwargs["text_pair"], args = args[0], args[1:]
-        fast = not (args or self._overrides_encoding)
-        if fast and (result := call.encode(self, text, kwargs)) is not None:
+        if result := self._encode_plain(text, args, kwargs):
             return result
-        if isinstance(text, list | tuple) and not text and not kwargs.get("is_split_into_words"):
-            return call.empty(self, kwargs)
-        others = (kwargs.get(key) for key in ("text_pair", "text_target", "text_pair_target"))
-        with naming_bad_text(text, *args[:3], *others):
+        if isinstance(text, LISTS) and not text and not kwargs.get("is_split_into_words"):
+            one = self([""], **kwargs | {"text_pair": None})  # the stock class fails without a text
+            return BatchEncoding({key: rows[:0] for key, rows in one.items()}, [])
+        with naming_bad_text(text, *args, *kwargs.values()):
             return super().__call__(text, *args, **kwargs)
-
-    @functools.wraps(_Stock.tokenize)
-    def tokenize(self, text: Any, *args: Any, **kwargs: Any) -> Any:
-        with naming_bad_text(text, *args[:1], kwargs.get("pair")):
-            return super().tokenize(text, *args, **kwargs)
 
     @functools.wraps(_Stock.encode)
     def encode(self, text: Any, *args: Any, **kwargs: Any) -> Any:
-        if isinstance(text, str) and not args:
-            return self(text, **kwargs)["input_ids"]
-        with naming_bad_text(text, *args[:1], kwargs.get("text_pair")):
-            return super().encode(text, *args, **kwargs)
+        result = self._encode_plain(text, args, kwargs)
+        return result["input_ids"] if result else super().encode(text, *args, **kwargs)
+
+    def _encode_plain(self, text: Any, args: Any, kwargs: dict[str, Any]) -> Any:
+        """For one text and no options, where the stock steps would take most of the time."""
+        is_plain = isinstance(text, str) and not (args or self.split_special_tokens)
+        # A subclass may have steps of its own.
+        if is_plain and type(self) is DHBPETokenizer and self.model_input_names == _KEYS:
+            try:
+                result = call.encode_plain(self._backend, text, **kwargs)
+            except (TypeError, NeedsBackend):  # other options, or a case for the general way
+                return None
+            self._eventual_warn_about_too_long_sequence(result["input_ids"], None, True)
+            return result
+        return None
+
+    def _encode_plus(self, text: Any, text_pair: Any = None, **options: Any) -> Any:
+        is_batch = isinstance(text, LISTS) and not _HAS_BATCH_METHOD
+        if is_batch and options.get("is_split_into_words"):
+            is_batch = text and isinstance(text[0], LISTS)
+        texts, seconds = (
+            (text, text_pair) if is_batch else ([text], [text_pair] if text_pair else None)
+        )
+        with suppress(
+            TypeError, NeedsBackend
+        ):  # the stock method has the result, or a better error
+            return call.encode(self, self._backend, texts, seconds, not is_batch, **options)
+        return self._on_copy("_encode_plus", text, text_pair, **options)
+
+    def _batch_encode_plus(self, batch_text_or_text_pairs: Any, **options: Any) -> Any:
+        with suppress(TypeError, NeedsBackend):
+            return call.encode(self, self._backend, batch_text_or_text_pairs, **options)
+        return self._on_copy("_batch_encode_plus", batch_text_or_text_pairs, **options)
+
+    def _on_copy(self, method: str, *args: Any, **options: Any) -> Any:
+        """Call a stock method on a copy of the backend, so that threads may share the tokenizer."""
+        twin = _StockTwin.__new__(_StockTwin)
+        with naming_bad_text(*args), self._backend.current(0).spare_copy() as stock:
+            twin.__dict__.update(
+                vars(self), _tokenizer=stock, deprecation_warnings=self._backend.warned
+            )
+            return getattr(twin, method)(*args, **options)
+
+    def num_special_tokens_to_add(self, pair: bool = False) -> int:
+        # A template that was edited in place keeps its old count, so this asks a copy.
+        processor = copy.deepcopy(self._tokenizer.post_processor)
+        return 0 if processor is None else processor.num_special_tokens_to_add(pair)
 
     def encode_flat(
         self,
@@ -103,7 +130,14 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         `tokenizer(texts)`, but BOS and EOS are added only with `add_special_tokens=True`.
         """
         given = add_special_tokens, max_length, truncation, split_special_tokens
-        return call.encode_flat(self, texts, *given)
+        options = bulk_options(self, self.num_special_tokens_to_add(), *given)
+        inputs, snapshot = Inputs(checked_texts(texts)), self._backend.current()
+        if snapshot.pipeline:
+            with naming_bad_text(inputs.texts), suppress(NeedsBackend):
+                return Batch(snapshot.pipeline, inputs, options, thread_count()).take_flat()
+        with naming_bad_text(texts := inputs.for_backend()):
+            encodings = snapshot.encodings(texts, options)
+        return as_flat(*rows_of([each.ids for each in encodings]).take())
 
     def encode_arrow(
         self,
@@ -111,13 +145,11 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         column: str = "text",
         *,
         add_special_tokens: bool = True,
-        max_length: int | None = None,
-        truncation: bool | str | None = None,
-        split_special_tokens: bool | None = None,
+        **options: Any,
     ) -> Any:
         """Add `input_ids` to an Arrow table, as in `dataset.with_format("arrow").map(...)`.
 
-        `column` holds the text. The options mean what they do in `tokenizer(texts)`.
+        `column` holds the text. The other options are those of `encode_flat`.
         """
         from ..util import arrow
 
@@ -130,24 +162,19 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
             raise ValueError(
                 f"There is no column {column!r}. Set column= to one of {table.column_names}."
             )
-        given = add_special_tokens, max_length, truncation, split_special_tokens
-        lists = arrow.id_lists(*call.encode_flat(self, table[column], *given))
+        flat = self.encode_flat(table[column], add_special_tokens=add_special_tokens, **options)
         others = table.select([name for name in table.column_names if name != "input_ids"])
-        return others.append_column("input_ids", lists)
+        return others.append_column("input_ids", arrow.id_lists(*flat))
 
     def stable_prefix(self, text: str, *, add_special_tokens: bool = True) -> tuple[list[int], str]:
         """The ids with which `encode(text + anything)` begins, and the end of the text that they
         leave uncovered. They have BOS if `encode` adds it, and never its EOS."""
         if not isinstance(text, str):
             raise TypeError(f"stable_prefix takes one string, not a {type(text).__name__}.")
-        if not (encoder := self._backend.encoder()):
-            raise ValueError(
-                "Nothing can be proved stable behind other stages than those of training, or with "
-                "sampling. Undo the change to the backend."
-            )
-        encode = partial(self.encode, add_special_tokens=False, verbose=False)
-        ids, rest = stable_prefix(encoder, text, encode)
-        return [*encoder._templates[0].before * add_special_tokens, *ids], rest
+        pipeline = pipeline_of(self)
+        encode = functools.partial(self.encode, add_special_tokens=False, verbose=False)
+        ids, rest = stable_prefix(pipeline, text, encode)
+        return [*pipeline.template.before, *ids] if add_special_tokens else ids, rest
 
     # Decoding
 
@@ -159,32 +186,26 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         **kwargs: Any,
     ) -> str:
         ids = token_ids["input_ids"] if isinstance(token_ids, dict) else token_ids
-        text = self._backend.decode(
-            [ids] if isinstance(ids, int) else list(ids), skip_special_tokens
-        )
-        clean_up = clean_up_tokenization_spaces
-        if not (self.clean_up_tokenization_spaces if clean_up is None else clean_up):
-            return text
-        stock = partial(super()._decode, [], clean_up_tokenization_spaces=True)
-        return self._backend.lend(stock, self._backend.decoding_to(text))
+        rows = [[ids] if isinstance(ids, int) else list(ids)]
+        (text,) = decoding.decode(self._backend, rows, skip_special_tokens)
+        asked = clean_up_tokenization_spaces
+        cleans = self.clean_up_tokenization_spaces if asked is None else asked
+        return self.clean_up_tokenization(text) if cleans and getattr(self, _FORCE, True) else text
 
     @functools.wraps(_Stock.batch_decode)
     def batch_decode(
         self, sequences: Any, skip_special_tokens: bool = False, *args: Any, **kwargs: Any
     ) -> Any:
         rows = sequences.tolist() if hasattr(sequences, "tolist") else sequences
-        plain = not (args or any(kwargs.values()) or self.clean_up_tokenization_spaces)
-        plain = plain and not self._overrides_decoding
-        if plain and isinstance(rows, list) and all(type(row) is list for row in rows):
-            encoder = self._backend.encoder(sum(map(len, rows)), decoding=True)
-            if encoder and encoder._decodes:
-                with suppress(TypeError, ValueError):  # not plain ints, or not all of them ours
-                    return [encoder._decoder.decode(row, skip_special_tokens) for row in rows]
+        has_options = args or any(kwargs.values()) or self.clean_up_tokenization_spaces
+        are_lists = type(rows) is list and set(map(type, rows)) == {list}
+        if are_lists and not has_options and type(self) is DHBPETokenizer:
+            return decoding.decode(self._backend, rows, skip_special_tokens)
         return super().batch_decode(sequences, skip_special_tokens, *args, **kwargs)
 
     @functools.wraps(_Stock.convert_tokens_to_string)
     def convert_tokens_to_string(self, tokens: Iterable[str]) -> str:
-        return self._backend.join(tokens)
+        return decoding.join(self._backend, self._backend.current(0), tokens)
 
     def token_bytes(self, token_id: int) -> bytes:
         """The bytes that an id stands for, which need not be whole characters."""
@@ -193,18 +214,26 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         check_ids([token_id], self.vocab_size)
         return from_byte_level(self._convert_id_to_token(token_id) or "")
 
-    # The backend. Whoever reads `_tokenizer` counts as holding it. So each stock method that reads
-    # it is overridden, and one that a later transformers adds costs a little speed, never an id.
+    # `datasets` hashes a tokenizer's attributes, so all that use can change lies in `_backend`.
 
     @property
-    def _tokenizer(self) -> Any:
-        return self._backend.hand_out()
+    def _tokenizer(self) -> Tokenizer:
+        return self._backend.stock
 
     @_tokenizer.setter
-    def _tokenizer(self, stock: Any) -> None:
-        self._backend = self._backend.replaced_by(stock)
+    def _tokenizer(self, stock: Tokenizer) -> None:
+        if stock is not self._backend.stock:
+            self._backend = Backend(
+                stock, getattr(stock, "dhbpe_ties", "likeliest"), as_saved=False
+            )
 
-    # Kept out of `__dict__`, where a warning would change the tokenizer's `datasets` fingerprint.
+    @property
+    def backend_tokenizer(self) -> Tokenizer:
+        """The backend, with its stages put right, since the caller may encode with it."""
+        with suppress(ValueError):  # the caller needs it to undo a change that cannot work
+            self._backend.current(0)
+        return self._tokenizer
+
     @property
     def deprecation_warnings(self) -> dict[str, bool]:
         return self._backend.warned
@@ -213,79 +242,40 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
     def deprecation_warnings(self, warned: dict[str, bool]) -> None:
         self._backend.warned = warned
 
-    def __len__(self) -> int:
-        return self._backend.size(True)
-
-    @property
-    def vocab_size(self) -> int:
-        """The number of ids without the tokens that were added after training."""
-        return self._backend.size(False)
-
-    @property
-    def added_tokens_decoder(self) -> dict[int, Any]:
-        """The added tokens by id."""
-        return self._backend.added_tokens()
-
-    def get_vocab(self) -> dict[str, int]:
-        return self._backend.lend(super().get_vocab)
-
-    def convert_ids_to_tokens(self, ids: Any, skip_special_tokens: bool = False) -> Any:
-        return self._backend.lend(partial(super().convert_ids_to_tokens, ids, skip_special_tokens))
-
-    def _convert_id_to_token(self, index: int) -> str | None:
-        return self._backend.id_to_token(int(index))
-
-    def _convert_token_to_id_with_added_voc(self, token: str) -> int | None:
-        number = self._backend.token_to_id(token)
-        if number is None and token != self.unk_token:  # the stock method recurses without end
-            return self.unk_token_id
-        return number
-
-    def _on_copy(self, stock: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
-        return self._backend.on_copy(lambda _: stock(*args, **kwargs))
-
-    def num_special_tokens_to_add(self, pair: bool = False) -> int:
-        return self._on_copy(super().num_special_tokens_to_add, pair)
-
-    def _encode_plus(self, *args: Any, **kwargs: Any) -> Any:
-        return self._on_copy(super()._encode_plus, *args, **kwargs)
-
-    def _batch_encode_plus(self, *args: Any, **kwargs: Any) -> Any:
-        return self._on_copy(super()._batch_encode_plus, *args, **kwargs)
-
-    def _encode_without_added_tokens(self, text: str) -> list[int]:
-        return self._backend.ids_without_added_tokens(text)  # the stock way skips a custom model
-
-    # Changes, each of which is made whole or not at all
+    # Changes
 
     def _add_tokens(self, new_tokens: Iterable[Any], special_tokens: bool = False) -> int:
-        named = self.all_special_tokens
-        tokens = [roles.to_add(self, token, special_tokens, named) for token in new_tokens]
-        return self._backend.change(self, partial(super()._add_tokens, tokens, special_tokens))
+        snapshot, named = self._backend.current(), self.all_special_tokens
+        tokens = roles.to_add(snapshot, new_tokens, special_tokens, named)
+        return super()._add_tokens(tokens, special_tokens)
 
     def add_special_tokens(
         self, special_tokens_dict: Mapping[str, Any], *args: Any, **kwargs: Any
     ) -> int:
         """As in the stock class. If BOS or EOS is being added, it follows its new token."""
-        # A token is refused before it has a role, which another thread could see and pad with.
-        for value in (special_tokens_dict or {}).values():
-            for token in value if isinstance(value, list | tuple) else [value]:
-                roles.to_add(self, token, True, [str(token)])
-        stock = partial(super().add_special_tokens, special_tokens_dict, *args, **kwargs)
-        return roles.assign(self, stock)
+        # The tokens come first, in the stock order, so that no role ever lacks its id.
+        tokens = roles.new_tokens(self, special_tokens_dict or {})
+        tokens = roles.to_add(self._backend.current(), tokens, True, list(map(str, tokens)))
+        added = super()._add_tokens(tokens, special_tokens=True)
+        return added + super().add_special_tokens(special_tokens_dict, *args, **kwargs)
 
     def __setattr__(self, key: str, value: Any) -> None:
         role = key.removesuffix("_ids").removesuffix("_id")
-        if role not in self.SPECIAL_TOKENS_ATTRIBUTES and role != "extra_special_tokens":
+        if (
+            role not in (*self.SPECIAL_TOKENS_ATTRIBUTES, "extra_special_tokens")
+            or not self._is_built
+        ):
             return super().__setattr__(key, value)
-        if key != role and isinstance(value, list | tuple):
+        if key != role and isinstance(value, LISTS):
             value = [roles.content_of(self, number, key) for number in value]
         elif key != role and value is not None:
             value = roles.content_of(self, value, key)
-        return roles.assign(self, partial(super().__setattr__, role, value))
+        former = roles.edges(self)
+        super().__setattr__(role, value)
+        return roles.follow(self, former)
 
-    add_bos_token = _edge_switch("bos_token")
-    add_eos_token = _edge_switch("eos_token")
+    add_bos_token = roles.edge_switch("bos_token")
+    add_eos_token = roles.edge_switch("eos_token")
 
     def update_post_processor(self) -> None:
         """Does nothing: the post-processor follows each change as it is made."""
@@ -293,29 +283,60 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
     @property
     def add_prefix_space(self) -> bool:
         """Whether a text that begins with no space gets one, as each word then does."""
-        return text_stages.adds_prefix_space(self._backend.stages[1])
+        return text_stages.adds_prefix_space(self._backend.current(0).text_stages[1])
 
     @add_prefix_space.setter
     def add_prefix_space(self, wanted: bool) -> None:
-        backend = vars(self).get("_backend")
-
-        def switch() -> None:
-            self._backend.stages = text_stages.with_prefix_space(
-                *self._backend.stages, bool(wanted)
-            )
-
         # A constructor, the stock one or a subclass's, sets its default whatever the file says.
-        if backend and not backend.is_lent and bool(wanted) != self.add_prefix_space:
-            backend.change(self, switch)
+        if self._is_built and bool(wanted) != self.add_prefix_space:
+            snapshot = self._backend.current()
+            stages = text_stages.with_prefix_space(*snapshot.text_stages, bool(wanted))
+            self._backend.set_stages(snapshot, *stages)
 
     # Loading, saving and training
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        loading.construct(self, partial(super().__init__, *args), kwargs)
+    def __init__(
+        self,
+        *args: Any,
+        tokenizer_object: Any = None,
+        tokenizer_file: PathLike | None = None,
+        record: bytes | None = None,
+        record_file: PathLike | None = None,
+        **kwargs: Any,
+    ) -> None:
+        folder.check_format(kwargs.setdefault("dhbpe_format", folder.FORMAT))
+        listed, own_roles = kwargs.pop("added_tokens_decoder", {}), kwargs.pop(folder.ROLES_KEY, {})
+        switches = {key: kwargs.pop(key, None) for key in loading.SWITCHES}
+        saved_edges = kwargs.pop("saved_edges", ())
+        self._backend = loading.new_backend(tokenizer_object, tokenizer_file, listed)
+        # The stock constructor takes a deep copy of this, and so gets the backend itself.
+        handover = SimpleNamespace(__deepcopy__=lambda memo: self._tokenizer)
+        super().__init__(
+            *args, tokenizer_object=handover, **loading.for_stock(kwargs, self._tokenizer)
+        )
+        for role, token in own_roles.items():
+            if isinstance(token, list):
+                setattr(self, role := roles.list_role(self), [*getattr(self, role), *token])
+            elif role in self.SPECIAL_TOKENS_ATTRIBUTES:
+                setattr(self, role, getattr(self, role) or token)
+            else:
+                self._set_model_specific_special_tokens({role: token})
+        self._record = Path(record_file).read_bytes() if record_file else record
+        if saved_edges:  # the caller may have given BOS or EOS another token
+            roles.follow(self, roles.edges(self, *saved_edges))
+        for key, wanted in switches.items():
+            if wanted is not None:
+                setattr(self, key, wanted)
+        if pipeline := self._backend.current().pipeline:
+            pipeline.core()  # now, so that forked workers share the automaton
+
+    @property
+    def _is_built(self) -> bool:
+        return "_record" in vars(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Earlier releases called the backend `_engine`."""
-        self.__dict__.update({"_backend" if key == "_engine" else key: state[key] for key in state})
+        """The backend is found by its type, since pickles have it under more than one name."""
+        self.__dict__.update({"_backend" if type(v) is Backend else k: v for k, v in state.items()})
 
     @classmethod
     def from_pretrained(
@@ -324,17 +345,14 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         """Load from a folder or the Hub, with the stock class's options."""
         try:
             return super().from_pretrained(pretrained_model_name_or_path, *args, **kwargs)
-        except (json.JSONDecodeError, TypeError) as error:  # the config is read before the rest
-            config = Path(pretrained_model_name_or_path, folder.CONFIG_FILE)
-            is_object = not config.is_file() or config.read_bytes().lstrip().startswith(b"{")
-            if isinstance(error, TypeError) and is_object:
-                raise
-            raise folder.damaged(config, error) from None
+        except Exception as error:
+            saved = Path(pretrained_model_name_or_path, kwargs.get("subfolder") or "")
+            raise loading.explained_error(error, saved, bool(kwargs))  # noqa: B904
 
     @classmethod
     def _from_pretrained(cls, files: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
-        stock = super()._from_pretrained
-        return loading.load(lambda names, **given: stock(names, *args, **given), files, kwargs)
+        own = loading.from_config(files.get("tokenizer_config_file"), kwargs)
+        return super()._from_pretrained(files, *args, **own | kwargs)
 
     @classmethod
     def convert_to_native_format(cls, **kwargs: Any) -> dict[str, Any]:
@@ -357,24 +375,22 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
 
         A push starts once the files are saved.
         """
-        target, push = Path(save_directory), None
-        options = {key: kwargs.pop(key) for key in _SAVE_OPTIONS if key in kwargs}
-        if push_to_hub:
-            push = hub.Push.of(kwargs.pop("repo_id", None) or target.resolve().name, kwargs)
+        target, options = Path(save_directory), saving.take_options(kwargs)
+        name = kwargs.pop("repo_id", None) or target.resolve().name
+        push = push_to_hub and hub.Push(name, kwargs)
         prefix = f"{filename_prefix}-" if filename_prefix else ""
-        files = saving.save(self, target, prefix, **options)
+        files = folder.save(target, functools.partial(write_checked, self, **options), prefix)
         if push:
-            hub.upload(push, target, files)
-        return files
+            push.upload(target, files)
+        return tuple(files)
 
     def _save_pretrained(self, save_directory: PathLike, file_names: Any, **kwargs: Any) -> Any:
-        return file_names  # `saving.save` writes the rest
+        return file_names  # `saving.write` writes the rest
 
     def push_to_hub(self, repo_id: str, **kwargs: Any) -> Any:
         """Upload with a model card. If that fails, the error names the folder that was saved."""
-        options = {key: kwargs.pop(key) for key in _SAVE_OPTIONS if key in kwargs}
-        save = functools.partial(saving.save, self, **options)
-        return hub.save_and_upload(hub.Push.of(repo_id, kwargs), save)
+        write = functools.partial(self.save_pretrained, **saving.take_options(kwargs))
+        return hub.Push(repo_id, kwargs).save_and_upload(write)
 
     def train_new_from_iterator(
         self,
@@ -392,4 +408,25 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         from .retraining import retrain  # loading a tokenizer does not need the training code
 
         more, renamed = new_special_tokens or (), special_tokens_map or {}
-        return retrain(self, text_iterator, vocab_size, more, renamed, kwargs)
+        return retrain(self, self._backend, text_iterator, vocab_size, more, renamed, kwargs)
+
+
+# These are for the rest of the package, and no part of the class that users see.
+
+
+def backend_of(tokenizer: DHBPETokenizer) -> Backend:
+    return tokenizer._backend
+
+
+def write_checked(tokenizer: DHBPETokenizer, empty: Path, **stock_options: Any) -> None:
+    saving.write(tokenizer, tokenizer._backend, tokenizer._record, empty, stock_options)
+    saving.check(tokenizer, tokenizer._backend, empty, DHBPETokenizer.from_pretrained)
+
+
+def pipeline_of(tokenizer: DHBPETokenizer) -> Pipeline:
+    if not (pipeline := tokenizer._backend.current().pipeline):
+        raise NeedsBackend(
+            "This cannot be done with other stages than those of training, or with sampling. Undo "
+            "the change to the backend."
+        )
+    return pipeline

@@ -10,16 +10,14 @@ from ..counts.budget import DEFAULT_BUDGET
 from ..counts.checkpoint import chunking_in
 from ..counts.chunk_counts import ChunkCounts
 from ..counts.settings import CountSettings
-from ..encoding.encoder import Model
+from ..encoding.model import Model
 from ..saved.post_processor import adding
-from ..saved.text_stages import Splitting
-from ..saved.tokenizer_json import build, with_reserved
 from ..training.learning import learn
 from ..training.recipe import Recipe
 from ..training.user_rules import UserRules
 from ..util.atomic import PathLike
-from . import special_tokens as specials
 from .backend import Backend
+from .special_tokens import SpecialTokens, check_edges
 from .tokenizer import DHBPETokenizer
 
 
@@ -83,9 +81,9 @@ class DHBPETrainer:
         digits: int | None = None,
         normalize: str | None = None,
     ) -> None:
-        self._special = None if special_tokens is None else specials.resolve(special_tokens)
+        self._special = None if special_tokens is None else SpecialTokens.parse(special_tokens)
         self._chunking, self._normalize = chunking, normalizing.checked(normalize)
-        self._edges = {"bos_token": add_bos_token, "eos_token": add_eos_token}
+        self._edges = {"add_bos_token": add_bos_token, "add_eos_token": add_eos_token}
         self._settings: dict[str, Any] = {
             "vocab_size": vocab_size,
             "method": method,
@@ -102,12 +100,12 @@ class DHBPETrainer:
         self.counts: ChunkCounts | None = None
         recipe_of(self)  # so that wrong settings are refused before any text is read
 
-    def _special_tokens(self, data: Any) -> tuple[list[Any], dict[str, Any]]:
+    def _special_tokens(self, data: Any) -> SpecialTokens:
         if self._special:
             return self._special
         counted = data.settings if isinstance(data, ChunkCounts) else CountSettings("")
         tokens, roles = counted.tokens_and_roles()
-        return specials.resolve({"extra_special_tokens": tokens, **roles})
+        return SpecialTokens.parse({"extra_special_tokens": tokens, **roles})
 
     def count(
         self, data: Any, column: Column = "text", *, checkpoint: PathLike | None = None
@@ -120,18 +118,14 @@ class DHBPETrainer:
     ) -> DHBPETokenizer:
         """Train on a dataset, a data frame, an iterable of texts, records, batches or `Path`s,
         `read_corpus(...)` or counts. `column` is a field, a dotted path, or a list of them."""
-        recipe, (reserved, options) = recipe_of(self, data, checkpoint), self._special_tokens(data)
+        recipe, special = recipe_of(self, data, checkpoint), self._special_tokens(data)
         self.counts = recipe.count(data, column, checkpoint)
         vocabulary, record = learn(recipe, self.counts)
-        splitting, nfc = Splitting(recipe.chunking), bool(recipe.counting.normalize)
-        document = with_reserved(build(vocabulary, splitting, nfc), specials.flags_of(reserved))
-        ids = {entry["content"]: entry["id"] for entry in document["added_tokens"]}
-        bos, eos = (
-            (options[role], ids[options[role]]) if wanted else None
-            for role, wanted in self._edges.items()
-        )
-        document["post_processor"] = adding(bos, eos)
+        document = special.document(vocabulary, recipe.counting) | {
+            "post_processor": adding(None, None)
+        }
         backend = Backend.of(document, vocabulary.ties, Model(vocabulary))
+        options: dict[str, Any] = special.options() | self._edges
         return DHBPETokenizer(tokenizer_object=backend, record=record, **options)
 
 
@@ -145,13 +139,7 @@ def recipe_of(
     )
     if isinstance(data, ChunkCounts):
         chunking, normalize = data.chunking, data.normalize
-    reserved, options = trainer._special_tokens(data)
-    for role, wanted in trainer._edges.items():
-        specials.check_edge(role, wanted, options)
-    counting = CountSettings(
-        trainer._chunking or chunking,
-        tuple(map(str, reserved)),
-        specials.roles_in(options),
-        trainer._normalize or normalize,
-    )
+    special = trainer._special_tokens(data)
+    check_edges(trainer._edges, special.roles)
+    counting = special.counting(trainer._chunking or chunking, trainer._normalize or normalize)
     return Recipe(counting, **trainer._settings)

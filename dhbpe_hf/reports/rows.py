@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..chunking import has_spans
-from ..encoding.encoder import Encoder, Model, compile_encoder
+from ..encoding.encoder import Encoder
+from ..encoding.model import Model
+from ..encoding.pipeline import Pipeline
 from ..saved.text_stages import Splitting
 from ..saved.tokenizer_json import build
 from ..vocabulary import Vocabulary
@@ -31,7 +33,7 @@ class Trained:
             {"id": number, "content": token, "special": True, **flags}
             for number, token in enumerate(self.special_tokens, len(self.vocabulary.tokens))
         ]
-        return compile_encoder(document, Model(self.vocabulary))
+        return Encoder(Pipeline(document, Model(self.vocabulary)))
 
 
 @dataclass(frozen=True)

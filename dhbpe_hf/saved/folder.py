@@ -1,18 +1,17 @@
-"""A tokenizer's folder: reading it, its config, its staged save, and the compat export."""
+"""A tokenizer's folder: reading it, its config, and replacing its files at once."""
 
 import filecmp
 import gc
 import glob
 import json
 import os
-import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from . import text_stages, tokenizer_json
+from . import tokenizer_json
 from .text_stages import Document
 
 if TYPE_CHECKING:
@@ -79,7 +78,7 @@ def errors_as_damage(path: "PathLike") -> Iterator[None]:
         raise
     except BaseException as error:  # a Rust panic is no Exception
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
-        raise damaged(path, cause) from None
+        raise damaged(path, cause) from error
 
 
 @contextmanager
@@ -125,40 +124,39 @@ def read(folder: Path) -> tuple[Document, Settings, str | None]:
     config, older_roles, older_ids = map(optional, (CONFIG_FILE, _ROLES_FILE, _IDS_FILE))
     check_format(config.get("dhbpe_format", FORMAT))
     with errors_as_damage(folder / CONFIG_FILE):
+        named = {
+            content_of(token) for each in (config, older_roles) for token in _named_tokens(each)
+        }
+        if "added_tokens_decoder" not in config:  # only then does `transformers` follow that file
+            config |= older_roles
         listed = {int(n): {**token} for n, token in config.get("added_tokens_decoder", {}).items()}
-        named = {*_named_tokens(config), *_named_tokens(older_roles)}
-        given = {key: config[key] for key in Settings._fields if config.get(key) is not None}
-        with_roles = config, older_roles, config.get(ROLES_KEY, {})
-        eos_tokens = {*_contents(each.get("eos_token") for each in with_roles)}
-        bos = next(iter(_contents(each.get("bos_token") for each in with_roles)), None)
-        settings = Settings(**given)._replace(
-            eos_token=min(eos_tokens, default=None), bos_token=bos
-        )
-        if settings.truncation_side not in ("left", "right"):
+        given = config | config.get(ROLES_KEY, {})
+        given = {
+            key: content_of(given[key]) for key in Settings._fields if given.get(key) is not None
+        }
+        if (settings := Settings(**given)).truncation_side not in ("left", "right"):
             raise ValueError("truncation_side is neither left nor right")
     document = read_tokenizer(folder / TOKENIZER_FILE, listed)
-    added = {token["content"]: token for token in document["added_tokens"]}
-    unknown = {name for name in named if name not in added or not added[name]["special"]}
-    unknown |= {name for name in older_ids if name not in added}
-    objections = [f"its config adds the token {name!r}" for name in sorted(unknown)]
+    added = {token["content"]: token["special"] for token in document["added_tokens"]}
+    unknown = [name for name in named if name and not added.get(name)]
+    unknown += older_ids.keys() - added.keys()
+    objections = [f"its config adds the token {name!r}" for name in unknown]
     objections += [f"its config has {key}" for key in _CHANGING_KEYS if config.get(key)]
-    objections += ["its files name two EOS tokens"] * (len(eos_tokens) > 1)
     return document, settings, next(iter(objections), None)
 
 
-def _named_tokens(config: Document) -> Iterator[str]:
+def _named_tokens(config: Document) -> Iterator[Any]:
     """Those with a role, which `transformers` adds as special tokens."""
     for key, value in config.items():
-        if key.endswith("_token"):
-            yield from _contents([value])
+        if key.endswith("_token") and isinstance(value, str | dict):
+            yield value
         elif key.endswith("_special_tokens") and isinstance(value, list | dict):
-            yield from _contents(value.values() if isinstance(value, dict) else value)
+            yield from value.values() if isinstance(value, dict) else value
 
 
-def _contents(tokens: Iterable[object]) -> list[str]:
+def content_of(token: Any) -> Any:
     """A config gives a token as its text, or with its flags."""
-    contents = (token["content"] if isinstance(token, dict) else token for token in tokens)
-    return [content for content in contents if content and isinstance(content, str)]
+    return token["content"] if isinstance(token, dict) else token
 
 
 def read_tokenizer(path: "PathLike", listed: Mapping[int, Document]) -> Document:
@@ -188,16 +186,8 @@ def write_config(folder: Path, config: Document) -> None:
 
 
 def portable(config: Document, document: Document) -> Document:
-    """The stock class's config, as transformers 4 and 5 read it alike."""
+    """The stock class's config, with what makes it load alike everywhere."""
     config = dict.fromkeys(_USUAL_ROLES) | config  # or a model's class would bring in its own
-    # Version 4 takes `extra_special_tokens` as a mapping only, and 5 reads the older name too.
-    named = dict(config.get("model_specific_special_tokens") or {})
-    if isinstance(extra := config.pop("extra_special_tokens", []), dict):
-        named |= extra
-    elif extra:
-        config["additional_special_tokens"] = extra
-    if named:
-        config["extra_special_tokens"] = {role: config.get(role, named[role]) for role in named}
     for key in _LOCAL_KEYS:
         config.pop(key, None)
     config["added_tokens_decoder"] = {
@@ -215,7 +205,7 @@ def portable(config: Document, document: Document) -> Document:
 
 def leftovers(present: Iterable[str], saved: Collection[str], prefix: str) -> list[str]:
     """The files of an earlier tokenizer that would be read together with those just saved."""
-    patterns = _optional_files(prefix)
+    patterns = [glob.escape(prefix) + pattern for pattern in _OPTIONAL_FILES]
     return [n for n in present if n not in saved and any(fnmatchcase(n, p) for p in patterns)]
 
 
@@ -225,61 +215,31 @@ def tokenizer_files(folder: Path, prefix: str = "") -> list[Path]:
     return [path for pattern in patterns for path in folder.glob(glob.escape(prefix) + pattern)]
 
 
-def _optional_files(prefix: str) -> list[str]:
-    return [glob.escape(prefix) + pattern for pattern in _OPTIONAL_FILES]
+def save(folder: "PathLike", write: Callable[[Path], object], prefix: str = "") -> list[str]:
+    """`write` fills an empty folder, whose files then replace `folder`'s tokenizer. Returns their
+    paths, the config first. After any error, `folder` is as it was.
 
-
-@contextmanager
-def staged(folder: "PathLike", prefix: str = "") -> Iterator[Path]:
-    """Yield an empty folder. If all goes well, what it then holds replaces `folder`'s tokenizer.
-
-    The `prefix` goes before the files' names only then, since no loader would find them with it.
+    The `prefix` goes before the files' names last, since no loader would find them with it.
     """
     from ..util import atomic  # here, so that only a save waits for its imports
 
-    target, guard = Path(folder).resolve(), prefix + CONFIG_FILE
+    target, guard = Path(folder).resolve(), Path(prefix + CONFIG_FILE)
     if target.is_file():
         raise NotADirectoryError(f"{folder} is a file. Give the name of a folder.")
     with atomic.naming(folder), atomic.staging(target) as new:
-        yield new
+        write(new)
         for path in list(new.iterdir()):
             path.rename(new / (prefix + path.name))
         target.mkdir(parents=True, exist_ok=True)
         with atomic.taking_turns(target):
-            names = {path.relative_to(new) for path in new.rglob("*") if path.is_file()}
-            names |= {path.relative_to(target) for path in tokenizer_files(target, prefix)}
+            saved = {path.relative_to(new) for path in new.rglob("*") if path.is_file()}
+            names = saved | {path.relative_to(target) for path in tokenizer_files(target, prefix)}
             # Ranks of a job save the same files while others load them, so equal files stay.
             same, _, _ = filecmp.cmpfiles(new, target, names, shallow=False)
             for name in same:
                 with suppress(OSError):  # `make`, and a processor's push, go by this date
                     os.utime(target / name)
             if changed := names.difference(same):
-                in_order = [*sorted(changed - {Path(guard)}), Path(guard)]
+                in_order = [*sorted(changed - {guard}), guard]
                 atomic.replace({target / name: new / name for name in in_order}, _UNFINISHED)
-
-
-def make_compat(folder: Path) -> None:
-    """Turn a saved folder into the form for JavaScript, which lacks the ByteLevel normalizer."""
-    document = text_stages.in_memory(read_json(folder / TOKENIZER_FILE))
-    if tokenizer_json.ties_of(document) == "longest":
-        raise ValueError(
-            'No other runtime has the rule ties="longest", so an export would give other ids. '
-            "Train with --ties likeliest, which gives the same number of tokens."
-        )
-    normalizers, pre_tokenizers = text_stages.stages_of(document)
-    splitting = text_stages.splitting_of(pre_tokenizers)
-    if normalizers not in ([], [text_stages.NFC]) or not splitting or splitting.prefix_space:
-        raise ValueError(
-            "Only a tokenizer with its original normalizer and pre-tokenizer can be exported."
-        )
-    if any(not token["content"].isascii() for token in document["added_tokens"]):
-        warnings.warn("Other runtimes may decode added tokens outside ASCII wrongly.", stacklevel=2)
-    if normalizers:
-        warnings.warn(
-            "JavaScript's NFC also changes a few marks newer than Unicode 9.", stacklevel=2
-        )
-    text = tokenizer_json.dump(document | {"normalizer": next(iter(normalizers), None)})
-    (folder / TOKENIZER_FILE).write_bytes(text.encode())
-    config = portable(read_json(folder / CONFIG_FILE), document)
-    del config["dhbpe_format"]
-    write_config(folder, config | {"tokenizer_class": STOCK_CLASS})
+    return [str(Path(folder, name)) for name in (guard, *sorted(saved - {guard}))]

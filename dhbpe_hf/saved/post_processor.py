@@ -81,7 +81,7 @@ def with_tokens(processor: Document, replace: Callable[[Token], Token]) -> Docum
     """The same post-processor, with each of its tokens replaced."""
 
     def entry(old: Document) -> Document:
-        new = list(map(replace, zip(old["tokens"], old["ids"])))
+        new = list(map(replace, zip(old["tokens"], old["ids"], strict=True)))
         return old | {"tokens": [name for name, _ in new], "ids": [number for _, number in new]}
 
     changes: Document = {
@@ -94,18 +94,3 @@ def with_tokens(processor: Document, replace: Callable[[Token], Token]) -> Docum
     if "processors" in processor:
         changes["processors"] = [with_tokens(inner, replace) for inner in processor["processors"]]
     return processor | changes
-
-
-def check_template(processor: Document | None) -> None:
-    """Raise `ValueError` for what `tokenizers` takes, and then panics on."""
-    for stage in members(processor):
-        if stage["type"] != "TemplateProcessing":
-            continue
-        known = stage["special_tokens"]
-        for piece in stage["single"] + stage["pair"]:
-            if "SpecialToken" in piece and piece["SpecialToken"]["id"] not in known:
-                raise ValueError("the post-processor uses a token that it does not define")
-        if any(piece.get("Sequence", {}).get("id") == "B" for piece in stage["single"]):
-            raise ValueError("the post-processor wants a second text where there is only one")
-        if any(len(entry["ids"]) != len(entry["tokens"]) for entry in known.values()):
-            raise ValueError("the post-processor has a token without an id")

@@ -8,7 +8,7 @@ pre-tokenizer, as in GPT-2, and this module translates between the two.
 
 import json
 import string
-from collections.abc import Iterable, Sequence
+from itertools import chain, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,7 +24,6 @@ BYTE_LEVEL = {
     "use_regex": False,
 }
 NFC = {"type": "NFC"}
-_SPACE_FLAGS = ("lstrip", "rstrip", "single_word")
 _NOT_IN_WORDS = set(string.punctuation) - {"_"}
 
 
@@ -78,7 +77,7 @@ def members(stage: Document | None) -> Stages:
     if stage is None or stage["type"] != "Sequence":
         return [stage] if stage else []
     (inner,) = (value for value in stage.values() if isinstance(value, list))
-    if not all(inner):
+    if not all(inner):  # `tokenizers` would refuse it, so the core must too
         raise ValueError("a sequence of stages has an empty one")
     return [member for each in inner for member in members(each)]
 
@@ -100,7 +99,7 @@ def with_stages(document: Document, normalizers: Stages, pre_tokenizers: Stages)
 
 
 def has_byte_level(document: Document) -> bool:
-    return any(_is_byte_level(stage) for stages in stages_of(document) for stage in stages)
+    return any(map(_is_byte_level, chain(*stages_of(document))))
 
 
 def with_one_byte_level(normalizers: Stages, pre_tokenizers: Stages) -> tuple[Stages, Stages]:
@@ -165,7 +164,7 @@ def for_file(document: Document) -> Document:
     normalizers, pre_tokenizers = stages_of(document)
     splitting, added = splitting_of(pre_tokenizers), document["added_tokens"]
     early = list(filter(_must_go_first, added))
-    if not splitting or (early and (normalizers or not _can_go_first(early, added))):
+    if not splitting or any(normalizers or _could_tell(*pair) for pair in product(early, added)):
         return document if normalizers else document | {"normalizer": None}
     ids = {token["id"] for token in early}
     added = [token | {"normalized": False} if token["id"] in ids else token for token in added]
@@ -173,33 +172,29 @@ def for_file(document: Document) -> Document:
     return with_stages(document, normalizers, splitting.stages(True)) | {"added_tokens": added}
 
 
+def looks_at_neighbours(token: Document) -> bool:
+    return token["lstrip"] or token["rstrip"] or token["single_word"]
+
+
 def _must_go_first(token: Document) -> bool:
     """Whether a file must find this token before its ByteLevel normalizer runs. After it there
     are no spaces to look for, and decoding no longer knows a special token that it rewrote."""
     rewritten = to_byte_level(token["content"].encode()) != token["content"]
-    needs_plain_text = any(map(token.get, _SPACE_FLAGS)) or (token["special"] and rewritten)
-    return token["normalized"] and needs_plain_text
+    return token["normalized"] and (looks_at_neighbours(token) or (token["special"] and rewritten))
 
 
-def _can_go_first(early: Sequence[Document], added: Sequence[Document]) -> bool:
-    """Whether no text can tell if these tokens are found before normalization or after it."""
-    ours = {token["content"] for token in early}
-    others = {token["content"] for token in added} - ours
-    if any(text != text.strip() for text in ours | others):
-        return False  # such a token competes for the spaces that another one strips
-    if any(token["single_word"] for token in early):
-        # After normalization, a token that was found earlier counts as the end of a word.
-        found_earlier = (token["content"] for token in added if not token["normalized"])
-        if any({text[0], text[-1]} - _NOT_IN_WORDS for text in found_earlier):
-            return False
-    return not _can_start_inside(ours, others) and not _can_start_inside(others, ours)
-
-
-def _can_start_inside(inner: set[str], outer: Iterable[str]) -> bool:
-    beginnings = {text[:stop] for text in inner for stop in range(1, len(text) + 1)}
-    sizes = set(map(len, inner))
-    return any(
-        text[start:] in beginnings or any(text[start : start + size] in inner for size in sizes)
-        for text in outer
-        for start in range(len(text))
+def _could_tell(early: Document, other: Document) -> bool:
+    """Whether the ids of some text show if `early` is found before normalization or after it."""
+    ours, theirs = early["content"], other["content"]
+    if theirs != theirs.strip():  # it competes for the spaces that another token strips
+        return True
+    # After normalization, a token that was found earlier counts as the end of a word.
+    if early["single_word"] and not other["normalized"] and {theirs[0], theirs[-1]} - _NOT_IN_WORDS:
+        return True
+    return not _must_go_first(other) and (
+        starts_within(ours, theirs) or starts_within(theirs, ours)
     )
+
+
+def starts_within(inner: str, outer: str) -> bool:
+    return inner in outer or any(inner.startswith(outer[at:]) for at in range(len(outer)))

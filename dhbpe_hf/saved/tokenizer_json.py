@@ -94,47 +94,44 @@ def check(document: Any) -> None:
         _check_tokens(list(map(itemgetter(0), model["vocab"])), added)
         if not text_stages.has_byte_level(document):
             raise ValueError("no ByteLevel stage turns the text into the model's alphabet")
-    elif model.get("type") == "BPE" and not model["merges"] and _has_words(model, added):
+    elif (
+        model.get("type") == "BPE"
+        and not model["merges"]
+        and len(model["vocab"]) > 256 + len(added)
+    ):
         raise ValueError(
             "its model has become a BPE without merges, which gives an id for each byte. "
             "transformers does that when it loads the folder without dhbpe_hf beside some "
             "models' config.json, and saves it again"
         )
     if processor := document.get("post_processor"):
-        post_processor.check_template(processor)
         _check_processor_ids(processor, added, len(model["vocab"]))
 
 
 def _check_tokens(texts: list[str], added: Sequence[Document]) -> None:
-    distinct, size = set(texts), len(texts)
-    if len(distinct) < size or "" in distinct:
+    ids = {text: number for number, text in enumerate(texts)}
+    if len(ids) < len(texts) or "" in ids:
         raise ValueError("a token is empty or listed twice")
-    if not distinct.issuperset(ALPHABET):
+    if set(ALPHABET) - ids.keys():
         raise ValueError("some of the 256 bytes are missing from its vocabulary")
     if max(map(len, texts)) > _core.MAX_TOKEN:
         raise ValueError(f"a token is longer than {_core.MAX_TOKEN} bytes")
-    # `tokenizers` numbers the added tokens itself, whatever the file says.
-    new_ids: dict[str, int] = {}
-    for token in added:
-        content, number = token["content"], token["id"]
-        if content in distinct:
-            right = 0 <= number < size and texts[number] == content
-        else:
-            right = content and number == new_ids.setdefault(content, size + len(new_ids))
-        if not right:
-            raise ValueError(f"the added token {content!r} cannot have id {number}")
-
-
-def _has_words(model: Document, added: Sequence[Document]) -> bool:
-    return bool(model["vocab"].keys() - set(ALPHABET) - {token["content"] for token in added})
+    for token in added:  # `tokenizers` numbers these itself, whatever the file says
+        if not token["content"] or ids.setdefault(token["content"], len(ids)) != token["id"]:
+            raise ValueError(f"the added token {token['content']!r} cannot have its id")
 
 
 def _check_processor_ids(processor: Document, added: Sequence[Document], size: int) -> None:
     """A template may call a token by any name, except that of another added token."""
     ids = {token["content"]: token["id"] for token in added}
-    size = max([size, *(number + 1 for number in ids.values())])
-    for stage in text_stages.members(processor):
-        for entry in stage.get("special_tokens", {}).values():
-            for number, token in zip(entry["ids"], entry["tokens"]):
-                if number != ids[token] if token in ids else number >= size:
-                    raise ValueError(f"the post-processor has the wrong id for {token!r}")
+    size = max([size - 1, *ids.values()]) + 1
+
+    def checked(token: post_processor.Token) -> post_processor.Token:
+        name, number = token
+        if ids.get(name, number) != number or number >= size:
+            raise ValueError(f"the post-processor has the wrong id for {name!r}")
+        return token
+
+    post_processor.with_tokens(processor, checked)
+    for paired in False, True:  # a template that names a token which it lacks fails here
+        post_processor.template_of(processor, paired)

@@ -21,6 +21,22 @@ PRIVATE_SHAPES = {
 # and letters whose case keeps changing.
 _PRIVATE = re.compile("|".join([*PRIVATE_SHAPES.values(), r"\w@|[a-z][A-Z]+[a-z]{1,2}[A-Z]"]))
 
+# llama.cpp knows tokens by these names, whatever a file says. It stops at the first kind. It does
+# not show the second, and stops at some of those too.
+LLAMA_CPP_STOPS = frozenset(
+    """<|eot_id|> <|eot|> <|im_end|> <|end|> <|return|> <|call|> <|flush|> <|calls|> <end_of_turn>
+    <|endoftext|> </s> <|eom_id|> <EOT> _<EOT> [EOT] [EOS] <|end_of_text|> <end_of_utterance> <eos>
+    <turn|> <|tool_response> <｜end▁of▁sentence｜> [e~[ <|ifm|im_end|>""".encode().split()
+)
+LLAMA_CPP_CONTROLS = LLAMA_CPP_STOPS.union(
+    """<|fim_prefix|> <fim-prefix> <fim_prefix> <｜fim▁begin｜> <PRE> ▁<PRE> <|code_prefix|>
+    <|prefix|> <|plamo:fim_prefix|> <|fim_suffix|> <fim-suffix> <fim_suffix> <｜fim▁hole｜> <SUF>
+    ▁<SUF> <|code_suffix|> <|suffix|> <|plamo:fim_suffix|> <|fim_middle|> <fim-middle> <fim_middle>
+    <｜fim▁end｜> <MID> ▁<MID> <|code_middle|> <|middle|> <|plamo:fim_middle|> <|fim_pad|> <fim-pad>
+    <fim_pad> <PAD> [PAD] <|fim_repo|> <|repo_name|> <fim-repo> <REPO> <reponame> <|file_sep|>
+    <|plamo:file_separator|>""".encode().split()
+)
+
 _SPANS, _O200K = chunking_number("phrases"), chunking_number("o200k")
 
 
@@ -70,6 +86,10 @@ def _is_not_private(token: bytes) -> bool:
     return not _PRIVATE.search(token.decode())
 
 
+def _is_no_control(token: bytes) -> bool:
+    return token not in LLAMA_CPP_CONTROLS
+
+
 def is_phrase(token: bytes) -> bool:
     """Whether a token of whole characters is several o200k chunks."""
     return _core.count_chunks([token.decode()], _O200K) > 1
@@ -78,4 +98,6 @@ def is_phrase(token: bytes) -> bool:
 ANY_TOKEN = Rule()
 # It reads characters, and does not cut text into spans.
 FOR_LLAMA_CPP = Rule((_is_whole_characters, _stays_within_a_span))
-WORD_OR_PHRASE = FOR_LLAMA_CPP.plus(_is_short, _leaves_a_colon_open, _is_not_private)
+WORD_OR_PHRASE = FOR_LLAMA_CPP.plus(
+    _is_short, _leaves_a_colon_open, _is_not_private, _is_no_control
+)

@@ -58,7 +58,7 @@ def use_everything(texts=TEXTS):
         [(bpe.propose(), step % 9 and bpe.accept()) for step in range(30)],
         substrings.toggle(substrings.number(b"some"), 0),
         layout.lists("offset_mapping", places[0], 1, 2),
-        layout.window(1),
+        layout.sample(1),
         segmenter.segment(b"some"),
         _core.Decoder((*TOKENS, b"<e>"), bytes(260)).decode(ids[0], False),
         _core.Decoder(TOKENS, bytes(259)).decode_bytes([97, 258], False),

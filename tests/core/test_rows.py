@@ -7,15 +7,12 @@ from hypothesis import strategies as st
 from samples import id_lists
 
 from dhbpe_hf import _core
-from dhbpe_hf.encoding.arrays import flattened
+from dhbpe_hf.encoding.pipeline import rows_of
 
 
-@given(lists=st.lists(st.lists(st.integers(0, 40))), limit=st.integers(0, 50))
-def test_rows_give_back_their_lists_and_their_distinct_ids(lists, limit):
-    rows = _core.Rows(*flattened(lists))
-    assert id_lists(rows) == lists and not rows.has_unsupported()
-    expected = {number for row in lists for number in row if number < limit}
-    assert sorted(np.frombuffer(rows.distinct(limit), np.uint32)) == sorted(expected)
+@given(st.lists(st.lists(st.integers(0, 40))))
+def test_rows_give_back_their_lists(lists):
+    assert id_lists(rows_of(lists)) == lists
 
 
 @pytest.mark.parametrize("offsets", [[], [0, 4], [0, 2, 1], [-1, 2]])

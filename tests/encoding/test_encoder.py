@@ -13,9 +13,10 @@ import samples
 import tiktoken
 from hypothesis import given
 from hypothesis import strategies as st
+from stock_twin import on_backend
 from tokenizers import AddedToken, decoders, models, normalizers, pre_tokenizers, processors
 
-from dhbpe_hf import DHBPETokenizer, Encoder
+from dhbpe_hf import DHBPETokenizer, DHBPETrainer, Encoder
 
 SPECIAL = {"<eos>": 697, "<pad>": 698, "<bos>": 699}
 KINDS = [{}, {"ties": "longest"}, {"chunking": "phrases", "add_bos_token": True}]
@@ -95,6 +96,9 @@ def test_decoding_is_as_in_tiktoken(with_tiktoken, ids, errors):
         ("encode", [None, b"a", "", "a<eos>"]),
         ("encode_ordinary", [None, b"a", ""]),
         ("encode_batch", [[], [None], ["a", "<pad>"], "ab"]),
+        ("decode_batch", [[], [[97, 697], [255], []], [[700]]]),
+        ("decode_bytes_batch", [[], [[97, 697], [255], []], [[700]]]),
+        ("decode_tokens_bytes", [[], [97, 300, 697], [700]]),
     ],
 )
 def test_odd_arguments_fare_as_in_tiktoken(with_tiktoken, name, arguments):
@@ -105,6 +109,11 @@ def test_odd_arguments_fare_as_in_tiktoken(with_tiktoken, name, arguments):
 def test_sizes_sets_and_threads_are_as_in_tiktoken(with_tiktoken):
     for each in with_tiktoken:
         assert (each.n_vocab, each.special_tokens_set) == (700, set(SPECIAL))
+        assert each.max_token_value == 699
+        assert each.token_byte_values() == sorted(each.decode_tokens_bytes(range(697)))
+        array = each.encode_to_numpy("a<eos>", allowed_special="all")
+        assert (array.dtype, array.tolist()) == (np.uint32, [97, 697])
+        assert each.decode_batch([[97, 255]], errors="ignore", num_threads=2) == ["a"]
         assert each.encode("<eos>", disallowed_special=None) == each.encode_ordinary("<eos>")
         assert outcome(each.encode_batch, ["a"], num_threads=0) is ValueError
         assert outcome(each.encode, "<eos>", allowed_special="<eos>") is TypeError
@@ -112,12 +121,31 @@ def test_sizes_sets_and_threads_are_as_in_tiktoken(with_tiktoken):
             each.encode("<eos><pad>", allowed_special={"<eos>"})
 
 
+def test_special_ids_are_known(twins):
+    found = [n for n in range(-1, 703) if twins[0].is_special_token(n)]
+    assert (found, twins[0].eot_token) == ([697, 698, 699], 697)
+
+
+def test_eot_token_is_endoftext_before_the_eos(corpus, tmp_path):
+    special = {"eos_token": "<|im_end|>", "pad_token": "<|endoftext|>"}
+    DHBPETrainer(300, special_tokens=special, progress=False).train(corpus).save_pretrained(
+        tmp_path
+    )
+    assert Encoder.load(tmp_path).eot_token == 299
+
+
+def test_a_max_length_that_stands_for_none_cuts_nothing(twins, corpus):
+    for each in twins:
+        cut, whole = (each.encode_flat(corpus, max_length=n)[0] for n in (int(1e30), None))
+        assert cut.tolist() == whole.tolist()
+
+
 @given(text=sound_texts)
 def test_the_ids_are_those_of_the_class_on_the_backend(twins, text):
     encoder, tokenizer = twins
     whole, split = (
-        tokenizer(
-            text_target=text, add_special_tokens=False, split_special_tokens=each, verbose=False
+        on_backend(
+            tokenizer, text, add_special_tokens=False, split_special_tokens=each, verbose=False
         )
         for each in (False, True)
     )
@@ -142,7 +170,7 @@ def test_the_ids_are_those_of_the_class_on_the_backend(twins, text):
 def test_bulk_calls_take_the_options_of_an_ordinary_call(twins, batch, arrow, options):
     _, tokenizer = twins
     given = {key: value for key, value in options.items() if value is not None}
-    expected = tokenizer(text_target=batch, verbose=False, **given).input_ids
+    expected = on_backend(tokenizer, batch, verbose=False, **given).input_ids
     for each in twins:
         ids, offsets = each.encode_flat(pa.array(batch) if arrow else batch, **options)
         assert [row.tolist() for row in np.split(ids, offsets[1:-1])] == expected
@@ -229,7 +257,6 @@ def test_a_folder_that_needs_the_backend_is_refused_with_the_reason(saved, tmp_p
         ("tokenizer_config.json", {"sep_token": "<new>"}, "adds the token '<new>'"),
         ("tokenizer_config.json", {"extra_special_tokens": ["<new>"]}, "adds the token '<new>'"),
         ("special_tokens_map.json", {"sep_token": {"content": "<new>"}}, "adds the token '<new>'"),
-        ("special_tokens_map.json", {"eos_token": "<pad>"}, "two EOS tokens"),
         ("added_tokens.json", {"<new>": 700}, "adds the token '<new>'"),
         ("tokenizer_config.json", {"dhbpe_format": 2}, "format 2.*Upgrade"),
         ("tokenizer_config.json", {"added_tokens_decoder": {"697": {}}}, "disagree"),

@@ -1,5 +1,7 @@
 """`stable_prefix` gives ids that no continuation changes, and gives up little."""
 
+from types import SimpleNamespace
+
 import pytest
 import samples
 from effort import examples
@@ -7,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from tokenizers import AddedToken, normalizers
 
-from dhbpe_hf import DHBPETokenizer, Encoder
+from dhbpe_hf import DHBPETokenizer, DHBPETrainer, Encoder
 from dhbpe_hf.chunking import CHUNKINGS
 
 PIECES = [
@@ -103,3 +105,18 @@ def test_other_stages_are_refused(tokenizer):
     tokenizer.backend_tokenizer.normalizer = normalizers.Lowercase()
     with pytest.raises(ValueError, match="other stages"):
         tokenizer.stable_prefix("a")
+
+
+@pytest.mark.parametrize("ties", ["likeliest", "longest"])
+def test_a_long_run_is_not_segmented_again_for_each_token_that_fits_it(ties, tmp_path, monkeypatch):
+    runs = [f"a{' ' * size}b" for size in range(64)] * 9
+    DHBPETrainer(300, ties=ties, progress=False).train(runs).save_pretrained(tmp_path)
+    encoder, text, sizes = Encoder.load(tmp_path), "a" + " " * 20_000, []
+    encoder.encode(text)  # which builds the core with the real segmenter
+    model = encoder.pipeline.model
+    segment = model.segmenter.segment
+    counting = SimpleNamespace(segment=lambda chunk: sizes.append(len(chunk)) or segment(chunk))
+    monkeypatch.setattr(model, "segmenter", counting)
+    ids, rest = encoder.stable_prefix(text)
+    assert encoder.decode(ids) + rest == text and sum(sizes) < 100 * len(text)
+    assert all(encoder.encode(text + " " * n)[: len(ids)] == ids for n in range(70))

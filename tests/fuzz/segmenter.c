@@ -6,6 +6,7 @@
 #include "../../dhbpe_hf/core/encode/encoder.h"
 #include "../../dhbpe_hf/core/base/simd.h"
 #include "../../dhbpe_hf/core/chunk/unicode.h"
+#include "../../dhbpe_hf/core/segment/build.h"
 
 #define MOST 400
 #define LONGEST_INPUT 4096

@@ -9,11 +9,10 @@ import re
 import pytest
 import samples
 from packaging.specifiers import SpecifierSet
+from stock_twin import on_backend
 from tokenizers import (
-    AddedToken,
     Tokenizer,
     models,
-    normalizers,
     pre_tokenizers,
     processors,
     trainers,
@@ -52,18 +51,6 @@ def test_an_added_token_keeps_the_id_that_an_earlier_model_gave_it():
     assert stock.encode("ab<x>").ids == [2, 7]
 
 
-def test_rebuilding_in_place_drops_tokens_and_keeps_all_else():
-    stock = Tokenizer(unigram())
-    stock.normalizer = normalizers.Lowercase()
-    stock.add_tokens([AddedToken("<X>", lstrip=True), AddedToken("<s>", special=True)])
-    stock.enable_truncation(9), stock.enable_padding(length=3)
-    ours = backend.Backend(stock, "likeliest")
-    before, parts, added = stock.to_str(), ours._parts(), ours.added_tokens()
-    stock.add_tokens(["<y>"])
-    backend._rebuild(stock, parts, added)
-    assert (stock.to_str(), stock.encode("A <x><s>").ids) == (before, [0, 3, 4])
-
-
 def test_a_template_edited_in_place_keeps_its_old_count():
     template = processors.TemplateProcessing("<s> $A", special_tokens=[("<s>", 3)])
     template.single = "$A"
@@ -75,21 +62,15 @@ def test_ctrl_c_in_a_custom_stage_stays_ctrl_c():
         def pre_tokenize(self, text):
             raise KeyboardInterrupt
 
-    with pytest.raises(KeyboardInterrupt), backend._explained():
+    with pytest.raises(KeyboardInterrupt), backend.explained():
         pre_tokenizers.PreTokenizer.custom(Interrupted()).pre_tokenize_str("a")
-
-
-def test_the_refusal_of_the_longest_rule_quotes_our_version(saved):
-    with pytest.raises(Exception, match="import dhbpe_hf") as caught:
-        Tokenizer.from_file(str(saved(ties="longest") / "tokenizer.json"))
-    assert backend.refuses_the_tie_rule(caught.value)
 
 
 def test_the_installed_backend_keeps_overflowing_windows_and_those_that_do_not_are_barred(saved):
     tokenizer = DHBPETokenizer.from_pretrained(saved())
     options = {"truncation": True, "max_length": 5, "return_overflowing_tokens": True}
     windows = tokenizer("\1" * 90, **options).input_ids
-    assert len(windows) == 18 and tokenizer(text_target="\1" * 90, **options).input_ids == windows
+    assert len(windows) == 18 and on_backend(tokenizer, "\1" * 90, **options).input_ids == windows
     project = (samples.FOLDER.parent / "pyproject.toml").read_text("utf-8")
     allowed = SpecifierSet(re.search(r'"tokenizers(>=.*?)"', project)[1])
     assert list(allowed.filter(["0.22.2", "0.23.1", "0.23.2", "0.23.3"])) == ["0.22.2", "0.23.3"]

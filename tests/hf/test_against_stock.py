@@ -7,7 +7,7 @@ import samples
 from effort import examples
 from hypothesis import given
 from hypothesis import strategies as st
-from stock_twin import attempt
+from stock_twin import attempt, on_backend
 from tokenizers import AddedToken, decoders, normalizers, pre_tokenizers, processors
 from transformers import PreTrainedTokenizerFast
 
@@ -133,7 +133,7 @@ def test_the_longest_rule_holds_on_every_path(tokenizer, text):
         for token in plain.longest(chunk.encode(), ids)
     ]
     fast = tokenizer(text, split_special_tokens=True)
-    slow = tokenizer(text_target=text, split_special_tokens=True, return_offsets_mapping=True)
+    slow = on_backend(tokenizer, text, split_special_tokens=True, return_offsets_mapping=True)
     assert fast["input_ids"] == fast.encodings[0].ids == slow["input_ids"] == expected
     owners = [i for i, char in enumerate(text) for _ in char.encode()]
     for number, span in zip(expected, slow["offset_mapping"], strict=True):

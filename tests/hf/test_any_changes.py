@@ -22,7 +22,7 @@ from hypothesis.stateful import (
     rule,
     run_state_machine_as_test,
 )
-from stock_twin import gpt2_layout, outline, stock_twin
+from stock_twin import gpt2_layout, on_backend, outline, stock_twin
 from tokenizers import AddedToken, Tokenizer, decoders, models, processors
 from tokenizers import normalizers as norm
 from tokenizers import pre_tokenizers as pre
@@ -364,7 +364,7 @@ class Changes(RuleBasedStateMachine):
         options |= {"return_special_tokens_mask": True, "return_token_type_ids": True}
         for each in ({}, options):
             fast = self.ours(TEXTS, **each)
-            slow = self.ours(text_target=TEXTS, return_offsets_mapping=True, **each)  # the backend
+            slow = on_backend(self.ours, TEXTS, return_offsets_mapping=True, **each)
             assert self.ours(TEXTS, return_offsets_mapping=True, **each) == slow
             assert fast.word_ids(1) == slow.word_ids(1)
             offsets = slow.pop("offset_mapping")

@@ -9,7 +9,7 @@ from collections import Counter
 
 import pytest
 import samples
-from stock_twin import outline, stock_twin
+from stock_twin import on_backend, outline, stock_twin
 from tokenizers import AddedToken, Tokenizer, models, normalizers, pre_tokenizers, processors
 from transformers import AutoTokenizer, PreTrainedTokenizerFast
 
@@ -148,11 +148,11 @@ def test_a_prefix_space_works_as_in_gpt2(tokenizer, copies, text):
 STRIPPING = AddedToken("<m>", lstrip=True, rstrip=True)
 
 
-@pytest.mark.parametrize("on_backend", [False, True])
+@pytest.mark.parametrize("directly", [False, True])
 @pytest.mark.parametrize("beside", [[], ["  "], ["a <"]])
-def test_a_token_that_strips_spaces_does_so_everywhere(tokenizer, copies, on_backend, beside):
+def test_a_token_that_strips_spaces_does_so_everywhere(tokenizer, copies, directly, beside):
     stock, text = stock_twin(tokenizer), "b <m> c  <m>  a <m>"
-    for each in (tokenizer.backend_tokenizer if on_backend else tokenizer, stock):
+    for each in (tokenizer.backend_tokenizer if directly else tokenizer, stock):
         each.add_tokens([STRIPPING, *beside])
     ids = tokenizer.encode(text)
     assert ids[:3] == [98, 700, 99] and outline(tokenizer, ids) == outline(
@@ -217,7 +217,7 @@ def test_alpha_gives_varied_ids_of_the_same_text(tokenizer, corpus):
 
 
 def test_the_sampler_draws_in_proportion():
-    from dhbpe_hf.hf.custom_model import Sampler
+    from dhbpe_hf.encoding.sampling import Sampler
     from dhbpe_hf.vocabulary import BYTES, Vocabulary
 
     # Each byte has the probability 1/512, and each of the two longer tokens 128/512.
@@ -242,15 +242,14 @@ def test_settings_that_would_do_nothing_are_refused(tokenizer):
     assert tokenizer.encode("a") == [97]
 
 
-@pytest.mark.parametrize("key", ["text", "text_target"], ids=["core", "backend"])
-@pytest.mark.parametrize("held", [False, True])
-def test_tokens_added_while_another_thread_encodes(tokenizer, corpus, copies, key, held):
-    _held, done, failures = held and tokenizer.backend_tokenizer, threading.Event(), []
+@pytest.mark.parametrize("normalizer", [None, normalizers.NFKC()], ids=["core", "backend"])
+def test_tokens_added_while_another_thread_encodes(tokenizer, corpus, copies, normalizer):
+    tokenizer.backend_tokenizer.normalizer, done, failures = normalizer, threading.Event(), []
     expected = tokenizer(corpus[:40]).input_ids
 
     def keep_encoding():
         while not done.is_set():
-            failures.append(tokenizer(**{key: corpus[:40]}).input_ids != expected)
+            failures.append(tokenizer(corpus[:40]).input_ids != expected)
 
     thread = threading.Thread(target=keep_encoding)
     thread.start()
@@ -272,11 +271,11 @@ def test_a_run_beyond_the_regex_engine_gives_the_ids_or_a_clear_error(saved):
     tokenizer, text = DHBPETokenizer.from_pretrained(saved(chunking="o200k")), " " * 20_000_000
     result = tokenizer(text)
     assert tokenizer.decode(result.input_ids) == text
-    assert result.token_to_chars(len(result.input_ids) - 1).end == len(text)
-    for call in (lambda: tokenizer(text_target=text), result.tokens):
-        with pytest.raises(ValueError, match="too long for the regex engine"):
+    assert tokenizer(text, return_offsets_mapping=True).offset_mapping[-1][1] == len(text)
+    for call in (lambda: on_backend(tokenizer, text), result.tokens):
+        with pytest.raises(ValueError, match="too long for its regex engine"):
             call()
-    assert tokenizer(text_target="a").input_ids == [97]
+    assert on_backend(tokenizer, "a").input_ids == [97]
 
 
 def test_a_template_edited_in_place_truncates_as_its_copy_does(saved, copies):
@@ -285,14 +284,14 @@ def test_a_template_edited_in_place_truncates_as_its_copy_does(saved, copies):
     assert tokenizer.encode("a") == [BOS, 97, EOS]
     held.single = "$A <eos>"
     for each in copies(tokenizer):
-        for key in "text", "text_target":
-            assert each(**{key: "\1\2\3"}, truncation=True, max_length=3).input_ids == [1, 2, EOS]
+        for call in type(each).__call__, on_backend:
+            assert call(each, "\1\2\3", truncation=True, max_length=3).input_ids == [1, 2, EOS]
 
 
 def test_a_template_that_would_panic_is_refused(tokenizer):
     tokenizer.backend_tokenizer.post_processor = processors.TemplateProcessing("$A", "$A $B")
     tokenizer.backend_tokenizer.post_processor.single = "<eos> $A"
-    with pytest.raises(ValueError, match="does not define"):
+    with pytest.raises(ValueError, match="backend failed"):
         tokenizer.encode("a")
 
 
@@ -300,7 +299,7 @@ def test_tokens_that_a_normalizer_makes_the_same_are_not_copied(tokenizer, copie
     tokenizer.add_tokens(["<m>", "<M>"])
     tokenizer.backend_tokenizer.normalizer = normalizers.Lowercase()
     for attempt in (copies, pickle.dumps):
-        with pytest.raises(ValueError, match="'<M>' and '<m>' the same"):
+        with pytest.raises(ValueError, match="'<m>' and '<M>' the same"):
             attempt(tokenizer)
     tokenizer.add_tokens([AddedToken("<M>", normalized=False)])
     assert all(each.encode("<m><M>") == [700, 701] for each in copies(tokenizer))
@@ -358,7 +357,7 @@ def test_a_custom_stage_works_and_says_why_it_cannot_be_saved(tokenizer, saved, 
         lambda: tokenizer.save_pretrained(tmp_path / "new"),
         lambda: copy.deepcopy(tokenizer),
     ):
-        with pytest.raises(ValueError, match="pre_tokenizer is custom Python code"):
+        with pytest.raises(ValueError, match="in place of the custom one"):
             attempt()
     assert not list(tmp_path.iterdir())
 

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pytest
 import samples
 from hypothesis import given
+from stock_twin import on_backend
 from tokenizers import Tokenizer, decoders, models, normalizers, pre_tokenizers
 
 from dhbpe_hf import DHBPEPreTokenizer, DHBPETokenizer, split_chunks
@@ -15,7 +16,7 @@ from dhbpe_hf.saved.alphabet import to_byte_level
 CALLS = {
     "call": lambda tokenizer, texts: tokenizer(texts),
     "offsets": lambda tokenizer, texts: tokenizer(texts, return_offsets_mapping=True),
-    "backend": lambda tokenizer, texts: tokenizer(text_target=texts),
+    "backend": lambda tokenizer, texts: on_backend(tokenizer, texts),
     "pair": lambda tokenizer, texts: tokenizer(["a"] * len(texts), texts),
     "flat": lambda tokenizer, texts: tokenizer.encode_flat(texts),
 }
@@ -86,8 +87,8 @@ def test_a_special_token_is_one_id_unless_it_is_split(special):
     trainer = DHBPETrainer(262, special_tokens={"eos_token": special}, progress=False)
     tokenizer = trainer.train([text, special] * 50)
     assert tokenizer.encode(text).count(261) == 1
-    for key in "text", "text_target":  # the core, and the backend
-        for ids in tokenizer(**{key: [text, special]}, split_special_tokens=True)["input_ids"]:
+    for call in DHBPETokenizer.__call__, on_backend:
+        for ids in call(tokenizer, [text, special], split_special_tokens=True)["input_ids"]:
             assert 261 not in ids and special in tokenizer.decode(ids)
 
 
@@ -114,9 +115,7 @@ def test_streaming_yields_a_character_once_it_is_whole(tokenizer):
 
 
 @pytest.mark.parametrize("number", [-100, 2**32, 10**12, 10**30])
-@pytest.mark.parametrize("lent", [False, True])
-def test_decoding_a_bad_id_names_it(tokenizer, number, lent):
-    _held = lent and tokenizer.backend_tokenizer
+def test_decoding_a_bad_id_names_it(tokenizer, number):
     with pytest.raises(ValueError, match=f"id {number} "):
         tokenizer.decode([97, number])
     with pytest.raises(ValueError, match=f"id {number} "):

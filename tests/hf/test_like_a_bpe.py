@@ -56,7 +56,7 @@ def test_retraining_carries_over_no_id_of_the_old_vocabulary(saved, corpus):
     old.backend_tokenizer.enable_truncation(3)
     new = old.train_new_from_iterator(corpus, 400, show_progress=False)
     assert (old.stop, new.stop, new.lock) == (697, 397, old.lock)
-    assert [new.backend_tokenizer.encode("\1" * n).ids for n in (1, 9)] == [[1, 398, 398], [1] * 3]
+    assert [new.backend_tokenizer.encode("\1" * n).ids for n in (1, 9)] == [[1], [1] * 3]
     assert not {"image_token_id", "count"} & vars(new).keys()
 
 

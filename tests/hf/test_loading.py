@@ -139,7 +139,7 @@ def test_a_config_of_another_tokenizer_is_refused(folder):
 )
 def test_a_setting_of_the_wrong_kind_names_the_file(folder, change):
     edit(folder / "tokenizer_config.json", lambda config: config.update(change))
-    with pytest.raises(ValueError, match=r"tokenizer_config\.json.*wrong kind"):
+    with pytest.raises(ValueError, match=r"tokenizer_config\.json is damaged"):
         DHBPETokenizer.from_pretrained(folder)
 
 
@@ -155,23 +155,6 @@ def test_newer_formats_ask_for_an_upgrade(folder):
 def test_an_empty_folder_says_what_is_missing(tmp_path):
     with pytest.raises(OSError, match="tokenizer"):
         DHBPETokenizer.from_pretrained(tmp_path)
-
-
-@pytest.mark.parametrize(
-    "first", ["import dhbpe_hf", "import transformers.models.auto.tokenization_auto"]
-)
-@pytest.mark.slow
-def test_a_failure_in_the_import_hook_leaves_auto_tokenizer_working(saved, python, first):
-    code = f"""
-import sys
-sys.modules["dhbpe_hf.hf.tokenizer"] = None  # importing it now fails
-{first}
-import dhbpe_hf
-from transformers import AutoTokenizer
-print(AutoTokenizer.from_pretrained(sys.argv[1]).encode("a<eos>"))
-"""
-    result = python(code, saved())
-    assert result.stdout == "[97, 697]\n" and "could not register" in result.stderr
 
 
 def test_other_tokenizers_load_as_they_would_without_the_package(tokenizer, tmp_path):

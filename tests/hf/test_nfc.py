@@ -23,6 +23,8 @@ from dhbpe_hf import (
     read_corpus,
 )
 from dhbpe_hf.chunking import CHUNKINGS
+from dhbpe_hf.hf.backend import Snapshot
+from dhbpe_hf.hf.tokenizer import pipeline_of
 from dhbpe_hf.util import machine
 
 STOCK = normalizers.NFC().normalize_str
@@ -102,9 +104,9 @@ def pair(request, saved):
 @given(st.lists(texts, min_size=1, max_size=4))
 def test_ids_offsets_and_words_are_the_backends(pair, batch):
     tokenizer, stock = pair
-    assert tokenizer._backend.encoder()
+    assert pipeline_of(tokenizer)
     expected, result = stock.encode_batch(batch), tokenizer(batch, return_offsets_mapping=True)
-    assert result["input_ids"] == [each.ids for each in expected]
+    assert result["input_ids"] == tokenizer(batch).input_ids == [each.ids for each in expected]
     assert result["offset_mapping"] == [each.offsets for each in expected]
     assert [result.word_ids(row) for row in range(len(batch))] == [e.word_ids for e in expected]
     assert [e.offsets for e in pickle.loads(pickle.dumps(tokenizer(batch))).encodings] == result[
@@ -119,10 +121,9 @@ def test_ids_offsets_and_words_are_the_backends(pair, batch):
 
 def test_changed_text_needs_no_call_on_the_backend(saved, monkeypatch):
     tokenizer = DHBPETokenizer.from_pretrained(saved(normalize="NFC"))
-    monkeypatch.setattr(type(tokenizer._backend), "on_copy", None)
-    result = tokenizer(["a", "e\u0301<eos>\u0338"], return_offsets_mapping=True)
-    assert tokenizer.decode(result["input_ids"][1]) == "é<eos>\u0338"
-    assert result["offset_mapping"][1][-3:] == [(2, 7), (7, 8), (7, 8)]
+    monkeypatch.setattr(Snapshot, "spare_copy", None)
+    ids, _ = tokenizer.encode_flat(["a", "e\u0301<eos>\u0338"])
+    assert tokenizer.backend_tokenizer.decode(ids.tolist(), False) == "aé<eos>\u0338"
 
 
 def test_a_long_text_on_two_threads_and_in_the_encoder(saved, corpus, python):
@@ -171,6 +172,5 @@ def test_retraining_takes_nfc_from_the_backend(saved, corpus):
     set_on_the_backend(old := DHBPETokenizer.from_pretrained(saved()))
     new = old.train_new_from_iterator(corpus, 700, progress=False)
     assert new.get_vocab() == DHBPETokenizer.from_pretrained(saved(normalize="NFC")).get_vocab()
-    with pytest.warns(UserWarning, match="not normalized"):
-        new = old.train_new_from_iterator(DHBPETrainer(300, progress=False).count(corpus), 400)
-    assert new.encode("e\u0301") == new.encode("é")
+    with pytest.raises(ValueError, match="not normalized"):
+        old.train_new_from_iterator(DHBPETrainer(300, progress=False).count(corpus), 400)

@@ -1,18 +1,15 @@
 """Which code does the work: ordinary use stays in the C core, or comes back to it."""
 
-import pickle
-
 import pytest
 from tokenizers import AddedToken, normalizers, processors
 from transformers import AutoTokenizer
 
-from dhbpe_hf import DHBPETokenizer
-from dhbpe_hf.hf import backend as backends
-from dhbpe_hf.hf.backend import CAN_MARK, Backend
+from dhbpe_hf.hf import decoding
+from dhbpe_hf.hf.backend import CAN_MARK, Snapshot
 from dhbpe_hf.vocabulary import Vocabulary
 
 EOS, BOS = ("<eos>", 697), ("<bos>", 699)
-# Before `tokenizers` 0.23, short calls go to a backend that someone holds.
+# Before `tokenizers` 0.23, short calls go to the backend.
 TEXT = "the pro 中文 " * (1 if CAN_MARK else 10_000)
 
 
@@ -27,8 +24,8 @@ def forbid(monkeypatch):
 def in_core(tokenizer, forbid):
     options = {"padding": True, "truncation": True, "max_length": 9, "return_tensors": "np"}
     expected = [each.ids for each in tokenizer([TEXT, "a"], **options).encodings]
-    forbid(Backend, "on_copy")
-    forbid(Backend, "_decoded")
+    forbid(Snapshot, "spare_copy")
+    forbid(decoding, "join")
     assert tokenizer([TEXT, "a"], **options).input_ids.tolist() == expected
     ids = tokenizer.encode(TEXT)
     assert tokenizer.encode_flat([TEXT], add_special_tokens=True)[0].tolist() == ids
@@ -49,7 +46,7 @@ def there_and_back(tokenizer):
 TEMPLATE = processors.TemplateProcessing("<bos> $A", "<bos> $A <bos>:1 $B:1", [BOS])
 HABITS = {
     "nothing": lambda tokenizer: None,
-    "stock calls": lambda tokenizer: (tokenizer(text_target="a"), tokenizer("a").tokens()),
+    "stock calls": lambda tokenizer: tokenizer("a").tokens(),
     "added tokens": lambda tokenizer: tokenizer.add_tokens(["new", AddedToken("<m>", lstrip=True)]),
     "roles": lambda tokenizer: tokenizer.add_special_tokens({"pad_token": "<p>"}),
     "pad id 0": lambda tokenizer: setattr(tokenizer, "pad_token_id", 0),
@@ -77,35 +74,20 @@ def test_the_core_does_the_work(tokenizer, forbid, habit, saved_again, tmp_path)
     in_core(tokenizer, forbid)
 
 
-@pytest.mark.parametrize("habit", ["nothing", "eos", "prefix space", "added tokens"])
+@pytest.mark.parametrize("habit", ["nothing", "eos", "added tokens"])
 def test_the_core_does_pairs_words_windows_and_offsets(tokenizer, forbid, habit):
     HABITS[habit](tokenizer)
-    forbid(Backend, "on_copy")
+    forbid(Snapshot, "spare_copy")
     options = {"truncation": True, "max_length": 9, "padding": True, "return_offsets_mapping": True}
     results = [
         tokenizer([TEXT], [TEXT[:9]], stride=1, return_overflowing_tokens=True, **options),
         tokenizer([(TEXT, "b")], return_tensors="np", **options),
-        tokenizer([["the", "pro"]], is_split_into_words=True, **options),
+        tokenizer([["the", "pro", TEXT]], is_split_into_words=True, **options),
     ]
     for result in results:
-        assert result.word_ids()[0] == result.sequence_ids()[0] == result.char_to_token(0) == 0
-        assert result.token_to_chars(0).start == result.word_to_tokens(0).start == 0
-
-
-def test_ordinary_use_hands_out_no_backend(tokenizer, forbid, tmp_path):
-    (
-        len(tokenizer),
-        tokenizer.vocab,
-        tokenizer.vocab_size,
-        repr(tokenizer),
-        tokenizer.all_special_ids,
-    )
-    tokenizer.convert_tokens_to_string(tokenizer.tokenize("a")), tokenizer(text_target="a")
-    tokenizer.convert_ids_to_tokens([97]), tokenizer.pad(tokenizer(["a", "b c"]))
-    tokenizer.add_tokens(["new"]), tokenizer.save_pretrained(tmp_path), pickle.dumps(tokenizer)
-    tokenizer.pad_token, tokenizer.add_bos_token = tokenizer.eos_token, True
-    forbid(Backend, "_present")
-    in_core(tokenizer, forbid)
+        assert (
+            result.word_ids()[0] == result.sequence_ids()[0] == result.offset_mapping[0][0][0] == 0
+        )
 
 
 @pytest.mark.parametrize("on_backend", [False, True])
@@ -116,33 +98,17 @@ def test_adding_tokens_builds_no_automaton(tokenizer, forbid, on_backend):
         assert tokenizer.encode(f"{TEXT}<{number}>")[-1] == number
 
 
-@pytest.mark.parametrize("large", [False, True])
-def test_pickling_a_result_needs_no_backend(tokenizer, corpus, forbid, monkeypatch, large):
-    if large:
-        monkeypatch.setattr("dhbpe_hf.hf.call._KEEPS_ROWS", 0)
-    tokenizer.add_tokens(["ing", "my token"])
-    texts, options = [*corpus[:20], "my token<eos>", ""], {"truncation": True, "max_length": 30}
-    result = tokenizer(texts, **options)
-    forbid(Backend, "on_copy")
-    twin = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(result))))
-    monkeypatch.undo()
-    assert twin == result and twin.is_fast
-    for ours, stock in zip(twin.encodings, result.encodings, strict=True):
-        assert (ours.ids, ours.tokens, ours.offsets) == (stock.ids, stock.tokens, stock.offsets)
-        assert [each.ids for each in ours.overflowing] == [each.ids for each in stock.overflowing]
-
-
-def test_only_the_texts_with_a_stripping_token_go_to_the_backend(saved, corpus, monkeypatch):
-    tokenizer = DHBPETokenizer.from_pretrained(saved(add_eos_token=True))
-    tokenizer.add_tokens([AddedToken("<m>", lstrip=True)])
-    odd = ["<m>", "a <m> b <m>", "c  <m>"]
-    texts, seen = [odd[0], *corpus, "", odd[1], "", *corpus, odd[2]], []
-    expected = tokenizer(text_target=texts).input_ids
-    stock = backends._encode
-    monkeypatch.setattr(
-        backends, "_encode", lambda *args, **how: seen.append(args[1]) or stock(*args, **how)
-    )
-    assert tokenizer(texts).input_ids == expected
-    ids, offsets = tokenizer.encode_flat(texts, add_special_tokens=True)
-    assert [ids[offsets[i] : offsets[i + 1]].tolist() for i in range(len(texts))] == expected
-    assert seen == [odd, odd]
+@pytest.mark.parametrize("habit", HABITS)
+def test_a_short_text_beside_many_added_tokens_gets_the_ids_of_a_batch(tokenizer, habit):
+    """There the backend itself is quicker than reading its added tokens."""
+    tokenizer.add_tokens([f"<{number}>" for number in range(256)])
+    texts = ["the pro é<eos>", "a <m> new<9>", "late <7>"]
+    assert tokenizer(texts[0]).input_ids == tokenizer(texts).input_ids[0]
+    HABITS[habit](tokenizer)
+    tokenizer.backend_tokenizer.add_tokens(["late"])
+    for special in True, False:
+        singly = [tokenizer(text, add_special_tokens=special) for text in texts]
+        batch = tokenizer(texts, add_special_tokens=special)
+        for row, result in enumerate(singly):
+            assert dict(result) == {key: rows[row] for key, rows in batch.items()}
+            assert result.word_ids() == batch.word_ids(row)

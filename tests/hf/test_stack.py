@@ -8,6 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import datasets
 import pytest
 from datasets.fingerprint import Hasher
+from stock_twin import on_backend
+from tokenizers import AddedToken
 
 
 def test_copies_keep_ids_added_tokens_and_settings(tokenizer, corpus):
@@ -30,9 +32,9 @@ def test_forking_after_use_neither_hangs_nor_warns(saved, python):
     code = """
 import multiprocessing, sys, dhbpe_hf, tokenizers
 tokenizer, texts = dhbpe_hf.DHBPETokenizer.from_pretrained(sys.argv[1]), ["the pro 中文"] * 20_000
-key = "text_target" if tokenizers.__version__ >= "0.23" else "text"  # 0.22 itself warns
 def work(_=None):
-    return dict(tokenizer(texts)), dict(tokenizer(**{key: texts[:99]}))
+    uses_the_backend = tokenizers.__version__ >= "0.23"  # 0.22 itself warns
+    return dict(tokenizer(texts)), uses_the_backend and tokenizer(texts[:99]).tokens()
 expected = work()
 with multiprocessing.get_context("fork").Pool(2) as pool:
     print(pool.map(work, range(2)) == [expected] * 2)
@@ -42,9 +44,11 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
 
 
 def test_threads_with_different_options_get_their_own_results(tokenizer, corpus):
+    tokenizer.add_tokens([AddedToken("<m>", lstrip=True)])  # a text with it goes to the backend
+
     def call(n):
         options = {"max_length": 3 + n, "truncation": True, "return_offsets_mapping": True}
-        options["text_target" if n % 2 else "text"] = corpus[:60]  # targets go to the backend
+        options["text"] = [*corpus[:60], "<m>" if n % 2 else ""]
         result = tokenizer(padding="max_length" if n % 3 else False, **options)
         return dict(result), result.word_ids(7)
 
@@ -80,6 +84,7 @@ def test_the_fingerprint_survives_use_and_processes_but_not_change(tokenizer, co
         corpus, corpus, padding=True, truncation=True, max_length=9, split_special_tokens=True
     )
     tokenizer.decode(tokenizer.encode_flat(corpus)[0])
+    on_backend(tokenizer, corpus, padding=True, truncation=True, max_length=9)
     assert Hasher.hash(tokenizer) == before
     code = """
 import sys, dhbpe_hf, datasets.fingerprint

@@ -4,6 +4,8 @@ import itertools
 import json
 import os
 import random
+import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -23,6 +25,8 @@ from tokenizers import AddedToken, normalizers, processors
 from dhbpe_hf import DHBPETokenizer, DHBPETrainer
 from dhbpe_hf.cli import main
 from dhbpe_hf.export.ties import nudges
+from dhbpe_hf.hf.tokenizer import pipeline_of
+from dhbpe_hf.training.rule import LLAMA_CPP_CONTROLS
 from dhbpe_hf.vocabulary import TIE_RULES
 
 PIECES = [piece for piece in samples.PIECES if piece not in "\0\ufeff"]
@@ -87,7 +91,7 @@ def test_the_scores_give_our_paths(twins, text):
     ours, theirs = tokenizer.encode(text), encode(text)
     if ties == "longest":
         assert theirs == ours
-    bonuses = tokenizer._backend.encoder()._model.vocabulary.bonuses
+    bonuses = pipeline_of(tokenizer).model.vocabulary.bonuses
     assert len(theirs) == len(ours)
     assert ties == "longest" or sum(bonuses[n] for n in theirs) == sum(bonuses[n] for n in ours)
 
@@ -118,6 +122,7 @@ def test_the_file_has_the_roles_and_the_template(dhbpe, saved):
         "no chat as '<bos>text'" in warning
         and "another order" in said
         and "NUL, whose id is 701" in said
+        and "Ollama 0.30" in said
     )
     fields = {key.rpartition(".")[2]: value for key, value in metadata("a.gguf").items()}
     assert fields["tokens"][697:] == ["<eos>", "<pad>", "<bos>", "<think>", "<0x00>"]
@@ -143,6 +148,8 @@ def stage(slot, value):
         ({"normalize": "NFC"}, None, "without --normalize"),
         ({"require": ("12",)}, None, "b'12'.*Require no such token"),
         ({}, stage("normalizer", normalizers.Lowercase()), "stages"),
+        ({"require": ("[PAD]",)}, None, "PAD. for a control token"),
+        ({}, lambda t: t.add_tokens(["<reponame>"]), "<reponame> for a control token"),
         ({}, lambda t: setattr(t, "add_prefix_space", True), "add_prefix_space"),
         ({}, lambda t: t.add_tokens([AddedToken("<x>", lstrip=True)]), "lstrip"),
         ({}, lambda t: t.add_tokens(["xy", "yzz"]), "overlap"),
@@ -166,6 +173,28 @@ def test_what_would_give_other_ids_is_refused(dhbpe, saved, settings, change, me
     ):
         dhbpe("export", "t", "-o", "a.gguf")
     assert not Path("a.gguf").exists()
+
+
+def test_names_that_llama_cpp_stops_at_are_not_learned(corpus):
+    texts = [
+        *corpus,
+        *["[PAD]\n<reponame>\n</s>\n", "[PAD]", "<reponame>", "</s>", "<other>"] * 300,
+    ]
+    vocabulary = DHBPETrainer(700, chunking="phrases", progress=False).train(texts).get_vocab()
+    assert vocabulary.keys() & {"[PAD]", "<reponame>", "</s>", "<other>"} == {"<other>"}
+
+
+def test_more_stops_than_a_file_can_name_are_refused(dhbpe, saved, file):
+    shutil.copytree(saved(), "t")
+    file("t/generation_config.json", json.dumps({"eos_token_id": [97, 698, 699]}))
+    assert "[697, 97, 698, 699]" in dhbpe("export", "t", "-o", "a.gguf", status=1).err
+
+
+def test_the_export_knows_each_name_that_llama_cpp_looks_for():
+    source = (tool("DHBPE_TEST_CONVERTER") / "src/llama-vocab.cpp").read_text("utf-8")
+    part = source.split("auto-detect special tokens by text")[1].split("quick hack for gpt-oss")[0]
+    names = re.findall(r'\|\| t\.first == "(.*?)"(?!\))', re.sub(r".*pre_type ==.*", "", part))
+    assert len(names) > 60 and set(map(str.encode, names)) <= LLAMA_CPP_CONTROLS
 
 
 def test_phrases_of_an_earlier_release_are_refused(dhbpe):
@@ -284,6 +313,25 @@ def test_a_tiny_llama_gives_the_same_ids_and_the_same_greedy_text(dhbpe, request
             chat = [{"role": "user", "content": "hi"}]
             prompt = post("apply-template", messages=chat)["prompt"]
             assert prompt == tokenizer.apply_chat_template(chat, tokenize=False)
+
+
+@pytest.mark.slow
+def test_llama_cpp_stops_and_prompts_as_transformers_does(dhbpe, request):
+    """The tokenizer has no BOS and no EOS, and the folder has another model's name."""
+    converter = tool("DHBPE_TEST_CONVERTER")
+    template = "\n{{ bos_token }}{{ messages[0].content + pad_token }}{{ eos_token }}"
+    changes = {"bos_token": None, "eos_token": None, "chat_template": template}
+    folder = shutil.copytree(request.getfixturevalue("tiny_llama")(changes=changes), "my-phi3")
+    stops = [699, 98, 300]
+    Path(folder, "generation_config.json").write_text(json.dumps({"eos_token_id": stops}))
+    dhbpe("export", folder, "-o", "a.gguf", "--converter", converter, "--outtype", "f32")
+    with server("a.gguf") as post:
+        for number in *stops, 2, 99:
+            answer = post("completion", prompt="a", n_predict=3, logit_bias=[[number, 1000]])
+            assert answer["stop_type"] == ("eos" if number in stops else "limit")
+        chat = [{"role": "user", "content": "hi"}]
+        expected = DHBPETokenizer.from_pretrained(folder).apply_chat_template(chat, tokenize=False)
+        assert post("apply-template", messages=chat)["prompt"] == expected == "\nhi<pad>"
 
 
 def test_a_push_beside_a_gguf_file_pushes_the_tokenizer(saved, hub, tmp_path):

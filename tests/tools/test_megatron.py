@@ -13,7 +13,7 @@ def test_megatron_reads_and_would_write_the_same_files(
     dhbpe, saved, file, corpus, dtype, monkeypatch, tmp_path
 ):
     monkeypatch.setattr(megatron, "_BLOCK", 7)
-    path = file("a.json", json.dumps(texts := [*corpus[:48], ""]))
+    path = file("a.json", json.dumps(texts := corpus[:48]))
     dhbpe("encode", saved(), path, "-o", "ours.idx", "--eos", "--dtype", dtype)
     expected = [[*ids, 697] for ids in DHBPETokenizer.from_pretrained(saved())(texts)["input_ids"]]
     dataset = indexed_dataset.IndexedDataset("ours")

@@ -12,7 +12,7 @@ from interrupting import FAULTS, contents, interruptions, visible
 
 from dhbpe_hf import DHBPETokenizer, Encoder
 from dhbpe_hf.cli import id_files
-from dhbpe_hf.saved.folder import _UNFINISHED, staged
+from dhbpe_hf.saved.folder import _UNFINISHED, save
 from dhbpe_hf.util import atomic
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
@@ -35,8 +35,7 @@ def reset(folder, files):
 
 
 def save_folder(folder, files=NEW):
-    with staged(folder) as staging:
-        fill(staging, files)
+    save(folder, lambda empty: fill(empty, files))
 
 
 def save_ids(path):

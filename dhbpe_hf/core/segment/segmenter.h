@@ -39,11 +39,6 @@ typedef struct {
     bool mirrored;
 } dh_segmenter;
 
-/* `bonuses` may be NULL for none. Free the segmenter also after a failure. */
-dh_status dh_segmenter_build(dh_segmenter *segmenter, const dh_bytes *tokens,
-                             const uint16_t *bonuses, size_t count, bool mirrored);
-void dh_segmenter_free(dh_segmenter *segmenter);
-
 /* Appends the chunk's ids. This is the plain version, for any length; see also batch.h. */
 dh_status dh_segment(const dh_segmenter *segmenter, dh_bytes chunk, dh_u32s *ids);
 

@@ -2,7 +2,8 @@
 #ifndef DH_VECTOR_DP_H
 #define DH_VECTOR_DP_H
 
-#include "batch.h"
+#include "batch_memory.h"
+#include "segmenter.h"
 
 /* Fills in segmenter->gains, if the tokens allow it. */
 dh_status dh_vector_dp_prepare(dh_segmenter *segmenter);

@@ -1,50 +1,9 @@
-"""What a stock Unigram model cannot do: the "longest" tie rule, and sampling with our scores.
+"""Random segmentations, which serve as dropout does for BPE."""
 
-`tokenizers` takes no custom model, but a custom pre-tokenizer may assign the tokens itself, and
-the model then leaves them alone. Offsets, word ids, truncation and the rest stay the stock code's.
-"""
-
-import itertools
 import math
 import random
-import threading
-from collections.abc import Callable
-from typing import Any
 
-from tokenizers import Token
-
-from ..encoding.encoder import Model
-from ..saved.alphabet import from_byte_level, to_byte_level
 from ..vocabulary import Vocabulary, uses_of
-
-_serials = itertools.count()
-last_run = threading.local()  # its `serial` tells which custom model this thread ran last
-
-
-class CustomModel:
-    def __init__(self, model: Model, alpha: float | None) -> None:
-        self.model, self.alpha, self.serial = model, alpha, next(_serials)
-        self._segment: Callable[[bytes], list[int]] = (
-            Sampler(model.vocabulary, alpha).segment if alpha else model.segmenter.segment
-        )
-
-    def pre_tokenize(self, text: Any) -> None:
-        last_run.serial = self.serial
-        text.tokenize(self._tokenize)
-
-    def _tokenize(self, chunk: str) -> list[Token]:
-        try:
-            ids = self._segment(from_byte_level(chunk))
-        except ValueError:
-            raise ValueError(
-                "The text must be in the ByteLevel alphabet when it reaches the model. Put no "
-                "pre-tokenizer that changes the text after the ByteLevel one"
-            ) from None
-        tokens, start = [], 0
-        for number in ids:
-            token = to_byte_level(self.model.vocabulary.tokens[number])
-            tokens.append(Token(number, token, (start, start := start + len(token.encode()))))
-        return tokens
 
 
 class Sampler:

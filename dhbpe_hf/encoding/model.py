@@ -1,0 +1,47 @@
+"""A vocabulary, with the tables that are costly to build and outlive changes to a tokenizer."""
+
+import bisect
+from array import array
+from collections.abc import Iterator
+
+from .. import _core
+from ..saved.text_stages import Document
+from ..saved.tokenizer_json import vocabulary_of
+from ..util.lazy import lazy
+from ..vocabulary import Vocabulary
+
+
+class Model:
+    def __init__(self, vocabulary: Vocabulary) -> None:
+        self.vocabulary, self.tokens = vocabulary, vocabulary.tokens
+        self.numbers = tuple(range(len(self.tokens)))  # all lists of ids share these objects
+
+    @classmethod
+    def of(cls, model: Document, ties: str) -> "Model | None":
+        """None unless this model of a `tokenizer.json` is a minimum-token one."""
+        vocabulary = vocabulary_of(model, ties)
+        return cls(vocabulary) if vocabulary else None
+
+    @lazy
+    def segmenter(self) -> _core.Segmenter:
+        return self.vocabulary.segmenter()
+
+    @lazy
+    def sizes(self) -> "array[int]":
+        return array("H", map(len, self.tokens))
+
+    @lazy
+    def longest(self) -> int:
+        return max(self.sizes)
+
+    @lazy
+    def _in_order(self) -> list[tuple[bytes, int]]:
+        return sorted(zip(self.tokens, self.numbers))
+
+    def starting_with(self, start: bytes) -> Iterator[int]:
+        """The ids of the tokens that begin with these bytes, or are these bytes."""
+        tokens = self._in_order
+        place = bisect.bisect(tokens, (start, -1))
+        while place < len(tokens) and tokens[place][0].startswith(start):
+            yield tokens[place][1]
+            place += 1

@@ -1,0 +1,54 @@
+"""Ids and tokens back to text."""
+
+import operator
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+from ..encoding.errors import check_ids
+from ..saved.alphabet import to_byte_level
+from . import stages
+from .backend import Backend, Snapshot, explained
+
+_ID_LIMIT = 2**32  # what the backend takes for an id
+
+
+def decode(backend: Backend, rows: list[list[Any]], skip_special: bool) -> list[str]:
+    snapshot = backend.current(sum(map(len, rows)))
+    if snapshot.pipeline and snapshot.pipeline.decodes:
+        with suppress(TypeError, ValueError):  # not plain ints, or not all of them ours
+            return [snapshot.pipeline.decoder.decode(ids, skip_special) for ids in rows]
+    skipped = {n for n, token in snapshot.added_tokens.items() if token.special and skip_special}
+    texts = []
+    for ids in rows:
+        check_ids(ids, backend.stock.get_vocab_size(), _ID_LIMIT)
+        kept = [number for number in map(operator.index, ids) if number not in skipped]
+        tokens = list(map(backend.stock.id_to_token, kept))
+        if None in tokens and not backend.warned.get("skipped-ids"):
+            backend.warned["skipped-ids"] = True
+            warnings.warn(
+                f"Decoding skipped the id {kept[tokens.index(None)]}, which this tokenizer does "
+                "not have. A model whose embedding is padded can emit such ids. This is said once.",
+                stacklevel=4,
+            )
+        texts.append(join(backend, snapshot, filter(None, tokens)))
+    return texts
+
+
+def join(backend: Backend, snapshot: Snapshot, tokens: Iterable[str]) -> str:
+    """Added tokens are plain text. The ByteLevel decoder would take the `ç` of such a token for the
+    byte E7, so it gets the token's bytes."""
+    if (decoder := backend.stock.decoder) is None:
+        return " ".join(tokens)
+    plain = set()
+    if any(stage["type"] == "ByteLevel" for stage in stages.documents(stages.state_of(decoder))):
+        plain = set(map(backend.stock.id_to_token, snapshot.added_tokens))
+    spelled = [
+        to_byte_level(token.encode())
+        if token in plain and not snapshot.is_learned(token)
+        else token
+        for token in tokens
+    ]
+    with explained():
+        return decoder.decode(spelled)
