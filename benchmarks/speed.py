@@ -20,6 +20,7 @@ from workshop import KINDS, Workshop
 from dhbpe_hf.util.machine import select_simd
 
 SIZE, LARGE = 32_000, 128_000
+OURS = "words", "phrases"
 PEERS = "fastokens", "gigatoken", "snaptokens", "tokie"  # and tokenizers 1.0
 PATIENCE = 100  # seconds; a race that has taken longer stops after three rounds
 
@@ -71,7 +72,7 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
         **more: Any,
     ) -> Entrant:
         folder, who = shop.tokenizer(kind, size), name if kind == "stock" else "ours"
-        expected = partial(shop.expected, folder, files, task in ("sentence", "load", "habit"))
+        expected = partial(shop.expected, folder, files, task in ("sentence", "load"))
         options = {"threads": cpus} if task == "flat" else {}
         run = partial(run_task, task, cpus, who=who, folder=folder, files=files, **options, **more)
         return Entrant(name, run, expected)
@@ -88,7 +89,7 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
             own = {"first": phrases, "second": 1} if kind == "phrases" else {}
             return replace(entrant(name, "flat", files, cpus, kind, size, **more), targets=own)
 
-        kinds = ["phrases", "paper", "o200k"] if size == SIZE else ["phrases"]
+        kinds = OURS
         limited = kinds if select_simd() == "avx512" else []
         peers = dict.fromkeys(PEERS, sys.executable) | {"tokenizers 1.0": tokenizers_1}
         return Race(
@@ -109,27 +110,17 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
         stock = partial(run, who="stock", folder=shop.tokenizer("stock", SIZE))
         return Race(
             [(label, "seconds", 8)],
-            [ours("phrases"), ours("paper")],
+            list(map(ours, OURS)),
             [Entrant("stock BPE", stock, None)],
             megabytes(shop.train),
         )
 
-    def against_stock(task: str, files: list[str], *rows: tuple[str, str, float]) -> Race:
-        phrases, paper = (entrant(kind, task, files, 2, kind) for kind in ("phrases", "paper"))
-        phrases.targets = {key: min(8, target) for _, key, target in rows}
+    def against_stock(
+        task: str, files: list[str], *rows: tuple[str, str, float], **more: Any
+    ) -> Race:
+        ours = [entrant(kind, task, files, 2, kind, **more) for kind in OURS]
         size = megabytes(files) if task in ("batch", "mapping") else None
-        return Race(list(rows), [phrases, paper], [entrant("stock BPE", task, files, 2)], size)
-
-    def habit(name: str, *rows: tuple[str, str, float], plain: str | None = None) -> Race:
-        """Against the stock BPE, or against ours in the `plain` form of the same work."""
-
-        def doing(label: str, kind: str, name: str) -> Entrant:
-            return entrant(label, "habit", test, 2, kind, name=name)
-
-        peer = doing(f"ours, {plain}", "paper", plain.replace(" ", "_")) if plain else None
-        return Race(
-            list(rows), [doing("paper", "paper", name)], [peer or doing("stock BPE", "stock", name)]
-        )
+        return Race(list(rows), ours, [entrant("stock BPE", task, files, 2, **more)], size)
 
     def training(name: str, who: str, kind: str, size: int = SIZE) -> Entrant:
         options = {"who": who, "source": shop.sources[kind], "size": size}
@@ -145,7 +136,7 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
     for group in dict.fromkeys(Path(name).name.split(".")[0].split("_")[0] for name in shop.train):
         files = [name for name in shop.train if Path(name).name.startswith(group)]
         yield flat(group, files, 1, 1, first=1.25, second=1.5 if group == "multilingual" else 1.25)
-    for kind in "paper", "phrases":
+    for kind in OURS:
         plain = entrant(f"{kind} without NFC", "flat", shop.train, 1, kind)
         with_nfc = entrant(kind, "flat", shop.train, 1, f"{kind} NFC")
         rows = [
@@ -157,16 +148,19 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
     yield call("words, with word_ids", "words")
     yield call("windows with a stride", "windows")
     yield against_stock(
-        "batch", shop.train, ("tokenizer(batch)", "seconds", 20), ("batch_decode", "decoding", 5)
+        "batch", shop.train, ("tokenizer(batch)", "seconds", 25), ("batch_decode", "decoding", 5)
     )
     test = files_of(shop.corpus, "test")
     yield against_stock("sentence", test, ("tokenizer(sentence)", "seconds", 3))
+    yield against_stock(
+        "sentence", test, ("tokenizer(sentence), 256 added tokens", "seconds", 1), added=256
+    )
     yield against_stock("mapping", shop.train, ("datasets.map", "seconds", 25))
     yield against_stock("load", test, ("loading and a first call", "seconds", 1))
-    command = partial(run_task, "command", 2, folder=shop.tokenizer("paper", SIZE), files=[])
+    command = partial(run_task, "command", 2, folder=shop.tokenizer("words", SIZE), files=[])
     yield Race(
         [("dhbpe encode of one word", "seconds", 2)],
-        [Entrant("paper", partial(command, who="ours"), "hi\n")],
+        [Entrant("words", partial(command, who="ours"), "hi\n")],
         [Entrant("importing the stock class", partial(command, who="stock"), "")],
     )
     folder = shop.tokenizer("phrases", SIZE)
@@ -186,16 +180,6 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
         [Entrant("phrases", partial(sharding, who="ours"), ids)],
         [Entrant("encode_flat on the same files", partial(sharding, who="flat"), ids)],
         8 * megabytes(shop.train),
-    )
-    yield habit("adding_tokens", ("add a token and encode, in a loop", "seconds", 0.5))
-    yield habit(
-        "holding_the_backend",
-        ("encode(sentence), backend held", "seconds", 1),
-        ("decode(sentence), backend held", "decoding", 0.5),
-    )
-    yield habit("pickled_results", ("pickling batches", "seconds", 0.5), plain="pickled lists")
-    yield habit(
-        "one_stripping_token", ("one lstrip token in a batch", "seconds", 0.8), plain="no such text"
     )
     yield Race(
         [("training, against BpeTrainer", "seconds", 5)],

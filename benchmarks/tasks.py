@@ -17,7 +17,6 @@ from pathlib import Path
 from typing import Any
 
 import calls
-import habits
 import numpy as np
 from harness import SPECIAL, documents, peak_megabytes, timed
 
@@ -89,8 +88,9 @@ def batch(who: str, folder: str, files: list[str]) -> Result:
     return {"seconds": seconds, "decoding": decoding, "check": check}
 
 
-def sentence(who: str, folder: str, files: list[str]) -> Result:
+def sentence(who: str, folder: str, files: list[str], added: int = 0) -> Result:
     tokenizer, texts = _tokenizer(who, folder)[1], sentences(documents(files))
+    tokenizer.add_tokens([f"<|reserved_{n}|>" for n in range(added)], special_tokens=True)
     seconds, rows = timed(lambda: [tokenizer(text)["input_ids"] for text in texts])
     return {"seconds": seconds, "check": digest(flatten(rows))}
 
@@ -191,13 +191,6 @@ def reading(source: str, budget: int) -> Result:
     seconds, counts = timed(lambda: trainer.count(data))
     check = [counts.documents, counts.bytes]
     return {"seconds": seconds, "added": peak_megabytes() - before, "check": check}
-
-
-def habit(who: str, folder: str, files: list[str], name: str) -> Result:
-    """The tasks of habits.py."""
-    tokenizer, texts = _tokenizer(who, folder)[1], sentences(documents(files))
-    times, rows = getattr(habits, name)(tokenizer, texts)
-    return times | {"check": digest(flatten(rows))}
 
 
 def train(who: str, source: str, size: int, save: str | None = None, **options: Any) -> Result:

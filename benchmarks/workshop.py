@@ -20,7 +20,7 @@ KINDS: dict[str, dict[str, Any]] = {
     "digits=1": {"digits": 1},
     "digits=3": {"digits": 3},
     "refined o200k": {"chunking": "o200k", "refine": True},
-    "paper NFC": {"chunking": "paper", "normalize": "NFC"},
+    "words NFC": {"normalize": "NFC"},
     "phrases NFC": {"chunking": "phrases", "normalize": "NFC"},
     "words longest": {"ties": "longest"},
     "phrases longest": {"chunking": "phrases", "ties": "longest"},

@@ -57,6 +57,7 @@ class Snapshot:
         normalizers, self.marked_pre_tokenizers = map(stages.documents, fingerprint.stages[:2])
         pre_tokenizers = [each for each in self.marked_pre_tokenizers if not stages.is_marker(each)]
         self.text_stages = normalizers, pre_tokenizers
+        self.first_characters = {token.content[0] for token in self.added_tokens.values()}
         self._idle_copies: list[Tokenizer] = []
 
     @lazy
@@ -202,14 +203,21 @@ class Backend:
             snapshot.stock_model, snapshot.pipeline = model, None
         return snapshot
 
-    def is_quicker_alone(self, text: str) -> bool:
-        """Whether `stock` encodes this text rightly as it stands, in less time than a fingerprint
-        would take to read its added tokens."""
-        stock, known = self.stock, self._last.fingerprint
-        if len(text) >= len(known.added_tokens) or not CAN_MARK:
-            return False
-        has_options = stock.truncation or stock.padding or stock.encode_special_tokens
-        return not has_options and self._fingerprint(stock.model, None, known.added_tokens) == known
+    def current_for(self, text: str) -> Snapshot:
+        """As `current`, for encoding this text. Comparing hundreds of added tokens takes longer
+        than that. They can only grow in number or change their flags, and flags do not matter to a
+        text in which none can start."""
+        last, stock, known = self._last, self.stock, self._last.fingerprint
+        if (
+            CAN_MARK
+            and not last.text_stages[0]
+            and last.first_characters.isdisjoint(text)
+            and len(stock.get_added_tokens_decoder()) == len(known.added_tokens)
+            and self._fingerprint(stock.model, None, known.added_tokens) == known
+            and last.pipeline
+        ):
+            return last
+        return self.current(len(text))
 
     def _fingerprint(self, model: Any, identity: object = None, added: Any = None) -> Fingerprint:
         stock = self.stock

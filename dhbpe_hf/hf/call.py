@@ -8,47 +8,48 @@ from transformers import BatchEncoding, PreTrainedTokenizerFast
 from ..encoding.batch import Batch, threads_for
 from ..encoding.errors import NeedsBackend
 from ..encoding.options import Inputs, Options, Padding, Truncation
-from .backend import Backend, Snapshot, explained
+from .backend import Backend, Snapshot
 
 
 class Result(BatchEncoding):
     """The backend's encodings are made only if someone asks for them."""
 
-    _batch: Batch | None = None
-    _snapshot: Snapshot
+    _batch: Batch | None
+    _source: Any  # the snapshot while there is a batch, and then the encodings
 
     @classmethod
     def of(cls, data: dict[str, Any], batch: Batch, snapshot: Snapshot) -> "Result":
         self = cls.__new__(cls)  # `__init__` would take as long as encoding a sentence
-        self.data, self._n_sequences = data, 1 + batch.inputs.paired
-        self._batch, self._snapshot = batch, snapshot
+        self.data, self._batch, self._source = data, batch, snapshot
+        self._n_sequences = 2 if batch.inputs.paired else 1
         return self
 
     @property
     def _encodings(self) -> Any:
         if batch := self._batch:
             texts, in_words = batch.inputs.for_backend(), bool(batch.inputs.word_ends)
-            self._encodings = self._snapshot.encodings(texts, batch.options, in_words)
-        return self._made
+            self._encodings = self._source.encodings(texts, batch.options, in_words)
+        return self._source
 
     @_encodings.setter
     def _encodings(self, encodings: Any) -> None:
-        self._made, self._batch = encodings, None
+        self._source, self._batch = encodings, None
 
     @property
     def is_fast(self) -> bool:
         return bool(self._batch) or super().is_fast
 
     def word_ids(self, batch_index: int = 0) -> list[int | None]:
-        return self._row("word_ids", batch_index) or super().word_ids(batch_index)
+        return self._row("word_ids", batch_index)
 
     def sequence_ids(self, batch_index: int = 0) -> list[int | None]:
-        return self._row("sequence_ids", batch_index) or super().sequence_ids(batch_index)
+        return self._row("sequence_ids", batch_index)
 
-    def _row(self, key: str, number: int) -> list[int | None] | None:
-        with suppress(NeedsBackend, IndexError):
-            return self._batch.row(key, number) if self._batch else None
-        return None
+    def _row(self, key: str, number: int) -> list[int | None]:
+        if self._batch:
+            with suppress(NeedsBackend, IndexError):
+                return self._batch.row(key, number)
+        return getattr(super(), key)(number)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return BatchEncoding, (self.data, self._encodings)
@@ -125,19 +126,12 @@ def encode(
     return Result.of(data, batch, snapshot).convert_to_tensors(return_tensors)
 
 
-def encode_plain(backend: Backend, text: str, add_special_tokens: bool = True) -> Any:
+def encode_plain(backend: Backend, text: str, add_special_tokens: bool = True) -> Result:
     """`encode` for one text and no other option."""
-    if backend.is_quicker_alone(text):
-        with explained():
-            found = backend.stock.encode(text, add_special_tokens=add_special_tokens)
-        return BatchEncoding(
-            {"input_ids": found.ids, "attention_mask": found.attention_mask}, found
-        )
-    snapshot = backend.current(len(text))
+    snapshot = backend.current_for(text)
     if not snapshot.pipeline:
         raise NeedsBackend("the core lacks one of its stages")
-    batch = Batch(
-        snapshot.pipeline, Inputs([text]), Options(add_special_tokens), threads_for(len(text))
-    )
+    inputs, options = Inputs([text]), Options(add_special_tokens)
+    batch = Batch(snapshot.pipeline, inputs, options, threads_for(len(text)))
     (ids,) = batch.layout.lists("input_ids")
     return Result.of({"input_ids": ids, "attention_mask": [1] * len(ids)}, batch, snapshot)

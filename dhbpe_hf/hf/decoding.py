@@ -20,9 +20,10 @@ def decode(backend: Backend, rows: list[list[Any]], skip_special: bool) -> list[
         with suppress(TypeError, ValueError):  # not plain ints, or not all of them ours
             return [snapshot.pipeline.decoder.decode(ids, skip_special) for ids in rows]
     skipped = {n for n, token in snapshot.added_tokens.items() if token.special and skip_special}
+    size = 1 + max([backend.stock.get_vocab_size(False) - 1, *snapshot.added_tokens])
     texts = []
     for ids in rows:
-        check_ids(ids, backend.stock.get_vocab_size(), _ID_LIMIT)
+        check_ids(ids, size, _ID_LIMIT)
         kept = [number for number in map(operator.index, ids) if number not in skipped]
         tokens = list(map(backend.stock.id_to_token, kept))
         if None in tokens and not backend.warned.get("skipped-ids"):

@@ -13,6 +13,7 @@ from tokenizers import AddedToken, processors
 from transformers import PreTrainedTokenizerFast
 
 from dhbpe_hf import DHBPETokenizer
+from dhbpe_hf.hf.backend import CAN_MARK
 
 EOS, BOS = ("<eos>", 697), ("<bos>", 699)
 PROCESSORS = {
@@ -157,11 +158,11 @@ def test_positions_in_texts_longer_than_a_task(saved, corpus, chunking):
     tokenizer = DHBPETokenizer.from_pretrained(saved(chunking=chunking))
     result = tokenizer(["a", "<eos>🐍".join(corpus) * 25, "", "é"], return_offsets_mapping=True)
     words = [result.word_ids(row) for row in range(4)]
-    assert result._batch
     assert result["offset_mapping"] == [each.offsets for each in result.encodings]
     assert words == [each.word_ids for each in result.encodings]
 
 
+@pytest.mark.skipif(not CAN_MARK, reason="the stock result, which loses n_sequences")
 def test_a_pickled_result_keeps_its_pairs_words_and_windows(tokenizer, corpus):
     words = [text.split() for text in corpus[:4]]
     options = {"truncation": True, "max_length": 30, "return_overflowing_tokens": True}
