@@ -70,7 +70,9 @@ def saved(corpus, tmp_path_factory):
         key = repr(sorted(options.items()))
         if key not in folders:
             folders[key] = tmp_path_factory.mktemp("tokenizer")
-            trainer = DHBPETrainer(700, special_tokens=samples.SPECIAL, progress=False, **options)
+            trainer = DHBPETrainer(
+                700, progress=False, **{"special_tokens": samples.SPECIAL} | options
+            )
             trainer.train(corpus).save_pretrained(folders[key])
         return folders[key]
 

@@ -71,3 +71,20 @@ def learned(tokenizer):
     """The tokens between the bytes and the special tokens."""
     ids = set(range(256, tokenizer.vocab_size)) - tokenizer.added_tokens_decoder.keys()
     return [tokenizer.token_bytes(number) for number in sorted(ids)]
+
+
+_PARAMETERS = {"type": "object", "properties": {"a": {"type": "integer"}}, "required": ["a"]}
+TOOLS = [
+    {
+        "type": "function",
+        "function": {"name": "add", "description": "Adds 1.", "parameters": _PARAMETERS},
+    }
+]
+_CALL = {"type": "function", "function": {"name": "add", "arguments": {"a": 1}}}
+CHAT = [
+    {"role": "system", "content": "Be brief."},
+    {"role": "user", "content": "the pro 中文?"},
+    {"role": "assistant", "content": None, "tool_calls": [_CALL]},
+    {"role": "tool", "content": "2"},
+    {"role": "assistant", "content": "It is 2."},
+]

@@ -12,6 +12,8 @@ import sys
 import sysconfig
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import samples
 from markdown_it import MarkdownIt
@@ -32,6 +34,7 @@ def runnable(page_blocks):
     tools = {
         "pyspark": importlib.util.find_spec("pyspark"),
         "my-model": importlib.util.find_spec("torch"),
+        "chat-model": importlib.util.find_spec("trl"),
         "lm_eval": importlib.util.find_spec("lm_eval"),
         "--converter": os.environ.get("DHBPE_TEST_CONVERTER"),
     }
@@ -58,6 +61,23 @@ BENCHMARKS = [words[1:] for words in LONG_COMMANDS if "benchmarks/" in "".join(w
 ]
 
 
+def write_languages(folder, texts):
+    """The same text in other alphabets stands in for other languages."""
+    for number, (name, first) in enumerate(
+        {"en": 97, "hi": 0x915, "ta": 0xBA8, "ru": 0x430}.items()
+    ):
+        letters = {97 + n: first + n for n in range(26)}
+        own = [text.translate(letters) for text in texts[: 3 if number else 30]]
+        for part in "flores", name:
+            (folder / part).mkdir(exist_ok=True)
+        (folder / f"flores/{name}.txt").write_text(texts[-1].translate(letters), "utf-8")
+        (folder / f"{name}/a.txt").write_text("".join(own), "utf-8")
+        (folder / f"{name}.jsonl").write_bytes(samples.jsonl({"text": t} for t in own).encode())
+        pq.write_table(pa.table({"text": own}), folder / f"{name}.parquet")
+    chat = [{"role": "user", "content": "Hello"}, {"role": "assistant", "content": "Namaste"}]
+    (folder / "chats.jsonl").write_text(samples.jsonl([{"messages": chat}] * 8))
+
+
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
     folder = tmp_path_factory.mktemp("docs")
@@ -69,6 +89,7 @@ def files(tmp_path_factory):
     (folder / "corpus/a.jsonl.gz").write_bytes(gzip.compress(lines.encode(), 1))
     (folder / "held-out.txt").write_text(texts[0], "utf-8")
     (folder / "small-language.txt").write_text("Góðan daginn", "utf-8")
+    write_languages(folder, texts)
     trainer = DHBPETrainer(2000, chunking="phrases", progress=False)
     trainer.train(texts).save_pretrained(folder / "my-tokenizer")
     return folder

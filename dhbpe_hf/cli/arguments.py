@@ -61,7 +61,7 @@ def _counting(parser: ArgumentParser) -> Callable[..., None]:
         "--special-token [ROLE=]TOKEN...",
         "such as eos_token=</s> (default: <|endoftext|> and <|pad|>, or those of the counts)",
     )
-    add("--weight FILE=N...", "count that input N times")
+    add("--weight FILE=N...", "count that input N times, or with --balance give it N times the say")
     add("--memory-budget SIZE", "for counting and training (default: 8GB)", default="8GB")
     return add
 
@@ -102,6 +102,9 @@ def _train(parser: ArgumentParser) -> None:
     )
     add("--add-bos-token", "have the tokenizer begin each text with BOS")
     add("--add-eos-token", "have the tokenizer end each text with EOS")
+    add("--balance", "give each input, such as a language, the same say whatever its size")
+    add("--chat chatml", "add that format's tokens and a chat template", type=str.lower)
+    add("--reserved N", "add so many spare special tokens", type=int, default=0)
     add = _adder(parser, "rules")
     add("--require TEXT...", "make it a token")
     add("--ban REGEX...", "let no learned token match it. A file's name stands for --ban-file")
@@ -153,7 +156,7 @@ def _decode(parser: ArgumentParser) -> None:
 
 def _compare(parser: ArgumentParser) -> None:
     _comparing(parser)
-    _counting(parser)
+    _counting(parser)("--digits 1|3", "as for train", type=int)
 
 
 def _comparing(parser: ArgumentParser) -> None:
@@ -165,7 +168,8 @@ def _comparing(parser: ArgumentParser) -> None:
         ":chunking=o200k (default: every method, with dh-bpe for words, phrases and paper)",
     )
     add("--eval [NAME=]FILE...", "held-out text, which decides (default: a part of the input)")
-    add("--reference TOKENIZER...", "a Hugging Face tokenizer to measure")
+    add("--reference TOKENIZER...", "a finished tokenizer to measure; it needs no training input")
+    add("--parallel DIR", "a file for each language, with the same lines: shows what each pays")
     add("--json", "print JSON in place of tables")
     add("--report FILE.html", "also write a page with charts", type=Path)
     add("--sample TEXT", "the text that the page colours by token")
@@ -206,7 +210,7 @@ def _export(parser: ArgumentParser) -> None:
 _COMMANDS: dict[str, tuple[Callable[[ArgumentParser], None], str]] = {
     "train": (_train, "Learn a vocabulary and save a tokenizer."),
     "count": (_count, "Count or merge chunks, to train from later."),
-    "compare": (_compare, "Measure settings on your own text, and recommend one."),
+    "compare": (_compare, "Measure tokenizers, or train several settings and recommend one."),
     "encode": (_encode, "Turn documents into ids."),
     "decode": (_decode, "Turn ids back into text."),
     "inspect": (_inspect, "Look into a tokenizer, a text or a token."),
@@ -234,7 +238,8 @@ def parse(words: Sequence[str]) -> Namespace:
         return parsers[""].parse_args(words)  # which prints help or an error, and exits
     command, *rest = words
     # Some commands lack these flags, and share code that reads them.
-    args = Namespace(command=command, words=rest, threads=None, checkpoint=None, normalize=None)
+    args = Namespace(**dict.fromkeys(["threads", "checkpoint", "normalize", "balance"]))
+    args.command, args.words = command, rest
     parsers[command].parse_intermixed_args(rest, args)
     if command in ("train", "count") and not (args.output or args.dry_run):
         parsers[command].error("the following arguments are required: -o/--output")

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..corpus.corpus import Batch, Reading
 from ..util import arrow
+from .chats import take_chats
 from .coders import Coder, role_id
 from .id_files import FLAT, Piece
 
@@ -48,17 +49,23 @@ class DocumentEncoder:
 
     def encode(self, batch: Batch, reading: Reading) -> Piece:
         """`reading` is as it stood at this batch, so that an error names the right file."""
+        texts, chats = take_chats(batch.texts)
         with reading.naming_the_file():
-            ids, offsets = self._coder.encode_flat(batch.texts, split_special_tokens=self._split)
-        data, bounds = arrow.buffers(batch.texts)
+            ids, offsets = self._coder.encode_flat(texts, split_special_tokens=self._split)
+        data, bounds = arrow.buffers(texts)
         self.special_texts += len(self._special.findall(memoryview(data), bounds[0], bounds[-1]))
         before = [] if self._begun else self._before
         after = [] if batch.unfinished else self._after
         if before or after:
             framed = (np.diff(bounds) > 0) | self._frames_empty | self._begun
+            framed[list(chats)] = False  # their template says what goes around them
             edges = np.stack([offsets[:-1], offsets[1:]], 1)[framed]
             places = np.repeat(edges, [len(before), len(after)], 1).ravel()
             ids = np.insert(ids, places, np.tile(before + after, len(edges)))
             offsets = offsets + np.append(0, framed.cumsum()) * len(before + after)
+        if chats:
+            sizes = np.array([len(chats.get(row, ())) for row in range(len(texts))])
+            ids = np.insert(ids, offsets[:-1].repeat(sizes), np.concatenate(list(chats.values())))
+            offsets = offsets + np.append(0, sizes.cumsum())
         self._begun = batch.unfinished
         return Piece(ids, offsets[:0] if batch.unfinished else offsets[1:])

@@ -15,6 +15,7 @@ from ..corpus.listing import STANDARD_INPUT
 from ..util.atomic import new_files
 from ..util.wording import counted
 from . import id_files
+from .chats import ChatEncoder
 from .coders import Coder, load_coder
 from .documents import DocumentEncoder
 from .reading import check_not_empty, open_corpus
@@ -44,7 +45,10 @@ def _encode(args: Namespace, coder: Coder, shards: Shards | None) -> None:
     replaced = (
         [shards.list, *shards.files] if shards else id_files.check(args.output, args.overwrite)
     )
-    corpus = open_corpus(args, args.inputs, args.dataset, replaced)
+    # A run of format 1 wrote a row for each turn, and must resume in that way.
+    by_turn = shards and shards.version == 1
+    on_chat = None if by_turn else ChatEncoder(args.tokenizer, args.split_special_tokens)
+    corpus = open_corpus(args, args.inputs, args.dataset, replaced, on_chat=on_chat)
     encoder, reading = DocumentEncoder(coder, args), coder.reading()
     batches, place = _batches(args, corpus, reading), args.output
     if shards:

@@ -14,9 +14,9 @@ from ..chunking import default_chunking
 from ..corpus.corpus import Corpus, Reading, Source
 from ..corpus.entry import format_by_name
 from ..counts import parquet
-from ..counts.budget import SMALLEST_BUDGET, parse_budget
+from ..counts.budget import parse_budget
 from ..counts.checkpoint import chunking_in
-from ..counts.chunk_counts import ChunkCounts, with_special_tokens
+from ..counts.chunk_counts import ChunkCounts, from_file, weighted_sum, with_special_tokens
 from ..counts.counting import count_corpus
 from ..counts.settings import CountSettings, settings_of_sum, with_usual_roles
 from ..util.wording import printable
@@ -26,66 +26,102 @@ _SEVERAL_TOKENS = re.compile(r"[>\]]['\"]?(\s*[,;]\s*|\s+)['\"]?(\w+_token=)?[<\
 
 
 class Inputs:
-    """The inputs of `train`, `count` and `compare`: text, counts, or both."""
+    """The inputs of `train`, `count` and `compare`: text, counts, or both.
+
+    With --balance, each input is a language with counts of its own. Otherwise all are one, "".
+    """
 
     def __init__(self, args: Namespace, outputs: Sequence[Path]) -> None:
         if not args.inputs and not args.dataset and sys.stdin.isatty():
             raise ValueError("There is no input. Name files, pass --dataset NAME, or pipe text in.")
         self._args, self.corpus = args, open_corpus(args, args.inputs, args.dataset, outputs)
-        names = [
-            source.entry.name if source.entry else args.dataset for source in self.corpus.sources
-        ]
-        self.counted: dict[str, float] = {}  # the weight of each counts file
-        self._texts: dict[float, list[Source]] = {}  # the other sources, by their weight
-        for source, name, weight in zip(self.corpus.sources, names, _weights(args.weight, names)):
+        sources = self.corpus.sources
+        names = [source.entry.name if source.entry else args.dataset for source in sources]
+        self.counted: list[str] = []  # the counts files
+        self._groups: dict[tuple[str, float], list[Source | str]] = {}  # by language and weight
+        for source, name, weight in zip(sources, names, _weights(args.weight, names)):
             entry = source.entry
             may_be_counts = (
                 entry and entry.size and (entry.named or format_by_name(name) == "parquet")
             )
-            if may_be_counts and parquet.is_counts_file(name):
-                self.counted[name] = weight
+            if is_counts := may_be_counts and parquet.is_counts_file(name):
+                self.counted.append(name)
                 self.corpus.options.log.files[name] = "counts"
-            else:
-                self._texts.setdefault(weight, []).append(source)
-        for name in self.counted:
-            if self._texts and name not in args.inputs:
-                raise ValueError(
-                    f"{name} is counts, perhaps of the text beside it, which would then count "
-                    "twice. Name the files that you want."
-                )
-        if args.max_bytes and not self._texts:
-            raise ValueError("--max-bytes is for text, and all inputs are counts. Leave it out.")
+            language = (entry.input if entry else args.dataset) if args.balance else ""
+            self._groups.setdefault((language, weight), []).append(name if is_counts else source)
+        self._check()
         self.settings = _settings(args, [parquet.read_header(name)[0] for name in self.counted])
+
+    def _check(self) -> None:
+        args, languages = self._args, {language for language, _ in self._groups}
+        given = [*args.inputs, *filter(None, [args.dataset])]
+        if args.balance and not 1 < len(languages) == len(given):
+            raise ValueError(
+                "--balance takes each input for one language. Name two or more that share no "
+                "file, such as en/ hi/ or corpus/*."
+            )
+        with_text = {key[0] for key, group in self._groups.items() if _texts(group)}
+        if args.max_bytes and not with_text:
+            raise ValueError("--max-bytes is for text, and all inputs are counts. Leave it out.")
+        for (language, _), group in self._groups.items():
+            for name in group:
+                if isinstance(name, str) and language in with_text and name not in args.inputs:
+                    raise ValueError(
+                        f"{name} is counts, perhaps of the text beside it, which would then count "
+                        "twice. Name the files that you want."
+                    )
 
     def data(self) -> Corpus | ChunkCounts:
         """The text itself where possible, and otherwise counts."""
         return self.counts() if self.counted or self._args.weight else self.corpus
 
     def counts(self) -> ChunkCounts:
+        return self.languages()[0][""]
+
+    def languages(self) -> tuple[dict[str, ChunkCounts], dict[str, float]]:
+        """The counts of each, and the say of those that have one weight throughout."""
         args, budget = self._args, parse_budget(self._args.memory_budget)
-        share = max(budget // (len(self.counted) + len(self._texts)), SMALLEST_BUDGET)
-        parts = [ChunkCounts.load(name, memory_budget=share) for name in self.counted]
-        for weight, sources in self._texts.items():
-            corpus = replace(self.corpus, sources=sources)
-            checkpoint = args.checkpoint and os.path.join(args.checkpoint, f"weight-{weight}")
-            parts.append(count_corpus(corpus, self.settings, share, not args.quiet, checkpoint))
+        share = budget // (len(self.counted) + sum(bool(_texts(g)) for g in self._groups.values()))
+        parts: dict[str, list[tuple[ChunkCounts, float]]] = {}
+        for (language, weight), group in self._groups.items():
+            own = parts.setdefault(language, [])
+            own += [(from_file(name, share), weight) for name in group if isinstance(name, str)]
+            if sources := _texts(group):
+                corpus = replace(self.corpus, sources=sources)
+                folder = f"input-{len(parts)}" if args.balance else "", f"weight-{weight}"
+                checkpoint = args.checkpoint and Path(args.checkpoint, *folder)
+                counts = count_corpus(corpus, self.settings, share, not args.quiet, checkpoint)
+                own.append((counts, weight))
         self.corpus.options.log.report(not args.quiet)
-        weights = [*self.counted.values(), *self._texts]
-        counts = (
-            parts[0] if weights == [1] else ChunkCounts.merge(parts, weights, memory_budget=budget)
-        )
-        check_not_empty(counts.totals)
-        return with_special_tokens(counts, self.settings, budget)
+        languages, says = {}, {}
+        for language, own in parts.items():
+            summands, weights = zip(*own)
+            if args.balance and len(set(weights)) == 1:
+                says[language], weights = weights[0], (1,) * len(own)
+            counts = (
+                summands[0]
+                if weights == (1,)
+                else weighted_sum(summands, weights, budget // len(parts))
+            )
+            check_not_empty(counts.totals, language or "The input")
+            languages[language] = with_special_tokens(counts, self.settings, budget // len(parts))
+        return languages, says
 
     def preview(self) -> None:
         """For --dry-run."""
         reading = Reading()
-        corpus = replace(self.corpus, sources=[s for group in self._texts.values() for s in group])
+        corpus = replace(
+            self.corpus, sources=[s for group in self._groups.values() for s in _texts(group)]
+        )
         texts = (text for batch in reading.all_batches(corpus) for text in batch.texts)
         starts = list(islice(filter(None, (text.as_py()[:200] for text in texts)), 5))
         print(*corpus.options.log.lines("Would read"), sep="\n")
         for number, start in enumerate(starts, 1):
             print(f"Document {number}: {printable(start)}")
+
+
+def _texts(group: Iterable[Source | str]) -> list[Source]:
+    return [each for each in group if isinstance(each, Source)]
 
 
 def _weights(flags: Iterable[str], names: Sequence[str]) -> list[float]:

@@ -5,6 +5,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ..corpus.corpus import Corpus, Totals
 from ..corpus.files import file_source
@@ -19,10 +20,10 @@ def open_corpus(
     paths: Sequence[str],
     dataset: str | None = None,
     outputs: Sequence[Path] = (),
-    held_out: bool = False,
+    **more: Any,
 ) -> Corpus:
     """`outputs` are the files that the command replaces. In a folder of inputs, those that are
-    earlier results are left out."""
+    earlier results are left out. Further keywords go to `ReadOptions`."""
     options = ReadOptions(
         columns_of(args.column),
         args.format,
@@ -30,7 +31,7 @@ def open_corpus(
         args.split,
         None if dataset else args.config,  # beside --dataset, it is for that alone
         args.skip_bad_records,
-        held_out,
+        **more,
     )
     skip = [path for path in outputs if path.suffix == ".bin" or is_result(path)]
     skip += getattr(args, "ban_file", ())
@@ -46,7 +47,7 @@ def open_corpus(
     return Corpus(sources, options, args.max_bytes and parse_size(args.max_bytes))
 
 
-def check_not_empty(totals: Totals) -> None:
+def check_not_empty(totals: Totals, name: str = "The input") -> None:
     if not totals.documents and not totals.bytes:
-        problem = " ".join(["The input has no text.", *totals.omissions()])
+        problem = " ".join([f"{name} has no text.", *totals.omissions()])
         raise ValueError(f"{problem} Nothing was saved. Check the files, --format and --column.")

@@ -12,7 +12,7 @@ from .outputs import check_folder, check_not_read, rescuing
 
 _SAME_NAMES = (
     "vocab_size method overshoot ratio refine phrase_share ties add_bos_token "
-    "add_eos_token memory_budget require digits"
+    "add_eos_token memory_budget require digits chat reserved"
 )
 
 
@@ -24,11 +24,13 @@ def run(args: Namespace) -> None:
     if args.dry_run:
         return inputs.preview()
     from ..hf import hub  # late, so that a dry run need not wait for these
-    from ..hf.trainer import DHBPETrainer
+    from ..hf.trainer import DHBPETrainer, recipe_of
 
-    settings = inputs.settings
+    settings, roles = inputs.settings, dict(inputs.settings.roles or {})
+    if args.chat and not any(token.startswith("eos_token=") for token in args.special_token):
+        roles.pop("eos_token", None)  # it had that role only by default or by its name
     trainer = DHBPETrainer(
-        special_tokens={"extra_special_tokens": settings.special_tokens, **(settings.roles or {})},
+        special_tokens={"extra_special_tokens": settings.special_tokens, **roles},
         chunking=settings.chunking,
         normalize=settings.normalize,
         protect_spaces=not args.no_protect_spaces,
@@ -36,8 +38,11 @@ def run(args: Namespace) -> None:
         progress=not args.quiet,
         **{name: getattr(args, name) for name in _SAME_NAMES.split()},
     )
-    counts = inputs.counts()
-    with rescuing(counts if args.inputs != list(inputs.counted) else None, args.output):
+    inputs.settings = recipe_of(trainer).counting  # with the tokens of --chat and --reserved
+    languages, says = inputs.languages()
+    counts = trainer.balance(languages, weights=says) if args.balance else languages[""]
+    del languages
+    with rescuing(counts if args.inputs != inputs.counted else None, args.output):
         tokenizer = trainer.train(counts)
         files = tokenizer.save_pretrained(args.output)
     if args.push_to_hub:

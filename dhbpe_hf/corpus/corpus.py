@@ -21,6 +21,9 @@ from .options import ReadOptions
 
 BATCH_BYTES = 2 << 20
 BATCH_ROWS = 1 << 16
+# In `dhbpe encode`, a chat travels among the texts as its ids. They follow this byte, with which no
+# UTF-8 text begins.
+CHAT_MARK = b"\xff"
 
 
 class Batch(NamedTuple):
@@ -112,8 +115,9 @@ class Reading:
             texts = normalized_array(texts, self.special_tokens) if self.normalize else texts
             ends = np.cumsum(arrow.sizes(texts))
             if (whole := int(np.searchsorted(ends, room, "right"))) < len(texts):
-                start = texts[whole].as_py().encode()[: math.floor(room - ends[whole])]
-                start = start.decode(errors="ignore").encode()
+                start = texts[whole].as_buffer().to_pybytes()[: math.floor(room - ends[whole])]
+                # The ids of a chat are no text, and cannot be cut.
+                start = b"" if start[:1] == CHAT_MARK else start.decode(errors="ignore").encode()
                 rest = arrow.from_utf8([start] if start or begun else [])
                 yield Batch(pa.concat_arrays([texts[:whole], rest]))
                 return

@@ -29,6 +29,7 @@ class Entry(NamedTuple):
     in_split: bool = False  # chosen for its split, so that an archive is read whole
     in_source_tree: bool = False  # where JSON and CSV without the field are text
     depth: int = 0  # in archives
+    input: str = ""  # the file, folder or glob that the user named, and that led to it
 
     def start(self) -> bytes:
         with self.open() as file:

@@ -64,6 +64,8 @@ class Picker:
             raise self.lacking(self.columns[keys.index(None)], names)
         if any(names.count(key) > 1 for key in keys if key):
             raise Ambiguous(f"{self.name}: several columns have the same name. Rename one.")
+        if self.options.on_chat and "tools" in names:
+            keys.append("tools")
         return [key for key in dict.fromkeys(keys) if key is not None]
 
     def lacking(self, column: str, names: Iterable[object]) -> Ambiguous:
@@ -137,7 +139,7 @@ class Picker:
             if field in record:
                 self.meet(DEFAULT_COLUMN, field)
                 if not _is_missing(record[field]):
-                    return _texts(record[field], field)
+                    return self._in_field(record, field, field)
         return [None]
 
     def _at(self, value: Any, path: str, column: str) -> list[Document]:
@@ -146,16 +148,27 @@ class Picker:
                 return [text for item in value for text in self._at(item, path, column)]
         elif (key := _key_of(path, value)) == path:
             self.meet(column, column)
-            return _texts(value[key], column)
+            return self._in_field(value, key, column)
         elif key:
             return self._at(value[key], path.removeprefix(f"{key}."), column)
         return [None]  # JSON writers such as Spark's leave a null field out
+
+    def _in_field(self, record: Any, key: str, column: str) -> list[Document]:
+        value, on_chat = record[key], self.options.on_chat
+        if on_chat and _is_chat(value) and (chat := on_chat(value, record.get("tools"))):
+            return [chat]
+        return _texts(value, column)
 
     def finish(self) -> None:
         """Refuse a field that no record had. In records with no other text, it may just be null
         throughout."""
         if self.unmet and any(self._others.values()):
             raise self.lacking(self.unmet[0], self._others)
+
+
+def _is_chat(value: Any) -> bool:
+    first = value[0] if value and type(value) is list else None
+    return type(first) is dict and ("role" in first or "from" in first)
 
 
 def _texts(value: Any, column: str) -> list[Document]:

@@ -35,7 +35,7 @@ def list_files(
             problem = f"{path}: no such file, or no files in it. Check the path."
             raise FileNotFoundError(" ".join([problem, *options.log.lines()]))
         for entry in found:
-            entries.setdefault(os.path.realpath(entry.name), entry)
+            entries.setdefault(os.path.realpath(entry.name), entry._replace(input=path))
     refuse_copies(list(entries.values()))
     return list(entries.values())
 

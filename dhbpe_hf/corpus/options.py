@@ -1,6 +1,6 @@
 """How the user asked for text to be read. It imports nothing slow, since `--help` needs it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -45,6 +45,8 @@ class ReadOptions:
     config: str | None = None
     skip_bad_records: bool = False
     held_out: bool = False  # whether the user asked for such text, as with `compare --eval`
+    # Makes one document of a chat's turns and tools, or gives None to have one for each turn.
+    on_chat: Callable[[list[Any], Any], bytes | None] | None = None
     log: ReadLog = field(default_factory=ReadLog)
 
     def __post_init__(self) -> None:

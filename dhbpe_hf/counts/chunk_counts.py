@@ -59,9 +59,7 @@ class ChunkCounts:
     @staticmethod
     def load(path: PathLike, *, memory_budget: int | str = DEFAULT_BUDGET) -> "ChunkCounts":
         """Read a file that `save` or `dhbpe count` wrote."""
-        settings, totals, level = parquet.read_header(path)
-        rows = parquet.read_rows(path, level)
-        return from_tables(rows, settings, totals, parse_budget(memory_budget), level)
+        return from_file(path, parse_budget(memory_budget))
 
     def save(self, path: PathLike) -> None:
         """Write them as a Parquet file."""
@@ -81,15 +79,7 @@ class ChunkCounts:
             raise ValueError("Pass one or more counts, and a weight for each or no weights.")
         if not all(0 < weight < math.inf for weight in weights):
             raise ValueError(f"Each weight must be a number above 0, and they are {list(weights)}.")
-        settings = settings_of_sum([each.settings for each in counts])
-        exact = [Fraction(str(weight)) for weight in weights]
-        counters: list[Any] = [each.counter for each in counts]
-        level, parts = None, [counter.parts() for counter in counters]
-        if has_spans(settings.chunking):
-            level, parts = align(counters, exact)
-        tables = (_weighted(table, weight) for own, weight in zip(parts, exact) for table in own)
-        totals = sum((each.totals for each in counts), Totals())
-        return from_tables(tables, settings, totals, parse_budget(memory_budget), level)
+        return weighted_sum(counts, weights, parse_budget(memory_budget))
 
     @property
     def documents(self) -> int:
@@ -123,7 +113,7 @@ class ChunkCounts:
         if state.get("version") != 1:
             raise ValueError("These counts were pickled by a later release. Upgrade dhbpe-hf.")
         file = pa.py_buffer(state["parquet"])
-        self.__dict__ = vars(self.load(file, memory_budget=state["memory_budget"]))
+        self.__dict__ = vars(from_file(file, state["memory_budget"]))
 
 
 def counter_class(chunking: str) -> type[AnyCounter]:
@@ -155,6 +145,25 @@ def from_tables(
         counter.add_table(table, level)
     counter.finish()
     return from_counter(counter, settings, totals)
+
+
+def from_file(path: PathLike, budget: int) -> ChunkCounts:
+    settings, totals, level = parquet.read_header(path)
+    return from_tables(parquet.read_rows(path, level), settings, totals, budget, level)
+
+
+def weighted_sum(
+    counts: Sequence[ChunkCounts], weights: Sequence[float], budget: int
+) -> ChunkCounts:
+    settings = settings_of_sum([each.settings for each in counts])
+    exact = [Fraction(str(weight)) for weight in weights]
+    counters: list[Any] = [each.counter for each in counts]
+    level, parts = None, [counter.parts() for counter in counters]
+    if has_spans(settings.chunking):
+        level, parts = align(counters, exact, budget)
+    tables = (_weighted(table, weight) for own, weight in zip(parts, exact) for table in own)
+    totals = sum((each.totals for each in counts), Totals())
+    return from_tables(tables, settings, totals, budget, level)
 
 
 def sampling_note(counts: ChunkCounts) -> list[str]:

@@ -74,6 +74,10 @@ def raised(tiered: Table, level: int, new_level: int) -> Table:
     return Table(kept.chunks, kept.counts << (new_level - level))
 
 
+def _costs_by_tier(tiered: Table) -> list[float]:
+    return np.bincount(tiers_of(tiered), tiered.sizes() + BYTES_PER_ROW).tolist()
+
+
 def fitting_level(costs_by_tier: Sequence[float], level: int, budget: int) -> int:
     while sum(costs_by_tier[level:]) > capacity(budget):
         level += 1
@@ -124,8 +128,7 @@ class SpanSample:
     def _take(self, least_level: int) -> Table:
         """Empty the counter, and raise the level until its rows fit."""
         table, level = Table.from_counter(self._counter), self.level
-        costs = np.bincount(tiers_of(table), table.sizes() + BYTES_PER_ROW).tolist()
-        self.level = fitting_level(costs, least_level, self.budget)
+        self.level = fitting_level(_costs_by_tier(table), least_level, self.budget)
         return raised(table, level, self.level)
 
     def _run_path(self, number: int) -> Path:
@@ -151,12 +154,18 @@ class SpanSample:
 
 
 def align(
-    samples: Sequence[SpanSample], weights: Sequence[Fraction]
+    samples: Sequence[SpanSample], weights: Sequence[Fraction], budget: int
 ) -> tuple[int, list[Iterator[Table]]]:
     """The samples' tiered tables at one level. That is the level of the sum, where the weights are
     equal. A source with 2**k times the weight keeps 2**k times the share of its spans."""
     boosts = [int(weight / min(weights)).bit_length() - 1 for weight in weights]
     level = max(sample.level for sample, boost in zip(samples, boosts) if not boost)
+    # If the sum did not fit, it would thin a small source as much as a large one.
+    costs = [_costs_by_tier(sample.tiered) for sample in samples]
+    while any(boosts) and capacity(budget) < sum(
+        sum(own[max(0, level - boost) :]) for own, boost in zip(costs, boosts)
+    ):
+        level += 1
 
     def aligned(sample: SpanSample, boost: int) -> Iterator[Table]:
         own = max(sample.level, level - boost)

@@ -40,6 +40,10 @@ class Table:
         return cls(arrow.from_utf8(chunks), np.array(counts, np.int64))
 
     @classmethod
+    def once(cls, texts: pa.LargeStringArray) -> "Table":
+        return cls(texts, np.ones(len(texts), np.int64))
+
+    @classmethod
     def concat(cls, tables: Sequence["Table"]) -> "Table":
         if len(tables) == 1:
             return tables[0]

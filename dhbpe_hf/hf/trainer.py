@@ -1,5 +1,6 @@
 """`DHBPETrainer`: from text to a `DHBPETokenizer`."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -12,11 +13,13 @@ from ..counts.chunk_counts import ChunkCounts
 from ..counts.settings import CountSettings
 from ..encoding.model import Model
 from ..saved.post_processor import adding
+from ..training import balancing
 from ..training.learning import learn
-from ..training.recipe import Recipe
+from ..training.recipe import DEFAULT_SIZE, Recipe
 from ..training.user_rules import UserRules
 from ..util.atomic import PathLike
 from .backend import Backend
+from .chat import END_OF_TURN, chat_options, with_chat_tokens
 from .special_tokens import SpecialTokens, check_edges
 from .tokenizer import DHBPETokenizer
 
@@ -54,6 +57,8 @@ class DHBPETrainer:
         digits: 1 makes each digit a token of its own, and 3 each group of up to three. With
             "words" and "phrases", None is 3 for a large vocabulary and 1 for a small one.
         normalize: "NFC" normalizes all text, in counting and in encoding. None follows the counts.
+        chat: "chatml" adds that format's tokens, with `<|im_end|>` as EOS, and a chat template.
+        reserved: How many spare special tokens to add, from `<|reserved_0|>` on.
 
     Attributes:
         counts: The counts of the last `train`, also if it failed after counting.
@@ -80,7 +85,19 @@ class DHBPETrainer:
         ban: Iterable[str] = (),
         digits: int | None = None,
         normalize: str | None = None,
+        chat: str | None = None,
+        reserved: int = 0,
     ) -> None:
+        if chat not in (None, "chatml"):
+            raise ValueError(f"There is no chat format {chat!r}. Choose chatml.")
+        if not 0 <= reserved < (DEFAULT_SIZE if vocab_size is None else vocab_size):
+            raise ValueError(
+                f"reserved must be 0 or more, and fit in vocab_size. It is {reserved}."
+            )
+        given = special_tokens if isinstance(special_tokens, Mapping) else {}
+        if chat and str(given.get("eos_token") or END_OF_TURN) != END_OF_TURN:
+            raise ValueError(f"With chatml, EOS is {END_OF_TURN}. Leave out your own eos_token.")
+        self._chat, self._reserved = chat, reserved
         self._special = None if special_tokens is None else SpecialTokens.parse(special_tokens)
         self._chunking, self._normalize = chunking, normalizing.checked(normalize)
         self._edges = {"add_bos_token": add_bos_token, "add_eos_token": add_eos_token}
@@ -101,17 +118,45 @@ class DHBPETrainer:
         recipe_of(self)  # so that wrong settings are refused before any text is read
 
     def _special_tokens(self, data: Any) -> SpecialTokens:
-        if self._special:
-            return self._special
-        counted = data.settings if isinstance(data, ChunkCounts) else CountSettings("")
-        tokens, roles = counted.tokens_and_roles()
-        return SpecialTokens.parse({"extra_special_tokens": tokens, **roles})
+        special = self._special
+        if not special:
+            counted = data.settings if isinstance(data, ChunkCounts) else CountSettings("")
+            tokens, roles = counted.tokens_and_roles()
+            special = SpecialTokens.parse({"extra_special_tokens": tokens, **roles})
+        if self._chat:
+            special = with_chat_tokens(special)
+        reserved = [f"<|reserved_{number}|>" for number in range(self._reserved)]
+        return SpecialTokens.of([*special.tokens, *reserved], special.roles)
 
     def count(
         self, data: Any, column: Column = "text", *, checkpoint: PathLike | None = None
     ) -> ChunkCounts:
         """Read `data` once and count its chunks. With a `checkpoint` folder, a run can resume."""
         return recipe_of(self, data, checkpoint).count(data, column, checkpoint)
+
+    def balance(
+        self,
+        sources: Mapping[str, Any],
+        column: Column = "text",
+        *,
+        weights: Mapping[str, float] | None = None,
+    ) -> ChunkCounts:
+        """Counts for `train` in which each source has the same say, whatever its size.
+
+        `sources` maps the name of each language to its data, as `train` takes it. One that is in
+        `weights` gets so many times the say.
+        """
+        if not isinstance(sources, Mapping) or len(sources) < 2:
+            raise ValueError('Pass two or more sources by name, such as {"en": …, "hi": …}.')
+        weights = weights or {}
+        if not all(name in sources and 0 < weights[name] < math.inf for name in weights):
+            raise ValueError(f"weights must give sources a number above 0, and is {weights}.")
+        counted = (data for data in sources.values() if isinstance(data, ChunkCounts))
+        recipe = recipe_of(self, next(counted, None))
+        languages = {
+            name: recipe.count(data, column, share=len(sources)) for name, data in sources.items()
+        }
+        return balancing.balance(recipe, languages, weights)
 
     def train(
         self, data: Any, column: Column = "text", *, checkpoint: PathLike | None = None
@@ -126,6 +171,8 @@ class DHBPETrainer:
         }
         backend = Backend.of(document, vocabulary.ties, Model(vocabulary))
         options: dict[str, Any] = special.options() | self._edges
+        if self._chat:
+            options |= chat_options(self._edges["add_bos_token"])
         return DHBPETokenizer(tokenizer_object=backend, record=record, **options)
 
 

@@ -25,12 +25,7 @@ class Bigram:
     def _count(self, texts: Flat) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """Each distinct pair of neighbours as one number, in order, and how often it occurs."""
         row = np.insert(texts[0], texts[1], self._size - 1)
-        pairs = row[:-1].astype(np.int64)
-        pairs *= self._size
-        pairs += row[1:]
-        pairs.sort()  # in place, where np.unique would take a copy
-        firsts = np.flatnonzero(np.append(True, pairs[1:] != pairs[:-1]))
-        return pairs[firsts], np.diff(firsts, append=len(pairs))
+        return np.unique(row[:-1].astype(np.int64) * self._size + row[1:], return_counts=True)
 
     def bits(self, texts: Flat) -> float:
         """How many it needs for these texts in all."""

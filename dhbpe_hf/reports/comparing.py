@@ -1,58 +1,53 @@
-"""`compare`: count once, train each method at each size, and measure each on every set."""
+"""`compare`: read the texts once, train each setting at each size, and measure every tokenizer."""
 
 import os
 import re
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
-import numpy as np
+from transformers import AutoTokenizer, PreTrainedTokenizerFast
 
-from ..corpus.corpus import Corpus
+from ..corpus.corpus import Corpus, Reading
 from ..corpus.objects import as_corpus
 from ..corpus.options import Column
 from ..counts.budget import DEFAULT_BUDGET, parse_budget
 from ..counts.chunk_counts import ChunkCounts
-from ..counts.settings import DEFAULT_ROLES, CountSettings
-from ..training.learning import TooLittleText, learn
-from ..training.recipe import Recipe
+from ..counts.settings import DEFAULT_ROLES
+from ..training.learning import TooLittleText
+from ..util.atomic import PathLike
 from . import variants
 from .comparison import Comparison
-from .passages import Sample, draws
-from .ranking import Ranking
-from .rows import HELD_OUT, TOTAL, TRAIN
-from .text_set import Reader, TextSet, served_by
+from .measuring import TRAIN, Measurer
+from .parallel import read_parallel
+from .results import Results
+from .text_set import CountedSet, TextSet
 from .trials import Trials
-
-if TYPE_CHECKING:
-    from tokenizers import Tokenizer
-    from transformers import PreTrainedTokenizerBase
-
-_Reference: TypeAlias = "PreTrainedTokenizerBase | Tokenizer | str | os.PathLike[str]"
 
 # The bigram is fitted on so many bytes of text at most, and scored on a third as many.
 _FITTED_BYTES = 30 * 10**6
 _BUDGET_PER_FITTED_BYTE = 32
 _HELD_SHARE = 0.1
+_USUAL_TOKENS = tuple(DEFAULT_ROLES.values())
 
 
 def compare(
-    data: Any,
+    data: Any = None,
     vocab_sizes: int | Iterable[int] | None = None,
     methods: str | Iterable[str] = variants.DEFAULT_METHODS,
     *,
     column: Column = "text",
     evaluate: Mapping[str, Any] | None = None,
-    references: Iterable[_Reference] = (),
+    references: Iterable[Any] = (),
+    parallel: PathLike | None = None,
     chunking: str | None = None,
-    special_tokens: Sequence[str] = tuple(DEFAULT_ROLES.values()),
+    special_tokens: Sequence[str] = _USUAL_TOKENS,
+    digits: int | None = None,
     sample: str | None = None,
     memory_budget: int | str = DEFAULT_BUDGET,
     progress: bool = True,
 ) -> Comparison:
-    """Train several settings on `data`, measure each against plain BPE, and recommend one.
+    """Measure tokenizers. With `data`, train several settings on it too, and recommend one.
 
     Args:
         data: Anything that `DHBPETrainer.train` takes. It is read once.
@@ -61,137 +56,91 @@ def compare(
         methods: Names, each with optional settings: "dh-bpe:overshoot=1.07,1.1:refine".
         column: The field of `data` and of `evaluate` that holds the text.
         evaluate: Held-out data by name, which decides. Without any, a part of `data` is held out.
-        references: Hugging Face tokenizers, or their names or folders, to show alongside.
+        references: Finished Hugging Face tokenizers, or their names or folders.
+        parallel: A folder with a file for each language, all with the same lines.
         chunking: That of plain BPE, the yardstick, and of methods that name no other. With
             "words" or "phrases", all but the default method use "o200k". None is as in training.
-        special_tokens: They take places in each vocabulary, and are cut out of the text.
+        special_tokens, digits, memory_budget: As for `DHBPETrainer`.
         sample: The text that the report colours. By default, the start of the data.
-        memory_budget: As for `DHBPETrainer`.
         progress: Whether to show progress bars.
     """
-    sample = sample and _as_unicode(sample)
-    if isinstance(data, ChunkCounts):
-        chunking = chunking or data.chunking
-    given = ["bpe", *([methods] if isinstance(methods, str) else methods)]
-    asked = variants.parse((m for m in given if not isinstance(m, variants.Extra)), chunking)
-    chosen, notes = _possible(given, asked, chunking, [data, *(evaluate or {}).values()])
-    sizes: list[Any] = (
-        sorted(set(vocab_sizes)) if isinstance(vocab_sizes, Iterable) else [vocab_sizes]
-    )
-    if not sizes or not {TRAIN, TOTAL}.isdisjoint(evaluate or {}):
+    given = {TRAIN: data} if data is not None else {}
+    languages = read_parallel(parallel, column) if parallel else {}
+    names = [TRAIN, "total", *(evaluate or {}), *languages]
+    if len(set(names)) < len(names):
+        raise ValueError(f"Give each text its own name, and not train or total: {names[2:]}.")
+    if not given and not (references and names[2:]):
         raise ValueError(
-            f"Give at least one size, and name no evaluation set {TRAIN!r} or {TOTAL!r}."
+            "Give text to train on, or else --reference (references=) with --eval (evaluate=) or "
+            "--parallel (parallel=)."
         )
-    normalize = data.normalize if isinstance(data, ChunkCounts) else None
+    options: dict[str, Any] = {"digits": digits} if digits else {}
+    if tuple(special_tokens) != _USUAL_TOKENS:
+        options["special_tokens"] = special_tokens
+    arguments = ["FILES", *(f"--special-token={t}" for t in options.get("special_tokens", ()))]
+    arguments += [f"--digits={digits}"] if digits else []
+    if isinstance(data, ChunkCounts):
+        chunking, options["normalize"] = chunking or data.chunking, data.normalize
+    shared = {"special_tokens": special_tokens, "memory_budget": memory_budget, **options}
+    trials = Trials(vocab_sizes, methods, chunking, shared, progress)
+    others = list(map(_reference, [references] if isinstance(references, str) else references))
 
-    def recipe(size: int | None, variant: variants.Variant) -> Recipe:
-        counting = CountSettings(variant.chunking, tuple(special_tokens), {}, normalize)
-        options = variant.settings.options()
-        return Recipe(counting, size, memory_budget=memory_budget, progress=False, **options)
-
-    for size in sizes:
-        for variant in chosen:
-            recipe(size, variant)  # refuses wrong settings before any text is read
-    chunkings = list(dict.fromkeys(each.chunking for each in chosen))
-    others = dict(map(_reference, [references] if isinstance(references, str) else references))
-
-    sources: dict[str, Corpus | ChunkCounts] = {
-        name: source
-        if isinstance(source, ChunkCounts) or (isinstance(source, Corpus) and name != TRAIN)
-        else as_corpus(source, column)
-        for name, source in {TRAIN: data, **(evaluate or {})}.items()
+    notes: list[str] = []
+    sources = {**given, **(evaluate or {}), **languages}
+    sets = {
+        name: _read(name, sources[name], column, special_tokens, progress, notes)
+        for name in sources
     }
-    budget = parse_budget(memory_budget)
-    sets = _read(sources, Reader(chunkings, special_tokens, others, budget, progress, normalize))
-    notes += [f"{name}: {line}" for name, each in sets.items() for line in each.omissions]
-    if sizes == [None]:  # the largest that every setting can fill
-        bpes = (
-            recipe(None, each)
-            for each in variants.parse(["bpe:chunking=" + ",".join(chunkings)], None)
-        )
-        learned = (learn(each, sets[TRAIN].counts[each.chunking])[0] for each in bpes)
-        sizes = [min(len(each.tokens) for each in learned) + len(special_tokens)]
-    recipes = {(size, each): recipe(size, each) for size in sizes for each in chosen}
-    for label, size in ((label, len(tokenizer)) for label, tokenizer in others.items()):
-        nearest = min(sizes, key=lambda own: abs(own - size))
-        notes.append(
-            f"{label} has a vocabulary of {size:,}; its gain is against BPE at {nearest:,}."
-        )
-    sample = sample or sets[list(sources)[-1]].start
+    sample = sample or "\n".join(lines[0] for lines in languages.values())
+    sample = re.sub("[\ud800-\udfff]", "\ufffd", sample or [*sets.values()][-1].start)
+    fitted = min(_FITTED_BYTES, parse_budget(memory_budget) // _BUDGET_PER_FITTED_BYTE)
 
     def result(sets: Mapping[str, TextSet], *own_notes: str) -> Comparison:
-        trials = Trials(sets, normalize)
-        rows = trials.train(recipes, asked, asked[0].chunking, progress)
-        rows += [trials.reference(label, tokenizer) for label, tokenizer in others.items()]
-        set_bytes = {name: each.size for name, each in sets.items()}
-        held_out = [name for name in sets if name != TRAIN and not _repeats(sets, name)]
-        ranking = Ranking(rows, set_bytes, held_out)
-        return Comparison(ranking, sample, [*own_notes, *notes, *trials.notes])
+        held = [name for name in sets if name != TRAIN and not (given and name in languages)]
+        said, passages, leaked = [*own_notes, *notes], {}, []
+        if given:
+            passages = {name: sets[name].sample(fitted // 3 // len(held)) for name in held}
+            leaked = [name for name in held if sets[TRAIN].has_most_of(passages[name])]
+            passages[TRAIN] = sets[TRAIN].sample(fitted)
+        measurer = Measurer(sets, passages, str(sample))
+        rows = [measurer.row(*each) for each in others]
+        if given:
+            rows[:0] = trials.rows(sets[TRAIN], measurer, said)
+        sizes = {name: each.size for name, each in sets.items()}
+        results = Results(rows, sizes, held, [*languages], str(sample), said, options, arguments)
+        results.set_aside(leaked)
+        return Comparison(results)
 
-    if evaluate or HELD_OUT not in sets:
+    if evaluate or not given or isinstance(data, ChunkCounts):
         return result(sets)
+    share = min(_HELD_SHARE, fitted / 3 / sets[TRAIN].size)
+    rest, held_out = sets[TRAIN].part(share, 2), sets[TRAIN].part(0, share)
     # The held-out part is the larger one only if most of the text is copies of one passage.
-    if 0 < (held := sets[HELD_OUT].size) < sets[TRAIN].size:
+    if 0 < held_out.size < rest.size:
         with suppress(TooLittleText):
-            note = f"{held:,.0f} bytes of the input were held out. The command trains on all."
-            return result(sets, note)
-    whole = sets[TRAIN].plus(sets[HELD_OUT], budget)
-    return result({TRAIN: whole}, "There is too little distinct text to hold any out.")
-
-
-def _as_unicode(sample: str) -> str:
-    mended = re.sub("[\ud800-\udfff]", "\ufffd", sample)
-    if mended != sample:
-        warnings.warn("The sample has lone surrogates. The report shows U+FFFD.", stacklevel=3)
-    return mended
-
-
-def _read(sources: Mapping[str, Corpus | ChunkCounts], reader: Reader) -> dict[str, TextSet]:
-    """If there is only the training text, a part of it becomes a set of its own."""
-    fitted = min(_FITTED_BYTES, reader.budget // _BUDGET_PER_FITTED_BYTE)
-    scored = fitted // 3 // max(len(sources) - 1, 1)
-    held = Sample(scored, _HELD_SHARE) if len(sources) == 1 else None
-    sets = {
-        name: reader.read(name, source, fitted if name == TRAIN else scored, held)
-        for name, source in sources.items()
-    }
-    if held and len(held.passages):
-        part = as_corpus(held.passages.chunks)
-        sets[HELD_OUT] = replace(reader, progress=False).read(HELD_OUT, part, scored)
-    return sets
-
-
-def _repeats(sets: Mapping[str, TextSet], name: str) -> bool:
-    """Whether most of this set is in the training text too, as far as their samples show."""
-    own, known = sets[name].passages, draws(sets[TRAIN].passages)
-    numbers, sizes = draws(own), own.sizes()
-    return 2 * sizes[np.isin(numbers, known)].sum() > sizes[numbers <= known.max(initial=0)].sum()
-
-
-def _possible(
-    given: Sequence[str],
-    asked: Sequence[variants.Variant],
-    chunking: str | None,
-    sources: Sequence[Any],
-) -> tuple[list[variants.Variant], list[str]]:
-    """The variants without the extras that counts cannot serve, and a note for each of those."""
-    counted = [source.chunking for source in sources if isinstance(source, ChunkCounts)]
-    chosen, notes = [], []
-    for variant in variants.parse(given, chunking):
-        served = all(variant.chunking in served_by(each) for each in counted)
-        if served or variant in asked:
-            chosen.append(variant)
-        else:
-            notes.append(
-                f"{variant.label(asked[0].chunking)} is left out, since counts and weighted "
-                "inputs have one chunking. To include it, count with --chunking phrases."
+            note = (
+                f"{held_out.size:,.0f} bytes of the input were held out. The command trains on all."
             )
-    return chosen, notes
+            return result({**sets, TRAIN: rest, "held-out": held_out}, note)
+    return result(sets, "There is too little distinct text to hold any out.")
 
 
-def _reference(given: _Reference) -> tuple[str, "PreTrainedTokenizerBase"]:
-    from transformers import AutoTokenizer, PreTrainedTokenizerFast
+def _read(
+    name: str, data: Any, column: Column, special: Sequence[str], progress: bool, notes: list[str]
+) -> TextSet:
+    if isinstance(data, ChunkCounts):
+        return CountedSet(data)
+    corpus = data if isinstance(data, Corpus) and name != TRAIN else as_corpus(data, column)
+    reading = Reading(special, progress="Reading" if progress else None)
+    text = TextSet(reading.all_batches(corpus), special)
+    corpus.options.log.report(progress)
+    if not text.size:
+        raise ValueError(f"{name} has no text. Check its files and the column.")
+    notes += [f"{name}: {line}" for line in reading.totals.omissions()]
+    return text
 
+
+def _reference(given: Any) -> tuple[str, Any]:
     if isinstance(given, str | os.PathLike):
         return os.fspath(given), AutoTokenizer.from_pretrained(given)
     if not callable(given):  # a `tokenizers.Tokenizer`

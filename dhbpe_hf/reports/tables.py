@@ -1,54 +1,55 @@
-"""The figures of a comparison as tables, for the terminal and the page."""
+"""The figures of a comparison as tables, for the terminal and the page. Each has a header."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from .measuring import TRAIN
+from .results import Results
 
-from .ranking import Ranking
-from .rows import HELD_OUT, TOTAL, TRAIN, Row
+Cells = list[list[str]]
 
 
-@dataclass(frozen=True)
-class SetTable:
-    name: str
-    role: str
-    sets: Sequence[str]
-    decides: bool
+def tables(results: Results) -> dict[str, Cells]:
+    """By their titles."""
+    found = {}
+    if results.languages:
+        title = "Tokens for the same content, and in brackets against the cheapest language"
+        found[title] = _grid(results, results.languages)
+    others = [name for name in results.set_bytes if name not in results.languages]
+    if results.trained:
+        found["On " + ", ".join(results.held_out or [TRAIN])] = _settings(results, others)
+    elif others:
+        found["Tokens, and in brackets bytes per token"] = _grid(results, others)
+    return found
 
-    def cells(self, ranking: Ranking, rows: Sequence[Row], sizes: bool = True) -> list[list[str]]:
-        """With a header, and without the columns that would be empty."""
-        header = "method", "size", "tokens", "bytes/token", "gain", "bits/byte", "change"
-        table = [[*header, "overshoot used", "training"]]
+
+def _grid(results: Results, names: list[str]) -> Cells:
+    rows = results.family_bests()
+    cells = [["text", *(row.label for row in rows)]]
+    cells.append(["vocabulary", *(f"{row.vocab_size:,}" for row in rows)])
+    for name in names:
+        cells.append([name])
         for row in rows:
-            figures, own = ranking.figures(row, self.sets), self.name == TRAIN
-            table.append([
-                row.label,
-                f"{row.vocab_size:,}" * sizes,
-                f"{figures.tokens:,}",
-                f"{figures.bytes_per_token:.3f}",
-                f"{figures.gain:+.2f}%",
-                _shown("{:.4f}", figures.bits_per_byte),
-                _shown("{:+.2f}%", figures.bits_change),
-                _shown("{:.4g}", row.overshoot_used if own else None),
-                _shown("{:.1f} s", row.seconds if own else None),
-            ])  # fmt: skip
-        columns = [column for column in zip(*table) if any(column[1:])]
-        return list(map(list, zip(*columns)))
+            price, figures = results.prices(row).get(name), results.figures(row, [name])
+            note = f"{price:.2f}x" if price else f"{figures.bytes_per_token:.2f}"
+            cells[-1].append(f"{figures.tokens:,} ({note})")
+    return [*cells, ["total", *(f"{results.figures(row, names).tokens:,}" for row in rows)]]
 
 
-def _shown(form: str, value: float | None) -> str:
-    return "" if value is None else form.format(value)
-
-
-def tables(ranking: Ranking) -> Iterator[SetTable]:
-    """The one that decides is the first."""
-    held, names = ranking.held_out, list(ranking.set_bytes)
-    if len(held) > 1:
-        yield SetTable("all held-out sets", "together", held, True)
-    for name in held:
-        role = "not trained on" if name == HELD_OUT else "held out"
-        yield SetTable(name, role, [name], len(held) == 1)
-    yield SetTable(TRAIN, "the training text", [TRAIN], not held)
-    for name in (name for name in names if name not in (TRAIN, *held)):
-        yield SetTable(name, "shares text with training", [name], False)
-    if len(names) > 1:
-        yield SetTable(TOTAL, "every set, the training text too", names, False)
+def _settings(results: Results, names: list[str]) -> Cells:
+    """Without the columns that would be empty."""
+    others = [name for name in names if [name] != (results.held_out or [TRAIN])]
+    columns = {
+        "method": "{}",
+        "size": "{:,}",
+        "tokens": "{:,}",
+        "bytes/token": "{:.3f}",
+        "gain": "{:+.2f}%",
+        "bits/byte": "{:.4f}",
+        "change": "{:+.2f}%",
+        **{f"gain on {name}": "{:+.2f}%" for name in others},
+        "overshoot used": "{:.4g}",
+    }
+    cells = [list(columns)]
+    for row in results.rows:
+        gains = (results.figures(row, [name]).gain for name in others)
+        values = row.label, row.vocab_size, *results.figures(row), *gains, row.overshoot_used
+        cells.append(["" if v is None else f.format(v) for f, v in zip(columns.values(), values)])
+    return list(map(list, zip(*(column for column in zip(*cells) if any(column[1:])))))

@@ -1,140 +1,100 @@
-"""One pass over a text that gathers all that a comparison needs of it."""
+"""A text that a comparison reads many times: to count it, to measure on it and to sample it."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+import pickle
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from ..chunking import has_spans, learned_from
-from ..corpus.corpus import Corpus
-from ..counts.chunk_counts import ChunkCounts, from_tables, sampling_note
-from ..counts.counting import Texts, count_chunkings
-from ..counts.settings import CountSettings
-from ..counts.spilling import SpillingCounter
+from ..corpus.corpus import Batch, Corpus, Source
+from ..counts.chunk_counts import ChunkCounts, from_tables
+from ..counts.counting import count_corpus
 from ..counts.table import Table, words_of
-from .passages import Sample, passages_of
-
-if TYPE_CHECKING:
-    from transformers import PreTrainedTokenizerBase
-
-_START_CHARACTERS = 600
+from ..training.recipe import Recipe
+from ..util import arrow
+from .passages import draws, passages_of
 
 
-@dataclass
+class NeedsText(ValueError):
+    """Counts cannot stand in for their text here."""
+
+
 class TextSet:
-    counts: dict[str, ChunkCounts]  # by chunking
-    reference_tokens: dict[str, int] = field(default_factory=dict)
-    start: str = ""
-    omissions: Sequence[str] = ()
-    # Counts of spans are a sample, which will do for training but not for measuring.
-    all_spans: dict[str, list[SpillingCounter]] = field(default_factory=dict)
-    passages: Table = field(default_factory=lambda: Table.of([], []))  # none from counts
+    """It is kept in a temporary file, since a stream can be read only once."""
 
-    @property
-    def size(self) -> float:
-        return sum(part.text_bytes() for part in self.tables(next(iter(self.counts))))
+    def __init__(self, batches: Iterable[Batch], special_tokens: Sequence[str] = ()) -> None:
+        self._file, self._special_tokens = tempfile.TemporaryFile(), special_tokens  # noqa: SIM115
+        self._counts: ChunkCounts | None = None
+        self.size, self.start = 0.0, ""
+        for texts, unfinished in batches:
+            # A slice would be pickled with all of its array.
+            pickle.dump(Batch(pa.concat_arrays([texts]), unfinished), self._file)
+            self.start = self.start or "\n".join(texts[:8].to_pylist())[:600].strip()
+            self.size += float(arrow.sizes(texts).sum())
 
-    def tables(self, chunking: str) -> Iterator[Table]:
-        if chunking in self.all_spans:
-            return (part for counter in self.all_spans[chunking] for part in counter.parts())
-        return self.counts[chunking].counter.parts()
+    def _batches(self, reading: Any = None) -> Iterator[Batch]:
+        self._file.seek(0)
+        while self._file.peek(1):
+            yield pickle.load(self._file)
 
-    def plus(self, other: "TextSet", budget: int) -> "TextSet":
-        return replace(
-            self,
-            counts={
-                chunking: ChunkCounts.merge([own, other.counts[chunking]], memory_budget=budget)
-                for chunking, own in self.counts.items()
-            },
-            reference_tokens={
-                label: own + other.reference_tokens[label]
-                for label, own in self.reference_tokens.items()
-            },
-            all_spans={key: own + other.all_spans[key] for key, own in self.all_spans.items()},
-        )
+    def tables(self, chunking: str | None) -> Iterator[Table]:
+        """Texts to encode, with how often each occurs."""
+        return (Table.once(texts) for texts, _ in self._batches())
+
+    def counts(self, recipe: Recipe) -> ChunkCounts:
+        if not self._counts or self._counts.chunking != recipe.chunking:
+            corpus = Corpus([Source(self._batches)])
+            self._counts = count_corpus(corpus, recipe.counting, recipe.budget, progress=False)
+            self._counts.totals.empty = 0  # the first reading has reported those
+        return self._counts
+
+    def passages(self, low: float = 0, high: float = 2) -> Iterator[Table]:
+        """Those whose draw is in this range."""
+        for texts, _ in self._batches():
+            numbers = draws(found := passages_of(texts, self._special_tokens))
+            yield found.where((low <= numbers) & (numbers < high) & (found.sizes() > 0))
+
+    def part(self, low: float, high: float) -> "TextSet":
+        return TextSet((Batch(e.chunks) for e in self.passages(low, high)), self._special_tokens)
+
+    def sample(self, size: int) -> Table:
+        """About so many bytes of its passages. The copies of one may add up to twice that."""
+        parts, room = [Table.of([], [])], 2 * size
+        for part in self.passages(0, size / self.size):
+            parts.append(part.where(part.sizes().cumsum() <= room))
+            room -= part.sizes().sum()
+        return Table.concat(parts)
+
+    def has_most_of(self, sample: Table) -> bool:
+        hashes, found = sample.hashes(), np.zeros(len(sample), bool)
+        for part in self.passages(0, 1.01 * draws(sample).max(initial=0)):
+            found |= np.isin(hashes, part.hashes())
+        return 2 * sample.sizes()[found].sum() > sample.sizes().sum()
 
 
-@dataclass(frozen=True)
-class Reader:
-    """What all the sets of one comparison are read with."""
+class CountedSet(TextSet):
+    """Counts in place of a text. They have no passages."""
 
-    chunkings: Sequence[str]
-    special_tokens: Sequence[str]
-    references: Mapping[str, "PreTrainedTokenizerBase"]
-    budget: int
-    progress: bool
-    normalize: str | None
+    def __init__(self, counts: ChunkCounts) -> None:
+        super().__init__(())
+        self._given = counts
+        self.size = sum(part.text_bytes() for part in counts.counter.parts())
 
-    def settings(self, chunking: str) -> CountSettings:
-        return CountSettings(chunking, tuple(self.special_tokens), {}, self.normalize)
-
-    def read(
-        self, name: str, source: Corpus | ChunkCounts, capacity: int, held: Sample | None = None
-    ) -> TextSet:
-        """With `capacity` bytes of its passages. The text that `held` takes is no part of it."""
-        if isinstance(source, ChunkCounts):
-            return self._of_counts(name, source)
-        result, sample = TextSet({}, dict.fromkeys(self.references, 0)), Sample(capacity)
-        for chunking in filter(has_spans, self.chunkings):
-            counter = SpillingCounter(self.budget // 4, self.settings(chunking))
-            result.all_spans[chunking] = [counter]
-
-        def counted(stream: Texts) -> Texts:
-            for texts, passages in self._with_passages(stream, result, held):
-                yield texts  # first, since counting can name the file of a text that is too long
-                sample.add(passages)
-                self._observe(result, texts)
-
-        settings = list(map(self.settings, self.chunkings))
-        counts = count_chunkings(source, settings, self.budget, self.progress, counted)
-        result.counts = dict(zip(self.chunkings, counts))
-        source.options.log.report(self.progress)
-        for (counter,) in result.all_spans.values():
-            counter.finish()
-        totals = counts[0].totals
-        if not totals.bytes:
-            raise ValueError(f"{name} has no text. Check its files and the column.")
-        sample.trim()
-        return replace(result, omissions=totals.omissions(), passages=sample.passages)
-
-    def _with_passages(
-        self, stream: Texts, result: TextSet, held: Sample | None
-    ) -> Iterator[tuple[pa.LargeStringArray, Table]]:
-        for texts in stream:
-            if not result.start:
-                result.start = "\n".join(texts[:8].to_pylist())[:_START_CHARACTERS].strip()
-            passages = passages_of(texts, self.special_tokens)
-            if held:
-                passages = held.add(passages)
-            yield passages.chunks if held else texts, passages
-        if held:
-            passages = held.trim()
-            yield passages.chunks, passages
-
-    def _observe(self, result: TextSet, texts: pa.LargeStringArray) -> None:
-        if not len(texts):  # a stock tokenizer fails on an empty batch
-            return
-        for (counter,) in result.all_spans.values():
-            counter.add_texts(texts)
-        for label, tokenizer in self.references.items():
-            encoded = tokenizer(texts.to_pylist(), add_special_tokens=False, verbose=False)
-            result.reference_tokens[label] += sum(map(len, encoded["input_ids"]))
-
-    def _of_counts(self, name: str, source: ChunkCounts) -> TextSet:
-        if self.references or not set(self.chunkings) <= served_by(source.chunking):
-            raise ValueError(
-                f"{name} is counts with the chunking {source.chunking!r}. A reference "
+    def tables(self, chunking: str | None) -> Iterator[Table]:
+        """The chunks of another chunking will do if they lie within those that were counted."""
+        own, parts = self._given.chunking, self._given.counter.parts()
+        if chunking not in (own, learned_from(own), "words" if has_spans(own) else own):
+            raise NeedsText(
+                f"Counts and weighted inputs have one chunking, here {own!r}. A reference "
                 "tokenizer or another chunking needs the text itself."
             )
-        result = TextSet({source.chunking: source}, omissions=sampling_note(source))
-        for chunking in set(self.chunkings) - {source.chunking}:
-            within = (words_of(part, chunking) for part in source.counter.parts())
-            settings = source.settings._replace(chunking=chunking)
-            result.counts[chunking] = from_tables(within, settings, source.totals, self.budget)
-        return result
+        return parts if chunking == own else (words_of(part, str(chunking)) for part in parts)
 
-
-def served_by(chunking: str) -> set[str]:
-    """The chunkings whose chunks can be found within those of this one."""
-    return {chunking, learned_from(chunking), "words" if has_spans(chunking) else chunking}
+    def counts(self, recipe: Recipe) -> ChunkCounts:
+        if recipe.chunking == (given := self._given).chunking:
+            return given
+        settings = given.settings._replace(chunking=recipe.chunking)
+        return from_tables(self.tables(recipe.chunking), settings, given.totals, recipe.budget)

@@ -71,13 +71,16 @@ class Recipe:
             )
 
     def count(
-        self, data: Any, column: Column = "text", checkpoint: PathLike | None = None
+        self, data: Any, column: Column = "text", checkpoint: PathLike | None = None, share: int = 1
     ) -> ChunkCounts:
+        """`share` is the number of counts that must fit the budget together."""
         if isinstance(data, ChunkCounts):
             self.counting.check_same_chunks(data.settings)
             return data
         corpus = as_corpus(data, column)
-        counts = count_corpus(corpus, self.counting, self.budget, self.progress, checkpoint)
+        counts = count_corpus(
+            corpus, self.counting, self.budget // share, self.progress, checkpoint
+        )
         corpus.options.log.report(self.progress)
         if not self.progress:
             for line in counts.totals.omissions():

@@ -1,5 +1,7 @@
 """Wording that many messages share."""
 
+import unicodedata
+
 
 def counted(number: int, noun: str, plural: str = "") -> str:
     """Such as "1 token" and "2,000 tokens"."""
@@ -10,7 +12,12 @@ def printable(text: str | bytes) -> str:
     """Control characters and bytes that are no whole character become visible escapes."""
     if isinstance(text, bytes):
         text = text.replace(b"\\", b"\\\\").decode(errors="backslashreplace")
-    return "".join(char if char.isprintable() else _escape(char) for char in text)
+    return "".join(char if is_visible(char) else _escape(char) for char in text)
+
+
+def is_visible(char: str) -> bool:
+    """Python takes a character that is newer than its tables, such as an emoji, for unassigned."""
+    return char.isprintable() or unicodedata.category(char) == "Cn"
 
 
 def _escape(char: str) -> str:

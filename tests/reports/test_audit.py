@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from pathlib import Path
 
-import numpy as np
+import pyarrow as pa
 import pytest
 import samples
 from samples import jsonl
@@ -40,9 +40,7 @@ def test_each_kind_of_token_is_found(dhbpe, trained):
     assert found[" Quokkaweekly"]["line"] == {"text": FOOTER, "uses": 60, "repeats": 60}
     assert found[" shop-now.com"]["reasons"] == ["url"] and "key" in found[" a1b2c3d4e5"]["reasons"]
     assert found["Zyzzyva"]["reasons"] == ["unused"] and " the" not in found
-    (folder,) = report["inputs"]
-    tokenizer = DHBPETokenizer.from_pretrained("t")
-    assert folder["tokens"] == sum(map(len, tokenizer([*trained, "Góðan daginn"])["input_ids"]))
+    assert "per token" not in dhbpe("inspect", "t", "--audit", "in").out and report["notes"]
 
 
 def test_token_text_cannot_steer_the_terminal(dhbpe, trained):
@@ -104,37 +102,31 @@ def test_shapes(shape, like, unlike):
     assert [text for text in like + unlike if re.search(audit._SHAPES[shape], text)] == like
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_counting_in_batches_agrees_with_plain_counting(seed):
+@pytest.mark.parametrize("seed", range(5))
+def test_counting_in_batches_agrees_with_plain_counting(tokenizer, seed):
     source = random.Random(seed)
-    tokens = [b"\n", *(bytes([letter]) * 2 for letter in range(97, 123))]
-    common = [source.choices(range(1, 27), k=3) for _ in range(8)]
+    lines = [*samples.corpus(1, seed)[0].split()[:8] * 4, *map(str, range(8))]
+    documents = ["\n".join(source.choices(lines, k=source.randrange(6))) for _ in range(200)]
+    use = token_use.TokenUse(tokenizer.encode_flat, len(tokenizer))
+    for text in documents:
+        first, feed, rest = text.partition("\n")
+        use.add(pa.array([first + feed], pa.large_string()), unfinished=True)
+        use.add(pa.array([rest], pa.large_string()), unfinished=False)
+    rows = tokenizer(documents)["input_ids"]
+    assert use.uses.tolist() == [sum(ids.count(n) for ids in rows) for n in range(len(tokenizer))]
+    assert use.documents.tolist() == [sum(n in ids for ids in rows) for n in range(len(tokenizer))]
+    repeats = Counter(line for text in documents for line in text.split("\n"))
+    found = use.repeated_lines().values()
+    assert len(found) > 5 and all(0 <= repeats[line.text] - line.repeats <= 1 for line in found)
 
-    def line():
-        return source.choice(common) if source.random() < 0.8 else source.choices(range(1, 27), k=3)
 
-    documents = [[line() for _ in range(source.randrange(6))] for _ in range(400)]
-    use = token_use.TokenUse(tokens)
-    for lines in documents:
-        cut = source.randint(0, len(lines))
-        for part, unfinished in (lines[:cut], True), (lines[cut:], False):
-            ids = np.array([number for each in part for number in (*each, 0)], np.uint32)
-            use.add(ids, np.array([0, len(ids)]), unfinished)
-    assert len(use._rows) <= token_use._LINES * len(tokens)
-    known = use.repeated_lines()
-    for token in range(1, 27):
-        uses = Counter(
-            tuple(each) for lines in documents for each in lines for n in each if n == token
-        )
-        assert use.uses[token] == uses.total()
-        assert use.documents[token] == sum(
-            any(token in each for each in lines) for lines in documents
-        )
-        ((best, most),) = uses.most_common(1)
-        if most > 0.625 * uses.total():
-            assert known[token].text == b"".join(tokens[n] for n in best)
-            assert most - uses.total() / 8 <= known[token].uses <= most
-    assert len(known) > 5
+def test_a_footer_is_found_among_more_lines_than_fit(tokenizer, monkeypatch):
+    monkeypatch.setattr(token_use, "_LINES_MEMORY", 200_000)
+    use = token_use.TokenUse(tokenizer.encode_flat, len(tokenizer))
+    for batch in range(50):
+        texts = [f"{batch} {number}" for number in range(1000)]
+        use.add(pa.array([*texts, "Q", "Q"], pa.large_string()), unfinished=False)
+    assert use.repeated_lines()[ord("Q")] == ("Q", 100, 100)
 
 
 def test_counts_carry_nfc_through_the_command(dhbpe, file):

@@ -9,8 +9,8 @@ import samples
 from dhbpe_hf import Comparison, DHBPETokenizer, DHBPETrainer, compare
 from dhbpe_hf.hf.trainer import recipe_of
 from dhbpe_hf.reports import variants
-from dhbpe_hf.reports.ranking import Ranking
-from dhbpe_hf.reports.rows import Row
+from dhbpe_hf.reports.measuring import Row
+from dhbpe_hf.reports.results import Results
 
 UNSEEN = samples.corpus(50, seed=7)
 BEST = ["dh-bpe:refine:chunking=o200k", "dh-bpe:chunking=phrases"]
@@ -30,12 +30,12 @@ def files(file, corpus):
 def ranked(**figures):
     """A comparison of rows with these tokens and bigram scores on the held-out text."""
     rows = []
-    for chunking, (tokens, bits) in figures.items():
-        label = "bpe" if chunking == "paper" else f"dh-bpe:chunking={chunking}"
-        (variant,) = variants.parse([label], "paper")
+    settings = variants.parse([f"dh-bpe:chunking={name}" for name in figures][1:], "paper")
+    for (label, variant), (tokens, bits) in zip(settings.items(), figures.values()):
         counts = {"train": 10**6 - tokens, "a": tokens}  # training has the opposite order
-        rows.append(Row(label, 500, counts, {"a": bits}, variant.options()))
-    return Comparison(Ranking(rows, {"train": 10**6, "a": 4000}, ["a"]), "", []).to_dict()
+        rows.append(Row(label, 500, counts, {"a": bits}, [], None, variant))
+    results = Results(rows, {"train": 10**6, "a": 4000}, ["a"], [], "", [], {}, ["FILES"])
+    return Comparison(results).to_dict()
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def ranked(**figures):
             1.9898,
             "phrases",
             "15.00% fewer tokens, and its bigram score is 0.51% better",
-            "mid-sentence: dh-bpe:chunking=o200k needs 5.00% fewer tokens, and its bigram score "
+            "Without phrases: dh-bpe:chunking=o200k needs 5.00% fewer tokens, and its bigram score "
             "is 1.00% better.",
         ),
         (
@@ -62,18 +62,19 @@ def test_the_fewest_tokens_within_half_a_percent_of_the_best_score_win(
     result = ranked(paper=(1000, 2), o200k=(950, 1.98), phrases=(850, bits))
     assert [row["settings"]["chunking"] for row in result["rows"] if row["winner"]] == [winner]
     (finding,) = result["conclusion"]
-    assert finding["sentence"] == (
+    assert finding["sentence"].startswith(
         f"At a vocabulary of 500, take dh-bpe:chunking={winner}. On the held-out text, against "
         f"plain BPE with the paper chunking, it needs {effect}."
     )
     assert finding["command"].endswith(f"--chunking {winner}")
     assert alternative in finding["alternative"]
+    assert "mid-sentence" in finding["sentence" if winner == "phrases" else "alternative"]
 
 
 def test_a_cost_is_named_and_so_is_the_row_without_it():
     (finding,) = ranked(paper=(1000, 2), o200k=(950, 2.004))["conclusion"]
     assert finding["sentence"].endswith("5.00% fewer tokens, and its bigram score is 0.20% worse.")
-    assert finding["alternative"] == "For the best bigram score: bpe, the yardstick itself."
+    assert finding["alternative"] == "For the best bigram score: bpe itself."
     assert not ranked(paper=(1000, 2), o200k=(950, 2.0004))["conclusion"][0]["alternative"]
 
 
@@ -87,9 +88,9 @@ def test_sets_weigh_by_their_size_and_the_deciding_figures_have_a_table(corpus):
     scores = [own["bits_per_byte_by_set"][name] for name in sets]
     assert row["bits_per_byte"] == pytest.approx(np.average(scores, weights=sizes))
     assert row["gain"] == pytest.approx(100 * (1 - row["tokens"] / bpe["tokens"]))
-    table = str(result).split("all held-out sets (together)\n")[1].split("\n\n")[0]
+    table = str(result).split("On a, b\n")[1].split("\n\n")[0]
     assert f"{row['gain']:+.2f}%" in table and f"{row['bits_change']:+.2f}%" in table
-    assert "total (every set, the training text too)" in str(result)
+    assert all(f"{own['scores'][name]['gain']:+.2f}%" in table for name in ["train", *sets])
 
 
 def test_without_held_out_text_the_conclusion_says_so(corpus):
@@ -101,6 +102,7 @@ def test_without_held_out_text_the_conclusion_says_so(corpus):
 def test_plain_bpe_can_win_and_a_reference_can_beat_it(corpus, saved):
     result = compare(corpus, 300, "bpe", references=[saved()], progress=False).to_dict()
     own, reference = result["conclusion"]
+    assert "No other setting was tried" in own["sentence"]
     assert "take bpe" in own["sentence"] and own["command"].endswith("300 --method bpe")
     assert f"needs {result['rows'][1]['deciding']['gain']:.2f}% fewer" in reference["sentence"]
 
@@ -126,7 +128,7 @@ def test_training_and_comparing_name_their_yardstick(dhbpe, files):
 @pytest.mark.parametrize(
     "arguments",
     [
-        "'my text.jsonl' --special-token 'eos_token=</s>' --max-bytes 20kB",
+        "'my text.jsonl' --special-token 'eos_token=</s>' --max-bytes 20kB --digits 1",
         "plain.txt --method pruned-bpe:ratio=0.65:refine",
         "plain.txt --method dh-bpe:protect_spaces=false:overshoot=1.2:refine",
         "plain.txt 'my text.jsonl' --weight plain.txt=3 --chunking o200k",
@@ -143,7 +145,8 @@ def test_the_commands_of_the_conclusion_train_what_was_measured(dhbpe, files, ar
         tokenizer = DHBPETokenizer.from_pretrained(words[words.index("-o") + 1])
         assert len(tokenizer.encode_flat(UNSEEN)[0]) == row["scores"]["held"]["tokens"]
         recipe = recipe_of(eval(finding["python"], {"DHBPETrainer": DHBPETrainer}))
-        assert recipe.settings.options() | {"chunking": recipe.chunking} == row["settings"]
+        assert recipe.options() == tokenizer.training["settings"]
+        assert list(recipe.counting.special_tokens) == list(tokenizer.training["special_tokens"])
     assert result["conclusion"]
 
 

@@ -21,7 +21,6 @@ PHRASES = "dh-bpe:chunking=phrases"
 FRAME = """<meta charset="utf-8"><iframe width="{width}" height="800" srcdoc="{page}"></iframe>
 <script>onload = () => {{
   const view = frames[0], page = view.document, all = (css) => [...page.querySelectorAll(css)];
-  all("details").forEach((each) => (each.open = true));
   const box = (node) => {{
     const range = page.createRange();
     range.selectNodeContents(node);
@@ -79,17 +78,14 @@ def test_users_text_stays_text_in_the_terminal_and_in_a_browser(corpus, browser)
         progress=False,
     )
     assert "\x1b" not in str(result)
-    links = 'all("[href]").map((each) => each.getAttribute("href"))'
-    active, links, text = browser(
-        result, f'[all("script, [src]").length, {links}, page.body.innerText]'
-    )
-    assert not active and links and all(link.startswith("#") for link in links)
+    active, text = browser(result, '[all("script, [src], [href]").length, page.body.innerText]')
+    assert not active
     assert text.count("<script>document.title='run'</script>") >= 3 and "\x1b" not in text
 
 
 def test_the_browser_shows_one_setting_one_command_and_figures_that_a_table_has(full, browser):
-    texts = '[".advice", ".conclusion pre", ".conclusion", "#figures + details .marked", "dt"]'
-    (advice,), (command,), (whole,), (marked,), words = browser(
+    texts = '[".advice", ".conclusion pre", ".conclusion", "tr.marked"]'
+    (advice,), (command,), (whole,), (marked,) = browser(
         full, f"{texts}.map((css) => all(css).map((each) => each.innerText))"
     )
     data = full.to_dict()
@@ -99,17 +95,18 @@ def test_the_browser_shows_one_setting_one_command_and_figures_that_a_table_has(
     assert whole.index(command) < whole.index(finding["alternative"])
     saves, costs = re.findall(r"[\d.]+%", advice)
     assert marked.startswith(winner["label"]) and saves in marked and costs in marked
-    assert set(re.findall(r"(?:^|:)([a-z_-]+)", winner["label"])) <= set(words)
 
 
 @pytest.mark.parametrize("text", ["שלום עולם גדול מאוד", "مرحبا بالعالم الكبير جدا"])
 def test_the_browser_draws_a_sample_from_right_to_left(corpus, browser, text):
     learned = [" ".join(text.split()[:3])] * 100
-    result = compare(corpus + learned, 500, "bpe", sample=f"one two\n{text}\n", progress=False)
+    result = compare(corpus + learned, 500, "bpe", sample=f"one two\n    {text}\n", progress=False)
     lefts = '[...line.querySelectorAll("span")].map((each) => box(each).left)'
     latin, other = browser(result, f'all(".sample > div").map((line) => {lefts})')
     assert len(latin) > 2 and latin == sorted(latin)
     assert len(set(other)) > 4 and other == sorted(other, reverse=True)
+    edges = browser(result, 'all(".sample span").map((e) => view.getComputedStyle(e).boxShadow)')
+    assert "none" not in edges
 
 
 def test_the_browser_keeps_emoji_whole_and_cuts_as_the_tokenizer_does(corpus, browser):
@@ -125,14 +122,18 @@ def test_the_browser_keeps_emoji_whole_and_cuts_as_the_tokenizer_does(corpus, br
     assert count == f"{len(tokenizer.encode(sample))} tokens"
 
 
-def test_the_browser_charts_the_overshoot_that_was_used(corpus, browser):
-    methods = "dh-bpe:overshoot=1.001,1.002,1.003,3"
-    result = compare(corpus, 500, methods, evaluate={"a": UNSEEN}, progress=False)
-    used = [row["overshoot_used"] for row in result.to_dict()["rows"][1:]]
-    assert min(used) > 1.05
-    labels = 'all("#settings + p + .charts span:not(.value)").map((each) => each.innerText)'
-    assert sorted(map(float, browser(result, labels))) == sorted(set(used))
-    assert all(f" {value:.4g} " in str(result) for value in used)
+def test_the_browser_draws_what_each_language_pays(file, saved, browser, tmp_path):
+    file("p/en.txt", "the pro"), file("p/el.txt", "αβγδ")
+    result = compare(
+        references=[saved(), saved(chunking="phrases")], parallel=tmp_path / "p", progress=False
+    )
+    bars = 'all("figure")[1].querySelectorAll("rect")'
+    script = (
+        f'[[...{bars}].map((each) => each.getBoundingClientRect().width), all(".sample").length]'
+    )
+    (greek, english), n_samples = browser(result, script)
+    assert greek / english == pytest.approx(result.to_dict()["rows"][1]["parallel"]["el"], 0.01)
+    assert greek > english and n_samples == 2
 
 
 @pytest.mark.parametrize("width", [340, 1200])
@@ -157,7 +158,7 @@ def luminance(colour):
 
 @pytest.mark.parametrize("dark", [False, True])
 def test_the_browser_follows_dark_mode_with_readable_text(full, browser, dark):
-    css = 'all("body, .conclusion, pre, .list span, .sample span:not(.divided)")'
+    css = 'all("body, .conclusion, pre, .sample span")'
     styles = f"{css}.map((each) => view.getComputedStyle(each))"
     pairs = browser(full, f"{styles}.map((s) => [s.color, s.backgroundColor])", dark=dark)
     assert len(set(map(tuple, pairs))) >= 6

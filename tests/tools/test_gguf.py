@@ -334,6 +334,34 @@ def test_llama_cpp_stops_and_prompts_as_transformers_does(dhbpe, request):
         assert post("apply-template", messages=chat)["prompt"] == expected == "\nhi<pad>"
 
 
+@pytest.mark.slow
+def test_llama_cpp_chats_and_parses_a_tool_call(dhbpe, request):
+    converter = tool("DHBPE_TEST_CONVERTER")
+    folder = request.getfixturevalue("tiny_llama")(chat="chatml", special_tokens=("<pad>",))
+    tokenizer = DHBPETokenizer.from_pretrained(folder)
+    dhbpe("export", folder, "-o", "a.gguf", "--converter", converter, "--outtype", "f32")
+    chat = json.loads(json.dumps(samples.CHAT[:4]).replace('{"a": 1}', json.dumps('{"a": 1}')))
+    with server("a.gguf") as post:
+        prompt = post("apply-template", messages=chat, tools=samples.TOOLS)["prompt"]
+        options = {"tools": samples.TOOLS, "add_generation_prompt": True, "tokenize": False}
+        assert prompt == tokenizer.apply_chat_template(samples.CHAT[:4], **options)
+        assert post("tokenize", content=prompt)["tokens"] == tokenizer.encode(prompt)
+        # The grammar that it derives from the template makes even a random model write a call.
+        liked = "<|im_end|>", "<tool_call>", "</tool_call>", "}", '"', "1", "{", ":", ","
+        ids = tokenizer.convert_tokens_to_ids(list(liked))
+        (answer,) = post(
+            "v1/chat/completions",
+            messages=chat[1:2],
+            tools=samples.TOOLS,
+            tool_choice="required",
+            max_tokens=100,
+            temperature=0,
+            logit_bias=[[number, 300 - 30 * rank] for rank, number in enumerate(ids)],
+        )["choices"]
+    assert answer["finish_reason"] == "tool_calls"
+    assert answer["message"]["tool_calls"][0]["function"]["name"] == "add"
+
+
 def test_a_push_beside_a_gguf_file_pushes_the_tokenizer(saved, hub, tmp_path):
     flags = "-o", tmp_path / "a.gguf", "--push-to-hub", "user/t"
     command = [sys.executable, "-m", "dhbpe_hf", "export", saved(chunking="phrases"), *flags]
