@@ -8,10 +8,11 @@ from statistics import mean, median
 from typing import Any
 
 from harness import documents, hardware, markdown, require, timed
-from tokenizers import Tokenizer, decoders, models, pre_tokenizers, trainers
+from tokenizers import Regex, Tokenizer, decoders, models, pre_tokenizers, trainers
 from transformers import PreTrainedTokenizerFast
 
 from dhbpe_hf import DHBPETrainer
+from dhbpe_hf.saved.text_stages import PATTERNS
 
 SIZE = 16_000
 Texts = dict[str, list[str]]
@@ -28,7 +29,10 @@ def balanced(texts: Texts, chunking: str) -> Any:
 
 def parity(texts: Texts, steering: Texts) -> Any:
     tokenizer = Tokenizer(models.BPE())
-    tokenizer.pre_tokenizer = pre_tokenizers.ByteLevel(add_prefix_space=False)
+    # GPT-2's own split would cut an Indian or Thai word at each vowel sign.
+    split = pre_tokenizers.Split(Regex(PATTERNS["o200k"][0]), "isolated")
+    to_bytes = pre_tokenizers.ByteLevel(add_prefix_space=False, use_regex=False)
+    tokenizer.pre_tokenizer = pre_tokenizers.Sequence([split, to_bytes])
     tokenizer.decoder = decoders.ByteLevel()
     trainer = trainers.ParityBpeTrainer(
         num_merges=SIZE - 256,

@@ -56,7 +56,8 @@ class TableReader:
         found: list[Document] = []
         rows: list[int] = []
         for row, record in enumerate(table.to_struct_array() if keys else ()):
-            found += picker.documents([(first_row + row, _as_python(record))], "row")
+            fields = {key: _as_python(value) for key, value in record.items()}
+            found += picker.documents([(first_row + row, fields)], "row")
             rows += [row] * (len(found) - len(rows))
         return arrow.from_utf8(found), rows
 
@@ -64,8 +65,8 @@ class TableReader:
 def _as_python(value: pa.Scalar) -> Any:
     if isinstance(value, pa.MapScalar) or not value.is_valid:
         return value.as_py(maps_as_pydicts="lossy")
-    if isinstance(value, pa.StructScalar):
-        return {key: _as_python(item) for key, item in value.items()}
+    if isinstance(value, pa.StructScalar):  # it has the keys of all others too, as nulls
+        return {key: _as_python(item) for key, item in value.items() if item.is_valid}
     if isinstance(value, pa.ListScalar):
         return list(map(_as_python, value))
     if isinstance(value, pa.StringScalar):

@@ -91,7 +91,7 @@ def compare(
         name: _read(name, sources[name], column, special_tokens, progress, notes)
         for name in sources
     }
-    sample = sample or "\n".join(lines[0] for lines in languages.values())
+    sample = sample or "\n".join(lines[0][:100] for lines in languages.values())
     sample = re.sub("[\ud800-\udfff]", "\ufffd", sample or [*sets.values()][-1].start)
     fitted = min(_FITTED_BYTES, parse_budget(memory_budget) // _BUDGET_PER_FITTED_BYTE)
 

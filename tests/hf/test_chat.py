@@ -108,7 +108,7 @@ def test_encoding_gives_a_chat_one_row_with_the_ids_of_the_template(dhbpe, file,
     tokenizer = DHBPETokenizer.from_pretrained(folder)
     rows = [
         {"text": "a<|im_end|>", "messages": None, "tools": None},
-        {"text": None, "messages": CHAT, "tools": TOOLS},
+        {"text": None, "messages": CHAT, "tools": json.dumps(TOOLS)},
         {"text": None, "messages": CHAT[1:2], "tools": None},
         {"text": "b", "messages": None, "tools": None},
     ]
@@ -127,6 +127,13 @@ def test_encoding_gives_a_chat_one_row_with_the_ids_of_the_template(dhbpe, file,
     )
     dhbpe("encode", folder, name, "--eos", "-o", "s/ids.bin", "--shard-size=1M")
     assert np.fromfile("s/ids-00000.bin", np.uint16).tolist() == sum(expected, [])  # noqa: RUF017
+
+
+def test_parquet_does_not_give_a_call_the_arguments_of_another(dhbpe, file, folder):
+    rows = [{"messages": CHAT}, json.loads(json.dumps({"messages": CHAT}).replace('"a"', '"b"'))]
+    file("a.jsonl", samples.jsonl(rows))
+    pq.write_table(pa.Table.from_struct_array(pa.array(rows)), "a.parquet")
+    assert dhbpe("encode", folder, "a.parquet").out == dhbpe("encode", folder, "a.jsonl").out
 
 
 def test_encoding_takes_the_turns_of_sharegpt_and_can_still_give_each_a_row(dhbpe, file, folder):

@@ -334,11 +334,25 @@ def test_llama_cpp_stops_and_prompts_as_transformers_does(dhbpe, request):
         assert post("apply-template", messages=chat)["prompt"] == expected == "\nhi<pad>"
 
 
+def learn_by_heart(folder, encoded):
+    import torch
+    from transformers import AutoModelForCausalLM
+
+    model, ids = AutoModelForCausalLM.from_pretrained(folder), torch.tensor([encoded["input_ids"]])
+    optimizer = torch.optim.Adam(model.parameters(), 0.01)
+    for _ in range(80):
+        optimizer.zero_grad()
+        model(ids, labels=ids).loss.backward()
+        optimizer.step()
+    model.save_pretrained(folder)
+
+
 @pytest.mark.slow
 def test_llama_cpp_chats_and_parses_a_tool_call(dhbpe, request):
     converter = tool("DHBPE_TEST_CONVERTER")
     folder = request.getfixturevalue("tiny_llama")(chat="chatml", special_tokens=("<pad>",))
     tokenizer = DHBPETokenizer.from_pretrained(folder)
+    learn_by_heart(folder, tokenizer.apply_chat_template(samples.CHAT[1:3], samples.TOOLS))
     dhbpe("export", folder, "-o", "a.gguf", "--converter", converter, "--outtype", "f32")
     chat = json.loads(json.dumps(samples.CHAT[:4]).replace('{"a": 1}', json.dumps('{"a": 1}')))
     with server("a.gguf") as post:
@@ -346,20 +360,11 @@ def test_llama_cpp_chats_and_parses_a_tool_call(dhbpe, request):
         options = {"tools": samples.TOOLS, "add_generation_prompt": True, "tokenize": False}
         assert prompt == tokenizer.apply_chat_template(samples.CHAT[:4], **options)
         assert post("tokenize", content=prompt)["tokens"] == tokenizer.encode(prompt)
-        # The grammar that it derives from the template makes even a random model write a call.
-        liked = "<|im_end|>", "<tool_call>", "</tool_call>", "}", '"', "1", "{", ":", ","
-        ids = tokenizer.convert_tokens_to_ids(list(liked))
-        (answer,) = post(
-            "v1/chat/completions",
-            messages=chat[1:2],
-            tools=samples.TOOLS,
-            tool_choice="required",
-            max_tokens=100,
-            temperature=0,
-            logit_bias=[[number, 300 - 30 * rank] for rank, number in enumerate(ids)],
-        )["choices"]
-    assert answer["finish_reason"] == "tool_calls"
-    assert answer["message"]["tool_calls"][0]["function"]["name"] == "add"
+        options = {"tools": samples.TOOLS, "max_tokens": 100, "temperature": 0}
+        (answer,) = post("v1/chat/completions", messages=chat[1:2], **options)["choices"]
+    assert answer["finish_reason"] == "tool_calls", answer
+    (call,) = (each["function"] for each in answer["message"]["tool_calls"])
+    assert call["name"] == "add" and json.loads(call["arguments"]) == {"a": 1}
 
 
 def test_a_push_beside_a_gguf_file_pushes_the_tokenizer(saved, hub, tmp_path):

@@ -53,7 +53,7 @@ def _arrow(file: OpenFile, source: IO[bytes]) -> Iterator[pa.RecordBatch]:
         for column in batch.columns:
             # Arrow takes a file's offsets on trust. As bytes, the text itself stays unread.
             column.view(_AS_BYTES.get(column.type, column.type)).validate(full=True)
-        step = 1 + len(batch) * BLOCK // (1 + batch.nbytes)
+        step = 1 + len(batch) * BLOCK // (1 + batch.get_total_buffer_size())
         for start in range(0, len(batch), step):
             yield batch.slice(start, step)
             if hasattr(mmap, "MADV_DONTNEED"):
