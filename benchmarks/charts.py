@@ -22,18 +22,6 @@ def _axes(height: float) -> Any:
     return Figure((8, height), layout="constrained").subplots()
 
 
-def speed_chart(ratios: Mapping[str, float], path: Path) -> None:
-    axes = _axes(0.8 + 0.22 * len(ratios))
-    bars = axes.barh(list(ratios), [ratio - 1 for ratio in ratios.values()], left=1)
-    axes.bar_label(bars, [f"{ratio:.1f}×" for ratio in ratios.values()], padding=3)
-    axes.set(xscale="log", xlabel="our speed ÷ the fastest peer's", ymargin=0.01)
-    axes.set(xlim=(min(1, *ratios.values()) / 2, 2 * max(ratios.values())))
-    axes.xaxis.set_major_formatter("{x:g}×")
-    axes.axvline(1, color="black", linewidth=0.8)
-    axes.invert_yaxis()
-    axes.figure.savefig(path, metadata={"Date": None})
-
-
 def quality_chart(figures: Mapping[str, Mapping[str, Sequence[float]]], path: Path) -> None:
     """A row for each optimizer and a column for each of two budgets, with a dot for each seed."""
     rows, tokenizers = len(figures) // 2, len(next(iter(figures.values())))

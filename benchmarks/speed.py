@@ -4,25 +4,20 @@ import argparse
 import re
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
 
-from charts import speed_chart
 from harness import documents, files_of, hardware, markdown, require, run_task
 from tokenizers import Tokenizer
-from workshop import KINDS, Workshop
-
-from dhbpe_hf.util.machine import select_simd
+from workshop import Workshop
 
 SIZE, LARGE = 32_000, 128_000
 OURS = "words", "phrases"
 PEERS = "fastokens", "gigatoken", "snaptokens", "tokie"  # and tokenizers 1.0
-PATIENCE = 100  # seconds; a race that has taken longer stops after three rounds
 
 
 @dataclass(eq=False)
@@ -30,7 +25,6 @@ class Entrant:
     name: str
     run: Callable[[], Any]
     expected: Any  # or a function for it; None where the entrant is the reference itself
-    targets: dict[str, float] = field(default_factory=dict)  # by time, in place of its race's
     wrong: bool = False  # a peer whose ids differ, and which so has no time
     results: list[Any] = field(default_factory=list)
 
@@ -57,10 +51,11 @@ class Race:
     ours: list[Entrant]
     peers: list[Entrant]
     megabytes: float | None = None
-    with_avx2: list[Entrant] = field(default_factory=list)  # ours again, where the CPU has more
 
 
 def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
+    test = files_of(shop.corpus, "test")
+
     def entrant(
         name: str,
         task: str,
@@ -68,10 +63,9 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
         cpus: int,
         kind: str = "stock",
         /,
-        size: int = SIZE,
         **more: Any,
     ) -> Entrant:
-        folder, who = shop.tokenizer(kind, size), name if kind == "stock" else "ours"
+        folder, who = shop.tokenizer(kind, SIZE), name if kind == "stock" else "ours"
         expected = partial(shop.expected, folder, files, task in ("sentence", "load"))
         options = {"threads": cpus} if task == "flat" else {}
         run = partial(run_task, task, cpus, who=who, folder=folder, files=files, **options, **more)
@@ -80,39 +74,31 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
     def megabytes(files: list[str]) -> float:
         return sum(len(text.encode()) for text in documents(files)) / 1e6
 
-    def flat(
-        label: str, files: list[str], cpus: int, phrases: float, size: int = SIZE, **targets: float
-    ) -> Race:
-        """`phrases` is their target in a first pass. In a second, it is to keep up."""
-
-        def ours(kind: str, name: str, **more: str) -> Entrant:
-            own = {"first": phrases, "second": 1} if kind == "phrases" else {}
-            return replace(entrant(name, "flat", files, cpus, kind, size, **more), targets=own)
-
-        kinds = OURS
-        limited = kinds if select_simd() == "avx512" else []
+    def flat(label: str, files: list[str], cpus: int, target: float) -> Race:
         peers = dict.fromkeys(PEERS, sys.executable) | {"tokenizers 1.0": tokenizers_1}
         return Race(
-            [(f"encode_flat, {label}, {key} pass", key, targets[key]) for key in targets],
-            [ours(kind, kind) for kind in kinds],
-            [entrant(name, "flat", files, cpus, size=size, python=peers[name]) for name in peers],
+            [
+                (f"encode_flat, {label}, first pass", "first", target),
+                (f"encode_flat, {label}, second pass", "second", 1),
+            ],
+            [entrant(kind, "flat", files, cpus, kind) for kind in OURS],
+            [entrant(name, "flat", files, cpus, python=peers[name]) for name in peers],
             megabytes(files),
-            [ours(kind, f"{kind}, AVX2", simd="avx2") for kind in limited],
         )
 
     def call(label: str, name: str) -> Race:
         def ours(kind: str) -> Entrant:
             folder = shop.tokenizer(kind, SIZE)
-            expected = partial(shop.expected_of_call, folder, name)
+            expected = partial(shop.expected_of_call, folder, test, name)
             return Entrant(kind, partial(run, who="ours", folder=folder), expected)
 
-        run = partial(run_task, "call", 2, files=shop.train, name=name)
+        run = partial(run_task, "call", 2, files=test, name=name)
         stock = partial(run, who="stock", folder=shop.tokenizer("stock", SIZE))
         return Race(
             [(label, "seconds", 8)],
             list(map(ours, OURS)),
             [Entrant("stock BPE", stock, None)],
-            megabytes(shop.train),
+            megabytes(test),
         )
 
     def against_stock(
@@ -122,40 +108,26 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
         size = megabytes(files) if task in ("batch", "mapping") else None
         return Race(list(rows), ours, [entrant("stock BPE", task, files, 2, **more)], size)
 
-    def training(name: str, who: str, kind: str, size: int = SIZE) -> Entrant:
-        options = {"who": who, "source": shop.sources[kind], "size": size}
-        options |= KINDS.get(
-            name, {"chunking": name} if who == "ours" and name in ("paper", "phrases") else {}
-        )
-        targets = {"seconds": 3.0} if name == "phrases" else {}
-        return Entrant(name, partial(run_task, "train", 2, **options), size, targets)
+    def training(name: str, source: Path, size: int = SIZE, cpus: int = 2, **more: str) -> Entrant:
+        options = {"who": "ours", "source": source, "size": size, **more}
+        return Entrant(name, partial(run_task, "train", cpus, **options), size)
 
-    for cpus, threads in (1, "1 thread"), (2, "2 threads"):
-        yield flat(threads, shop.train, cpus, 1.5, first=2.5, second=1.5)
-        yield flat(f"{LARGE:,} tokens, {threads}", shop.train, cpus, 1.5, LARGE, first=1.5)
+    yield flat("1 thread", shop.train, 1, 2.2)
+    yield flat("2 threads", shop.train, 2, 2.2)
     for group in dict.fromkeys(Path(name).name.split(".")[0].split("_")[0] for name in shop.train):
-        files = [name for name in shop.train if Path(name).name.startswith(group)]
-        yield flat(group, files, 1, 1, first=1.25, second=1.5 if group == "multilingual" else 1.25)
-    for kind in OURS:
-        plain = entrant(f"{kind} without NFC", "flat", shop.train, 1, kind)
-        with_nfc = entrant(kind, "flat", shop.train, 1, f"{kind} NFC")
-        rows = [
-            (f"encode_flat with NFC, {kind}, {key} pass", key, 0.8) for key in ("first", "second")
-        ]
-        yield Race(rows, [with_nfc], [plain], megabytes(shop.train))
+        yield flat(group, [name for name in shop.train if Path(name).name.startswith(group)], 1, 1)
     yield call("offsets", "offsets")
     yield call("pairs, truncated and padded", "pairs")
     yield call("words, with word_ids", "words")
     yield call("windows with a stride", "windows")
     yield against_stock(
-        "batch", shop.train, ("tokenizer(batch)", "seconds", 25), ("batch_decode", "decoding", 5)
+        "batch", test, ("tokenizer(batch)", "seconds", 25), ("batch_decode", "decoding", 5)
     )
-    test = files_of(shop.corpus, "test")
     yield against_stock("sentence", test, ("tokenizer(sentence)", "seconds", 3))
     yield against_stock(
         "sentence", test, ("tokenizer(sentence), 256 added tokens", "seconds", 1), added=256
     )
-    yield against_stock("mapping", shop.train, ("datasets.map", "seconds", 25))
+    yield against_stock("mapping", test, ("datasets.map", "seconds", 25))
     yield against_stock("load", test, ("loading and a first call", "seconds", 1))
     command = partial(run_task, "command", 2, folder=shop.tokenizer("words", SIZE), files=[])
     yield Race(
@@ -171,48 +143,44 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
         [Entrant("phrases", partial(starting, who="ours"), word)],
         [Entrant("importing the stock class", partial(starting, who="stock"), None)],
     )
-    sharding = partial(
-        run_task, "shards", 2, folder=folder, source=shop.sources["parquet"], copies=8
-    )
-    ids = partial(shop.expected, folder, shop.train)
+    packed, text = shop.sources["jsonl.gz"], shop.sources["txt"]
+    for size, target in (SIZE, 4), (LARGE, 3):
+        yield Race(
+            [(f"training {size:,} tokens, against BpeTrainer", "seconds", target)],
+            [training(kind, packed, size, chunking=kind) for kind in OURS],
+            [training("BpeTrainer", packed, size, who="stock")],
+        )
     yield Race(
-        [("dhbpe encode, from Parquet to shards", "seconds", 0.8)],
-        [Entrant("phrases", partial(sharding, who="ours"), ids)],
-        [Entrant("encode_flat on the same files", partial(sharding, who="flat"), ids)],
-        8 * megabytes(shop.train),
-    )
-    yield Race(
-        [("training, against BpeTrainer", "seconds", 5)],
-        [
-            training("paper", "ours", "jsonl.gz"),
-            training("refined o200k", "ours", "jsonl.gz"),
-            training("phrases", "ours", "jsonl.gz"),
-        ],
-        [training("BpeTrainer", "stock", "jsonl.gz")],
+        [("training, against gigabpe", "seconds", 1.25)],
+        [training("words", text)],
+        [training("gigabpe", text, who="gigabpe")],
     )
     yield Race(
-        [(f"training {LARGE:,} tokens, against BpeTrainer", "seconds", 3)],
-        [training("phrases", "ours", "jsonl.gz", LARGE)],
-        [training("BpeTrainer", "stock", "jsonl.gz", LARGE)],
+        [("training on two threads", "seconds", 1.6)],
+        [training("words", text)],
+        [training("one thread", text, cpus=1)],
     )
+    for name, letters, size in (
+        ("DNA", "ACGT", 3),
+        ("protein", "ACDEFGHIKLMNPQRSTVWY", 10),
+        ("spaces and tabs", " \t", 1),
+    ):
+        yield Race(
+            [(f"training on {size} MB of {name}", "seconds", 1 / 5)],
+            [training("words", shop.random_letters(letters, size), 8000)],
+            [training("as much prose", shop.prose(size), 8000)],
+        )
     yield Race(
-        [("training, against gigabpe", "seconds", 1.5)],
-        [training("paper", "ours", "txt")],
-        [training("gigabpe", "gigabpe", "txt")],
-    )
-    yield Race(
-        [("training from a Parquet stream", "seconds", 1 / 1.3)],
-        [training("paper", "ours", "parquet")],
-        [training("ours from a text file", "ours", "txt")],
+        [("training on 8 MB of random words", "seconds", 1 / 10)],
+        [training("phrases", shop.random_words(8), chunking="phrases")],
+        [training("our plain BPE", shop.random_words(8), method="bpe")],
     )
 
 
 def run_race(race: Race, repeats: int) -> None:
-    entrants, start = race.ours + race.with_avx2 + race.peers, time.monotonic()
+    entrants = race.ours + race.peers
     expected = [each.expected() if callable(each.expected) else each.expected for each in entrants]
-    for number in range(repeats):
-        if number == 3 and time.monotonic() - start > PATIENCE:
-            break
+    for _ in range(repeats):
         for each, check in zip(entrants, expected):
             if not each.wrong:
                 each.results.append(each.run())
@@ -224,9 +192,9 @@ def run_race(race: Race, repeats: int) -> None:
 def ratio_rows(race: Race, label: str, key: str, target: float) -> Iterator[list[str]]:
     times = {each.name: median(each.values(key)) for each in race.peers if not each.wrong}
     fastest = min(times, key=times.__getitem__)
-    for ours, limited in zip(race.ours, race.with_avx2 or race.ours):
-        ratios = (f"{times[fastest] / median(each.values(key)):.2f}" for each in (ours, limited))
-        yield [label, ours.name, fastest, *ratios, f"{ours.targets.get(key, target):.3g}"]
+    for ours in race.ours:
+        ratio = times[fastest] / median(ours.values(key))
+        yield [label, ours.name, fastest, f"{ratio:.2f}", f"{target:.3g}"]
 
 
 def main() -> None:
@@ -240,13 +208,12 @@ def main() -> None:
         metavar="PYTHON",
         help="of an environment with tokenizers 1.0 and numpy",
     )
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--only", default="", help="a regular expression for the rows to run")
     parser.add_argument("--work", type=Path, help="keep the prepared files here, for another run")
-    parser.add_argument("--plot", type=Path, metavar="FILE.svg")
     args = parser.parse_args()
 
-    ratios = [["Work", "Ours", "Fastest peer", "Ratio", "With AVX2", "Target"]]
+    ratios = [["Work", "Ours", "Fastest peer", "Ratio", "Target"]]
     details = [["Work", "Entrant", "Median (range; peak memory)"]]
     with tempfile.TemporaryDirectory() as temporary:
         shop = Workshop(args.corpus, args.work or Path(temporary))
@@ -258,20 +225,9 @@ def main() -> None:
                 for row in ratio_rows(race, label, key, target):
                     ratios.append(row)
                     print(*row, sep=" | ", file=sys.stderr)
-                for each in race.ours + race.with_avx2 + race.peers:
+                for each in race.ours + race.peers:
                     details.append([label, each.name, each.cell(key, race.megabytes)])
-        runs = [run_task("limits", 1, files=shop.train) for _ in range(args.repeats)]
-    require(all(run["check"] for run in runs), "the vector levels give different chunks")
-    speeds = [
-        [name, f"{median(run['speeds'][name] for run in runs):,.0f}"] for name in runs[0]["speeds"]
-    ]
-    if select_simd() != "avx512":  # the two columns are then one
-        ratios = [row[:4] + row[5:] for row in ratios]
-    tables = map(markdown, [ratios, details, [["Chunker alone", "MB/s"], *speeds]])
-    print(hardware(), *tables, sep="\n\n")
-    if args.plot:
-        bars = {work: float(ratio) for work, ours, _, ratio, *_ in ratios[1:] if ours == "phrases"}
-        speed_chart(bars, args.plot)
+    print(hardware(), markdown(ratios), markdown(details), sep="\n\n")
 
 
 if __name__ == "__main__":

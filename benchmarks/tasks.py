@@ -7,7 +7,6 @@ import importlib
 import itertools
 import json
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -141,32 +140,6 @@ def command(who: str, folder: str, files: list[str]) -> Result:
     return {"seconds": seconds, "check": ""}
 
 
-def shards(who: str, folder: str, source: str, copies: int) -> Result:
-    """`dhbpe encode` from Parquet to Megatron's files, or else `encode_flat` on the same file."""
-    import pyarrow.parquet as pq
-
-    from dhbpe_hf import Encoder
-    from dhbpe_hf.cli import main
-
-    def flat() -> list[Any]:
-        encoder = Encoder.load(folder)
-        tables = (table for path in paths for table in pq.ParquetFile(path).iter_batches(2000))
-        return [encoder.encode_flat(table["text"])[0] for table in tables]
-
-    with tempfile.TemporaryDirectory() as scratch:
-        paths = [shutil.copy(source, f"{scratch}/{number}.parquet") for number in range(copies)]
-        flags = ["-o", f"{scratch}/ids.idx", "--shard-size", "100M", "--quiet"]
-        if who == "ours":
-            seconds, _ = timed(main, ["encode", folder, *paths, *flags])
-        else:
-            seconds, parts = timed(flat)
-        peak = peak_megabytes()
-        if who == "ours":
-            parts = [np.fromfile(path, np.uint16) for path in sorted(Path(scratch).glob("*.bin"))]
-    digests = set(map(digest, np.array_split(np.concatenate(parts), copies)))
-    return {"seconds": seconds, "peak": peak, "check": len(digests) == 1 and digests.pop()}
-
-
 def starting(who: str, folder: str) -> Result:
     """An `Encoder` from its import to a first word, or else only the import of the stock class."""
     ours = "from dhbpe_hf import Encoder; ids = Encoder.load(sys.argv[1]).encode('hello')"
@@ -205,11 +178,6 @@ def train(who: str, source: str, size: int, save: str | None = None, **options: 
             parts["counting"], counts = timed(trainer.count, read_corpus(source))
             return trainer.train(counts)
 
-        if source.endswith(".parquet"):
-            from datasets import load_dataset
-
-            stream = load_dataset("parquet", data_files=source, split="train", streaming=True)
-            work = lambda: trainer.train(stream)
     elif who == "gigabpe":
         from gigabpe import train_bpe
 
@@ -227,27 +195,6 @@ def train(who: str, source: str, size: int, save: str | None = None, **options: 
     if save:
         result.save_pretrained(save)
     return parts | {"seconds": seconds, "peak": peak, "added": peak - before, "check": len(result)}
-
-
-def limits(files: list[str]) -> Result:
-    """The chunker alone at each vector level, and a copy of the same bytes, in MB/s."""
-    import pyarrow as pa
-
-    from dhbpe_hf import _core, chunking
-    from dhbpe_hf.util import arrow, machine
-
-    data, offsets = arrow.buffers(pa.array(documents(files), pa.large_string()))
-    source = np.frombuffer(data, np.uint8)
-    target = np.ones_like(source)
-    seconds, counts = {"memcpy": timed(np.copyto, target, source)[0]}, set()
-    for level, simd in enumerate(machine.SIMD_LEVELS):
-        for number, name in (
-            enumerate(chunking.CHUNKINGS) if _core.select_simd(level) == level else ()
-        ):
-            seconds[f"{name}, {simd}"], count = timed(_core.count_chunks, (data, offsets), number)
-            counts.add((name, count))
-    speeds = {name: len(source) / each / 1e6 for name, each in seconds.items()}
-    return {"speeds": speeds, "check": len(counts) == len(chunking.CHUNKINGS)}
 
 
 if __name__ == "__main__":

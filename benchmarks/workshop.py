@@ -1,9 +1,11 @@
 """The files and tokenizers that the timed tasks start from, and the ids that they must give."""
 
 import functools
+import random
 import shutil
 import zlib
 from pathlib import Path
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -20,8 +22,6 @@ KINDS: dict[str, dict[str, Any]] = {
     "digits=1": {"digits": 1},
     "digits=3": {"digits": 3},
     "refined o200k": {"chunking": "o200k", "refine": True},
-    "words NFC": {"normalize": "NFC"},
-    "phrases NFC": {"chunking": "phrases", "normalize": "NFC"},
     "words longest": {"ties": "longest"},
     "phrases longest": {"chunking": "phrases", "ties": "longest"},
     "o200k BPE": {"chunking": "o200k", "method": "bpe"},
@@ -47,6 +47,27 @@ class Workshop:
                     shutil.copyfileobj(part, joined)
         return paths
 
+    def _file(self, name: str, text: str) -> Path:
+        (path := self.folder / f"{name}.txt").write_text(text, "utf-8")
+        return path
+
+    def prose(self, megabytes: int) -> Path:
+        english = documents(name for name in self.train if "en_reviews" in name)
+        return self._file(f"prose-{megabytes}", "\n".join(english)[: megabytes * 10**6])
+
+    def random_letters(self, letters: str, megabytes: int) -> Path:
+        text = "".join(random.Random(0).choices(letters, k=megabytes * 10**6))
+        return self._file(f"{len(letters)}-letters-{megabytes}", text)
+
+    def random_words(self, megabytes: int) -> Path:
+        source = random.Random(0)
+        words = [
+            "".join(source.choices(ascii_lowercase, k=source.randint(3, 10)))
+            for _ in range(200_000)
+        ]
+        lines = (" ".join(source.choices(words, k=100)) for _ in range(megabytes * 10**6 // 750))
+        return self._file(f"words-{megabytes}", "\n".join(lines))
+
     def tokenizer(self, kind: str, size: int) -> Path:
         """`kind` is one of `KINDS`, or one of our chunkings."""
         folder = self.folder / f"{kind}-{size}"
@@ -71,11 +92,11 @@ class Workshop:
             return digest(_stock_ids(folder, sentences(documents(files))))
         return digest(np.concatenate([self.stock_ids(folder, Path(name)) for name in files]))
 
-    def expected_of_call(self, folder: Path, name: str) -> int:
+    def expected_of_call(self, folder: Path, files: list[str], name: str) -> int:
         """The digest of what the stock class returns for one of calls.py."""
         version = zlib.crc32((folder / "tokenizer.json").read_bytes())
-        if not (path := self.folder / f"{version}-{name}.txt").exists():
-            result = run_task("call", 2, who="stock", folder=folder, files=self.train, name=name)
+        if not (path := self.folder / f"{version}-{name}.digest").exists():
+            result = run_task("call", 2, who="stock", folder=folder, files=files, name=name)
             path.write_text(str(result["check"]))
         return int(path.read_text())
 

@@ -105,6 +105,7 @@ class Substrings:
         learned: tuple[bytes, ...],
         min_count: int,
         max_size: int,
+        whole_characters: bool,
         threads: int,
         /,
     ) -> Substrings: ...

@@ -13,9 +13,10 @@ static PyObject *substrings_new(PyTypeObject *type, PyObject *args, PyObject *Py
     PyObject *object, *tuple;
     unsigned long long min_count;
     unsigned max_size;
+    int whole_characters;
     Py_ssize_t threads;
-    if (!PyArg_ParseTuple(args, "OO!KIn", &object, &PyTuple_Type, &tuple, &min_count, &max_size,
-                          &threads))
+    if (!PyArg_ParseTuple(args, "OO!KIpn", &object, &PyTuple_Type, &tuple, &min_count, &max_size,
+                          &whole_characters, &threads))
         return NULL;
     dh_bytes *tokens = bytes_borrow(tuple);
     Substrings *self = tokens ? (Substrings *)type->tp_alloc(type, 0) : NULL;
@@ -23,8 +24,8 @@ static PyObject *substrings_new(PyTypeObject *type, PyObject *args, PyObject *Py
     if (ok) {
         Detached work;
         const dh_run *run = detach(&work, threads);
-        dh_status status =
-            dh_substrings_find(&self->substrings, &self->table.table, min_count, max_size, run);
+        dh_status status = dh_substrings_find(&self->substrings, &self->table.table, min_count,
+                                              max_size, whole_characters, run);
         if (status == DH_OK)
             status = dh_exchange_start(&self->exchange, &self->substrings, tokens,
                                        (size_t)PyTuple_GET_SIZE(tuple), run);

@@ -11,7 +11,7 @@ from .. import _core
 from ..chunking import fits_llama_cpp, has_spans
 from ..counts.budget import fit, thinned
 from ..counts.chunk_counts import ChunkCounts, sampling_note, with_special_tokens
-from ..counts.table import Table, words_of
+from ..counts.table import Table, summed, words_of
 from ..util.wording import counted
 from ..vocabulary import BYTES, Vocabulary
 from . import phrases, record
@@ -116,9 +116,9 @@ def bpe_on(text: Table, recipe: Recipe) -> Merges:
         return Merges(text, recipe.progress, rule, required)
     words, _ = fit([words_of(text, "o200k")], recipe.budget, draw=2)
     # The rule bars a key by its prefix, but the rest of such a word would still become a token.
-    is_key = np.array(pc.match_substring_regex(words.chunks, KEY_PREFIX))
-    if is_key.any():
-        words = words.where(~is_key)
+    is_key = pc.match_substring_regex(words.chunks, KEY_PREFIX)
+    if is_key.true_count:
+        words = words.where(~np.array(is_key))
     return Merges(words, recipe.progress, rule.plus(lambda token: not is_phrase(token)), required)
 
 
@@ -139,10 +139,12 @@ def _fillers(recipe: Recipe, merges: Merges, wanted: int) -> list[bytes]:
             for token in itertools.islice(filter(merges.rule.allows, new), most):
                 fillers[token] = None
 
-        words = sorted(table.chunks.cast("large_binary").to_pylist(), key=lambda w: (len(w), w))
-        add(words, wanted)
+        add(_by_length(table), wanted)
         # Parts stand in for what a BPE without our limits has, such as pieces of characters.
-        add(_parts(words), min(wanted - len(fillers), 1000 + len(merges.counts)))
+        add(
+            _parts(summed([table.cut(4 * MAX_BYTES)])),
+            min(wanted - len(fillers), 1000 + len(merges.counts)),
+        )
     if len(fillers) < wanted:
         largest = recipe.n_fixed + _largest_size(recipe, len(merges.counts) + len(fillers))
         raise TooLittleText(
@@ -154,8 +156,13 @@ def _fillers(recipe: Recipe, merges: Merges, wanted: int) -> list[bytes]:
     return list(fillers)
 
 
-def _parts(words: list[bytes]) -> Iterator[bytes]:
+def _by_length(table: Table) -> list[bytes]:
+    return sorted(table.chunks.cast("large_binary").to_pylist(), key=lambda w: (len(w), w))
+
+
+def _parts(table: Table) -> Iterator[bytes]:
     """The shortest first."""
+    words = _by_length(table)
     for size in range(2, MAX_BYTES + 1):
         for word in words:
             yield from (word[at : at + size] for at in range(len(word) - size + 1))

@@ -105,7 +105,7 @@ def choose(
             rarest=rarest,
             budget=budget,
         )
-        exchange.add(int(_OVERSHOOT * most))
+        exchange.add(_OVERSHOOT * most)
         bar.update()
         exchange.drop_to(most)
         savings = np.sort(exchange.losses())[::-1]
@@ -120,7 +120,8 @@ def bonuses(learned: list[bytes], uses: list[int], words: Table) -> Iterator[flo
     A token within words goes by its uses in `words` alone, so that cutting one earns it nothing.
     """
     within = [token for token in learned if not is_phrase(token)]
-    own = dict(zip((*BYTES, *within), exposure(within, words).tolist()))
+    own_uses = uses if within == learned else exposure(within, words).tolist()
+    own = dict(zip((*BYTES, *within), own_uses))
     for token, used in zip((*BYTES, *learned), uses):
         weight = own.get(token, used * _PHRASE_WEIGHT)
         starts_a_word = token[:1].isspace() and not token.isspace()

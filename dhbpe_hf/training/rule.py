@@ -20,6 +20,7 @@ PRIVATE_SHAPES = {
 # Also the parts of those, which would otherwise take the place of the whole: a name before an @,
 # and letters whose case keeps changing.
 _PRIVATE = re.compile("|".join([*PRIVATE_SHAPES.values(), r"\w@|[a-z][A-Z]+[a-z]{1,2}[A-Z]"]))
+_MAY_BE_PRIVATE = re.compile(rb"[-@_\d]|.[A-Z]")  # which is far quicker to rule out
 
 # llama.cpp knows tokens by these names, whatever a file says. It stops at the first kind. It does
 # not show the second, and stops at some of those too.
@@ -47,7 +48,10 @@ class Rule:
     conditions: tuple[Callable[[bytes], object], ...] = ()
 
     def allows(self, token: bytes) -> bool:
-        return all(condition(token) for condition in self.conditions)
+        for condition in self.conditions:  # noqa: SIM110 (`all` would take as long as the checks)
+            if not condition(token):
+                return False
+        return True
 
     def plus(self, *conditions: Callable[[bytes], object]) -> "Rule":
         return Rule((*self.conditions, *conditions))
@@ -83,7 +87,7 @@ def _leaves_a_colon_open(token: bytes) -> bool:
 
 
 def _is_not_private(token: bytes) -> bool:
-    return not _PRIVATE.search(token.decode())
+    return not (_MAY_BE_PRIVATE.search(token) and _PRIVATE.search(token.decode()))
 
 
 def _is_no_control(token: bytes) -> bool:

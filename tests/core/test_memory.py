@@ -30,7 +30,7 @@ def use_everything(texts=TEXTS):
     counter.add_table(counter.take())
     table = counter.take()
     segmenter = _core.Segmenter(TOKENS, b"", False)
-    substrings = _core.Substrings(_short_table(), TOKENS[256:], 2, 1000, 2)
+    substrings = _core.Substrings(_short_table(), TOKENS[256:], 2, 1000, False, 2)
     spans = _core.Counter(2, LITERALS)
     spans.sample_texts(_short_table()[:2], 1, _short_table()[2], 2)
     spans.add_weighted(_short_table()[:2], _short_table()[2], 2)

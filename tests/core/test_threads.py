@@ -40,7 +40,7 @@ def test_token_totals_do_not_depend_on_threads(segmenter):
     for totals in (
         segmenter.exposure,
         segmenter.deletion_loss,
-        lambda _, n: _core.Substrings(table, (), 5, 10**6, n).savings(n),
+        lambda _, n: _core.Substrings(table, (), 5, 10**6, False, n).savings(n),
     ):
         assert bytes(totals(table, 1)) == bytes(totals(table, 5))
 

@@ -1,3 +1,4 @@
+import random
 from pydoc_data.topics import topics
 
 import plain
@@ -64,3 +65,14 @@ def test_the_pieces_of_a_long_run_are_searched_once():
     table = samples.table({" " * 1_000_000: 2, "word": 3}).cut(255)
     pieces = dict(zip(table.chunks.to_pylist(), table.counts.tolist()))
     assert len(table) == 3 and pieces == {" " * 255: 2 * 3921, " " * 145: 2, "word": 3}
+
+
+@pytest.mark.parametrize("letters", ["ACGT", " \t"])
+def test_few_letters_in_long_chunks_gain_and_give_one_result(same_tokenizer, letters):
+    source = random.Random(0)
+    *texts, unseen = ("".join(source.choices(letters, k=5000)) for _ in range(40))
+    with machine.threads(1):
+        words = train(texts, 600, chunking="words")
+    with machine.threads(3):
+        assert same_tokenizer(train(texts[::-1], 600, chunking="words"), words)
+    assert tokens(words, [unseen]) < 0.98 * tokens(train(texts, 600, method="bpe"), [unseen])

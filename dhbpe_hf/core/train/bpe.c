@@ -16,6 +16,7 @@
 #define COMMON_COUNTS 256
 #define POLL_MASK 0xFFFFF
 #define PREFETCH 16
+#define BYTE_PAIRS 65536
 
 /* One application of a merge, with the tokens beside it afterwards. */
 typedef struct {
@@ -117,6 +118,19 @@ static bool may_merge(const dh_bpe *b, uint64_t key, uint64_t count) {
     return count >= b->floor && lengths[DH_LEFT(key)] + lengths[DH_RIGHT(key)] <= DH_MAX_TOKEN;
 }
 
+/* Tracks a new pair if it may merge, and then says in `found` where to list its places. */
+static dh_status enter(dh_bpe *b, uint64_t key, neighbour *found) {
+    found->next_place = NULL;
+    if (!may_merge(b, key, found->weight)) return DH_OK;
+    dh_pair *pair = dh_pairs_get(&b->pairs, key);
+    if (!pair) return DH_NO_MEMORY;
+    pair->count = found->weight;
+    pair->size = found->size;
+    DH_TRY(track(b, pair));
+    found->next_place = pair->places;
+    return DH_OK;
+}
+
 /* One walk over all adjacent pairs: the first counts them, the second notes their places. */
 static dh_status walk_pairs(dh_bpe *b, bool placing, const dh_run *run) {
     for (size_t at = 0, steps = 0; at < b->size; steps++) {
@@ -145,6 +159,23 @@ static dh_status index_pairs(dh_bpe *b, uint64_t floor, const dh_run *run) {
     return walk_pairs(b, true, run);
 }
 
+/* As index_pairs, while all tokens are bytes. An array of all their pairs is then much faster than
+ * the hash table. */
+static dh_status index_bytes(dh_bpe *b, neighbour *pairs, const dh_run *run) {
+    for (int placing = 0; placing < 2; placing++) {
+        for (uint32_t at = 0; at + 1 < b->size; at++) {
+            if (!(at & POLL_MASK)) DH_TRY(dh_poll(run));
+            if ((b->cells[at] | b->cells[at + 1]) == GAP) continue;
+            neighbour *n = &pairs[b->cells[at] << 8 | b->cells[at + 1]];
+            if (!placing) n->weight += b->weights[at >> BLOCK_BITS], n->size++;
+            else if (n->next_place) *n->next_place++ = at;
+        }
+        for (uint32_t i = 0; !placing && i < BYTE_PAIRS; i++)
+            DH_TRY(enter(b, DH_PAIR(i >> 8, i & 255), &pairs[i]));
+    }
+    return DH_OK;
+}
+
 static dh_status start(dh_bpe *b, const dh_table *table, size_t expected, const dh_run *run) {
     for (int byte = 0; byte < 256; byte++) DH_TRY(add_token(b, 1));
     DH_TRY(lay_out(b, table, run));
@@ -152,7 +183,12 @@ static dh_status start(dh_bpe *b, const dh_table *table, size_t expected, const 
     for (size_t i = 0; i < table->size; i++)
         bytes += table->counts[i] * dh_table_chunk(table, i).size;
     /* In natural text, merge number n has a count well above bytes / (100 n). */
-    return index_pairs(b, bytes / 100 / (expected + 1), run);
+    b->floor = DH_MAX(bytes / 100 / (expected + 1), 2);
+    if (b->size < BYTE_PAIRS) return index_pairs(b, b->floor, run);
+    neighbour *pairs = dh_alloc_zeroed(BYTE_PAIRS, sizeof *pairs);
+    dh_status status = pairs ? index_bytes(b, pairs, run) : DH_NO_MEMORY;
+    dh_free(pairs);
+    return status;
 }
 
 dh_status dh_bpe_new(dh_bpe **result, const dh_table *table, size_t expected, const dh_run *run) {
@@ -208,14 +244,7 @@ static dh_status move_counts(dh_bpe *b, side *s, const dh_merge *merge, uint32_t
         uint64_t key = s == &b->before ? DH_PAIR(id, made) : DH_PAIR(made, id);
         dh_pair *pair = dh_pairs_find(&b->pairs, broken);
         if (pair) pair->count -= n->weight;
-        n->next_place = NULL;
-        if (may_merge(b, key, n->weight)) {
-            if (!(pair = dh_pairs_get(&b->pairs, key))) return DH_NO_MEMORY;
-            pair->count = n->weight;
-            pair->size = n->size;
-            DH_TRY(track(b, pair));
-            n->next_place = pair->places;
-        }
+        DH_TRY(enter(b, key, n));
         n->weight = n->size = 0;
     }
     s->seen.size = 0;

@@ -1,8 +1,10 @@
 #include "exchange.h"
 
+#include "../base/hash.h"
 #include "paths.h"
 
-#define PREFETCH 12
+#define LEAST_PLACES 128
+#define BYTES_PER_PLACE 8
 
 static const uint64_t *row_lengths(const dh_exchange *e, size_t row) {
     const int64_t *offsets = e->substrings->table.offsets;
@@ -10,9 +12,12 @@ static const uint64_t *row_lengths(const dh_exchange *e, size_t row) {
 }
 
 /* Breadth-first search, with a bit for each position. */
-static unsigned fewest_in_word(const uint64_t *lengths, size_t size) {
+static uint8_t fewest_tokens(const dh_exchange *e, size_t row) {
+    const uint64_t *lengths = row_lengths(e, row);
+    size_t size = dh_table_chunk(&e->substrings->table, row).size;
+    if (!size) return 0;
     uint64_t reached = lengths[0], expanded = 0; /* bit n: position n + 1 */
-    unsigned tokens = 1;
+    uint8_t tokens = 1;
     for (; !(reached >> (size - 1)); tokens++) {
         uint64_t frontier = reached & ~expanded;
         for (expanded = reached; frontier; frontier &= frontier - 1) {
@@ -23,36 +28,48 @@ static unsigned fewest_in_word(const uint64_t *lengths, size_t size) {
     return tokens;
 }
 
-static uint8_t fewest_tokens(const dh_exchange *e, size_t row) {
-    const uint64_t *lengths = row_lengths(e, row);
-    size_t size = dh_table_chunk(&e->substrings->table, row).size;
-    if (size && size <= 64) return (uint8_t)fewest_in_word(lengths, size);
-    uint8_t after[DH_EXCHANGE_CHUNK + 1];
-    after[size] = 0;
-    for (size_t at = size; at--;) {
-        unsigned best = after[at + 1];
-        for (uint64_t rest = lengths[at] >> 1; rest; rest &= rest - 1)
-            best = DH_MIN(best, after[at + 2 + dh_lowest_bit(rest)]);
-        after[at] = (uint8_t)(best + 1);
+/* At the places in the sample of this level, or else at all others, whose rows then go stale. */
+static void flip(dh_exchange *e, dh_substring node, unsigned level, bool in_sample) {
+    const dh_place *places = e->substrings->places;
+    for (uint32_t i = node.first; i < node.stop; i++) {
+        dh_exchange_row *row = &e->rows[places[i].row];
+        if ((row->level >= level) != in_sample) continue;
+        e->lengths[places[i].at] ^= UINT64_C(1) << (node.length - 1);
+        if (!in_sample) row->fewest = 0;
     }
-    return after[0];
 }
 
-static void flip(dh_exchange *e, uint32_t substring) {
-    dh_substring node = e->substrings->nodes.items[substring];
-    const dh_place *places = e->substrings->places;
-    for (uint32_t i = node.first; i < node.stop; i++)
-        e->lengths[places[i].at] ^= UINT64_C(1) << (node.length - 1);
+static void prefetch_row(const dh_exchange *e, size_t row) {
+    size_t size = dh_table_chunk(&e->substrings->table, row).size;
+    for (size_t at = 0; at < size; at += 8) dh_prefetch(row_lengths(e, row) + at);
+    dh_prefetch(&e->substrings->table.counts[row]);
 }
+
+/* The chunk's text decides, so that the order of the table does not. */
+static uint8_t level_of(dh_bytes chunk, uint64_t count) {
+    uint64_t luck = dh_key_hash((dh_key){dh_hash(chunk), 0}) >> 40, level = 0;
+    while (level < 24 && luck >> (23 - level) < count) level++;
+    return (uint8_t)level;
+}
+
+typedef struct {
+    dh_exchange *exchange;
+    uint64_t *prefixes; /* for each substring: the lengths of the tokens that it begins with */
+} starting;
 
 static dh_status start_task(void *context, size_t task, size_t worker) {
-    dh_exchange *e = context;
+    const starting *job = context;
+    dh_exchange *e = job->exchange;
     const dh_table *table = &e->substrings->table;
     (void)worker;
     size_t row = task * DH_TASK_CHUNKS, stop = DH_MIN(row + DH_TASK_CHUNKS, table->size);
+    size_t end = (size_t)(table->offsets[stop] - table->offsets[0]);
+    for (size_t at = (size_t)(table->offsets[row] - table->offsets[0]); at < end; at++)
+        e->lengths[at] = job->prefixes[e->substrings->longest[at]];
     for (; row < stop; row++) {
         if (dh_table_chunk(table, row).size > DH_EXCHANGE_CHUNK) return DH_CHUNK_TOO_LONG;
         e->rows[row].fewest = fewest_tokens(e, row);
+        e->rows[row].level = level_of(dh_table_chunk(table, row), table->counts[row]);
     }
     return DH_OK;
 }
@@ -64,14 +81,22 @@ dh_status dh_exchange_start(dh_exchange *e, const dh_substrings *substrings, con
     *e = (dh_exchange){.substrings = substrings,
                        .lengths = dh_alloc(bytes, sizeof *e->lengths),
                        .rows = dh_alloc_zeroed(table->size, sizeof *e->rows)};
+    /* So the work of a round grows no faster than the table. */
+    e->most_places = DH_MAX(LEAST_PLACES, bytes / BYTES_PER_PLACE / (count + 1));
     if (!e->lengths || !e->rows) return DH_NO_MEMORY;
-    for (size_t at = 0; at < bytes; at++) e->lengths[at] = 1;
+    uint64_t *prefixes = dh_alloc_zeroed(substrings->nodes.size, sizeof *prefixes);
+    if (!prefixes) return DH_NO_MEMORY;
     for (size_t i = 0; i < count; i++) {
         uint32_t substring = dh_substrings_number(substrings, tokens[i]);
-        if (substring && tokens[i].size > 1) flip(e, substring);
-        DH_TRY(dh_poll(run));
+        if (substring) prefixes[substring] = UINT64_C(1) << (tokens[i].size - 1);
     }
-    return dh_parallel(run, DH_TABLE_TASKS(table), start_task, NULL, e);
+    prefixes[0] = 1; /* a byte is always a token */
+    for (size_t i = 1; i < substrings->nodes.size; i++)
+        prefixes[i] |= prefixes[substrings->nodes.items[i].parent];
+    dh_status status =
+        dh_parallel(run, DH_TABLE_TASKS(table), start_task, NULL, &(starting){e, prefixes});
+    dh_free(prefixes);
+    return status;
 }
 
 void dh_exchange_free(dh_exchange *e) {
@@ -86,28 +111,33 @@ dh_status dh_exchange_toggle(dh_exchange *e, uint32_t substring, int64_t limit, 
     DH_TRY(DH_RESERVE(e->touched, node.stop - node.first));
     uint32_t *touched = e->touched.items;
     size_t count = 0;
+    unsigned level = 0;
+    while ((node.stop - node.first) >> level > e->most_places) level++;
     e->visit++;
     for (uint32_t i = node.first; i < node.stop; i++) {
-        uint32_t row = touched[count] = e->substrings->places[i].row;
-        dh_prefetch(&table->offsets[row]);
-        count += e->rows[row].visit != e->visit;
-        e->rows[row].visit = e->visit;
+        uint32_t number = touched[count] = e->substrings->places[i].row;
+        dh_exchange_row *row = &e->rows[number];
+        if (row->level < level) continue;
+        dh_prefetch(&table->offsets[number]);
+        count += row->visit != e->visit;
+        row->visit = e->visit;
     }
-    flip(e, substring);
+    for (size_t i = 0; i < count; i++) {
+        prefetch_row(e, touched[i]);
+        if (!e->rows[touched[i]].fewest) e->rows[touched[i]].fewest = fewest_tokens(e, touched[i]);
+    }
+    flip(e, node, level, true);
     *change = 0;
     for (size_t i = 0; i < count; i++) {
-        uint32_t ahead = touched[DH_MIN(i + PREFETCH, count - 1)];
-        for (int line = 0; line < 4; line++)
-            dh_prefetch((const void *)((uintptr_t)row_lengths(e, ahead) + 64 * line));
-        dh_prefetch(&table->counts[ahead]);
         dh_exchange_row *row = &e->rows[touched[i]];
+        uint64_t weight = DH_MAX(table->counts[touched[i]], UINT64_C(1) << level);
         row->proposed = fewest_tokens(e, touched[i]);
-        *change += (row->proposed - row->fewest) * (int64_t)table->counts[touched[i]];
+        *change += (row->proposed - row->fewest) * (int64_t)weight;
     }
-    if (*change > limit) flip(e, substring);
-    else
-        for (size_t i = 0; i < count; i++)
-            e->rows[touched[i]].fewest = e->rows[touched[i]].proposed;
+    bool made = *change <= limit;
+    if (level || !made) flip(e, node, level, !made);
+    for (size_t i = 0; made && i < count; i++)
+        e->rows[touched[i]].fewest = e->rows[touched[i]].proposed;
     return DH_OK;
 }
 

@@ -38,12 +38,16 @@ static void save_chunk(const dh_exchange *e, size_t row, uint64_t *totals) {
     for (size_t start = 0; start < size; start++) dh_prefetch(&nodes[longest[start]]);
     distances d;
     measure(&d, e->lengths + first, size);
+    const uint8_t *text = dh_table_chunk(table, row).data;
+    if (e->substrings->whole_characters) /* then one that ends inside a character saves nothing */
+        for (size_t at = 1; at < size; at++) d.after[at] |= text[at] >> 6 == 2 ? UINT8_MAX : 0;
     /* The occurrences that were counted and have not ended yet. */
     struct {
         uint32_t node, end;
     } open[DH_MAX_SUBSTRING * DH_MAX_SUBSTRING];
     size_t opened = 0;
     for (size_t start = 0; start < size; start++) {
+        if (reach[start] < 2) continue;
         int rest = d.after[0] - d.before[start] - 1;
         uint64_t saving_lengths = 0;
         for (unsigned length = 2; length <= reach[start]; length++)
@@ -77,7 +81,7 @@ static dh_status saving_task(void *context, size_t task, size_t worker) {
         return DH_NO_MEMORY;
     size_t row = task * DH_TASK_CHUNKS, stop = DH_MIN(row + DH_TASK_CHUNKS, substrings->table.size);
     for (; row < stop; row++)
-        if (job->exchange->rows[row].fewest > 1) save_chunk(job->exchange, row, *totals);
+        if (job->exchange->rows[row].fewest != 1) save_chunk(job->exchange, row, *totals);
     return DH_OK;
 }
 

@@ -2,6 +2,7 @@
 
 #define ENDED 256
 #define AHEAD 16
+#define SLICES 32
 
 /* The search below each first byte is a task, which numbers its substrings from 1. */
 typedef DH_ARRAY(dh_substring) branch;
@@ -11,6 +12,8 @@ typedef struct {
     uint16_t *followers; /* for each byte of the table: the next one in its chunk, or ENDED */
     uint16_t *keys;      /* for each place: the byte that it is being sorted by */
     uint32_t starts[256 + 1];
+    uint32_t next[SLICES][256]; /* where each slice lists its next place with each first byte */
+    bool listing;
     branch branches[256];
     uint64_t min_count, found, max_size;
 } search;
@@ -65,6 +68,7 @@ static dh_status descend(search *s, branch *nodes, uint32_t parent, unsigned len
     dh_substrings *result = s->result;
     if (ended || !is_frequent(s, first, stop)) {
         for (size_t i = first; i < stop; i++) {
+            dh_prefetch(&result->longest[result->places[DH_MIN(i + AHEAD, stop - 1)].at]);
             result->longest[result->places[i].at] = parent;
             result->reach[result->places[i].at] = (uint8_t)(length - 1);
         }
@@ -88,18 +92,44 @@ static dh_status search_task(void *context, size_t byte, size_t worker) {
     return descend(s, &s->branches[byte], 0, 1, s->starts[byte], s->starts[byte + 1], false);
 }
 
-/* Lists the places by their first byte. */
-static void begin(search *s, const uint8_t *data, size_t bytes) {
+static bool may_start(const dh_substrings *result, uint8_t byte) {
+    return !result->whole_characters || byte >> 6 != 2;
+}
+
+static size_t slice_start(const dh_table *table, size_t slice) {
+    return table->size * slice / SLICES;
+}
+
+/* The first pass over a slice of the rows counts its bytes, and the second lists their places. */
+static dh_status begin_task(void *context, size_t slice, size_t worker) {
+    search *s = context;
     const dh_table *table = &s->result->table;
-    uint32_t next[256];
-    for (size_t at = 0; at < bytes; at++) s->starts[data[at] + 1]++;
-    for (size_t byte = 0; byte < 256; byte++) s->starts[byte + 1] += next[byte] = s->starts[byte];
-    for (uint32_t row = 0, at = 0; row < table->size; row++) {
+    const uint8_t *data = table->data + table->offsets[0];
+    uint32_t *next = s->next[slice];
+    (void)worker;
+    for (size_t row = slice_start(table, slice); row < slice_start(table, slice + 1); row++) {
+        uint32_t at = (uint32_t)(table->offsets[row] - table->offsets[0]);
         for (size_t left = dh_table_chunk(table, row).size; left; left--, at++) {
-            s->result->places[next[data[at]]++] = (dh_place){at, row};
-            s->followers[at] = left > 1 ? data[at + 1] : ENDED;
+            if (s->listing) s->followers[at] = left > 1 ? data[at + 1] : ENDED;
+            if (!may_start(s->result, data[at])) continue;
+            uint32_t place = next[data[at]]++;
+            if (s->listing) s->result->places[place] = (dh_place){at, (uint32_t)row};
         }
     }
+    return DH_OK;
+}
+
+/* Lists the places by their first byte. */
+static dh_status begin(search *s, const dh_run *run) {
+    DH_TRY(dh_parallel(run, SLICES, begin_task, NULL, s));
+    for (uint32_t byte = 0, place = 0; byte < 256; s->starts[++byte] = place)
+        for (size_t slice = 0; slice < SLICES; slice++) {
+            uint32_t count = s->next[slice][byte];
+            s->next[slice][byte] = place;
+            place += count;
+        }
+    s->listing = true;
+    return dh_parallel(run, SLICES, begin_task, NULL, s);
 }
 
 /* Joins the branches, and renumbers their substrings. */
@@ -122,13 +152,13 @@ static dh_status join(search *s, const uint8_t *data, size_t bytes) {
 }
 
 dh_status dh_substrings_find(dh_substrings *result, const dh_table *table, uint64_t min_count,
-                             size_t max_size, const dh_run *run) {
-    *result = (dh_substrings){.table = *table};
+                             size_t max_size, bool whole_characters, const dh_run *run) {
+    *result = (dh_substrings){.table = *table, .whole_characters = whole_characters};
     size_t bytes = (size_t)(table->offsets[table->size] - table->offsets[0]);
     if (bytes >= INT32_MAX || table->size >= INT32_MAX) return DH_TABLE_TOO_LARGE;
     const uint8_t *data = table->data + table->offsets[0];
-    result->longest = dh_alloc(bytes, sizeof *result->longest);
-    result->reach = dh_alloc(bytes, sizeof *result->reach);
+    result->longest = dh_alloc_zeroed(bytes, sizeof *result->longest);
+    result->reach = dh_alloc_zeroed(bytes, sizeof *result->reach);
     result->places = dh_alloc(bytes, sizeof *result->places);
     search s = {.result = result,
                 .followers = dh_alloc(bytes, sizeof *s.followers),
@@ -136,8 +166,9 @@ dh_status dh_substrings_find(dh_substrings *result, const dh_table *table, uint6
                 .min_count = DH_MAX(min_count, 1),
                 .max_size = max_size};
     dh_status status = DH_NO_MEMORY;
-    if (result->longest && result->reach && result->places && s.followers && s.keys) {
-        begin(&s, data, bytes);
+    if (result->longest && result->reach && result->places && s.followers && s.keys)
+        status = begin(&s, run);
+    if (status == DH_OK) {
         do {
             s.found = 0;
             status = dh_parallel(run, 256, search_task, NULL, &s);

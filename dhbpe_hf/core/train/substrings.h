@@ -20,6 +20,7 @@ typedef struct {
 
 typedef struct {
     dh_table table;               /* borrowed */
+    bool whole_characters;        /* whether none may start inside a UTF-8 character */
     DH_ARRAY(dh_substring) nodes; /* in byte order, whatever the order of the table */
     uint32_t *longest;            /* for each byte of the table, the longest that starts there */
     uint8_t *reach;               /* and its length */
@@ -29,7 +30,7 @@ typedef struct {
 /* Finds the substrings that occur `min_count` times or more. While there are more than
  * `max_size` of them, it doubles `min_count`. Free the result also after a failure. */
 dh_status dh_substrings_find(dh_substrings *result, const dh_table *table, uint64_t min_count,
-                             size_t max_size, const dh_run *run);
+                             size_t max_size, bool whole_characters, const dh_run *run);
 void dh_substrings_free(dh_substrings *substrings);
 
 /* The number of a substring, or 0 if it is not frequent. */

@@ -34,4 +34,6 @@ def select(merges: Merges, required: int, settings: Settings) -> Selection:
             if len(kept) == required or spent:
                 filled = top_up(kept, uses, required)
                 return Selection(filled, uses, overshoot, tau, protected, required - len(kept))
-            overshoot += _STEP
+            # Refinement follows with words and phrases, so there the steps may double.
+            risen = 0 if merges.rule.splits_characters else overshoot - settings.overshoot
+            overshoot += _STEP + risen

@@ -18,10 +18,11 @@ from ...util.machine import thread_count
 from ...vocabulary import BYTES, Vocabulary
 from ..exposure import deletion_loss
 
-_SLACK = 0.2  # a move is made if it is this near to the best estimate
-_SHORTLIST = 4  # candidates for each place
+_SLACK = 0.05  # a move is made if it is this near to the best estimate
+_SHORTLIST, _MORE = 2, 2000  # candidates for each token to add; and more, since the best overlap
 _BUDGET_PER_SUBSTRING = 100
 _LARGEST_BUDGET = 10**9
+LONGEST_CHUNK = 1024  # bytes; longer ones would take more memory, and only one thread
 
 
 def own_budget(budget: int) -> int:
@@ -39,9 +40,10 @@ class Exchange:
     Args:
         fixed: Further tokens, which always stay.
         allows: Whether a substring may become a token.
+        whole_characters: Whether it allows nothing else, which saves work.
         rarest: The least count of such a substring.
-        doubt: What a new token must save beyond others, for each token more that it replaces: a
-            saving that rests on few uses of a long token is the least likely to recur.
+        length_penalty: What a new token must save beyond others, for each token more that it
+            replaces. A saving that rests on few uses of a long token seldom recurs.
         known: The tokens in which that is counted.
     """
 
@@ -54,13 +56,23 @@ class Exchange:
         allows: Callable[[bytes], bool],
         rarest: int,
         budget: int,
-        doubt: float = 0,
+        whole_characters: bool = True,
+        length_penalty: float = 0,
         known: Iterable[bytes] = (),
     ) -> None:
-        self._table, self._fixed, self._doubt = table.cut(_core.EXCHANGE_CHUNK), fixed, doubt
+        self._table, self._fixed, self._length_penalty = (
+            table.cut(LONGEST_CHUNK),
+            fixed,
+            length_penalty,
+        )
         most = budget // _BUDGET_PER_SUBSTRING
         substrings = self._substrings = _core.Substrings(
-            self._table.raw, (*fixed, *tokens), max(2, rarest), most, thread_count()
+            self._table.cut(_core.EXCHANGE_CHUNK).raw,
+            (*fixed, *tokens),
+            max(2, rarest),
+            most,
+            whole_characters,
+            thread_count(),
         )
         self._allows = cache(lambda number: allows(substrings.get(number)))
         # Each with its number, and how many of the known tokens spell it. One that is too rare or
@@ -68,8 +80,8 @@ class Exchange:
         self.tokens = {token: (substrings.number(token), 1) for token in tokens}
         self._known = _segmenter(dict.fromkeys(known))
 
-    def _doubts(self, pieces: NDArray[Any]) -> NDArray[np.int64]:
-        return (self._doubt * (pieces - 1.0)).astype(np.int64)
+    def _penalties(self, pieces: NDArray[Any]) -> NDArray[np.int64]:
+        return (self._length_penalty * (pieces - 1.0)).astype(np.int64)
 
     def _shortlist(self, savings: NDArray[np.int64], size: int) -> NDArray[np.int64]:
         """The allowed substrings that save the most: `size`, and any that tie with the last."""
@@ -84,10 +96,10 @@ class Exchange:
     def add(self, count: int) -> None:
         substrings = self._substrings
         savings = np.frombuffer(substrings.savings(thread_count()), np.int64)
-        best = self._shortlist(savings, count * _SHORTLIST)
+        best = self._shortlist(savings, count * _SHORTLIST + _MORE)
         pieces = np.frombuffer(substrings.pieces(self._known, best), np.uint8)
-        doubts = self._doubts(pieces)
-        made = substrings.choose(best, doubts - savings[best], doubts, count, -1, _SLACK)
+        penalties = self._penalties(pieces)
+        made = substrings.choose(best, penalties - savings[best], penalties, count, -1, _SLACK)
         for index in np.frombuffer(made, np.uint32).tolist():
             number = int(best[index])
             self.tokens[substrings.get(number)] = number, int(pieces[index])
@@ -102,8 +114,8 @@ class Exchange:
             return
         tokens, excess = list(self.tokens), len(self.tokens) - size
         numbers, pieces = np.array(list(self.tokens.values()), np.int64).T.copy()
-        doubts = self._doubts(pieces)
-        costs = self.losses() - doubts
-        made = self._substrings.choose(numbers, costs, -doubts, excess, 2**62, _SLACK)
+        penalties = self._penalties(pieces)
+        costs = self.losses() - penalties
+        made = self._substrings.choose(numbers, costs, -penalties, excess, 2**62, _SLACK)
         for index in np.frombuffer(made, np.uint32).tolist():
             del self.tokens[tokens[index]]

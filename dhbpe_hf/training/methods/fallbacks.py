@@ -47,18 +47,13 @@ def _within_one_character(token: bytes) -> bool:
 def character_counts(table: Table) -> dict[bytes, int]:
     """Of the characters that have several bytes, in Unicode's order."""
     data, offsets = arrow.buffers(table.chunks)
-    text = np.frombuffer(data, np.uint8)[: offsets[-1]]
-    starts = offsets[0] + np.flatnonzero(text[offsets[0] :] >= 0xC0)
-    # Decoded by hand, since a user's pre-tokenizer may have cut a character.
-    sizes = 2 + (text[starts] >= 0xE0).astype(np.int32) + (text[starts] >= 0xF0)
-    codes = text[starts] & 0x7F >> sizes
-    for place in 1, 2, 3:
-        following = text.take(starts + place, mode="clip") & 0x3F
-        codes = np.where(place < sizes, codes << 6 | following, codes)
-    counts = np.bincount(codes, table.counts[np.searchsorted(offsets, starts, "right") - 1])
-    found = np.flatnonzero(counts[: sys.maxunicode + 1]).tolist()
-    encoded = {chr(code).encode(errors="ignore"): int(counts[code]) for code in found}
-    return {character: count for character, count in encoded.items() if len(character) > 1}
+    # A user's pre-tokenizer may have cut a character.
+    text = str(memoryview(data)[offsets[0] : offsets[-1]], "utf-8", "ignore")
+    seen = np.zeros(sys.maxunicode + 1, bool)
+    seen[np.frombuffer(text.encode("utf-32-le"), "<u4")] = True
+    characters = [chr(code).encode() for code in np.flatnonzero(seen) if code > 127]
+    counts = exposure(characters, table)[256:].tolist()
+    return {character: count for character, count in zip(characters, counts) if count}
 
 
 def _with_lines(counts: dict[bytes, int]) -> dict[bytes, int]:

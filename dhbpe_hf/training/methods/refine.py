@@ -4,44 +4,53 @@ from ...counts.budget import fit
 from ...counts.table import Table
 from ...util.progress import progress_bar
 from ..exposure import exposure
-from .exchange import Exchange, own_budget
+from .exchange import LONGEST_CHUNK, Exchange, own_budget
 from .fallbacks import fallbacks
 from .merges import Merges
 
-# The share of the vocabulary that each round adds and then drops. These settings were chosen on a
-# held-out tenth of the benchmark's training text, where twice the time saves 0.02% more tokens.
-_ROUNDS = (0.6, 0.25)
+# The share of the vocabulary that each round adds and then drops. The second saves only 0.02% more
+# tokens, so it runs only beside phrases, whose users want the fewest.
+_ROUNDS = (0.6, 0.15)
+# About 700 bytes of distinct chunks for each token are enough. Beyond that, rare ones are sampled.
+_BUDGET_PER_TOKEN, _LEAST_BUDGET = 15_000, 10**8
+_FEW_CHUNKS = 100_000  # with no more than these, it may do harm, so the result is checked
 
-# In units of F, the count of BPE's last merge. `Exchange` says what they mean.
-_RAREST = 0.25
-_DOUBT = 0.05
+# As shares of the count of BPE's last merge. `Exchange` says what they mean.
+_RAREST = 0.4
+_LENGTH_PENALTY = 0.1
 
 
-def refine(merges: Merges, learned: list[bytes], places: int, budget: int) -> list[bytes]:
+def refine(merges: Merges, learned: list[bytes], slots: int, budget: int) -> list[bytes]:
     """As many tokens: those of `learned` that stay, in their order, then the new ones.
 
-    `places` counts any phrases too, so that the fallbacks are those of a BPE of the whole size.
+    `slots` counts any phrases too, so that the fallbacks are those of a BPE of the whole size.
     """
-    size, table, budget = len(learned), merges.table, own_budget(budget)
-    price, guards = merges.counts[size - 1], fallbacks(merges, merges.extend(places))
-    fixed = merges.required
-    with progress_bar("Refining", merges.progress, len(_ROUNDS), "round") as bar:
+    size, fixed, budget = len(learned), merges.required, own_budget(budget)
+    price, guards = merges.counts[size - 1], fallbacks(merges, merges.extend(slots))
+    enough = max(_LEAST_BUDGET, _BUDGET_PER_TOKEN * slots)
+    table, _ = fit([merges.table.cut(LONGEST_CHUNK)], min(budget, enough), draw=1)
+    guarded = Table.concat([table, guards])
+    rounds = _ROUNDS if slots > size else _ROUNDS[:1]
+    with progress_bar("Refining", merges.progress, len(rounds), "round") as bar:
         exchange = Exchange(
-            Table.concat([fit([table], budget, draw=1)[0], guards]),
+            guarded,
             learned,
             fixed=fixed,
             allows=merges.rule.allows,
+            whole_characters=not merges.rule.splits_characters,
             rarest=int(_RAREST * price),
-            doubt=_DOUBT * price,
+            length_penalty=_LENGTH_PENALTY * price,
             known=[*fixed, *learned, *merges.learned(size)],
             budget=budget,
         )
-        for share in _ROUNDS:
+        for share in rounds:
             exchange.add(max(1, int(share * size)))
             exchange.drop_to(size)
             bar.update()
     final = exchange.tokens.keys()
     refined = [token for token in learned if token in final] + sorted(final - set(learned))
+    if len(table) > _FEW_CHUNKS:
+        return refined
     if not merges.rule.splits_characters:  # BPE may have made no token of a common character
-        table = Table.concat([table, guards])
+        table = guarded
     return min(learned, refined, key=lambda tokens: int(exposure([*fixed, *tokens], table).sum()))
