@@ -10,7 +10,6 @@ from pathlib import Path
 
 import datasets
 import torch
-from charts import quality_chart
 from lm import plan, results, text
 from lm.model import HEAD_WIDTH
 from lm.optimizers import OPTIMIZERS
@@ -34,7 +33,6 @@ def _arguments() -> argparse.Namespace:
     add("corpus", type=Path, help="a folder with train/ and test/, in formats that dhbpe reads")
     add("--files", default="en_*", help="which files of those two folders to read")
     add("--work", type=Path, default="quality-runs", help="keep tokenizers and runs here")
-    add("--plot", type=Path, metavar="FILE.svg", help="draw the results")
     add(
         "--tokenizers",
         nargs="+",
@@ -63,8 +61,6 @@ def _arguments() -> argparse.Namespace:
     args = parser.parse_args()
     if args.width % HEAD_WIDTH:
         parser.error(f"--width must be a multiple of {HEAD_WIDTH}")
-    if args.plot and not args.plot.parent.is_dir():
-        parser.error(f"--plot: there is no folder {args.plot.parent}")
     try:
         torch.zeros(1, device=args.device)
     except (RuntimeError, AssertionError) as error:
@@ -91,8 +87,6 @@ def main() -> None:
     print("Generating", flush=True)
     figures = results.collect(runs, tokenizers, args.work, args.samples)
     print(f"\n{results.tables(runs, figures)}")
-    if args.plot:
-        quality_chart({key: figures[key] for key in figures if key != results.SPEED}, args.plot)
 
 
 if __name__ == "__main__":

@@ -61,6 +61,17 @@ BENCHMARKS = [words[1:] for words in LONG_COMMANDS if "benchmarks/" in "".join(w
 ]
 
 
+TASK = """task: capitals
+dataset_path: json
+dataset_kwargs: {data_files: {test: questions.jsonl}}
+test_split: test
+output_type: multiple_choice
+doc_to_text: question
+doc_to_choice: choices
+doc_to_target: answer
+"""
+
+
 def write_languages(folder, texts):
     """The same text in other alphabets stands in for other languages."""
     for number, (name, first) in enumerate(
@@ -90,6 +101,10 @@ def files(tmp_path_factory):
     (folder / "held-out.txt").write_text(texts[0], "utf-8")
     (folder / "small-language.txt").write_text("Góðan daginn", "utf-8")
     write_languages(folder, texts)
+    question = {"question": "Paris is the capital of", "choices": ["the moon", "France"], "answer": 1}
+    (folder / "questions.jsonl").write_text(json.dumps(question))
+    (folder / "tasks").mkdir()
+    (folder / "tasks/capitals.yaml").write_text(TASK)
     trainer = DHBPETrainer(2000, chunking="phrases", progress=False)
     trainer.train(texts).save_pretrained(folder / "my-tokenizer")
     return folder

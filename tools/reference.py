@@ -16,8 +16,7 @@ from dhbpe_hf.cli.arguments import build_parsers
 
 INTRODUCTION = """# Reference
 
-Every public class, function and flag. [The glossary](glossary.md) explains the terms.
-`tools/reference.py` generates this page from the code.
+Every public class, function and flag. `tools/reference.py` generates this page from the code.
 """
 # Users get these from a function, so their constructors are not public.
 NOT_CONSTRUCTED = "Comparison", "DHBPETokenizer", "Encoder"
@@ -33,16 +32,15 @@ STOCK_MEMBERS = (
 SHARED_GROUPS = "reading", "counting"
 
 
-def cell(text: str) -> str:
-    """Markdown would take `<s>` for a tag, and `|` for the end of the cell."""
+def escaped(text: str) -> str:
+    """Markdown would take `<s>` for a tag."""
     parts = " ".join(text.split()).split("`")
     parts[::2] = [re.sub(r"([<*\[])", r"\\\1", part) for part in parts[::2]]
-    return "`".join(parts).replace("|", r"\|")
+    return "`".join(parts)
 
 
-def table(header: str, rows: list[tuple[str, str]]) -> str:
-    lines = [f"| {cell(name)} | {cell(text)} |" for name, text in rows]
-    return "\n".join([f"| {header} | Meaning |", "| --- | --- |", *lines])
+def listing(rows: list[tuple[str, str]]) -> str:
+    return "\n".join(f"- {escaped(name)}: {escaped(text)}" for name, text in rows)
 
 
 def signature(function: Any) -> str:
@@ -52,18 +50,19 @@ def signature(function: Any) -> str:
 
 
 def described(name: str, docstring: str | None) -> Iterator[str]:
-    """Its paragraphs, with a table for each section such as `Args:`."""
+    """Its paragraphs, with a list for each section such as `Args:`."""
     if not docstring:
         raise SystemExit(f"{name} is public, so it needs a docstring.")
     for paragraph in inspect.cleandoc(docstring).split("\n\n"):
         title, _, body = paragraph.partition(":\n")
-        if header := {"Args": "Argument", "Attributes": "Attribute"}.get(title):
+        if title in ("Args", "Attributes"):
             items = (item.split(": ", 1) for item in re.split(r"\n    (?=\w)", "\n" + body)[1:])
-            yield table(
-                header, [(re.sub(r"\w+", r"`\g<0>`", names), text) for names, text in items]
+            yield from ["Attributes:"] if title == "Attributes" else ()
+            yield listing(
+                [(re.sub(r"\w+", r"`\g<0>`", names), text) for names, text in items]
             )
         else:
-            yield cell(paragraph).replace(r"\|", "|")
+            yield escaped(paragraph)
 
 
 def members(kind: type) -> Iterator[str]:
@@ -118,14 +117,13 @@ def command_sections() -> Iterator[str]:
                     shared.setdefault(flag(action), []).append(name)
                 else:
                     own.append(flag(action))
-        more = " It also takes [flags for reading and counting](#flags-for-reading-and-counting)."
         yield f"### dhbpe {name}"
-        yield command.description + more * any(name in names for names in shared.values())
-        yield table("Flag", own)
+        yield command.description
+        yield listing(own)
     yield "### Flags for reading and counting"
     for names in dict.fromkeys(map(tuple, shared.values())):
         yield f"For {', '.join(f'`{name}`' for name in names)}:"
-        yield table("Flag", [row for row, own in shared.items() if tuple(own) == names])
+        yield listing([row for row, own in shared.items() if tuple(own) == names])
 
 
 def page() -> Iterator[str]:
