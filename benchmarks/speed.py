@@ -121,13 +121,13 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
     yield call("words, with word_ids", "words")
     yield call("windows with a stride", "windows")
     yield against_stock(
-        "batch", test, ("tokenizer(batch)", "seconds", 25), ("batch_decode", "decoding", 5)
+        "batch", shop.train, ("tokenizer(batch)", "seconds", 25), ("batch_decode", "decoding", 5)
     )
     yield against_stock("sentence", test, ("tokenizer(sentence)", "seconds", 3))
     yield against_stock(
         "sentence", test, ("tokenizer(sentence), 256 added tokens", "seconds", 1), added=256
     )
-    yield against_stock("mapping", test, ("datasets.map", "seconds", 25))
+    yield against_stock("mapping", shop.train, ("datasets.map", "seconds", 25))
     yield against_stock("load", test, ("loading and a first call", "seconds", 1))
     command = partial(run_task, "command", 2, folder=shop.tokenizer("words", SIZE), files=[])
     yield Race(

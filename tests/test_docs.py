@@ -44,7 +44,7 @@ def runnable(page_blocks):
 
 MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PAGES = [
-    pytest.param(page, id=page.name, marks=[] if page.name == "README.md" else pytest.mark.slow)
+    pytest.param(page, id=page.name, marks=pytest.mark.slow)
     for page in MANUAL
     if blocks(page, "(?:python|sh|js)")
 ]
@@ -101,7 +101,11 @@ def files(tmp_path_factory):
     (folder / "held-out.txt").write_text(texts[0], "utf-8")
     (folder / "small-language.txt").write_text("Góðan daginn", "utf-8")
     write_languages(folder, texts)
-    question = {"question": "Paris is the capital of", "choices": ["the moon", "France"], "answer": 1}
+    question = {
+        "question": "Paris is the capital of",
+        "choices": ["the moon", "France"],
+        "answer": 1,
+    }
     (folder / "questions.jsonl").write_text(json.dumps(question))
     (folder / "tasks").mkdir()
     (folder / "tasks/capitals.yaml").write_text(TASK)

@@ -14,6 +14,7 @@ def run(name, *args):
     return subprocess.check_output(command, encoding="utf-8", timeout=600)
 
 
+@pytest.mark.slow
 def test_the_quick_start_saves_tokens_and_with_phrases_a_tenth():
     _, words, phrases = map(float, re.findall(r"Tokens saved: (.*)%", run("quickstart.py")))
     assert words > 0 and phrases > 10

@@ -61,6 +61,7 @@ def test_innocent():
 """
 
 
+@pytest.mark.slow
 def test_a_swallowed_attempt_fails_its_test(file, tmp_path):
     file("test_swallowing.py", SWALLOWING)
     shutil.copy(samples.FOLDER / "conftest.py", tmp_path)

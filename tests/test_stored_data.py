@@ -131,3 +131,36 @@ def test_a_frozen_tokenizer_with_rules_gives_its_ids_and_retrains_from_its_froze
     counts = ChunkCounts.load(FROZEN / "counts-nfc.parquet")
     again = tokenizer.train_new_from_iterator(counts, 340, progress=False)
     assert counts.normalize == "NFC" and "Zyzzyva" in again.get_vocab()
+
+
+WORDS = json.loads((FROZEN / "words-ids.json").read_bytes())
+
+
+def test_a_frozen_chat_tokenizer_of_words_and_its_pickles_give_its_ids():
+    pickled = unpickled(f"words-transformers-{transformers.__version__[0]}")
+    for tokenizer in AutoTokenizer.from_pretrained(FROZEN / "words"), pickled:
+        assert pipeline_of(tokenizer) and tokenizer.encode(IDS["text"]) == WORDS["ids"]
+        assert tokenizer.apply_chat_template(samples.CHAT, return_dict=False) == WORDS["chat"]
+        assert tokenizer.training["bans"] == 1
+    assert unpickled("encoder-words").encode(IDS["text"], allowed_special="all") == WORDS["ids"]
+
+
+def test_frozen_counts_of_words_keep_their_roles():
+    counts = ChunkCounts.load(FROZEN / "counts-words.parquet")
+    assert (len(counts), counts.chunking) == (WORDS["chunks"], "words")
+    assert DHBPETrainer(300, progress=False).train(counts).eos_token == "<|im_end|>"
+
+
+def test_a_frozen_checkpoint_of_words_resumes(tmp_path):
+    folder = shutil.copytree(FROZEN / "checkpoint-words", tmp_path / "copy")
+    counts = DHBPETrainer(progress=False).count(["a b", "b c", "a"], checkpoint=folder)
+    assert dict(counts.items()) == {"a": 2, " b": 1, "b": 1, " c": 1}
+
+
+def test_frozen_shards_of_words_resume(dhbpe, file):
+    shutil.copytree(FROZEN / "shards-words", "out")
+    path = file("a.json", json.dumps([f"the pro {n} <|im_end|>" for n in range(6)]))
+    flags = "--eos", "-o", "out/ids.bin", "--shard-size=20"
+    assert (
+        "3 shards, 2 of them from an earlier" in dhbpe("encode", FROZEN / "words", path, *flags).err
+    )

@@ -58,9 +58,7 @@ def described(name: str, docstring: str | None) -> Iterator[str]:
         if title in ("Args", "Attributes"):
             items = (item.split(": ", 1) for item in re.split(r"\n    (?=\w)", "\n" + body)[1:])
             yield from ["Attributes:"] if title == "Attributes" else ()
-            yield listing(
-                [(re.sub(r"\w+", r"`\g<0>`", names), text) for names, text in items]
-            )
+            yield listing([(re.sub(r"\w+", r"`\g<0>`", names), text) for names, text in items])
         else:
             yield escaped(paragraph)
 

@@ -37,7 +37,7 @@ def splits_by_card(name: str, files: Files, options: ReadOptions) -> dict[str, l
         except Exception as error:  # it has many kinds
             raise Ambiguous(
                 f"`datasets` refuses {name}: {error}\nChoose a config with --config (config=), "
-                "mend the card, or name the files that you want."
+                "fix the card, or name the files that you want."
             ) from None
     options.log.choose("config", config.name)
     return {

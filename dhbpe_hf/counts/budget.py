@@ -42,8 +42,8 @@ def _costs(table: Table) -> NDArray[np.int64]:
 def _priorities(table: Table, draw: int) -> NDArray[np.float64]:
     """The highest floor under which each chunk survives."""
     mixed = table.hashes() * np.uint64(pow(0x9E3779B97F4A7C15, draw, 2**64))
-    luck = ((mixed >> np.uint64(11)) + 1.0) / 2.0**53
-    return np.floor(table.counts / luck)
+    uniform = ((mixed >> np.uint64(11)) + 1.0) / 2.0**53
+    return np.floor(table.counts / uniform)
 
 
 def _raise_floor(
@@ -69,7 +69,7 @@ def thinned(table: Table, size: int, draw: int = 0) -> Table:
 def fit(parts: Iterable[Table], budget: int, draw: int = 0) -> tuple[Table, int]:
     """One table from parts that share no chunk, and the lowest floor that fits. 1 is exact.
 
-    A sample of a sample needs another `draw`: the survivors of the first all had good luck.
+    A sample of a sample needs another `draw`: the survivors of the first all drew low numbers.
     """
     capacity, floor, cost = min(budget, _LARGEST) * _TRAINING_SHARE, 1, 0
     kept: list[Table] = []

@@ -28,7 +28,9 @@ SECONDS_BETWEEN_SAVES = 120.0
 
 def chunking_in(folder: PathLike | None) -> str | None:
     """That of the counts in a checkpoint, which decides where the user names none."""
-    for path in Path(folder).glob("**/checkpoint.json") if folder else ():
+    if not folder:
+        return None
+    for path in Path(folder).glob("**/checkpoint.json"):
         with suppress(ValueError, LookupError, TypeError):  # resuming says what is wrong
             return json.loads(path.read_bytes())["settings"][1]
     return None

@@ -1,7 +1,7 @@
 """A sample of a corpus's spans, of bounded size. Nearly every span is distinct, so exact counts
 would be as large as the text.
 
-Each occurrence of a span has a *tier*, read from a hash of its text, place and document:
+Each occurrence of a span has a *tier*, read from a hash of its text, position and document:
 tier `t` or higher has the chance 2**-t. At *level* `L` the sample holds the occurrences of tier `L`
 and up, each counted 2**L times, so every token keeps its expected count. The level is the lowest at
 which the sample fits. So the result depends on no order, and samples add up to that of the whole.
@@ -56,12 +56,12 @@ def with_tiers(spans: Table, tiers: NDArray[np.int64] | int) -> Table:
 
 
 def tiered_by_text(spans: Table) -> Table:
-    """For counts made elsewhere, whose places are not known. Half of a span's occurrences in a
+    """For counts made elsewhere, whose positions are not known. Half of a span's occurrences in a
     tier go on to the next, and its hash decides for an odd one."""
     tiers: list[Table] = []
     for tier in range(_core.TIERS - 1):
-        luck = (~spans.hashes()).view(np.int64) >> tier & 1
-        rising = (spans.counts + luck) >> 1
+        coin = (~spans.hashes()).view(np.int64) >> tier & 1
+        rising = (spans.counts + coin) >> 1
         tiers.append(with_tiers(Table(spans.chunks, spans.counts - rising).used(), tier))
         spans = Table(spans.chunks, rising).used()
     return Table.concat([*tiers, with_tiers(spans, _core.TIERS - 1)])
@@ -104,7 +104,7 @@ class SpanSample:
         """For a piece of a long document, `offset` is how many of its bytes came before it."""
         origins = np.full(len(texts), offset or 0)
         if offset is None:
-            # The places in a document count from its hash, or all documents that begin alike
+            # The positions in a document start at its hash, or all documents that begin alike
             # would keep or lose that beginning together.
             documents = Table(texts, origins)
             origins = documents.hashes().view(np.int64) * (documents.sizes() < _SHORT_DOCUMENT)

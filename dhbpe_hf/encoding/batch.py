@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 # All ids end to end, and where each text's begin, with one more entry for the end.
 Flat: TypeAlias = "tuple[NDArray[np.uint32], NDArray[np.int64]]"
 
-_NONE = frozenset[str]()
 _ONE_THREAD = 50_000  # characters, below which starting a second thread costs more than it saves
 
 
@@ -32,7 +31,7 @@ class Batch:
     def __init__(self, pipeline: Pipeline, inputs: Inputs, options: Options, threads: int) -> None:
         self.pipeline, self.inputs, self.options = pipeline, inputs, options
         add_special_tokens, truncation, padding, split, overflow = options
-        self._as_text = pipeline.special_tokens if split is True else split or _NONE
+        self._as_text = pipeline.special_tokens if split is True else frozenset(split or ())
         if not (template := pipeline.pair_template if inputs.paired else pipeline.template):
             raise NeedsBackend("its post-processor does more with a pair than a template can")
         if not add_special_tokens:

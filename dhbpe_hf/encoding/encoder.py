@@ -152,7 +152,7 @@ class Encoder:
 
     def encode_ordinary(self, text: str) -> list[int]:
         """The ids of a text, in which special tokens are encoded as ordinary text."""
-        return self._encode([text], 1, (), ())[0]
+        return self.encode(text, disallowed_special=())
 
     def encode_ordinary_batch(
         self, text: Iterable[str], *, num_threads: int | None = None
@@ -192,8 +192,7 @@ class Encoder:
 
         Raises `KeyError` for an id above the vocabulary, and `OverflowError` for one below 0.
         """
-        if type(tokens) is not list:
-            tokens = tokens.tolist() if hasattr(tokens, "tolist") else list(tokens)
+        tokens = tokens.tolist() if hasattr(tokens, "tolist") else list(tokens)
         try:
             return self.pipeline.decoder.decode_bytes(tokens, False)
         except (TypeError, ValueError):  # not plain ints, or not all of them ours

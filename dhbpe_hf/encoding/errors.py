@@ -23,7 +23,7 @@ def check_ids(ids: Sequence[int], size: int, limit: int | None = None) -> None:
 
 @contextmanager
 def naming_bad_text(*arguments: object) -> Iterator[None]:
-    """If the block fails, and one of these holds something that is no sound text, say where."""
+    """If the block fails, and one of these holds something that is not valid text, say where."""
     try:
         yield
     except (TypeError, ValueError):

@@ -41,7 +41,7 @@ class Model:
     def starting_with(self, start: bytes) -> Iterator[int]:
         """The ids of the tokens that begin with these bytes, or are these bytes."""
         tokens = self._in_order
-        place = bisect.bisect(tokens, (start, -1))
-        while place < len(tokens) and tokens[place][0].startswith(start):
-            yield tokens[place][1]
-            place += 1
+        index = bisect.bisect(tokens, (start, -1))
+        while index < len(tokens) and tokens[index][0].startswith(start):
+            yield tokens[index][1]
+            index += 1

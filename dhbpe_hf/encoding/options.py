@@ -114,7 +114,7 @@ def checked_texts(texts: Any) -> Any:
             f"Pass a list of texts or an Arrow string array, not a {type(texts).__name__}."
         )
     if not type(texts).__module__.startswith("pyarrow"):
-        return texts if isinstance(texts, list) else list(texts)
+        return list(texts)
     from ..util import arrow
 
     if not hasattr(texts, "type"):

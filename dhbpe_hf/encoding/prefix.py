@@ -75,7 +75,7 @@ def _settled(pipeline: Pipeline, text: str, encode: Callable[[str], list[int]]) 
     """Without what the next character can undo: a whole-word match, or a composition by NFC."""
     added = pipeline.added_tokens
     found = [text.find(token["content"]) for token in added if token["single_word"]]
-    stop = min((place for place in found if place >= 0), default=len(text))
+    stop = min((start for start in found if start >= 0), default=len(text))
     found_first = [[token["id"]] for token in added if not token["normalized"]]
     if pipeline.nfc and (stop < len(text) or encode(text)[-1:] not in found_first):
         # This mark is never in NFC, so it ends the last piece that NFC might change.
@@ -110,7 +110,7 @@ def _crossings(model: Model, chunk: bytes) -> Iterator[int]:
 
 def _start_of(end: bytes, text: str, has_nfc: bool) -> int | None:
     """Where in the text its encoded `end` starts, if that is between two characters."""
-    if end[:1] and end[0] & 0xC0 == 0x80:
+    if b"\x80" <= end < b"\xc0":  # it starts inside a character
         return None
     wanted = end.decode()
     if not has_nfc or not wanted:

@@ -17,23 +17,18 @@ class Sampler:
         uses = list(map(uses_of, vocabulary.bonuses))
         total = sum(uses)
         self._weights = [alpha * math.log(each / total) for each in uses]
-        # Each ending of a token, so that a search backwards knows when to stop.
-        self._endings: dict[bytes, int | None] = {
-            token[start:]: None for token in vocabulary.tokens for start in range(len(token))
-        }
-        self._endings |= {token: number for number, token in enumerate(vocabulary.tokens)}
+        self._ids = {token: number for number, token in enumerate(vocabulary.tokens)}
+        self._longest = max(map(len, self._ids))
 
     def _last_tokens(
         self, chunk: bytes, stop: int, totals: list[float]
     ) -> dict[tuple[int, int], float]:
         """For each token that ends at `stop`, by start and id: the log weight of all ways there."""
-        found = {}
-        for start in reversed(range(stop)):
-            if (ending := chunk[start:stop]) not in self._endings:
-                break
-            if (number := self._endings[ending]) is not None:
-                found[start, number] = totals[start] + self._weights[number]
-        return found
+        return {
+            (start, number): totals[start] + self._weights[number]
+            for start in range(max(0, stop - self._longest), stop)
+            if (number := self._ids.get(chunk[start:stop])) is not None
+        }
 
     def segment(self, chunk: bytes) -> list[int]:
         totals = [0.0]

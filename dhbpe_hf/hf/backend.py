@@ -81,7 +81,7 @@ class Snapshot:
         return fresh.get_added_tokens_decoder() == self.added_tokens
 
     def is_learned(self, token: str) -> bool:
-        """Whether the model has this token, other than as a place for a special token."""
+        """Whether the model has this token, other than to reserve the id of a special token."""
         number = self.stock_model.token_to_id(token)
         return number is not None and not (self.model and number >= len(self.model.tokens))
 
@@ -147,7 +147,7 @@ class Backend:
 
     @classmethod
     def of(cls, document: Document, ties: str, model: Model | None = None) -> "Backend":
-        """From a sound `tokenizer.json`."""
+        """From a valid `tokenizer.json`."""
         document = text_stages.in_memory(document)
         if not (model := model or Model.of(document["model"], ties)):
             return cls.restore(tokenizer_json.dump(document), ties)

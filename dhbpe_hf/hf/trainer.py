@@ -35,8 +35,8 @@ class DHBPETrainer:
             names such as "<pad>" and "</s>" get their roles. An `AddedToken` without a role is
             special only if it says so: `skip_special_tokens` keeps one with `special=False`.
             None is those of the counts, or else "<|endoftext|>" and "<|pad|>".
-        overshoot: How many BPE candidates there are for each place. None is the method's default,
-            which is 1.07 for DH-BPE.
+        overshoot: How many BPE candidates there are for each learned token. None is the
+            method's default, which is 1.07 for DH-BPE.
         ratio: How often a token must be used to stay, as a share of the count of the last merge
             that plain BPE would make. None is the method's default, which is 0.7 for DH-BPE.
         protect_spaces: Whether DH-BPE keeps every candidate that begins with two spaces.

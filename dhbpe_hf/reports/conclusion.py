@@ -11,7 +11,6 @@ from .results import TOLERANCE, Results
 from .variants import changes
 
 _LITTLE_TEXT = 100_000  # bytes
-_NEGLIGIBLE = 0.05  # percent; a score that is better by less is not worth naming
 _COST_OF_PHRASES = (
     " With phrases, a prompt that ends in mid-sentence can end inside a token, so evaluation and "
     "generation need this package's tools for prompts."
@@ -65,8 +64,6 @@ def _effect(results: Results, row: Row) -> str:
 
 def _alternatives(results: Results, winner: Row) -> str:
     rivals, others = results.rivals(winner), {}
-    if results.behind_best(winner) >= _NEGLIGIBLE:
-        others[min(rivals, key=results.behind_best)] = "For the best bigram score"
     if winner.has_phrases:
         others[results.best([row for row in rivals if not row.has_phrases])] = "Without phrases"
     fewest = min([winner, *rivals], key=lambda row: results.figures(row).tokens)

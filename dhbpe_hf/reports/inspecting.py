@@ -1,12 +1,12 @@
 """What `dhbpe inspect` shows of a tokenizer, a text and a token."""
 
 import os
-from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 from ..chunking import split_chunks
 from ..hf.tokenizer import DHBPETokenizer
-from ..saved.alphabet import from_byte_level, to_byte_level
+from ..saved.alphabet import from_byte_level
 from ..training import record as records
 from ..training.user_rules import required_by
 from ..util.lazy import lazy
@@ -25,30 +25,20 @@ class Inspector:
     def __init__(self, tokenizer: DHBPETokenizer) -> None:
         self._tokenizer = tokenizer
         record = tokenizer._record  # noqa: SLF001
-        self._record = records.parse(record) if record else None
+        self._record: Any = record and records.parse(record)
+        self._tokens = tokens_of(tokenizer)
 
     @lazy
     def _candidates(self) -> list[bytes]:
-        tokens, merges = list(BYTES), self._record["candidates"] if self._record else {}
-        for left, right in zip(merges.get("left", ()), merges.get("right", ())):
+        tokens, merges = list(BYTES), self._record["candidates"]
+        for left, right in zip(merges["left"], merges["right"]):
             tokens.append(tokens[left] + tokens[right])
         return tokens
 
-    @lazy
-    def _tokens(self) -> list[bytes]:
-        return tokens_of(self._tokenizer)
-
     def summary(self) -> str:
+        lines = [f"Vocabulary size: {len(self._tokenizer):,}. The folder has no training record."]
         if self._record:
-            fates = Counter(records.FATES[fate] for fate in self._record["candidates"]["fate"])
             lines = records.details(self._record["summary"])
-            lines.append(
-                "BPE candidates: " + ", ".join(f"{n:,} {fate}" for fate, n in fates.most_common())
-            )
-        else:
-            lines = [
-                f"Vocabulary size: {len(self._tokenizer):,}. The folder has no training record."
-            ]
         added = self._tokenizer.added_tokens_decoder.items()
         lines.append(
             "Added tokens: " + (", ".join(f"{token} ({i})" for i, token in added) or "none")
@@ -72,19 +62,12 @@ class Inspector:
     def named_token(self, name: str) -> str:
         """A token given as its text, or as `tokenize` spells it, such as "Ġthe"."""
         text = os.fsencode(name)
-        try:
+        with suppress(ValueError):  # no spelling has such characters
             spelled = from_byte_level(name)
-        except ValueError:
-            spelled = text
-        if spelled == text:
-            return self.token(text)
-        known = {*self._tokens, *self._candidates}
-        # Many words are spellings too, such as "é" of a lone byte, so a known text comes first.
-        if text not in known and (spelled in known or name.startswith(to_byte_level(b" "))):
-            return f"{quoted(text)} is read as a spelling of bytes.\n{self.token(spelled)}"
-        if spelled in self._tokens:
-            other = f"{quoted(spelled)}, which has the id {self._tokens.index(spelled)}"
-            return f"{self.token(text)}\nIt is also the spelling of {other}."
+            # Many words are spellings too, such as "é" of a lone byte, so the text comes first.
+            is_token = len(spelled) > 1 and spelled in self._tokens and text not in self._tokens
+            if is_token or name.startswith("Ġ"):
+                return self.token(spelled)
         return self.token(text)
 
     def token(self, token: bytes) -> str:
@@ -92,31 +75,32 @@ class Inspector:
         lines = [f"Token: {quoted(token)}", f"Id: {'none' if number is None else number}"]
         if len(token) == 1:
             lines.append("Fate: a byte, always kept")
-        elif number is not None and number in self._tokenizer.added_tokens_decoder:
+        elif number in self._tokenizer.added_tokens_decoder:
             lines.append("Fate: an added token")
         elif not self._record:
             lines.append("Fate: unknown, since the folder has no training record")
         elif token in self._candidates:
-            lines += self._history(self._record, self._candidates.index(token) - 256)
+            lines += self._history(self._candidates.index(token) - 256)
         else:
-            lines.append(f"Fate: {self._origin(self._record['summary'], number, token)}")
+            lines.append(f"Fate: {self._origin(number, token)}")
         return "\n".join(lines)
 
-    def _origin(self, summary: dict[str, Any], number: int | None, token: bytes) -> str:
+    def _origin(self, number: int | None, token: bytes) -> str:
         """Of a text that BPE did not make. The ids begin with the required tokens."""
+        summary = self._record["summary"]
         if number is None:
-            return "never a candidate" if "phrases" not in summary else "not chosen"
+            return "not chosen, and never a BPE candidate"
         if number < 256 + len(required_by(summary)):
             return "required, not a BPE candidate"
         if "phrases" in summary and len(split_chunks(token.decode(errors="replace"), "o200k")) > 1:
             return "a phrase, not a BPE candidate"
         return "added after BPE, not a BPE candidate"
 
-    def _history(self, record: dict[str, Any], rank: int) -> list[str]:
-        merge = {name: column[rank] for name, column in record["candidates"].items()}
+    def _history(self, rank: int) -> list[str]:
+        merge = {name: column[rank] for name, column in self._record["candidates"].items()}
         children = (quoted(self._candidates[merge[side]]) for side in ("left", "right"))
         exposure = f"Exposure: {merge['exposure']:,}"
-        if (threshold := record["summary"]["threshold"]) is not None:
+        if (threshold := self._record["summary"]["threshold"]) is not None:
             side = "reaching" if merge["exposure"] >= threshold else "below"
             exposure += f", {side} the threshold of {threshold:,}"
         return [

@@ -39,12 +39,10 @@ class Results:
 
     def set_aside(self, leaked: Sequence[str]) -> None:
         """These sets share text with training, so they do not decide."""
-        self.notes += [
-            f"{n} is not held out: it shares text with training."
-            for n in self.held_out
-            if n in leaked
-        ]
-        self.held_out = [name for name in self.held_out if name not in leaked]
+        for name in leaked:
+            if name in self.held_out:
+                self.held_out.remove(name)
+                self.notes.append(f"{name} is not held out: it shares text with training.")
 
     def rivals(self, row: Row) -> list[Row]:
         """The trained rows of its size, or of the nearest. The first, plain BPE, is the yardstick.

@@ -12,7 +12,7 @@ DEFAULT_METHODS = (*METHODS, "dh-bpe:chunking=paper", "dh-bpe:chunking=phrases")
 
 _SWITCHES = ("protect_spaces", "refine")
 _KEYS = ("overshoot", "ratio", *_SWITCHES, "chunking", "phrase_share")
-_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_TRUTH = {"true": True, "false": False}
 
 
 def changes(variant: Variant, usual_chunking: str) -> dict[str, Any]:
@@ -53,8 +53,8 @@ def _choice(part: str) -> tuple[str, list[Any]]:
             f"{next(iter(METHODS))}:overshoot=1.07,1.1:refine"
         )
     if key not in _SWITCHES:
-        return key, list(text.split(","))
-    words = (text or "true").lower().split(",")
-    if not set(words) <= _TRUTH.keys():
-        raise ValueError(f"{key} must be true or false, not {text!r}.")
-    return key, [_TRUTH[word] for word in words]
+        return key, text.split(",")
+    try:
+        return key, [_TRUTH[word] for word in (text or "true").lower().split(",")]
+    except KeyError:
+        raise ValueError(f"{key} must be true or false, not {text!r}.") from None

@@ -160,7 +160,7 @@ def content_of(token: Any) -> Any:
 
 
 def read_tokenizer(path: "PathLike", listed: Mapping[int, Document]) -> Document:
-    """A sound `tokenizer.json`, which has the added tokens that its config has `listed`."""
+    """A valid `tokenizer.json`, which has the added tokens that its config has `listed`."""
     with errors_as_damage(path):
         document: Document = read_json(path)
         tokenizer_json.check(document)

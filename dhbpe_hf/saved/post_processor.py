@@ -29,7 +29,7 @@ def template_of(processor: Document | None, paired: bool = False) -> Template | 
     (stage,) = stages
     if stage["type"] in ("RobertaProcessing", "BertProcessing"):
         first, last, bert = (stage["cls"][1],), (stage["sep"][1],), stage["type"][0] == "B"
-        between = last * (1 if bert else 2) * paired
+        between: tuple[int, ...] = (last if bert else last * 2) if paired else ()
         type_ids = 0, *(0 for _ in between), int(bert and paired)
         return Template(first, between, last, type_ids, 0, int(bert), paired)
     if stage["type"] != "TemplateProcessing":

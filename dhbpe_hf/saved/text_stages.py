@@ -116,10 +116,10 @@ def with_one_byte_level(normalizers: Stages, pre_tokenizers: Stages) -> tuple[St
             "The backend's pre-tokenizer has two ByteLevel stages, which would rewrite each byte "
             "twice and damage the text. Set one that has a single ByteLevel stage."
         )
-    return (
-        [stage for stage in normalizers if not _is_byte_level(stage)],
-        [*map(for_plain_text, pre_tokenizers), *[BYTE_LEVEL] * (not count)],
-    )
+    plain = list(map(for_plain_text, pre_tokenizers))
+    if not count:
+        plain.append(BYTE_LEVEL)
+    return [stage for stage in normalizers if not _is_byte_level(stage)], plain
 
 
 def adds_prefix_space(pre_tokenizers: Stages) -> bool:

@@ -66,16 +66,16 @@ def _numbered(tokens: Sequence[bytes], words: list[bytes]) -> list[bytes]:
 
 
 def choose(
-    spans: Table, merges: Merges, rule: Rule, places: int, most: int, budget: int
+    spans: Table, merges: Merges, rule: Rule, slots: int, most: int, budget: int
 ) -> list[bytes]:
-    """Up to `most` phrases for a vocabulary with `places` learned tokens, in byte order.
+    """Up to `most` phrases for a vocabulary with `slots` learned tokens, in byte order.
 
     Each takes the place of a token of `merges`, the BPE run on the words, so it must save more.
     """
-    if not (most := min(most, places)):
+    if not (most := min(most, slots)):
         return []
-    prices = np.ones(places, np.int64)  # of the first phrase's place, the second's, and so on
-    available = merges.extend(places)
+    prices = np.ones(slots, np.int64)  # what the first phrase must save, the second, and so on
+    available = merges.extend(slots)
     prices[::-1][:available] = merges.counts[:available]
     rule, budget = rule.plus(is_phrase, _leaves_the_space), own_budget(budget)
 

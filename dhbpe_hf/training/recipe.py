@@ -21,7 +21,7 @@ from .user_rules import UserRules
 
 DEFAULT_SIZE = 32_000
 # From this many learned tokens on, the groups of digits save more than the tokens that they
-# displace. docs/method.md has the measurement.
+# displace. docs/compression.md has the measurement.
 _DIGIT_GROUPS_FROM = 18_000
 
 

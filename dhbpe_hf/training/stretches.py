@@ -5,7 +5,6 @@ neighbouring pair is frequent. No frequent phrase lies outside the stretches, an
 part of the text.
 """
 
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
@@ -36,7 +35,7 @@ class _Slice(NamedTuple):
 
     numbers: NDArray[np.uint16]  # MOST_WORDS for a word that is not frequent
     joined: NDArray[np.bool_]  # whether it follows a word of its span, and both are frequent
-    firsts: NDArray[np.intp]  # the place of each span's first word
+    firsts: NDArray[np.intp]  # the index of each span's first word
     counts: NDArray[np.int64]  # of each span
 
     def slots(self, bits: int) -> NDArray[np.uint32]:
@@ -62,14 +61,8 @@ class _Slice(NamedTuple):
 
 def _each(work: Callable[[T], U], items: Sequence[T]) -> Iterator[U]:
     """On a few threads, since Arrow and numpy work without the GIL. Each has a slice's scratch."""
-    threads = min(_MOST_THREADS, thread_count())
-    with ThreadPoolExecutor(threads) as pool:
-        running = deque(pool.submit(work, item) for item in items[:threads])
-        for item in items[threads:]:
-            done = running.popleft().result()
-            running.append(pool.submit(work, item))  # to run while the caller is busy
-            yield done
-        yield from (each.result() for each in running)
+    with ThreadPoolExecutor(min(_MOST_THREADS, thread_count())) as pool:
+        yield from pool.map(work, items)
 
 
 def _slices(spans: Table, words: Sequence[bytes]) -> Iterator[_Slice]:
@@ -83,8 +76,8 @@ def _slices(spans: Table, words: Sequence[bytes]) -> Iterator[_Slice]:
         found = _core.chunk_offsets(arrow.Utf8(data, own), chunking_number("o200k"))
         starts = np.frombuffer(found, np.int64) + own[0]
         chunks = arrow.from_buffers(data, starts).view(pa.large_binary())
-        places = pc.coalesce(pc.index_in(chunks, value_set=frequent), rare)
-        numbers = np.frombuffer(places.buffers()[1], np.int32, len(places))
+        indexes = pc.coalesce(pc.index_in(chunks, value_set=frequent), rare)
+        numbers = np.frombuffer(indexes.buffers()[1], np.int32, len(indexes))
         firsts, known = np.searchsorted(starts, own[:-1]), numbers != MOST_WORDS
         joined = known & np.roll(known, 1)
         joined[firsts] = False

@@ -43,8 +43,7 @@ def buffers(strings: pa.LargeStringArray) -> Utf8:
 
 
 def sizes(strings: pa.LargeStringArray) -> NDArray[np.int64]:
-    offsets = buffers(strings).offsets
-    return offsets[1:] - offsets[:-1]
+    return np.diff(buffers(strings).offsets)
 
 
 def checksums(strings: pa.LargeStringArray, earlier: Sequence[int]) -> list[int]:

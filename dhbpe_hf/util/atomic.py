@@ -81,8 +81,10 @@ def replace(moves: dict[Path, Path], note: str = "") -> None:
                 moves[path].replace(path)
         moves[guard].replace(guard)
     except BaseException:
+        if not moves[guard].exists():  # the new result is complete
+            raise
         # If a step fails, the rest are left out, so that the guard never returns to a mixture.
-        for path in moves if moves[guard].exists() else ():
+        for path in moves:
             if path not in old:
                 path.unlink(missing_ok=True)
             elif old[path].exists():

@@ -18,7 +18,7 @@ class _Log(io.TextIOBase):
 
 def progress_bar(label: str, shown: bool, total: int | None = None, unit: str = "") -> Any:
     if not shown:  # importing tqdm would take a short command longer than its work
-        return nullcontext(SimpleNamespace(n=0, update=lambda steps=1: None))
+        return nullcontext(SimpleNamespace(update=lambda steps=1: None))
     from tqdm.auto import tqdm
 
     options: dict[str, Any] = {}

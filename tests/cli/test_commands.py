@@ -183,7 +183,7 @@ def test_inspect_takes_a_token_as_text_or_as_it_is_spelled(dhbpe, saved):
         assert shown(spelled).endswith(shown(text))
         assert f"Id: {tokenizer.encode(text)[0]}\n" in shown(spelled)
     assert 'Token: " zzz"\nId: none' in shown("Ġzzz") and 'Token: "čaj"\nId: none' in shown("čaj")
-    assert 'Token: "é"' in shown("é") and r'spelling of "\xe9", which has the id 233' in shown("é")
+    assert 'Token: "é"' in shown("é")
 
 
 def test_one_of_a_thing_is_singular(dhbpe, file):

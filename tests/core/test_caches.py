@@ -69,6 +69,7 @@ def test_spans_of_any_length_come_from_the_cache_as_they_went_in(mirrored):
         assert np.frombuffer(encoded(encoder, spans, 1)[0], np.uint32).tolist() == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threads", [1, 6])
 def test_spans_get_the_same_ids_when_the_cache_gives_up_on_them(threads):
     """That is in a call that is too large for it, and after it has filled up with new spans."""

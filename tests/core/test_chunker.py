@@ -55,6 +55,7 @@ def test_chunk_offsets_run_on_from_text_to_text(some, copies):
 remembered_chunks = functools.lru_cache(15)(plain.chunks)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunking", CHUNKINGS)
 def test_long_texts_survive_windows_and_task_cuts(simd, chunking):
     rng = random.Random(1)

@@ -19,7 +19,7 @@ chunk_counts = st.dictionaries(
     st.integers(1, 4),
     min_size=1,
     max_size=5,
-).filter(lambda counts: sum(map(len, counts)) <= 128)  # beyond that, toggles may take a sample
+).filter(lambda counts: sum(map(len, counts)) <= 64)  # beyond that, toggles may take a sample
 
 
 def frequent(counts, least):

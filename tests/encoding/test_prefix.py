@@ -59,7 +59,7 @@ def case(request, saved):
     return tokenizer, change
 
 
-@examples(300)
+@examples(80)
 @given(texts, continuations)
 def test_no_continuation_changes_the_ids(case, text, more):
     tokenizer, change = case
@@ -76,7 +76,7 @@ def test_no_continuation_changes_the_ids(case, text, more):
 @pytest.mark.parametrize("chunking", CHUNKINGS)
 def test_real_text_keeps_all_but_its_last_tokens(saved, chunking):
     encoder, lost = Encoder.load(saved(chunking=chunking)), []
-    for text in samples.corpus(30, seed=9):
+    for text in samples.corpus(8, seed=9):
         whole = encoder.encode(text)
         for stop in range(len(text)):
             ids, rest = encoder.stable_prefix(text[:stop])

@@ -76,6 +76,7 @@ def state(tokenizer):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES)
 def test_after_an_interrupted_change_the_ids_follow_the_backend(saved, change):
     original = DHBPETokenizer.from_pretrained(saved(), add_eos_token=True)

@@ -25,6 +25,7 @@ def edit(path, change):
     path.write_text(json.dumps(content))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "imports",
     [

@@ -106,6 +106,7 @@ def test_without_the_package(folders, exports, expected, ids):
     assert our_ids(saved_again(folders)) == expected
 
 
+@pytest.mark.slow
 def test_without_the_package_beside_a_models_config(saved, python, tmp_path):
     folders = []
     for model_type in ("llama", "gpt2", "qwen2", "mistral"):
@@ -123,6 +124,7 @@ print(json.dumps([[len(each), each(texts)["input_ids"]] for each in loaded]))
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model_type", [None, "qwen2"])
 def test_the_longest_rule_fails_loudly_without_the_package(saved, tmp_path, model_type):
     folder = shutil.copytree(saved(ties="longest"), tmp_path / "copy")

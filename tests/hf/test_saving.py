@@ -27,6 +27,7 @@ def save_as_a_rank(source, rank, folders, barrier):
         tokenizer.save_pretrained(folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("processes", [False, True])
 def test_ranks_save_into_one_folder_at_once(saved, tmp_path, processes):
     folders = [tmp_path / str(number) / "new" for number in range(4)] * 2

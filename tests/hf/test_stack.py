@@ -77,6 +77,7 @@ def test_encode_arrow_explains_its_use(tokenizer):
         datasets.Dataset.from_dict({"text": ["a"]}).map(tokenizer.encode_arrow, batched=True)
 
 
+@pytest.mark.slow
 def test_the_fingerprint_survives_use_and_processes_but_not_change(tokenizer, corpus, python):
     before = Hasher.hash(tokenizer)
     tokenizer(corpus, padding=True, truncation=True, max_length=9).word_ids()

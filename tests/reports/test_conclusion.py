@@ -71,11 +71,9 @@ def test_the_fewest_tokens_within_half_a_percent_of_the_best_score_win(
     assert "mid-sentence" in finding["sentence" if winner == "phrases" else "alternative"]
 
 
-def test_a_cost_is_named_and_so_is_the_row_without_it():
+def test_a_cost_is_named():
     (finding,) = ranked(paper=(1000, 2), o200k=(950, 2.004))["conclusion"]
     assert finding["sentence"].endswith("5.00% fewer tokens, and its bigram score is 0.20% worse.")
-    assert finding["alternative"] == "For the best bigram score: bpe itself."
-    assert not ranked(paper=(1000, 2), o200k=(950, 2.0004))["conclusion"][0]["alternative"]
 
 
 def test_sets_weigh_by_their_size_and_the_deciding_figures_have_a_table(corpus):

@@ -83,6 +83,7 @@ def test_users_text_stays_text_in_the_terminal_and_in_a_browser(corpus, browser)
     assert text.count("<script>document.title='run'</script>") >= 3 and "\x1b" not in text
 
 
+@pytest.mark.slow
 def test_the_browser_shows_one_setting_one_command_and_figures_that_a_table_has(full, browser):
     texts = '[".advice", ".conclusion pre", ".conclusion", "tr.marked"]'
     (advice,), (command,), (whole,), (marked,) = browser(
@@ -97,6 +98,7 @@ def test_the_browser_shows_one_setting_one_command_and_figures_that_a_table_has(
     assert marked.startswith(winner["label"]) and saves in marked and costs in marked
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", ["שלום עולם גדול מאוד", "مرحبا بالعالم الكبير جدا"])
 def test_the_browser_draws_a_sample_from_right_to_left(corpus, browser, text):
     learned = [" ".join(text.split()[:3])] * 100
@@ -136,6 +138,7 @@ def test_the_browser_draws_what_each_language_pays(file, saved, browser, tmp_pat
     assert greek > english and n_samples == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [340, 1200])
 def test_the_browser_hides_and_overprints_no_figure(full, browser, width):
     css = 'all(".bars span, td, th, figcaption, pre")'
@@ -156,6 +159,7 @@ def luminance(colour):
     return sum(weight * n for weight, n in zip([0.2126, 0.7152, 0.0722], linear))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dark", [False, True])
 def test_the_browser_follows_dark_mode_with_readable_text(full, browser, dark):
     css = 'all("body, .conclusion, pre, .sample span")'
@@ -167,6 +171,7 @@ def test_the_browser_follows_dark_mode_with_readable_text(full, browser, dark):
         assert (max(text, ground) + 0.05) / (min(text, ground) + 0.05) >= 4.5  # WCAG's level AA
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["語\u3000彙 'a'.txt", "a\xa0\tb\u200b\x1b.txt", "caf\udce9.txt"])
 def test_the_command_runs_as_the_browser_and_the_terminal_show_it(dhbpe, corpus, browser, name):
     Path(name).write_text("\n".join(corpus), "utf-8")

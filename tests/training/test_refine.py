@@ -52,6 +52,7 @@ def test_order_and_threads_change_nothing(same_tokenizer, monkeypatch, budget):
         assert same_tokenizer(train(texts[::-1], refine=True), first)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", ["━", "~", "ㅋ", "▁"])
 @pytest.mark.parametrize("width", [2, 16])
 def test_a_run_of_an_unseen_width_costs_no_more_than_under_bpe(unit, width):

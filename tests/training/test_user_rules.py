@@ -76,6 +76,7 @@ def test_a_phrase_may_be_required():
     assert [pieces(tokenizer, text) for text in phrases] == [[text] for text in phrases]
 
 
+@pytest.mark.slow
 @every_setting
 @pytest.mark.parametrize("digits", [1, 3])
 def test_numbers_of_one_length_are_cut_alike(settings, digits):

@@ -85,6 +85,7 @@ def test_a_large_vocabulary_has_the_groups_of_digits(monkeypatch, size, options,
     assert len(tokenizer.encode("1234567")) == count and len(tokenizer) == size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunking", ["words", "phrases"])
 @pytest.mark.parametrize(("first", "letters"), [(0xE01, 46), (0x430, 32), (0xAC00, 300)])
 def test_no_script_needs_more_tokens_than_with_plain_bpe(chunking, first, letters):

@@ -53,6 +53,7 @@ OUTPUTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("output", OUTPUTS)
 def test_an_interruption_at_each_system_call(tmp_path, monkeypatch, output, fault):
@@ -121,6 +122,7 @@ assert "dhbpe_hf" not in sys.modules
 """
 
 
+@pytest.mark.slow
 def test_a_killed_save_misleads_no_loader(saved, tmp_path, python, monkeypatch):
     from transformers import AutoTokenizer
 

@@ -5,6 +5,7 @@
 
 #define LEAST_PLACES 128
 #define BYTES_PER_PLACE 8
+#define LONG_CHUNKS 32 /* bytes on average, twice those of natural text */
 
 static const uint64_t *row_lengths(const dh_exchange *e, size_t row) {
     const int64_t *offsets = e->substrings->table.offsets;
@@ -83,6 +84,7 @@ dh_status dh_exchange_start(dh_exchange *e, const dh_substrings *substrings, con
                        .rows = dh_alloc_zeroed(table->size, sizeof *e->rows)};
     /* So the work of a round grows no faster than the table. */
     e->most_places = DH_MAX(LEAST_PLACES, bytes / BYTES_PER_PLACE / (count + 1));
+    if (bytes > LONG_CHUNKS * table->size) e->most_places /= 2; /* each then takes much longer */
     if (!e->lengths || !e->rows) return DH_NO_MEMORY;
     uint64_t *prefixes = dh_alloc_zeroed(substrings->nodes.size, sizeof *prefixes);
     if (!prefixes) return DH_NO_MEMORY;

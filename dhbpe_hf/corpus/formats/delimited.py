@@ -53,7 +53,7 @@ def read_csv(
     csv.field_size_limit(max(csv.field_size_limit(), _core.MAX_TEXT))
     picker, lines = file.picker, lines or file.lines()
     delimiter, names = _header(file, lines, usual)
-    places = list(map(names.index, picker.keys(names)))
+    indexes = list(map(names.index, picker.keys(names)))
     for column in picker.columns:
         picker.meet(column, column)
     width = len("\t".join(names).rstrip().split("\t"))  # without empty columns at the end
@@ -74,7 +74,7 @@ def read_csv(
         except StopIteration:
             return
         except csv.Error:
-            if guessed and '\\"' in file.head:  # then to skip such rows would lose sound ones
+            if guessed and '\\"' in file.head:  # then to skip such rows would lose good ones
                 raise Ambiguous(
                     f"{file.name}, line {line}: a quote is escaped. {_OTHER_QUOTING}."
                 ) from None
@@ -95,7 +95,7 @@ def read_csv(
         if len(names) == 1:
             row = row or [""]  # how polars writes a null there
         if width <= len(row) and not any(row[len(names) :]) and row != ["\x1a"]:
-            yield line, [row[place] for place in places]
+            yield line, [row[index] for index in indexes]
         elif "".join(row).strip(" \t\x1a"):
             picker.reject(
                 f"line {line}",

@@ -18,9 +18,9 @@ class Method:
     overshoot: str | None = None  # the default, or None if the method takes none
     ratio: str | None = None
 
-    def select(self, merges: "Merges", required: int, settings: Settings) -> Selection:
+    def select(self, merges: "Merges", n_learned: int, settings: Settings) -> Selection:
         return importlib.import_module(f".{self.module}", __name__).select(
-            merges, required, settings
+            merges, n_learned, settings
         )
 
 

@@ -4,5 +4,5 @@ from .merges import Merges
 from .selection import Selection, Settings
 
 
-def select(merges: Merges, required: int, settings: Settings) -> Selection:
-    return Selection(range(required), merges.exposure(merges.learned(required)))
+def select(merges: Merges, n_learned: int, settings: Settings) -> Selection:
+    return Selection(range(n_learned), merges.exposure(merges.learned(n_learned)))

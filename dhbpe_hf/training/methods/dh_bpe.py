@@ -11,12 +11,12 @@ _STEP = Fraction(1, 100)
 _HOPELESS = 4  # a merge this many times rarer than the threshold will not reach it
 
 
-def select(merges: Merges, required: int, settings: Settings) -> Selection:
+def select(merges: Merges, n_learned: int, settings: Settings) -> Selection:
     overshoot, measured = settings.overshoot, 0
-    tau = threshold(merges, required, settings.ratio)
+    tau = threshold(merges, n_learned, settings.ratio)
     with progress_bar("Exposure", merges.progress, unit="pass") as bar:
         while True:
-            wanted = math.ceil(overshoot * required)
+            wanted = math.ceil(overshoot * n_learned)
             candidates = merges.learned(wanted)
             if len(candidates) > measured:
                 uses = merges.exposure(candidates)
@@ -24,16 +24,16 @@ def select(merges: Merges, required: int, settings: Settings) -> Selection:
                 bar.update()
 
             spaces = [i for i, token in enumerate(candidates) if token.startswith(b"  ")]
-            protected = frozenset(spaces[:required] if settings.protect_spaces else ())
+            protected = frozenset(spaces[:n_learned] if settings.protect_spaces else ())
             exposed = [
                 i for i, used in enumerate(uses.tolist()) if used >= tau and i not in protected
             ]
-            kept = sorted([*protected, *exposed[: required - len(protected)]])  # in merge order
+            kept = sorted([*protected, *exposed[: n_learned - len(protected)]])  # in merge order
 
             spent = measured < wanted or merges.counts[measured - 1] * _HOPELESS < tau
-            if len(kept) == required or spent:
-                filled = top_up(kept, uses, required)
-                return Selection(filled, uses, overshoot, tau, protected, required - len(kept))
+            if len(kept) == n_learned or spent:
+                filled = top_up(kept, uses, n_learned)
+                return Selection(filled, uses, overshoot, tau, protected)
             # Refinement follows with words and phrases, so there the steps may double.
             risen = 0 if merges.rule.splits_characters else overshoot - settings.overshoot
             overshoot += _STEP + risen

@@ -6,7 +6,7 @@ exactly and on only the chunks that it touches, at the moment when it is the bes
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
-from itertools import islice, takewhile
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -84,14 +84,10 @@ class Exchange:
         return (self._length_penalty * (pieces - 1.0)).astype(np.int64)
 
     def _shortlist(self, savings: NDArray[np.int64], size: int) -> NDArray[np.int64]:
-        """The allowed substrings that save the most: `size`, and any that tie with the last."""
+        """The allowed substrings that save the most."""
         numbers = np.flatnonzero(savings)
-        numbers = numbers[np.argsort(-savings[numbers])]
-        allowed = filter(self._allows, map(int, numbers))
-        best = list(islice(allowed, size))
-        if len(best) == size:
-            best += takewhile(lambda number: savings[number] == savings[best[size - 1]], allowed)
-        return np.array(sorted(best), np.int64)
+        numbers = numbers[np.argsort(-savings[numbers], kind="stable")]
+        return np.sort(np.fromiter(islice(filter(self._allows, map(int, numbers)), size), np.int64))
 
     def add(self, count: int) -> None:
         substrings = self._substrings

@@ -24,9 +24,8 @@ from ...util import arrow
 from ..exposure import exposure
 from .merges import Merges
 
-# Counts are in units of F, the count of BPE's last merge, which is about the price of a place.
-_RUN_PIECE = 2
-_CHARACTER_AT_MOST = 1
+# The `price` is the count of BPE's last merge: about what a token must save to be worth its id.
+_RUN_PIECE = 2  # times the price
 _UNSEEN_SHARE = 0.05  # of a character's uses, taken to fall outside the words that were seen
 _RUN_EVIDENCE = 0.125  # how often a character must stand doubled to be one that makes runs
 _SMOOTHING = 2  # in units of one occurrence
@@ -62,8 +61,8 @@ def _with_lines(counts: dict[bytes, int]) -> dict[bytes, int]:
     return counts | {line.encode(): drawn for line in _LINES if drawn}
 
 
-def fallbacks(merges: Merges, required: int) -> Table:
-    tokens, price = merges.learned(required), merges.counts[required - 1]
+def fallbacks(merges: Merges, n_learned: int) -> Table:
+    tokens, price = merges.learned(n_learned), merges.counts[n_learned - 1]
     characters = list(filter(_within_one_character, tokens))
     doubled = exposure([character * 2 for character in characters], merges.table)[256:]
     running = {each for each, uses in zip(characters, doubled) if uses >= _RUN_EVIDENCE * price}
@@ -73,11 +72,10 @@ def fallbacks(merges: Merges, required: int) -> Table:
         if _unit(token) in running:
             counts[token] = _RUN_PIECE * price
         elif _within_one_character(token):
-            counts[token] = max(1, int(min(_UNSEEN_SHARE * count, _CHARACTER_AT_MOST * price)))
+            counts[token] = max(1, int(min(_UNSEEN_SHARE * count, price)))
     if not merges.rule.splits_characters:
         for character, count in _with_lines(character_counts(merges.table)).items():
-            alone = min(count, _CHARACTER_AT_MOST * price)
-            counts[character] = max(alone, counts.get(character, 0))
+            counts[character] = max(min(count, price), counts.get(character, 0))
         smoothing = _SMOOTHING * int(np.gcd.reduce(merges.table.counts))  # with any weight
         for token in tokens:
             counts[token] = counts.get(token, 0) + smoothing

@@ -17,24 +17,24 @@ _SCORE_UNIT = 1024  # scores are whole 1024ths of a nat, so that their sums are 
 class Model:
     """The surviving candidates, and the counts that their scores are the logarithms of."""
 
-    def __init__(self, merges: Merges, required: int, settings: Settings) -> None:
-        seeds = merges.extend(math.ceil(settings.overshoot * required))
-        self.merges, self.required, self.overshoot = merges, required, settings.overshoot
+    def __init__(self, merges: Merges, n_learned: int, settings: Settings) -> None:
+        seeds = merges.extend(math.ceil(settings.overshoot * n_learned))
+        self.merges, self.n_learned, self.overshoot = merges, n_learned, settings.overshoot
         self.alive = np.arange(256 + seeds)  # token ids
         self.counts = merges.remaining(seeds)
         self.counts[:256] += exposure([], merges.table)
 
     @property
     def excess(self) -> int:
-        return len(self.alive) - 256 - self.required
+        return len(self.alive) - 256 - self.n_learned
 
     def segmenter(self) -> _core.Segmenter:
         # Among paths of one length, dividing the counts by their total would change nothing.
         scores = np.rint(_SCORE_UNIT * np.log(np.maximum(self.counts[self.alive], 1)))
         tokens = (*BYTES, *(self.merges.tokens[i] for i in self.alive[256:].tolist()))
-        required = self.merges.required  # they come last, with the lowest score
-        scores = np.pad(scores, (0, len(required)))
-        return _core.Segmenter((*tokens, *required), scores.astype(np.uint16), False)
+        fixed = self.merges.required  # they come last, with the lowest score
+        scores = np.pad(scores, (0, len(fixed)))
+        return _core.Segmenter((*tokens, *fixed), scores.astype(np.uint16), False)
 
     def drop(self, count: int, loss: NDArray[np.int64] | None = None) -> None:
         """Drop learned tokens by least loss, then lowest score, then latest merge."""
@@ -59,8 +59,8 @@ class Model:
         return Selection((self.alive[256:] - 256).tolist(), self.counts[256:], self.overshoot)
 
 
-def select(merges: Merges, required: int, settings: Settings) -> Selection:
-    model = Model(merges, required, settings)
+def select(merges: Merges, n_learned: int, settings: Settings) -> Selection:
+    model = Model(merges, n_learned, settings)
     model.train()
     model.drop(model.excess)
     return model.selection()

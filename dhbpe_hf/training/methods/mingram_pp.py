@@ -7,8 +7,8 @@ from .mingram import Model
 from .selection import Selection, Settings
 
 
-def select(merges: Merges, required: int, settings: Settings) -> Selection:
-    model = Model(merges, required, settings)
+def select(merges: Merges, n_learned: int, settings: Settings) -> Selection:
+    model = Model(merges, n_learned, settings)
     with progress_bar("Pruning", merges.progress, model.excess, "token") as bar:
         while before := model.excess:
             model.train()

@@ -8,17 +8,16 @@ from .merges import Merges
 from .selection import Selection, Settings, threshold, top_up
 
 
-def select(merges: Merges, required: int, settings: Settings) -> Selection:
-    tau = threshold(merges, required, settings.ratio)
-    count = required
+def select(merges: Merges, n_learned: int, settings: Settings) -> Selection:
+    tau = threshold(merges, n_learned, settings.ratio)
+    count = n_learned
     while True:
         remaining = merges.remaining(count)[256:]
         visible = np.flatnonzero(remaining >= tau).tolist()
         # A merge makes one token visible at most, so this cannot step past the first fit.
-        further = merges.extend(count + required - len(visible))
+        further = merges.extend(count + n_learned - len(visible))
         further = next((i for i in range(count, further) if merges.counts[i] < tau), further)
         if further == count:
-            kept = top_up(visible, remaining, required)
-            short = required - len(visible)
-            return Selection(kept, remaining, Fraction(count, required), tau, below_threshold=short)
+            kept = top_up(visible, remaining, n_learned)
+            return Selection(kept, remaining, Fraction(count, n_learned), tau)
         count = further

@@ -41,15 +41,14 @@ class Selection:
     overshoot: Fraction | None = None
     threshold: int | None = None
     protected: frozenset[int] = frozenset()
-    below_threshold: int = 0  # places that only weaker candidates were left to fill
 
 
-def threshold(merges: Merges, required: int, ratio: Fraction) -> int:
-    return math.ceil(ratio * merges.counts[required - 1])
+def threshold(merges: Merges, n_learned: int, ratio: Fraction) -> int:
+    return math.ceil(ratio * merges.counts[n_learned - 1])
 
 
-def top_up(kept: Sequence[int], exposure: NDArray[np.int64], required: int) -> list[int]:
-    """Fill the places that are left with the most exposed of the other candidates."""
+def top_up(kept: Sequence[int], exposure: NDArray[np.int64], n_learned: int) -> list[int]:
+    """Fill the slots that are left with the most exposed of the other candidates."""
     taken = set(kept)
     others = [i for i in (-exposure).argsort(kind="stable").tolist() if i not in taken]
-    return sorted([*kept, *others[: required - len(kept)]])
+    return sorted([*kept, *others[: n_learned - len(kept)]])
