@@ -9,6 +9,7 @@ from ..corpus.corpus import Corpus
 from ..counts.chunk_counts import ChunkCounts
 from ..counts.parquet import is_counts_file
 from ..reports.comparing import compare
+from ..reports.parallel import read_parallel
 from ..reports.variants import DEFAULT_METHODS
 from .arguments import words_for_train
 from .folders import tokenizer_folder
@@ -19,18 +20,8 @@ from .reading import open_corpus
 
 def run(args: Namespace) -> None:
     replaced = check_file(args.report, overwrite=True, named=False)
-    options: dict[str, Any] = {}
-    trained_on = set()
-    if (
-        args.inputs
-        or args.dataset
-        or args.vocab_size
-        or args.method
-        or not (args.reference or args.parallel)
-    ):
-        inputs = Inputs(args, replaced)
-        trained_on = _files(inputs.corpus)
-        options = {"special_tokens": inputs.settings.special_tokens}
+    only_measures = (args.reference or args.parallel) and not (args.vocab_size or args.method)
+    inputs = None if only_measures and not (args.inputs or args.dataset) else Inputs(args, replaced)
     sets: dict[str, Any] = {}
     leaked = []
     for item in args.eval:
@@ -39,27 +30,39 @@ def run(args: Namespace) -> None:
             raise ValueError(f"Two evaluation sets are named {name!r}. Give each its own name.")
         corpus = open_corpus(args, [path], None, replaced, held_out=True)
         sets[name] = ChunkCounts.load(path) if is_counts_file(path) else corpus
-        if trained_on & _files(corpus):
+        if inputs and _files(inputs.corpus) & _files(corpus):
             leaked.append(name)
+    languages = None
     if args.parallel:
-        open_corpus(args, [args.parallel], None, replaced, held_out=True)  # which guards its files
+        options = open_corpus(args, [args.parallel], None, replaced, held_out=True).options
+        languages = read_parallel(args.parallel, options)
     comparison = compare(
-        inputs.data() if options else None,
+        inputs and inputs.data(),
         args.vocab_size or None,
         args.method or DEFAULT_METHODS,
-        column=args.column or "text",
         evaluate=sets,
         references=list(map(tokenizer_folder, args.reference)),
-        parallel=args.parallel,
+        parallel=languages,
         chunking=args.chunking,
         digits=args.digits,
         sample=args.sample,
         memory_budget=args.memory_budget,
         progress=not args.quiet,
-        **options,
+        special_tokens=inputs.settings.special_tokens if inputs else (),
     )
-    comparison.results.arguments = words_for_train(args.words)
-    comparison.results.set_aside(leaked)
+    results = comparison.results
+    results.set_aside(leaked)
+    if inputs:
+        settings, chosen = inputs.settings, {row.settings["chunking"] for row in results.winners()}
+        if args.special_token:
+            roles = settings.roles or {}
+            results.options["special_tokens"] = {
+                "extra_special_tokens": settings.special_tokens,
+                **roles,
+            }
+        # `train` takes a counts file only under the chunking that it was counted with.
+        if not inputs.counted or chosen == {settings.chunking}:
+            results.arguments = words_for_train(args.words)
     print(json.dumps(comparison.to_dict(), indent=2) if args.json else comparison)
     if args.report:
         comparison.save_report(args.report)

@@ -95,9 +95,9 @@ def _inherited_tokens(
     old: PreTrainedTokenizerFast, more: Iterable[Any], renamed: Mapping[str, str]
 ) -> tuple[SpecialTokens, dict[str, str]]:
     """With the roles of the model's own tokens, for which no id is reserved."""
-    tokens = {}
+    tokens, trained = {}, (old.training or {}).get("special_tokens", ())
     for number, token in sorted(old.added_tokens_decoder.items()):
-        if token.special and (number > 255 or str(token) in renamed):
+        if (token.special or str(token) in trained) and (number > 255 or str(token) in renamed):
             name = renamed.get(str(token), str(token))
             tokens[name] = with_flags(token, content=name)
     tokens |= {str(token): with_flags(token, special=True) for token in more}

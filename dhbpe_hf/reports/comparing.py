@@ -10,7 +10,7 @@ from transformers import AutoTokenizer, PreTrainedTokenizerFast
 
 from ..corpus.corpus import Corpus, Reading
 from ..corpus.objects import as_corpus
-from ..corpus.options import Column
+from ..corpus.options import Column, ReadOptions, columns_of
 from ..counts.budget import DEFAULT_BUDGET, parse_budget
 from ..counts.chunk_counts import ChunkCounts
 from ..counts.settings import DEFAULT_ROLES
@@ -39,7 +39,7 @@ def compare(
     column: Column = "text",
     evaluate: Mapping[str, Any] | None = None,
     references: Iterable[Any] = (),
-    parallel: PathLike | None = None,
+    parallel: PathLike | Mapping[str, Sequence[str]] | None = None,
     chunking: str | None = None,
     special_tokens: Sequence[str] = _USUAL_TOKENS,
     digits: int | None = None,
@@ -65,7 +65,9 @@ def compare(
         progress: Whether to show progress bars.
     """
     given = {TRAIN: data} if data is not None else {}
-    languages = read_parallel(parallel, column) if parallel else {}
+    if isinstance(parallel, str | os.PathLike):
+        parallel = read_parallel(parallel, ReadOptions(columns_of(column), held_out=True))
+    languages = parallel or {}
     names = [TRAIN, "total", *(evaluate or {}), *languages]
     if len(set(names)) < len(names):
         raise ValueError(f"Give each text its own name, and not train or total: {names[2:]}.")

@@ -8,16 +8,18 @@ from ..corpus.corpus import Corpus, Reading
 from ..corpus.entry import PACKING, format_by_name
 from ..corpus.files import file_source
 from ..corpus.listing import list_files
-from ..corpus.options import Column, ReadOptions, columns_of
+from ..corpus.options import ReadOptions
 from ..util.atomic import PathLike
 from ..util.wording import counted
 
 
-def read_parallel(folder: PathLike, column: Column) -> dict[str, list[str]]:
+def read_parallel(folder: PathLike, options: ReadOptions) -> dict[str, list[str]]:
     """The lines of each language, without the empty ones."""
-    options, files = ReadOptions(columns_of(column), held_out=True), {}
+    files = {}
     for entry in list_files([folder], options):
-        format = "bare-lines" if format_by_name(entry.name) in (None, "text") else None
+        format = options.format or format_by_name(entry.name)
+        if format in (None, "text"):
+            format = "bare-lines"
         corpus = Corpus([file_source(entry, replace(options, format=format))])
         texts = (t for batch in Reading().all_batches(corpus) for t in batch.texts.to_pylist())
         lines = [text for text in texts if text.strip()]

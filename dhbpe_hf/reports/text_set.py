@@ -63,7 +63,7 @@ class TextSet:
     def sample(self, size: int) -> Table:
         """About so many bytes of its passages. The copies of one may add up to twice that."""
         parts, room = [Table.of([], [])], 2 * size
-        for part in self.passages(0, size / self.size):
+        for part in self.passages(0, size / (self.size or 1)):
             parts.append(part.where(part.sizes().cumsum() <= room))
             room -= part.sizes().sum()
         return Table.concat(parts)

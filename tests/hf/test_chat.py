@@ -170,3 +170,10 @@ def test_max_bytes_cuts_no_chat(dhbpe, file, folder):
     file("a.jsonl", samples.jsonl([{"messages": CHAT}] * 20))
     rows = dhbpe("encode", folder, "a.jsonl", "--max-bytes=2000").out.splitlines()
     assert len(set(rows)) == 1 < len(rows) < 20
+
+
+def test_retraining_keeps_the_tokens_and_the_template(folder, corpus):
+    old = DHBPETokenizer.from_pretrained(folder)
+    new = old.train_new_from_iterator(corpus, 700, progress=False)
+    assert new.added_tokens_decoder == old.added_tokens_decoder
+    assert (new.chat_template, new.eos_token) == (old.chat_template, "<|im_end|>")

@@ -172,3 +172,10 @@ def test_a_copy_of_the_training_text_is_not_called_held_out_and_does_not_decide(
     alone.save_report(tmp_path / "a.html")
     for shown in str(alone), (tmp_path / "a.html").read_text("utf-8"):
         assert "the held-out text" not in shown and "shares text with training" in shown
+
+
+def test_the_command_names_no_counts_file_of_another_chunking(dhbpe, files):
+    dhbpe("count", "plain.txt", "-o", "a.parquet")
+    for method, source in ("bpe", "FILES"), ("dh-bpe", "a.parquet"):
+        shown = dhbpe("compare", "a.parquet", "--vocab-size=500", "--method", method).out
+        assert f"dhbpe train {source} " in shown

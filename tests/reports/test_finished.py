@@ -11,7 +11,12 @@ from transformers import AutoTokenizer, PreTrainedTokenizerFast
 
 from dhbpe_hf import compare
 
-LINES = {"en": ["the pro", "on it"], "ru": ["привет мир", "на\u2028ми"], "zh": ["中文", "我们是"]}
+LINES = {
+    "fr": ["café", "là"],
+    "en": ["the pro", "on it"],
+    "ru": ["привет мир", "на\u2028ми"],
+    "zh": ["中文", "我们是"],
+}
 
 
 @pytest.fixture
@@ -46,7 +51,8 @@ def test_what_each_language_pays_however_its_file_was_saved(dhbpe, file, referen
     file("p/ru.devtest.gz", gzip.compress("\n".join(LINES["ru"]).encode()))
     file("p/zh.jsonl", samples.jsonl({"text": line} for line in LINES["zh"]))
     file("p/README.md", "About\nthese\nfiles"), file("p/.DS_Store", b"\0\0")
-    flags = "--parallel=p", *(f"--reference={r}" for r in references)
+    file("p/fr.txt", "\n".join(LINES["fr"]).encode("cp1252"))
+    flags = "--parallel=p", "--encoding=cp1252", *(f"--reference={r}" for r in references)
     cells, data = (
         grid(dhbpe("compare", *flags).out),
         json.loads(dhbpe("compare", *flags, "--json").out),
