@@ -175,7 +175,7 @@ def test_a_copy_of_the_training_text_is_not_called_held_out_and_does_not_decide(
 
 
 def test_the_command_names_no_counts_file_of_another_chunking(dhbpe, files):
-    dhbpe("count", "plain.txt", "-o", "a.parquet")
-    for method, source in ("bpe", "FILES"), ("dh-bpe", "a.parquet"):
-        shown = dhbpe("compare", "a.parquet", "--vocab-size=500", "--method", method).out
+    for chunking, source in ("words", "FILES"), ("paper", "paper.parquet"):
+        dhbpe("count", "plain.txt", "--chunking", chunking, "-o", f"{chunking}.parquet")
+        shown = dhbpe("compare", f"{chunking}.parquet", "--vocab-size=500", "--method=bpe").out
         assert f"dhbpe train {source} " in shown
