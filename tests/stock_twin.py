@@ -55,9 +55,17 @@ def attempt(tokenizer, *args, **options):
         return ValueError
 
 
+def first_added_id(tokenizer):
+    """The special tokens of training lie at the end of the model's own vocabulary."""
+    size, added = tokenizer.vocab_size, tokenizer.added_tokens_decoder
+    while size - 1 in added:
+        size -= 1
+    return size
+
+
 def outline(tokenizer, ids):
     """The added tokens' ids and the bytes between them, which no segmentation changes."""
-    size, parts = tokenizer.vocab_size, []
+    size, parts = first_added_id(tokenizer), []
     for is_added, run in groupby(ids, lambda number: number >= size):
         run = list(run)
         parts += (

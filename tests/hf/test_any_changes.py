@@ -22,7 +22,7 @@ from hypothesis.stateful import (
     rule,
     run_state_machine_as_test,
 )
-from stock_twin import gpt2_layout, on_backend, outline, stock_twin
+from stock_twin import first_added_id, gpt2_layout, on_backend, outline, stock_twin
 from tokenizers import AddedToken, Tokenizer, decoders, models, processors
 from tokenizers import normalizers as norm
 from tokenizers import pre_tokenizers as pre
@@ -347,11 +347,12 @@ class Changes(RuleBasedStateMachine):
             assert getattr(ours, f"{role}_id") == getattr(stock, f"{role}_id")
         assert [ours.add_bos_token, ours.add_eos_token] == list(self.adds.values())
         assert ours.num_special_tokens_to_add() == sum(self.adds.values())
+        size = first_added_id(stock)
         for row, expected in zip(ids, stock(TEXTS)["input_ids"]):
             assert outline(ours, row) == outline(stock, expected)
             # The stock decoder takes the letters of an added token for bytes.
             tokens = stock.convert_ids_to_tokens(row)
-            if all(n < stock.vocab_size or t.isascii() for n, t in zip(row, tokens)):
+            if all(n < size or t.isascii() for n, t in zip(row, tokens)):
                 assert ours.decode(row) == stock.decode(row)
             assert ours.convert_tokens_to_string(tokens) == ours.decode(row)
             kept = [n for n in row if not getattr(stock.added_tokens_decoder.get(n), "special", 0)]
