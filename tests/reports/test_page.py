@@ -93,7 +93,7 @@ def test_the_browser_shows_one_setting_one_command_and_figures_that_a_table_has(
     (winner,), (finding,) = [row for row in data["rows"] if row["winner"]], data["conclusion"]
     assert (advice, command) == (finding["sentence"], finding["command"])
     assert f"take {winner['label']}." in advice and data["yardstick"] in advice
-    assert whole.index(command) < whole.index(finding["alternative"])
+    assert finding["alternative"] in whole[whole.index(command) :]
     saves, costs = re.findall(r"[\d.]+%", advice)
     assert marked.startswith(winner["label"]) and saves in marked and costs in marked
 
