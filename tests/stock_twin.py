@@ -17,7 +17,7 @@ def gpt2_layout(ours):
     vocabulary = {token: n for token, n in ours.get_vocab().items() if n < ours.vocab_size}
     merges = [
         (token[:cut], token[cut:])
-        for token in sorted(vocabulary, key=vocabulary.get)
+        for token in sorted(vocabulary, key=vocabulary.get)[: first_added_id(ours)]
         for cut in range(1, len(token))
         if token[:cut] in vocabulary and token[cut:] in vocabulary
     ]

@@ -93,7 +93,9 @@ def log_probability_of_text(harness, ids, text, tokens):
 def test_across_the_edge_it_is_the_probability_of_the_choice_given_the_question(trained):
     tokenizer = trained.tokenizer
     tokens = list(map(tokenizer.token_bytes, range(697)))
-    pairs = [pair for pair in PAIRS if crosses(tokenizer, *pair)][:20]
+    texts = (text[:120] for text in samples.corpus(400, seed=2))
+    cuts = ((text[:at], text[at : at + 12]) for text in texts for at in word_ends(text)[:6])
+    pairs = [pair for pair in cuts if crosses(tokenizer, *pair)][:20]
     assert len(pairs) > 10
     for (context, choice), (score, _) in zip(pairs, scores(trained, pairs)):
         stable, held = tokenizer.stable_prefix(context)
