@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from jinja2 import TemplateError
 from numpy.typing import NDArray
 
 from ..corpus.corpus import CHAT_MARK
@@ -30,6 +29,8 @@ class ChatEncoder:
         tokenizer = self._tokenizer
         if not tokenizer.chat_template:
             return None
+        from jinja2 import TemplateError  # late, so that encoding text need not wait for it
+
         try:
             text = json.dumps([turns, tools], default=bytes.decode)  # Arrow's strings are bytes
             if self._split and not hasattr(tokenizer, "sanitize_control_tokens"):

@@ -71,7 +71,8 @@ class Audit:
             text = token.decode(errors="replace")
             holds = {name: re.search(shape, text) for name, shape in _SHAPES.items()} | {
                 "repeated_line": line,
-                "few_documents": 0 < documents <= _FEW_DOCUMENTS < _ENOUGH_DOCUMENTS <= n_documents,
+                "few_documents": 0 < documents <= _FEW_DOCUMENTS
+                and n_documents >= _ENOUGH_DOCUMENTS,
                 "rare": 0 < uses < max(_RARE_USES, _RARE_SHARE * median),
                 "unused": not uses,
             }

@@ -3,10 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-_DISCOUNT = 0.8
+from ..encoding.batch import Flat
 
-# The ids of some texts end to end, and where each text begins, as `encode_flat` gives them.
-Flat = tuple[NDArray[np.uint32], NDArray[np.int64]]
+_DISCOUNT = 0.8
 
 
 class Bigram:

@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from ..counts.table import Table
-from .bigram import Bigram, Flat
+from ..encoding.batch import Flat
+from .bigram import Bigram
 from .passages import draws
 from .text_set import TextSet
 

@@ -158,6 +158,7 @@ def test_positions_in_texts_longer_than_a_task(saved, corpus, chunking):
     tokenizer = DHBPETokenizer.from_pretrained(saved(chunking=chunking))
     result = tokenizer(["a", "<eos>🐍".join(corpus) * 25, "", "é"], return_offsets_mapping=True)
     words = [result.word_ids(row) for row in range(4)]
+    assert result._batch  # or the backend would be compared with itself
     assert result["offset_mapping"] == [each.offsets for each in result.encodings]
     assert words == [each.word_ids for each in result.encodings]
 

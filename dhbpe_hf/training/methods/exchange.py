@@ -1,7 +1,7 @@
 """A search that adds the substrings that save the most, and drops the tokens least missed.
 
 A pass over all chunks estimates each move. Moves affect one another, so each is measured again,
-exactly and on only the chunks that it touches, at the moment when it is the best one left.
+when it is the best one left, on the chunks that it touches or on a sample if those are many.
 """
 
 from collections.abc import Callable, Iterable, Sequence
