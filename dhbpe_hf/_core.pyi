@@ -55,6 +55,13 @@ def nfc_suspects(texts: _Texts, threads: int, /) -> bytes:
 def hashes(table: _Table, /) -> _Memory:
     """A uint64 for each chunk."""
 
+def character_counts(table: _Table, /) -> _Memory:
+    """Two rows of an int64 for each code point; see core/train/characters.h."""
+
+def is_plain_word(text: str, /) -> bool:
+    """Whether it is an optional space, a letter, and then only marks and letters that are no
+    capitals."""
+
 def unicode_runs() -> bytes:
     """A uint32 for each run of like characters, laid out as core/chunk/unicode.h says."""
 

@@ -211,6 +211,12 @@ static PyObject *make_list(const Layout *self, size_t row, const field *f, const
     if (!list) return NULL;
     PyObject **item = PySequence_Fast_ITEMS(list);
     for (const stretch *s = parts; s < parts + STRETCHES; s++) {
+        if (!s->values && !f->pairs && s->value < (size_t)PyTuple_GET_SIZE(shared->numbers)) {
+            PyObject *value = PyTuple_GET_ITEM(shared->numbers, s->value);
+            Py_SET_REFCNT(value, Py_REFCNT(value) + (Py_ssize_t)s->size); /* as `[1] * n` does */
+            for (size_t i = 0; i < s->size; i++) *item++ = value;
+            continue;
+        }
         for (size_t i = 0; i < s->size; i++, item++) {
             if (!f->pairs) *item = number(shared, s->values ? s->values[i] : s->value);
             else if (s->values) *item = pair(shared, s->values[2 * i], s->values[2 * i + 1]);

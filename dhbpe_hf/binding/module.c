@@ -5,6 +5,7 @@
 #include "../core/base/simd.h"
 #include "../core/chunk/nfc.h"
 #include "../core/chunk/unicode.h"
+#include "../core/train/characters.h"
 #include "../core/train/counter.h"
 #include "../core/train/exchange.h"
 
@@ -130,6 +131,32 @@ static PyObject *core_hashes(PyObject *Py_UNUSED(module), PyObject *args) {
     return result;
 }
 
+static PyObject *core_character_counts(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *object, *result = NULL;
+    Table table = {0};
+    if (PyArg_ParseTuple(args, "O", &object) && table_borrow(&table, object)) {
+        dh_character_counts *counts = dh_alloc_zeroed(1, sizeof *counts);
+        if ((result = buffer_own(counts, sizeof *counts))) {
+            Detached work;
+            dh_status status = dh_count_characters(counts, &table.table, detach(&work, 1));
+            attach(&work);
+            if (!succeeded(status, NULL)) Py_CLEAR(result);
+        }
+    }
+    table_release(&table);
+    return result;
+}
+
+static PyObject *core_is_plain_word(PyObject *Py_UNUSED(module), PyObject *args) {
+    const uint8_t *at;
+    Py_ssize_t size;
+    if (!PyArg_ParseTuple(args, "s#", &at, &size)) return NULL;
+    const uint8_t *end = at + size, *letters = at + (size && *at == ' ');
+    unsigned first = dh_match(letters, end, 1 << DH_UPPER | 1 << DH_LOWER | 1 << DH_CASELESS, 4);
+    at = dh_skip(letters + first, end, 1 << DH_LOWER | 1 << DH_CASELESS | 1 << DH_MARK, 4);
+    return PyBool_FromLong(first && at == end);
+}
+
 static PyObject *core_unicode_runs(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(args)) {
     return PyBytes_FromStringAndSize((const char *)dh_unicode_runs,
                                      (Py_ssize_t)(dh_unicode_run_count * sizeof *dh_unicode_runs));
@@ -157,6 +184,8 @@ static PyMethodDef functions[] = {
     METHOD(core, last_cut),
     METHOD(core, nfc_suspects),
     METHOD(core, hashes),
+    METHOD(core, character_counts),
+    METHOD(core, is_plain_word),
     METHOD(core, read_vocabulary),
     METHOD(core, unicode_runs),
     METHOD(core, select_simd),

@@ -152,7 +152,7 @@ static PyObject *substrings_toggle(Substrings *self, PyObject *args) {
 static PyObject *substrings_savings(Substrings *self, PyObject *args) {
     Py_ssize_t threads;
     if (!PyArg_ParseTuple(args, "n", &threads)) return NULL;
-    uint64_t *totals = dh_alloc_zeroed(self->substrings.nodes.size, sizeof *totals);
+    uint64_t *totals = dh_alloc_large(self->substrings.nodes.size, sizeof *totals);
     PyObject *result = buffer_own(totals, self->substrings.nodes.size * sizeof *totals);
     if (!result) return NULL;
     Detached work;

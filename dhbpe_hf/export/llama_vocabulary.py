@@ -14,7 +14,7 @@ from gguf import TokenType
 from .. import _core
 from ..chunking import fits_llama_cpp
 from ..encoding.pipeline import Pipeline
-from ..training.rule import FOR_LLAMA_CPP, LLAMA_CPP_CONTROLS
+from ..training.rule import LLAMA_CPP_CONTROLS, works_in_llama_cpp
 from ..training.user_rules import DIGIT_GROUPS
 from .ties import nudges
 
@@ -92,7 +92,7 @@ def _check_vocabulary(pipeline: Pipeline) -> None:
         )
     groups = _digit_groups(pipeline)
     for token in vocabulary.tokens[256:]:
-        if token not in groups and not FOR_LLAMA_CPP.allows(token):
+        if token not in groups and not works_in_llama_cpp(token):
             raise NotExportable(
                 f"the token {token!r:.60} cuts a character, or has digits or NUL, or goes on after "
                 "a line end",

@@ -12,6 +12,7 @@ from ..counts.checkpoint import chunking_in
 from ..counts.chunk_counts import ChunkCounts
 from ..counts.settings import CountSettings
 from ..encoding.model import Model
+from ..saved.folder import collector_paused
 from ..saved.post_processor import adding
 from ..training import balancing
 from ..training.learning import learn
@@ -166,10 +167,11 @@ class DHBPETrainer:
         recipe, special = recipe_of(self, data, checkpoint), self._special_tokens(data)
         self.counts = recipe.count(data, column, checkpoint)
         vocabulary, record = learn(recipe, self.counts)
-        document = special.document(vocabulary, recipe.counting) | {
-            "post_processor": adding(None, None)
-        }
-        backend = Backend.of(document, vocabulary.ties, Model(vocabulary))
+        with collector_paused():
+            document = special.document(vocabulary, recipe.counting)
+            document["post_processor"] = adding(None, None)
+            backend = Backend.of(document, vocabulary.ties, Model(vocabulary))
+            del document  # before the collector sees its many lists
         options: dict[str, Any] = special.options() | self._edges
         if self._chat:
             options |= chat_options(self._edges["add_bos_token"])

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..chunking import split_chunks
 from ..counts.budget import fit
@@ -50,8 +51,8 @@ def _leaves_the_space(phrase: bytes) -> bool:
 def _frequent(words: Table, rarest: int) -> list[bytes]:
     """The most frequent first, since the first characters are the shortest."""
     rows = words.take(np.flatnonzero(words.counts >= rarest))
-    ranked = sorted(zip((-rows.counts).tolist(), rows.chunks.view(pa.large_binary()).to_pylist()))
-    return [word for _, word in ranked[:MOST_WORDS]]
+    order = pc.sort_indices(rows.to_arrow(), [("count", "descending"), ("chunk", "ascending")])
+    return rows.chunks.take(order[:MOST_WORDS]).view(pa.large_binary()).to_pylist()
 
 
 def _numbered(tokens: Sequence[bytes], words: list[bytes]) -> list[bytes]:

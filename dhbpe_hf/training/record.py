@@ -52,9 +52,9 @@ def candidate_columns(
     for i, (rank, used) in enumerate(zip(merges.ranks, selection.exposure.tolist())):
         exposures[rank], fates[rank] = used, fate(i)
     return {
-        "left": [merge.left for merge in history],
-        "right": [merge.right for merge in history],
-        "count": [merge.pairs for merge in history],
+        "left": [left for left, _, _, _ in history],
+        "right": [right for _, right, _, _ in history],
+        "count": [count for _, _, count, _ in history],
         "exposure": exposures,
         "fate": "".join(fates),
     }

@@ -20,7 +20,7 @@ PRIVATE_SHAPES = {
 # Also the parts of those, which would otherwise take the place of the whole: a name before an @,
 # and letters whose case keeps changing.
 _PRIVATE = re.compile("|".join([*PRIVATE_SHAPES.values(), r"\w@|[a-z][A-Z]+[a-z]{1,2}[A-Z]"]))
-_MAY_BE_PRIVATE = re.compile(rb"[-@_\d]|.[A-Z]")  # which is far quicker to rule out
+_MAY_BE_PRIVATE = re.compile(r"[-@_\d]|\S[A-Z]")  # which is far quicker to rule out
 
 # llama.cpp knows tokens by these names, whatever a file says. It stops at the first kind. It does
 # not show the second, and stops at some of those too.
@@ -58,50 +58,45 @@ class Rule:
 
     @property
     def splits_characters(self) -> bool:
-        return _is_whole_characters not in self.conditions
+        return is_word_or_phrase not in self.conditions
 
 
-def _is_whole_characters(token: bytes) -> bool:
-    return b"\0" not in token and token.decode(errors="ignore").encode() == token
+def works_in_llama_cpp(token: bytes) -> bool:
+    """It reads whole characters, and does not cut text into spans. So a token must not match
+    across the edge between two spans, in any text.
 
-
-def _stays_within_a_span(token: bytes) -> bool:
-    """Whether it cannot match across the edge between two spans, in any text.
-
-    So it has no text after a line end, and a digit only on its own: `12` would match across the
-    edge in `001|234`.
+    Such a token has no text after a line end, and a digit only on its own: `12` would match across
+    the edge in `001|234`.
     """
-    text = token.decode()
+    text = token.decode(errors="ignore")
+    if "\0" in text or text.encode() != token:
+        return False
     line = text.rstrip("\r\n")
     # The chunker decides what a digit is, since Python's tables change with its version.
     return len(text) == 1 or _core.count_chunks([f"a{line}a"], _SPANS) == 1
 
 
-def _is_short(token: bytes) -> bool:
-    return len(token) <= MAX_BYTES and len(token.split()) <= MAX_WORDS
-
-
-def _leaves_a_colon_open(token: bytes) -> bool:
-    """With no ": " inside a token, a prompt that ends in a colon ends between two tokens."""
-    return b": " not in token
-
-
-def _is_not_private(token: bytes) -> bool:
-    return not (_MAY_BE_PRIVATE.search(token) and _PRIVATE.search(token.decode()))
-
-
-def _is_no_control(token: bytes) -> bool:
-    return token not in LLAMA_CPP_CONTROLS
+def is_word_or_phrase(token: bytes) -> bool:
+    """Whether the chunkings "words" and "phrases" may have this token."""
+    text = token.decode(errors="replace")
+    if len(token) > MAX_BYTES:
+        return False
+    if _core.is_plain_word(text):  # most are, and the checks below take five times as long
+        return True
+    return (
+        works_in_llama_cpp(token)
+        and len(token.split()) <= MAX_WORDS
+        and ": " not in text  # so a prompt that ends in a colon ends between two tokens
+        and not (_MAY_BE_PRIVATE.search(text) and _PRIVATE.search(text))
+        and token not in LLAMA_CPP_CONTROLS
+    )
 
 
 def is_phrase(token: bytes) -> bool:
     """Whether a token of whole characters is several o200k chunks."""
-    return _core.count_chunks([token.decode()], _O200K) > 1
+    text = token.decode()
+    return not _core.is_plain_word(text) and _core.count_chunks([text], _O200K) > 1
 
 
 ANY_TOKEN = Rule()
-# It reads characters, and does not cut text into spans.
-FOR_LLAMA_CPP = Rule((_is_whole_characters, _stays_within_a_span))
-WORD_OR_PHRASE = FOR_LLAMA_CPP.plus(
-    _is_short, _leaves_a_colon_open, _is_not_private, _is_no_control
-)
+WORD_OR_PHRASE = Rule((is_word_or_phrase,))

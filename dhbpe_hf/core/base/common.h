@@ -59,6 +59,8 @@ static inline dh_bytes dh_table_chunk(const dh_table *table, size_t i) {
 /* These return NULL when memory runs out or count * size overflows. */
 void *dh_alloc(size_t count, size_t size);
 void *dh_alloc_zeroed(size_t count, size_t size);
+/* Zeroed, and in huge pages if there are any: for an array that training reads at random. */
+void *dh_alloc_large(size_t count, size_t size);
 void *dh_resize(void *memory, size_t count, size_t size);
 /* A hint. The kernel hands out new pages faster in one call than in a fault for each. */
 void dh_will_write(void *memory, size_t bytes);

@@ -1,5 +1,3 @@
-/* No huge pages are asked for. A virtual machine that returns free memory to its host must fetch
- * each one back, which made encoding two to three times slower and training no faster. */
 #define _DEFAULT_SOURCE
 #include "common.h"
 
@@ -33,6 +31,18 @@ void *dh_alloc(size_t count, size_t size) { return dh_resize(NULL, count, size);
 void *dh_alloc_zeroed(size_t count, size_t size) {
     if (!possible(count, size)) return NULL;
     return calloc(DH_MAX(count, 1), size);
+}
+
+/* Not for the encoder: a virtual machine that returns free memory to its host must fetch each huge
+ * page back whole, which a short call does not repay. */
+void *dh_alloc_large(size_t count, size_t size) {
+    void *memory = dh_alloc_zeroed(count, size);
+#ifdef MADV_HUGEPAGE
+    uintptr_t huge = 1 << 21, start = ((uintptr_t)memory + huge - 1) & ~(huge - 1);
+    uintptr_t stop = ((uintptr_t)memory + count * size) & ~(huge - 1);
+    if (memory && start < stop) madvise((void *)start, stop - start, MADV_HUGEPAGE);
+#endif
+    return memory;
 }
 
 void dh_free(void *memory) { free(memory); }

@@ -99,8 +99,8 @@ static dh_status lay_out(dh_bpe *b, const dh_table *table, const dh_run *run) {
             b->size += cells;
         }
         if (b->size >= UINT32_MAX - DH_MAX_TOKEN) return DH_TABLE_TOO_LARGE;
-        b->cells = dh_alloc(b->size, sizeof *b->cells);
-        b->weights = dh_alloc(b->size >> BLOCK_BITS, sizeof *b->weights);
+        b->cells = dh_alloc_large(b->size, sizeof *b->cells);
+        b->weights = dh_alloc_large(b->size >> BLOCK_BITS, sizeof *b->weights);
         if (!b->cells || !b->weights) return DH_NO_MEMORY;
         memset(b->cells, 0xFF, b->size * sizeof *b->cells);
     }
@@ -234,15 +234,21 @@ static dh_status apply(dh_bpe *b, const dh_pair *pair, uint32_t made, uint64_t *
     return DH_OK;
 }
 
+static uint64_t broken_pair(const dh_bpe *b, const side *s, const dh_merge *merge, uint32_t made,
+                            uint32_t id) {
+    if (s == &b->before) return DH_PAIR(id, merge->left);
+    return DH_PAIR(merge->right, id == made ? merge->left : id);
+}
+
 /* Moves each neighbour's weight from the pair that the merge broke to the pair that it made. */
 static dh_status move_counts(dh_bpe *b, side *s, const dh_merge *merge, uint32_t made) {
     for (size_t i = 0; i < s->seen.size; i++) {
-        uint32_t id = s->seen.items[i];
+        uint32_t id = s->seen.items[i],
+                 ahead = s->seen.items[DH_MIN(i + PREFETCH, s->seen.size - 1)];
+        dh_pairs_prefetch(&b->pairs, broken_pair(b, s, merge, made, ahead));
         neighbour *n = &s->by_id.items[id];
-        uint64_t broken = s == &b->before ? DH_PAIR(id, merge->left)
-                                          : DH_PAIR(merge->right, id == made ? merge->left : id);
         uint64_t key = s == &b->before ? DH_PAIR(id, made) : DH_PAIR(made, id);
-        dh_pair *pair = dh_pairs_find(&b->pairs, broken);
+        dh_pair *pair = dh_pairs_find(&b->pairs, broken_pair(b, s, merge, made, id));
         if (pair) pair->count -= n->weight;
         DH_TRY(enter(b, key, n));
         n->weight = n->size = 0;

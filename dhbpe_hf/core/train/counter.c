@@ -70,7 +70,7 @@ static dh_status reserve(hash_table *t, size_t extra) {
     unsigned bits = 8;
     while ((t->used + extra) * 10 >= (size_t)7 << bits) bits++;
     size_t capacity = (size_t)1 << bits;
-    slot *slots = dh_alloc_zeroed(capacity, sizeof(slot));
+    slot *slots = dh_alloc_large(capacity, sizeof(slot));
     if (!slots) return DH_NO_MEMORY;
     dh_will_write(slots, capacity * sizeof(slot));
     for (size_t i = 0; i < t->capacity; i++) {
@@ -260,9 +260,9 @@ dh_status dh_counter_take(dh_counter *counter, dh_table *table, const dh_run *ru
     hash_table *t = counter->tables;
     for (size_t i = 1; i < DH_MAX_THREADS; i++) DH_TRY(absorb(t, t + i, run));
 
-    uint8_t *data = dh_alloc(t->used * DH_KEY_BYTES + t->arena.size, 1);
-    int64_t *offsets = dh_alloc_zeroed(t->used + 1, sizeof *offsets);
-    uint64_t *counts = dh_alloc(t->used, sizeof *counts);
+    uint8_t *data = dh_alloc_large(t->used * DH_KEY_BYTES + t->arena.size, 1);
+    int64_t *offsets = dh_alloc_large(t->used + 1, sizeof *offsets);
+    uint64_t *counts = dh_alloc_large(t->used, sizeof *counts);
     dh_status status = data && offsets && counts ? DH_OK : DH_NO_MEMORY;
     for (size_t i = 0, row = 0; status == DH_OK && i < t->capacity; i++) {
         if (!(i & POLL_MASK)) status = dh_poll(run);

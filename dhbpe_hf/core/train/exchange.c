@@ -80,13 +80,13 @@ dh_status dh_exchange_start(dh_exchange *e, const dh_substrings *substrings, con
     const dh_table *table = &substrings->table;
     size_t bytes = (size_t)(table->offsets[table->size] - table->offsets[0]);
     *e = (dh_exchange){.substrings = substrings,
-                       .lengths = dh_alloc(bytes, sizeof *e->lengths),
-                       .rows = dh_alloc_zeroed(table->size, sizeof *e->rows)};
+                       .lengths = dh_alloc_large(bytes, sizeof *e->lengths),
+                       .rows = dh_alloc_large(table->size, sizeof *e->rows)};
     /* So the work of a round grows no faster than the table. */
     e->most_places = DH_MAX(LEAST_PLACES, bytes / BYTES_PER_PLACE / (count + 1));
     if (bytes > LONG_CHUNKS * table->size) e->most_places /= 2; /* each then takes much longer */
     if (!e->lengths || !e->rows) return DH_NO_MEMORY;
-    uint64_t *prefixes = dh_alloc_zeroed(substrings->nodes.size, sizeof *prefixes);
+    uint64_t *prefixes = dh_alloc_large(substrings->nodes.size, sizeof *prefixes);
     if (!prefixes) return DH_NO_MEMORY;
     for (size_t i = 0; i < count; i++) {
         uint32_t substring = dh_substrings_number(substrings, tokens[i]);

@@ -21,12 +21,16 @@ dh_pair *dh_pairs_find(const dh_pairs *pairs, uint64_t key) {
     return pair && pair->key ? pair : NULL;
 }
 
+void dh_pairs_prefetch(const dh_pairs *pairs, uint64_t key) {
+    dh_prefetch(&pairs->slots[dh_key_hash((dh_key){key, 0}) >> pairs->shift]);
+}
+
 dh_pair *dh_pairs_get(dh_pairs *pairs, uint64_t key) {
     if (pairs->used * 10 >= pairs->capacity * 7) {
         dh_pairs grown = *pairs;
         grown.shift = pairs->capacity ? pairs->shift - 1 : 58;
         grown.capacity = (size_t)1 << (64 - grown.shift);
-        if (!(grown.slots = dh_alloc_zeroed(grown.capacity, sizeof(dh_pair)))) return NULL;
+        if (!(grown.slots = dh_alloc_large(grown.capacity, sizeof(dh_pair)))) return NULL;
         for (size_t i = 0; i < pairs->capacity; i++)
             if (pairs->slots[i].key) *slot_for(&grown, pairs->slots[i].key) = pairs->slots[i];
         dh_free(pairs->slots);

@@ -30,6 +30,7 @@ typedef struct {
 
 void dh_pairs_clear(dh_pairs *pairs);
 dh_pair *dh_pairs_find(const dh_pairs *pairs, uint64_t key);
+void dh_pairs_prefetch(const dh_pairs *pairs, uint64_t key);
 /* Finds or adds a pair; NULL when memory runs out. It may move the other pairs. */
 dh_pair *dh_pairs_get(dh_pairs *pairs, uint64_t key);
 /* Enters a pair in the heap. From then on its count may only fall. */

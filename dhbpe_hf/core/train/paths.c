@@ -2,6 +2,8 @@
 
 #include "../segment/batch.h"
 
+#define TASK_BYTES 65536
+
 dh_status dh_lattice_fill(dh_lattice *lattice, const dh_automaton *automaton, dh_bytes chunk) {
     size_t places = chunk.size + 1;
     DH_TRY(DH_RESERVE(lattice->memory, 3 * places));
@@ -44,6 +46,7 @@ typedef struct {
 typedef struct {
     const dh_walk *walk;
     const dh_table *table;
+    size_t task_rows;
     worker_state *workers[DH_MAX_THREADS];
 } walking;
 
@@ -90,8 +93,8 @@ static dh_status walk_task(void *context, size_t task, size_t worker) {
     if (!w || !w->walker.totals) return DH_NO_MEMORY;
 
     const dh_segmenter *segmenter = job->walk->segmenter;
-    size_t first = task * DH_TASK_CHUNKS, batched = 0;
-    for (size_t row = first; row < DH_MIN(first + DH_TASK_CHUNKS, job->table->size); row++) {
+    size_t first = task * job->task_rows, batched = 0;
+    for (size_t row = first; row < DH_MIN(first + job->task_rows, job->table->size); row++) {
         dh_bytes chunk = dh_table_chunk(job->table, row);
         if (!dh_batch_accepts(segmenter, chunk.size)) {
             DH_TRY(visit_alone(job, w, row));
@@ -110,8 +113,11 @@ static dh_status walk_task(void *context, size_t task, size_t worker) {
 dh_status dh_walk_paths(dh_walk *walk, const dh_segmenter *segmenter, const dh_table *table,
                         const dh_run *run) {
     walk->segmenter = segmenter;
-    walking job = {.walk = walk, .table = table};
-    dh_status status = dh_parallel(run, DH_TABLE_TASKS(table), walk_task, NULL, &job);
+    /* A few long chunks, as in DNA, must make many tasks too. */
+    size_t bytes = (size_t)(table->offsets[table->size] - table->offsets[0]);
+    size_t rows = DH_MIN(DH_TASK_CHUNKS, 1 + table->size / (1 + bytes / TASK_BYTES));
+    walking job = {.walk = walk, .table = table, .task_rows = rows};
+    dh_status status = dh_parallel(run, (table->size + rows - 1) / rows, walk_task, NULL, &job);
     for (size_t i = 0; i < run->threads; i++) {
         worker_state *w = job.workers[i];
         if (!w) continue;

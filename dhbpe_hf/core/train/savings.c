@@ -77,7 +77,7 @@ static dh_status saving_task(void *context, size_t task, size_t worker) {
     saving *job = context;
     const dh_substrings *substrings = job->exchange->substrings;
     uint64_t **totals = &job->totals[worker];
-    if (!*totals && !(*totals = dh_alloc_zeroed(substrings->nodes.size, sizeof **totals)))
+    if (!*totals && !(*totals = dh_alloc_large(substrings->nodes.size, sizeof **totals)))
         return DH_NO_MEMORY;
     size_t row = task * DH_TASK_CHUNKS, stop = DH_MIN(row + DH_TASK_CHUNKS, substrings->table.size);
     for (; row < stop; row++)

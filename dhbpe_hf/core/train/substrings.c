@@ -135,8 +135,9 @@ static dh_status begin(search *s, const dh_run *run) {
 /* Joins the branches, and renumbers their substrings. */
 static dh_status join(search *s, const uint8_t *data, size_t bytes) {
     dh_substrings *result = s->result;
-    DH_TRY(DH_RESERVE(result->nodes, 1 + (size_t)s->found));
-    result->nodes.items[result->nodes.size++] = (dh_substring){0};
+    result->nodes.items = dh_alloc_large(1 + (size_t)s->found, sizeof(dh_substring));
+    if (!result->nodes.items) return DH_NO_MEMORY;
+    result->nodes.size = 1; /* the empty substring */
     uint32_t shifts[256];
     for (size_t byte = 0; byte < 256; byte++) {
         shifts[byte] = (uint32_t)result->nodes.size - 1;
@@ -157,12 +158,12 @@ dh_status dh_substrings_find(dh_substrings *result, const dh_table *table, uint6
     size_t bytes = (size_t)(table->offsets[table->size] - table->offsets[0]);
     if (bytes >= INT32_MAX || table->size >= INT32_MAX) return DH_TABLE_TOO_LARGE;
     const uint8_t *data = table->data + table->offsets[0];
-    result->longest = dh_alloc_zeroed(bytes, sizeof *result->longest);
-    result->reach = dh_alloc_zeroed(bytes, sizeof *result->reach);
-    result->places = dh_alloc(bytes, sizeof *result->places);
+    result->longest = dh_alloc_large(bytes, sizeof *result->longest);
+    result->reach = dh_alloc_large(bytes, sizeof *result->reach);
+    result->places = dh_alloc_large(bytes, sizeof *result->places);
     search s = {.result = result,
-                .followers = dh_alloc(bytes, sizeof *s.followers),
-                .keys = dh_alloc(bytes, sizeof *s.keys),
+                .followers = dh_alloc_large(bytes, sizeof *s.followers),
+                .keys = dh_alloc_large(bytes, sizeof *s.keys),
                 .min_count = DH_MAX(min_count, 1),
                 .max_size = max_size};
     dh_status status = DH_NO_MEMORY;

@@ -15,13 +15,12 @@ twice. That means nothing beside the counts of a large text. In a small one it k
 unseen words need, which would otherwise make way for whole words that were seen a few times.
 """
 
-import sys
+import re
 
 import numpy as np
 
+from ... import _core
 from ...counts.table import Table
-from ...util import arrow
-from ..exposure import exposure
 from .merges import Merges
 
 # The `price` is the count of BPE's last merge: about what a token must save to be worth its id.
@@ -30,6 +29,7 @@ _UNSEEN_SHARE = 0.05  # of a character's uses, taken to fall outside the words t
 _RUN_EVIDENCE = 0.125  # how often a character must stand doubled to be one that makes runs
 _SMOOTHING = 2  # in units of one occurrence
 
+_WITHIN_ONE_CHARACTER = re.compile(rb"(?s).[\x80-\xbf]*")
 _BOX_DRAWING = (b"\xe2\x94", b"\xe2\x95")  # how the characters of that Unicode block begin
 _LINES = "─━┄┅┈┉╌╍═"  # those of them that make a horizontal rule
 
@@ -39,20 +39,14 @@ def _unit(token: bytes) -> bytes:
     return token[: (token + token).index(token, 1)]
 
 
-def _within_one_character(token: bytes) -> bool:
-    return all(0x80 <= byte < 0xC0 for byte in token[1:])
-
-
-def character_counts(table: Table) -> dict[bytes, int]:
-    """Of the characters that have several bytes, in Unicode's order."""
-    data, offsets = arrow.buffers(table.chunks)
-    # A user's pre-tokenizer may have cut a character.
-    text = str(memoryview(data)[offsets[0] : offsets[-1]], "utf-8", "ignore")
-    seen = np.zeros(sys.maxunicode + 1, bool)
-    seen[np.frombuffer(text.encode("utf-32-le"), "<u4")] = True
-    characters = [chr(code).encode() for code in np.flatnonzero(seen) if code > 127]
-    counts = exposure(characters, table)[256:].tolist()
-    return {character: count for character, count in zip(characters, counts) if count}
+def character_counts(table: Table) -> tuple[dict[bytes, int], dict[bytes, int]]:
+    """How often each character of several bytes occurs, and how often it stands doubled."""
+    uses, doubled = np.frombuffer(_core.character_counts(table.raw), np.int64).reshape(2, -1)
+    codes = np.flatnonzero(uses)
+    characters = [chr(code).encode() for code in codes]
+    return dict(zip(characters, uses[codes].tolist())), dict(
+        zip(characters, doubled[codes].tolist())
+    )
 
 
 def _with_lines(counts: dict[bytes, int]) -> dict[bytes, int]:
@@ -63,18 +57,18 @@ def _with_lines(counts: dict[bytes, int]) -> dict[bytes, int]:
 
 def fallbacks(merges: Merges, n_learned: int) -> Table:
     tokens, price = merges.learned(n_learned), merges.counts[n_learned - 1]
-    characters = list(filter(_within_one_character, tokens))
-    doubled = exposure([character * 2 for character in characters], merges.table)[256:]
-    running = {each for each, uses in zip(characters, doubled) if uses >= _RUN_EVIDENCE * price}
-    running |= {_unit(token) for token in tokens if _unit(token) != token}
+    uses, doubled = character_counts(merges.table)
+    units = list(map(_unit, tokens))
+    running = {unit for unit, token in zip(units, tokens) if unit != token}
+    running |= {each for each in doubled.keys() & tokens if doubled[each] >= _RUN_EVIDENCE * price}
     counts = {}
-    for token, count in zip(tokens, merges.counts):
-        if _unit(token) in running:
+    for token, unit, count in zip(tokens, units, merges.counts):
+        if unit in running:
             counts[token] = _RUN_PIECE * price
-        elif _within_one_character(token):
+        elif _WITHIN_ONE_CHARACTER.fullmatch(token):
             counts[token] = max(1, int(min(_UNSEEN_SHARE * count, price)))
     if not merges.rule.splits_characters:
-        for character, count in _with_lines(character_counts(merges.table)).items():
+        for character, count in _with_lines(uses).items():
             counts[character] = max(min(count, price), counts.get(character, 0))
         smoothing = _SMOOTHING * int(np.gcd.reduce(merges.table.counts))  # with any weight
         for token in tokens:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,11 +17,9 @@ from ..rule import ANY_TOKEN, Rule
 _START_OF_A_CHARACTER = re.compile(rb"[\xe0-\xef][\x80-\xbf]|[\xf0-\xf4][\x80-\xbf]{1,2}")
 
 
-class Merge(NamedTuple):
-    left: int  # a byte's value, or 256 plus the rank of the merge that made it
-    right: int
-    pairs: int  # how often the two stood side by side
-    applied: int  # the same without overlaps
+# The left and the right token, each a byte's value or 256 plus the rank of the merge that made it;
+# how often the two stood side by side; and the same without overlaps.
+Merge: TypeAlias = tuple[int, int, int, int]
 
 
 class Merges:
@@ -61,7 +59,7 @@ class Merges:
                     bar.update()
                 elif token not in required and not _START_OF_A_CHARACTER.fullmatch(token):
                     continue
-                self.history.append(Merge(*pair, self.run.accept()))
+                self.history.append((*pair, self.run.accept()))
                 self.merged.append(token)
         return min(wanted, len(self.counts))
 
