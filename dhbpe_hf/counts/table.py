@@ -76,6 +76,8 @@ class Table:
         """With long chunks in pieces of at most `longest` bytes, which need not be distinct."""
         data, offsets = arrow.buffers(self.chunks)
         pieces = -(-np.diff(offsets) // longest)
+        if (pieces == 1).all():
+            return self
         rows = np.repeat(np.arange(len(self)), pieces)
         starts = offsets[rows] + longest * (np.arange(len(rows)) - (pieces.cumsum() - pieces)[rows])
         table = Table(arrow.from_buffers(data, np.append(starts, offsets[-1])), self.counts[rows])

@@ -22,6 +22,8 @@ from .methods.refine import refine
 from .recipe import Recipe
 from .rule import KEY_PREFIX, MAX_BYTES, is_phrase
 
+_LONGEST_WORD = 2**16  # bytes; a longer one, as in DNA, is cut so that threads can share it
+
 
 class TooLittleText(ValueError):
     """The corpus cannot fill the vocabulary."""
@@ -119,7 +121,8 @@ def bpe_on(text: Table, recipe: Recipe) -> Merges:
     is_key = pc.match_substring_regex(words.chunks, KEY_PREFIX)
     if is_key.true_count:
         words = words.where(~np.array(is_key))
-    return Merges(words, recipe.progress, rule.plus(lambda token: not is_phrase(token)), required)
+    rule = rule.plus(lambda token: not is_phrase(token))
+    return Merges(words.cut(_LONGEST_WORD), recipe.progress, rule, required)
 
 
 def _largest_size(recipe: Recipe, n_tokens: int) -> int:

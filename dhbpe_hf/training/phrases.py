@@ -57,8 +57,9 @@ def _frequent(words: Table, rarest: int) -> list[bytes]:
 
 def _numbered(tokens: Sequence[bytes], words: list[bytes]) -> list[bytes]:
     """Those that are phrases of these words, with a character for each word."""
-    numbers = {word.decode(): chr(number) for number, word in enumerate(words)} if tokens else {}
-    phrases = (split_chunks(token.decode(), "o200k") for token in tokens if is_phrase(token))
+    numbers = {word: chr(number) for number, word in enumerate(words)}
+    texts = [token.decode() for token in tokens if is_phrase(token)]
+    phrases = [list(map(str.encode, split_chunks(text, "o200k"))) for text in texts]
     return [
         "".join(map(numbers.__getitem__, each)).encode()
         for each in phrases

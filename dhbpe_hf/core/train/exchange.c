@@ -84,7 +84,7 @@ dh_status dh_exchange_start(dh_exchange *e, const dh_substrings *substrings, con
                        .rows = dh_alloc_large(table->size, sizeof *e->rows)};
     /* So the work of a round grows no faster than the table. */
     e->most_places = DH_MAX(LEAST_PLACES, bytes / BYTES_PER_PLACE / (count + 1));
-    if (bytes > LONG_CHUNKS * table->size) e->most_places /= 2; /* each then takes much longer */
+    if (bytes > LONG_CHUNKS * table->size) e->most_places /= 4; /* each then takes much longer */
     if (!e->lengths || !e->rows) return DH_NO_MEMORY;
     uint64_t *prefixes = dh_alloc_large(substrings->nodes.size, sizeof *prefixes);
     if (!prefixes) return DH_NO_MEMORY;
