@@ -44,6 +44,7 @@ def use_everything(texts=TEXTS):
     buffers = [
         _core.chunk_offsets(texts, 1),
         segmenter.exposure(table, 2),
+        _core.character_counts(_short_table()),
         segmenter.deletion_loss(table, 2),
         substrings.savings(2),
         substrings.pieces(segmenter, np.array([substrings.number(b"wo")])),

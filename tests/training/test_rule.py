@@ -1,13 +1,17 @@
 """Which tokens are allowed, and that each step of the search obeys that."""
 
+import re
+from collections import Counter
+
 import plain
 import pytest
-import regex
 import samples
 from effort import examples
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
+from dhbpe_hf import _core
+from dhbpe_hf.training import rule
 from dhbpe_hf.training.methods import METHODS, resolve_settings
 from dhbpe_hf.training.methods.fallbacks import character_counts
 from dhbpe_hf.training.methods.merges import Merges
@@ -77,10 +81,41 @@ def test_every_method_and_refinement_fill_the_size_with_allowed_tokens(method, c
         assert len(set(filter(NO_AB.allows, tokens))) == len(tokens) == size
 
 
-@given(st.dictionaries(samples.texts, st.integers(1, 1000), min_size=1))
+_PARTS = [
+    *" aAbZz19@-_.+:é中ǅ\u0301\0\n",
+    "sk-",
+    "AKIA",
+    "gmail",
+    "aB",
+    "Cd",
+    "a1",
+    "abcdef",
+    "<eos>",
+]
+
+
+@examples(2000)
+@given(samples.joined(_PARTS, 8) | st.text(st.characters(categories=["L", "M"]), max_size=4))
+def test_the_shortcuts_of_the_rule_change_no_answer(text):
+    token = text.encode()
+    assume(token)
+    answers = rule.is_word_or_phrase(token), rule.is_phrase(token)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_core, "is_plain_word", lambda text: False)
+        patch.setattr(rule, "_MAY_BE_PRIVATE", re.compile(""))
+        assert answers == (rule.is_word_or_phrase(token), rule.is_phrase(token))
+
+
+_BROKEN = [b"\xe4\xb8", b"\xad", b"\xed\xa0\x80", b"\xc0\x80", b"\xf4\x90\x80\x80", b"\xf9\x80"]
+_chunks = st.lists(st.sampled_from([*map(str.encode, "aé中中─🦊"), *_BROKEN])).map(b"".join)
+
+
+@given(st.dictionaries(_chunks, st.integers(1, 1000), min_size=1))
 def test_character_counts(counts):
-    expected = {}
-    for text, count in counts.items():
-        for character in regex.findall(r"[^\0-\x7f]", text):
-            expected[character.encode()] = expected.get(character.encode(), 0) + count
-    assert character_counts(samples.table(counts)) == expected
+    uses, doubled = Counter(), Counter()
+    for chunk, count in counts.items():
+        text = chunk.decode(errors="replace")
+        for character in set(re.findall(r"[^\0-\x7f\ufffd]", text)):
+            uses[character.encode()] += count * text.count(character)
+            doubled[character.encode()] += count * text.count(character * 2)
+    assert character_counts(samples.table(counts)) == (uses, doubled)
