@@ -17,6 +17,21 @@ class Optimizer:
     cool_down: float  # the share of the steps at the end in which the learning rate falls to zero
 
 
+class _WithoutBfloat16(torch.overrides.TorchFunctionMode):
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        if func is torch.Tensor.bfloat16 and args[0].is_cpu:
+            return args[0].clone()
+        return func(*args, **kwargs or {})
+
+
+class _Muon(torch.optim.Muon):
+    """torch orthogonalizes in bfloat16, which a CPU without it takes twenty times as long for."""
+
+    def step(self, closure: Any = None) -> Any:
+        with _WithoutBfloat16():
+            return super().step(closure)
+
+
 def _muon(model: Any, rate: float) -> list[Any]:
     """Muon for the blocks, and Adam at a high rate for the embedding.
 
@@ -31,7 +46,7 @@ def _muon(model: Any, rate: float) -> list[Any]:
         {"params": [head], "lr": _HEAD_RATE * rate},
     ]
     return [
-        torch.optim.Muon(model.model.layers.parameters(), rate, weight_decay=0),
+        _Muon(model.model.layers.parameters(), rate, weight_decay=0),
         torch.optim.Adam(ends, betas=(0.8, 0.95), eps=1e-10, fused=True),
     ]
 
