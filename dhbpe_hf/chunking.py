@@ -26,6 +26,7 @@ def learned_from(name: str) -> str:
 
 
 def has_spans(name: str) -> bool:
+    """Whether its chunks are spans of several words. Raises `ValueError` for an unknown name."""
     chunking_number(name)
     return name == "phrases"
 

@@ -35,6 +35,7 @@ class Normalized(NamedTuple):
 
 
 def checked(normalize: object) -> str | None:
+    """The argument `normalize` as "NFC" or None. Any other value is an error."""
     if normalize is None or (isinstance(normalize, str) and normalize.upper() == NFC):
         return NFC if normalize else None
     raise ValueError(
@@ -44,8 +45,8 @@ def checked(normalize: object) -> str | None:
 
 
 def _changes(texts: Any, threads: int) -> Iterator[tuple[int, int, int, str]]:
-    """The number of a text, the start and end of a piece, and what takes its place. In UTF-8, which
-    is no list, those count bytes."""
+    """For each piece that NFC changes: the number of its text, its start and end, and its new form.
+    Positions count characters in a list of strings, and bytes in Arrow's buffers."""
     numbers = iter(memoryview(_core.nfc_suspects(texts, threads)).cast("q"))
     for row, start, stop in zip(numbers, numbers, numbers):
         if isinstance(texts, list):
@@ -62,7 +63,7 @@ def is_normal(texts: list[str]) -> bool:
 
 
 def for_the_core(texts: Any) -> Any:
-    """A list, or an Arrow array without nulls. A list does not make it import Arrow."""
+    """A list as it is, or the buffers of an Arrow array without nulls."""
     if isinstance(texts, list):
         return texts
     from .util import arrow
@@ -106,7 +107,7 @@ def _split(text: str, tokens: tuple[Literal, ...]) -> tuple[list[str], list[Lite
 
 
 def normalized(text: str, tokens: tuple[Literal, ...]) -> Normalized:
-    """`tokens` are those that are found first."""
+    """Normalize the text between the added `tokens`, which are found before normalization."""
     gaps, found = _split(text, tokens)
     return Normalized(list(map(nfc, gaps)), found)
 

@@ -106,7 +106,7 @@ def _count_partition(
 
 
 def _sampled(sums: Any, budget: int) -> tuple[Any, int]:
-    """The rows of the level that the whole text would have, so that no more reach the driver."""
+    """Filter the summed spans to a sample that fits the budget, and return its level too."""
     from pyspark.sql import functions as sql
 
     tier = sql.ascii("chunk") - _core.FIRST_TIER
@@ -119,7 +119,7 @@ def _sampled(sums: Any, budget: int) -> tuple[Any, int]:
 
 
 def _pack(batches: Iterable[Any]) -> Iterator[Any]:
-    """Each batch as one binary row, so that the driver handles no row of its own for a chunk."""
+    """Pack each batch into one binary row, since the driver is slow with a row for each chunk."""
     for batch in batches:
         sink = pa.BufferOutputStream()
         with pa.ipc.new_stream(sink, batch.schema) as writer:

@@ -15,8 +15,8 @@ _INPUTS = "files, folders, globs, archives, or - for standard input"
 
 
 def _adder(parser: ArgumentParser, group: str = "") -> Callable[..., None]:
-    """Gives a function that adds a flag as its usage shows it: "--refine" is a switch, "--ratio R"
-    takes a value, and "--ban REGEX..." may be repeated."""
+    """Returns a function that adds a flag, written as in a usage line: "--refine" is a switch,
+    "--ratio R" takes a value, and "--ban REGEX..." may be repeated."""
     target = parser.add_argument_group(group) if group else parser
 
     def add(usage: str, help: str, **options: Any) -> None:
@@ -219,7 +219,7 @@ _COMMANDS: dict[str, tuple[Callable[[ArgumentParser], None], str]] = {
 
 
 def build_parsers() -> dict[str, ArgumentParser]:
-    """Each command's, and under "" the one that lists them."""
+    """The parser of each command by its name, and the top-level parser under ""."""
     main = ArgumentParser("dhbpe", description="Train and run DH-BPE tokenizers.")
     main.add_argument("--version", action="version", version=f"dhbpe-hf {__version__}")
     commands = main.add_subparsers(required=True, metavar="COMMAND")
@@ -232,7 +232,7 @@ def build_parsers() -> dict[str, ArgumentParser]:
 
 
 def parse(words: Sequence[str]) -> Namespace:
-    """Files and flags may come in any order."""
+    """Parse a command line, in which files and flags may come in any order."""
     parsers = build_parsers()
     if not words or words[0] not in _COMMANDS:
         return parsers[""].parse_args(words)  # which prints help or an error, and exits
@@ -247,7 +247,7 @@ def parse(words: Sequence[str]) -> Namespace:
 
 
 def words_for_train(words: Sequence[str]) -> list[str]:
-    """Those of a `compare` command with which `train` reads the same text."""
+    """The arguments of a `compare` command that `train` needs to read the same text."""
     parser = ArgumentParser(allow_abbrev=False)
     _comparing(parser)
     parser.add_argument("--chunking")

@@ -25,7 +25,7 @@ class ChatEncoder:
         return load_tokenizer(self._name)  # late, since text alone needs no `transformers`
 
     def __call__(self, turns: list[Any], tools: Any) -> bytes | None:
-        """None if the tokenizer has no template."""
+        """The chat's ids, as bytes after `CHAT_MARK`. None if the tokenizer has no template."""
         tokenizer = self._tokenizer
         if not tokenizer.chat_template:
             return None
@@ -62,7 +62,8 @@ def _refuse_special_text(tokenizer: Any, text: str) -> None:
 
 
 def take_chats(texts: pa.LargeStringArray) -> tuple[Any, dict[int, NDArray[np.uint32]]]:
-    """The texts with an empty one for each chat, and the ids of the chats by their rows."""
+    """Separate the chats from a batch. Returns its texts, with "" for each chat, and the ids of the
+    chats by row."""
     data, bounds = arrow.buffers(texts)
     text, filled = np.frombuffer(data, np.uint8), np.flatnonzero(np.diff(bounds))
     rows = filled[text[bounds[filled]] == CHAT_MARK[0]].tolist()

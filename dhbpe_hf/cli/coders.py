@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 
 class Coder(NamedTuple):
+    """One interface to an `Encoder` or a `DHBPETokenizer`."""
+
     size: int
     eos_token_id: int | None
     bos_token_id: int | None
@@ -27,6 +29,7 @@ class Coder(NamedTuple):
 
 
 def load_coder(name: str) -> Coder:
+    """Try an `Encoder` first, since importing `transformers` takes seconds."""
     with suppress(OSError, ValueError, KeyError):  # the class then loads it, or says what is wrong
         encoder = Encoder.load(tokenizer_folder(name))
         pipeline, config = encoder.pipeline, encoder.settings

@@ -48,7 +48,7 @@ class DocumentEncoder:
                 yield batch, job.result()
 
     def encode(self, batch: Batch, reading: Reading) -> Piece:
-        """`reading` is as it stood at this batch, so that an error names the right file."""
+        """Pass a copy of `reading` from the time of this batch, so that an error names its file."""
         texts, chats = take_chats(batch.texts)
         with reading.naming_the_file():
             ids, offsets = self._coder.encode_flat(texts, split_special_tokens=self._split)

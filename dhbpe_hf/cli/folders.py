@@ -1,4 +1,4 @@
-"""Opening a tokenizer, checking an output path, and keeping the counts if the output fails."""
+"""Opens the tokenizer that a command names."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING

@@ -26,19 +26,21 @@ _MAX_ROW_IDS = 2**31 - 1  # Arrow lists have 32-bit offsets
 
 
 class Piece(NamedTuple):
+    """A part of a stream of ids."""
+
     ids: NDArray[np.uint32]
     ends: NDArray[np.int64]  # of the documents that end in it: none, or up to its last id
 
 
 def paths_of(path: Path) -> list[Path]:
-    """Flat ids have a second file, which says where each document lies."""
+    """The files of an output. Flat ids have a second one, which says where each document lies."""
     if path.suffix in FLAT:
         return [path.with_suffix(".bin"), path.with_suffix(FLAT[path.suffix])]
     return [path]
 
 
 def check(output: Path | None, overwrite: bool) -> list[Path]:
-    """The files that writing to `output` replaces, with the guard last."""
+    """Check that `output` may be written. Returns the files to replace, with any index last."""
     paths = paths_of(output) if output else []
     if len(paths) > 1 and paths[0].exists():  # an index of the other kind would outlive its ids
         others = {paths[0].with_suffix(ending) for ending in FLAT.values()} - {paths[1]}
@@ -49,7 +51,7 @@ def check(output: Path | None, overwrite: bool) -> list[Path]:
 
 
 def write(pieces: Iterable[Piece], paths: list[Path], dtype: str) -> int:
-    """`paths` have the endings that `paths_of` gives. Returns the number of ids."""
+    """Write ids to the files that `paths_of` gives. Returns the number of ids."""
     with open(paths[0], "wb") as file:
         if len(paths) == 1:
             return (_write_parquet if paths[0].suffix == ".parquet" else write_json)(pieces, file)
@@ -104,7 +106,7 @@ def _write_parquet(pieces: Iterable[Piece], file: IO[bytes]) -> int:
 
 
 def named(paths: Iterable[str]) -> Iterator[str]:
-    """A folder stands for the files of ids in it, without their indexes."""
+    """The files to decode. A folder stands for its files of ids, without their indexes."""
     for name in paths:
         if not os.path.isdir(name):
             yield name
@@ -113,7 +115,7 @@ def named(paths: Iterable[str]) -> Iterator[str]:
 
 
 def read(name: str) -> Iterator[Any]:
-    """The ids of each document. From JSON, they may be anything."""
+    """Yield the ids of each document. Values from JSON are not checked."""
     path = Path(name)
     if path.suffix == ".parquet":
         import pyarrow.parquet as pq

@@ -1,4 +1,4 @@
-"""From the counting flags to counts."""
+"""Turns the inputs and counting flags of a command into chunk counts."""
 
 import os
 import re
@@ -26,9 +26,10 @@ _SEVERAL_TOKENS = re.compile(r"[>\]]['\"]?(\s*[,;]\s*|\s+)['\"]?(\w+_token=)?[<\
 
 
 class Inputs:
-    """The inputs of `train`, `count` and `compare`: text, counts, or both.
+    """The inputs of `train`, `count` and `compare`: text, counts files, or both.
 
-    With --balance, each input is a language with counts of its own. Otherwise all are one, "".
+    With --balance, each input is a language with counts of its own. Otherwise all belong to one
+    language, whose name is "".
     """
 
     def __init__(self, args: Namespace, outputs: Sequence[Path]) -> None:
@@ -72,14 +73,17 @@ class Inputs:
                     )
 
     def data(self) -> Corpus | ChunkCounts:
-        """The text itself where possible, and otherwise counts."""
+        """The corpus itself. If there are counts files or weights, their sum instead."""
         return self.counts() if self.counted or self._args.weight else self.corpus
 
     def counts(self) -> ChunkCounts:
         return self.languages()[0][""]
 
     def languages(self) -> tuple[dict[str, ChunkCounts], dict[str, float]]:
-        """The counts of each, and the say of those that have one weight throughout."""
+        """Count the text. Returns each language's counts, and the weights that are for --balance.
+
+        A weight that covers only a part of a language is applied to its counts here.
+        """
         args, budget = self._args, parse_budget(self._args.memory_budget)
         share = budget // (len(self.counted) + sum(bool(_texts(g)) for g in self._groups.values()))
         parts: dict[str, list[tuple[ChunkCounts, float]]] = {}
@@ -108,7 +112,7 @@ class Inputs:
         return languages, says
 
     def preview(self) -> None:
-        """For --dry-run."""
+        """Print the files and the first documents, for --dry-run."""
         reading = Reading()
         corpus = replace(
             self.corpus, sources=[s for group in self._groups.values() for s in _texts(group)]
@@ -121,6 +125,7 @@ class Inputs:
 
 
 def _texts(group: Iterable[Source | str]) -> list[Source]:
+    """The sources of text in a group. Its other members are the names of counts files."""
     return [each for each in group if isinstance(each, Source)]
 
 
@@ -145,7 +150,7 @@ def _weights(flags: Iterable[str], names: Sequence[str]) -> list[float]:
 
 
 def _settings(args: Namespace, counted: Sequence[CountSettings]) -> CountSettings:
-    """What the flags say, and otherwise what the counts among the inputs do."""
+    """The counting settings from the flags. The counts files supply any that are not given."""
     method = args.method if args.command == "train" else "dh-bpe"
     chunking = chunking_in(args.checkpoint) or default_chunking(method)
     usual = settings_of_sum(counted or [CountSettings(chunking)])

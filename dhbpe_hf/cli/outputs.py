@@ -42,6 +42,7 @@ def is_result(path: Path) -> bool:
 
 
 def foreign(path: Path) -> FileExistsError:
+    """The error for an output that would replace a file of the user's."""
     return FileExistsError(
         f"{path} is no earlier result of this command, so it is not replaced. Choose another "
         "output, or move that file away."
@@ -49,8 +50,11 @@ def foreign(path: Path) -> FileExistsError:
 
 
 def check_file(path: Path | None, overwrite: bool, named: bool = True) -> list[Path]:
-    """A file that the user has not `named` is replaced only if it is ours. One that they have
-    named is replaced unless it holds records, since that is a corpus and surely a mistake."""
+    """Check that an output file may be written, and return it in a list.
+
+    Even with `overwrite`, a file that the user has not `named` must be an earlier result. A named
+    one must not hold records, since that is a corpus and surely a mistake.
+    """
     if path is None:
         return []
     if path.exists() and not is_result(path) and not (named and _is_no_corpus(path)):
@@ -64,7 +68,7 @@ def _is_no_corpus(path: Path) -> bool:
 
 
 def check_folder(folder: Path | None, overwrite: bool) -> list[Path]:
-    """For a tokenizer. Returns the files that saving one there would replace or delete."""
+    """Check that a tokenizer may be saved there. Returns the files that would be replaced."""
     if folder is None:
         return []
     if folder.suffix.lower() == ".json" and not folder.is_dir():
@@ -84,6 +88,7 @@ def _check_place(path: Path, overwrite: bool) -> None:
 
 
 def check_not_read(outputs: Iterable[Path], inputs: Iterable[str | Path]) -> None:
+    """Refuse an output that is also an input."""
     written = set(map(os.path.realpath, outputs))
     for name in inputs:
         # Standard input may be a file too, as in `< a.txt`.
@@ -95,7 +100,7 @@ def check_not_read(outputs: Iterable[Path], inputs: Iterable[str | Path]) -> Non
 
 @contextmanager
 def rescuing(counts: "ChunkCounts | None", output: Path) -> Iterator[None]:
-    """Counting text may have taken hours, so a failure saves the counts where there is room."""
+    """If the block fails, save the counts and name their file, since counting may take hours."""
     try:
         yield
     except (OSError, ValueError, MemoryError) as error:

@@ -1,4 +1,4 @@
-"""From the reading flags to a corpus."""
+"""Turns the reading flags of a command into a corpus."""
 
 import os
 from argparse import Namespace

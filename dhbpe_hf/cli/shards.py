@@ -35,6 +35,7 @@ _Part: TypeAlias = "tuple[int, Batch, Piece]"
 
 @contextmanager
 def locked(output: Path) -> Iterator[None]:
+    """Lock the list of shards, so that a second run into the same output is refused."""
     from filelock import FileLock, Timeout
 
     lock = FileLock(output.with_name(f".{output.stem}.shards.lock"), timeout=0)
@@ -51,7 +52,10 @@ def locked(output: Path) -> Iterator[None]:
 
 
 class Shards:
-    """A shard ends with the document that brings it to its size. Hold the list's lock."""
+    """Writes or resumes the shards of one output. Use it only within `locked`.
+
+    A shard ends with the document that brings it to its size.
+    """
 
     def __init__(self, args: Namespace, checksum: int) -> None:
         self._output: Path = args.output
@@ -91,7 +95,7 @@ class Shards:
             raise foreign(self.list) from None
 
     def _listed_files(self, old: dict[str, Any]) -> list[Path]:
-        """Any other file with the name of a shard is an error."""
+        """The existing files that the old list names. Any other with a shard's name is an error."""
         names = [*old.get("names", ()), *old.get("stale", ())]
         listed = {path.name for name in names for path in id_files.paths_of(Path(name))}
         endings = {path.suffix for path in id_files.paths_of(self._output)}
@@ -128,7 +132,7 @@ class Shards:
         self._documents += 0 if batch.unfinished else len(batch.texts)
 
     def to_do(self, batches: Iterator[Batch]) -> Iterator[Batch]:
-        """Without the documents of the finished shards."""
+        """The batches without the documents that the finished shards hold."""
         wanted, rest = sum(shard["documents"] for shard in self.done), []
         while self._documents < wanted and (batch := next(batches, None)):
             count = wanted - self._documents
@@ -139,7 +143,7 @@ class Shards:
         return chain(rest, batches)
 
     def write(self, encoded: Iterator[tuple[Batch, Piece]]) -> int:
-        """Returns the number of ids in all shards."""
+        """Write the remaining shards. Returns the number of ids in all of them."""
         partial = re.compile(
             rf"\.({re.escape(self._output.stem)}(-\d+\.\w+|\.shards\.json)\.|dhbpe-)\w{{8}}\.partial"
         )
@@ -153,7 +157,7 @@ class Shards:
         return sum(shard["ids"] for shard in self.done)
 
     def _numbered(self, encoded: Iterator[tuple[Batch, Piece]]) -> Iterator[_Part]:
-        """Cut where a shard ends, each part with the number of its shard."""
+        """Cut the batches where a shard ends, and give each part the number of its shard."""
         number, room = 0, self._size
         for (texts, unfinished), (ids, ends) in encoded:
             while (count := int(np.searchsorted(ends, room)) + 1) <= len(ends):
@@ -193,7 +197,8 @@ class Shards:
             )
 
     def _remove_stale(self, *coming: Path) -> None:
-        """The list names them, and the files that are about to appear, in case of a kill."""
+        """Delete the shards of an earlier run. They and the `coming` files are listed first, so
+        that a rerun after a kill knows them as its own."""
         self._save(complete=False, stale=[path.name for path in (*self._stale, *coming)])
         while self._stale:
             self._stale.pop().unlink()

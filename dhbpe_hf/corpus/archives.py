@@ -18,7 +18,7 @@ _Listing: TypeAlias = "Iterator[tuple[str, int, Callable[[], Any]]]"
 
 
 def members(archive: Entry, file: IO[bytes], format: str) -> dict[str, Entry]:
-    """By their paths, in the archive's own order. Listing a compressed tar reads it through."""
+    """The archive's files by their paths, in its own order. This reads a compressed tar through."""
     if archive.depth == MAX_DEPTH:
         raise ValueError(
             f"{archive.name} lies within {MAX_DEPTH} other archives, which is the limit. Unpack "

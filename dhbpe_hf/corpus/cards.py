@@ -12,13 +12,13 @@ from .options import Ambiguous, ReadOptions
 
 
 def card_of(files: Files, readme: str = "README.md") -> str:
-    """The YAML at the top of that file, with its dashes."""
+    """The YAML header of a README, with its dashes, or "" if there is none."""
     text = files[readme].start().decode("utf-8-sig", "replace") if readme in files else ""
     return "".join(re.findall(r"(?s)^\s*---[\r\n].*?[\r\n]---", text))
 
 
 def splits_by_card(name: str, files: Files, options: ReadOptions) -> dict[str, list[Entry]]:
-    """`files` are those of the dataset's folder."""
+    """The files of each split, out of the `files` in the dataset's folder."""
     from datasets import load_dataset_builder  # late, since the import takes a second
 
     card = card_of(files)

@@ -27,6 +27,8 @@ CHAT_MARK = b"\xff"
 
 
 class Batch(NamedTuple):
+    """Some documents, or a piece of one long document."""
+
     texts: pa.LargeStringArray
     unfinished: bool = False  # its one text goes on in the next batch
 
@@ -48,6 +50,8 @@ class Totals:
 
 
 class Source(NamedTuple):
+    """A file, a stream or a Python object that gives documents."""
+
     read: Callable[["Reading"], Iterator[Batch]]
     entry: Entry | None = None  # if it is a file
     stamp: str | None = None  # changes with the content; None where that cannot be told
@@ -81,14 +85,15 @@ class Reading:
 
     @contextmanager
     def naming_the_file(self) -> Iterator[None]:
-        """Around the core's work on the last batch, which may refuse a chunk as too long."""
+        """Put the current file's name into an error, such as the core's for a chunk that is too
+        long."""
         try:
             yield
         except ValueError as error:
             raise ValueError(f"{self.file}: {error}") if self.file else error from None
 
     def all_batches(self, corpus: Corpus) -> Iterator[Batch]:
-        """It checks every source first, and adds to the totals. None becomes ""."""
+        """Check every source, then read them all and add to the totals. A null row becomes ""."""
         with progress_bar(self.progress or "", bool(self.progress), unit="B") as bar:
             sources = [source for source in corpus.sources if source.check()]
             offset, self.room = 0, (corpus.max_bytes or math.inf) - self.totals.bytes
@@ -108,7 +113,7 @@ class Reading:
                 bar.update(size)
 
     def prepared(self, source: Source) -> Iterator[Batch]:
-        """Up to the room, with the last text ending at a whole character."""
+        """A source's batches, normalized, up to `room` bytes. The cut is between two characters."""
         room, begun = self.room, False
         for texts, unfinished in source.read(self):
             texts = texts.fill_null("") if texts.null_count else texts
@@ -126,7 +131,8 @@ class Reading:
 
 
 def in_shares(sources: Sequence[Source], reading: Reading) -> Iterator[Batch]:
-    """Each source gives a part of the room by the size of its file, so that the mix is kept."""
+    """Read the sources in turn. Under a byte limit, each gives a share by its file's size, so that
+    the mix stays the same."""
     room, done = reading.room, 0
     sizes = [source.entry and source.entry.size for source in sources]
     ends = np.full(len(sources), room)
@@ -145,7 +151,8 @@ def in_shares(sources: Sequence[Source], reading: Reading) -> Iterator[Batch]:
 
 
 def _overflow(sources: Iterable[Source], room: float) -> bool:
-    """Only reading can tell, since a file's size says little about that of its text."""
+    """Whether the sources hold more than `room` bytes of text. A compressed file's size says little
+    about that, so this reads them."""
     sizes = (arrow.sizes(texts).sum() for source in sources for texts, _ in source.read(Reading()))
     return any(total > room for total in itertools.accumulate(sizes))
 
@@ -155,6 +162,7 @@ def too_large(what: str) -> ValueError:
 
 
 def batched(documents: Iterable[bytes | None]) -> Iterator[Batch]:
+    """Gather documents into batches of about BATCH_BYTES."""
     pending: list[bytes | None] = []
     size = 0
     for document in documents:

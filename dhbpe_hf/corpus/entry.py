@@ -45,7 +45,7 @@ def disk_entry(path: str, named: bool = False) -> Entry:
 
 
 def ending_of(name: str) -> str:
-    """The last one that names no compression."""
+    """A name's last ending before those of compression, such as "jsonl" for a.jsonl.gz."""
     match = _ENDING.search(os.path.basename(name).lower())
     return match[1] if match else ""
 

@@ -58,7 +58,8 @@ class Picker:
         self._others: dict[str, bool] = {}  # the fields that those had, and if each may be text
 
     def keys(self, names: list[str]) -> list[str]:
-        """The columns of a table that may hold the text."""
+        """Which of a table's columns to read. Raises `Ambiguous` if one that is needed is
+        missing."""
         keys = [_key_of(path, names) for path in self.paths]
         if names and (None in keys if self.options.columns else not any(keys)):
             raise self.lacking(self.columns[keys.index(None)], names)
@@ -76,7 +77,7 @@ class Picker:
         )
 
     def meet(self, column: str, name: str) -> None:
-        """Note that the field exists, under this `name`."""
+        """Note that a record had the wanted `column`, in the field `name`."""
         if column in self.unmet:
             self.unmet.remove(column)
             self.options.log.choose("field", name)
@@ -91,7 +92,7 @@ class Picker:
         self._totals.skipped += 1
 
     def finds(self, record: Any) -> bool:
-        """Whether it is a record with the fields, with text or empty. This notes nothing."""
+        """Whether this record has the wanted fields, even if empty. It changes no state."""
         trial = Picker(ReadOptions(self.options.columns), "", Totals())
         with suppress(BadRecord):
             trial.of_item(record)
@@ -99,7 +100,8 @@ class Picker:
         return False
 
     def documents(self, records: Iterable[tuple[int, Any]], unit: str) -> Iterator[Document]:
-        """Each record comes with its number, which counts a `unit` such as the line."""
+        """Yield the documents of numbered records. `unit`, such as "line", is for error
+        messages."""
         only = self.columns[0] if len(self.columns) == 1 else None
         for number, record in records:
             try:
@@ -135,6 +137,7 @@ class Picker:
         return texts
 
     def _by_default(self, record: Any) -> list[Document]:
+        """The documents in the first of the usual fields that has a value."""
         for field in _USUAL_FIELDS:
             if field in record:
                 self.meet(DEFAULT_COLUMN, field)
@@ -143,6 +146,7 @@ class Picker:
         return [None]
 
     def _at(self, value: Any, path: str, column: str) -> list[Document]:
+        """The documents at a dotted `path`, which is the rest of `column`."""
         if not hasattr(value, "keys"):
             if isinstance(value := _plain(value), list | tuple):
                 return [text for item in value for text in self._at(item, path, column)]
@@ -160,8 +164,8 @@ class Picker:
         return _texts(value, column)
 
     def finish(self) -> None:
-        """Refuse a field that no record had. In records with no other text, it may just be null
-        throughout."""
+        """After the last record, refuse a column that none had. If the records had no other text
+        either, the column may just be null throughout, which is allowed."""
         if self.unmet and any(self._others.values()):
             raise self.lacking(self.unmet[0], self._others)
 
@@ -195,6 +199,7 @@ def _texts(value: Any, column: str) -> list[Document]:
 
 
 def _of_turn(turn: dict[str, Any], mark: str, column: str) -> list[Document]:
+    """The documents of a chat's turn. `mark` is the key that shows it to be one, such as "role"."""
     if isinstance(turn[mark], list):  # a list for each key, as `datasets.Sequence` stores turns
         lists = {key: each for key, each in turn.items() if isinstance(each, list)}
         return _texts([dict(zip(lists, each)) for each in zip_longest(*lists.values())], column)

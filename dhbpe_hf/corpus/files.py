@@ -89,7 +89,7 @@ def file_source(entry: Entry, options: ReadOptions) -> Source:
 
 @contextmanager
 def _opened(entry: Entry, options: ReadOptions, reading: Reading) -> Iterator[tuple[OpenFile, str]]:
-    """With its format, which is BINARY for a file to leave out."""
+    """Open a file and find its format, which is BINARY for one to leave out."""
     with streams.errors_naming(entry.name), entry.open() as raw:
         stream = streams.decompressed(raw)
         encoding = streams.encoding_of(stream, options.encoding)
@@ -116,7 +116,11 @@ def _read(entry: Entry, options: ReadOptions, reading: Reading) -> Iterator[Batc
 
 
 def _check(entry: Entry, options: ReadOptions) -> bool:
-    """A bad record or a damaged file is left for its turn, so that a run can resume from there."""
+    """Read a file's first record, to refuse an ambiguous file before the work starts. Returns
+    whether it has text.
+
+    A bad record or a damaged file is reported only in its turn, so that a run can resume there.
+    """
     if format_by_name(entry.name) == "text" or is_code_name(entry.name):
         return True  # there may be a million of these, and they seldom hold a surprise
     try:
@@ -151,7 +155,11 @@ def _read_archive(entry: Entry, file: OpenFile, format: str) -> Iterator[Batch]:
 
 
 def _binary_format(entry: Entry, file: OpenFile) -> str | None:
-    """None for text. Text in the wrong encoding must be an error later, and not be left out."""
+    """The format that a file's first bytes show, BINARY for one to leave out, or None for text.
+
+    A file that is named or has a data ending is never left out: it may be text in another encoding,
+    which must be an error.
+    """
     wanted = entry.named or is_data_name(entry.name)
     if magic := _MAGIC.match(file.stream.peek()):
         # Wheels, checkpoints and workbooks are zip files too.
@@ -172,6 +180,7 @@ def _binary_format(entry: Entry, file: OpenFile) -> str | None:
 
 
 def _text_format(entry: Entry, file: OpenFile) -> str:
+    """The format of a text file, from its name and its first lines."""
     if re.match(r"WARC/\d\.\d+\r?\nWARC-", file.head):
         raise Ambiguous(
             f"{entry.name} is a WARC or WET file, with headers between its pages. Convert it to "

@@ -20,7 +20,7 @@ STANDARD_INPUT = "standard input"
 def list_files(
     paths: Iterable[PathLike], options: ReadOptions, skip: Collection[str] = ()
 ) -> list[Entry]:
-    """Each file once. `skip` has the real paths of files that count only if they are named."""
+    """The files to read, each once. `skip` has the real paths of files to read only if named."""
     entries: dict[str, Entry] = {}
     for path in map(str, paths):
         if path == "-":
@@ -41,7 +41,7 @@ def list_files(
 
 
 def _matching(pattern: str, options: ReadOptions, skip: Collection[str]) -> list[Entry]:
-    """The matches count as a folder."""
+    """The files of a glob. They are chosen among its matches as in a folder."""
     folder = os.path.dirname(pattern)
     while glob.has_magic(folder):
         folder = os.path.dirname(folder)
@@ -54,7 +54,7 @@ def _matching(pattern: str, options: ReadOptions, skip: Collection[str]) -> list
 def files_in(
     folder: str, options: ReadOptions, skip: Collection[str] = (), matches: list[str] | None = None
 ) -> dict[str, Entry]:
-    """By their paths within the folder. A glob's `matches` stand in for its contents."""
+    """All files below a folder, by their paths within it. With a glob's `matches`, only those."""
 
     def walk(paths: list[str], above: list[str]) -> Iterator[Entry]:
         for path in paths:
@@ -79,7 +79,8 @@ def _contents(folder: str) -> list[str]:
 
 
 def refuse_copies(entries: Sequence[Entry]) -> None:
-    """A file beside its compressed copy, or an archive beside the folder that it unpacks to."""
+    """Refuse a file beside its compressed copy, or an archive beside the folder that it unpacks
+    to."""
     folders = {str(folder) for entry in entries for folder in PurePath(entry.name).parents}
     seen: dict[str, Entry] = {}
     for entry in entries:

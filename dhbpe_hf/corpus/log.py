@@ -12,7 +12,7 @@ BINARY = "binary"
 
 
 class ReadLog:
-    """All is kept by name, so that reading a corpus twice changes nothing."""
+    """Entries are kept by name, so reading a corpus twice lists nothing twice."""
 
     def __init__(self) -> None:
         self.files: dict[str, str] = {}  # the format of each
@@ -27,7 +27,8 @@ class ReadLog:
         return [printable(f"{start} {'; '.join(parts)}.") for start, parts in both.items() if parts]
 
     def report(self, shown: bool) -> None:
-        """A quiet run still warns of binaries, which may be documents that the user wanted."""
+        """Print the lines. A quiet run still warns of binaries, which the user may have wanted
+        read."""
         if shown:
             for line in self.lines():
                 print(line, file=sys.stderr)

@@ -68,7 +68,10 @@ def _read(data: Any, options: ReadOptions, reading: Reading) -> Iterator[Batch]:
 
 
 def _dataset_items(dataset: Any, picker: Picker) -> Iterable[Any]:
-    """Never a fixed number of rows that are copied, since a row may have any size."""
+    """A dataset as Arrow tables where it can give them, and otherwise as rows.
+
+    It never copies a fixed number of rows at once, since a row may have any size.
+    """
     from datasets.table import table_cast
 
     if getattr(dataset, "format", {}).get("type") == "custom":  # its transform makes the rows
@@ -90,7 +93,7 @@ def _dataset_items(dataset: Any, picker: Picker) -> Iterable[Any]:
 
 
 def _is_arrow(item: Any) -> bool:
-    """pandas can give Arrow too, but would convert every column for it."""
+    """Whether to read it through Arrow. pandas could be, but would convert every column for it."""
     exports = hasattr(item, "__arrow_c_stream__") or hasattr(item, "__arrow_c_array__")
     return exports and not hasattr(item, "keys")
 

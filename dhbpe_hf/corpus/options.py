@@ -25,12 +25,14 @@ FORMATS = {
 
 
 class Ambiguous(ValueError):
-    """An input whose text cannot be told. Files are checked for this before any is read."""
+    """It is unclear which text of an input the user wants. Files are checked before any is read."""
 
 
 def columns_of(column: Any) -> tuple[str, ...]:
-    """The fields that were chosen. The plain default is no choice, though ["text"] is. A data
-    frame's labels need not be strings."""
+    """The fields that the user chose, or () for the default, which also finds chats.
+
+    The list ["text"] is a choice of that field alone. A data frame's labels need not be strings.
+    """
     if isinstance(column, Iterable) and not isinstance(column, str):
         return tuple(dict.fromkeys(column))
     return () if column in (DEFAULT_COLUMN, None) else (column,)

@@ -1,4 +1,5 @@
-"""Which files of a folder or an archive are read. Binaries are told later, by their content."""
+"""Chooses the files of a folder or an archive by their names. files.py later leaves out
+binaries."""
 
 import posixpath
 import re
@@ -66,6 +67,7 @@ def select(name: str, files: Files, options: ReadOptions, is_dataset: bool = Fal
 
 
 def _of_dataset(name: str, root: str, files: Files, options: ReadOptions) -> list[Entry]:
+    """The files of the wanted split, for the dataset in the subfolder `root`."""
     own = {path.removeprefix(root): files[path] for path in files if path.startswith(root)}
     if "dataset_dict.json" not in own:
         return _of_split(name, splits_by_card(name, own, options), options)
@@ -85,6 +87,7 @@ def _is_metadata(path: str, files: Files) -> bool:
 
 
 def _check_saved_shards(files: Files) -> None:
+    """Refuse a folder from `save_to_disk` that lacks one of its shards."""
     for path, entry in files.items():
         if path.endswith("state.json") and _is_metadata(path, files):
             for shard in re.findall(r'"filename": "(.*?)"', entry.start().decode()):
@@ -93,7 +96,8 @@ def _check_saved_shards(files: Files) -> None:
 
 
 def _dataset_roots(files: Files, source_tree: bool) -> list[str]:
-    """The outermost folders that say that they are datasets, each with its last slash."""
+    """The outermost subfolders that have a dataset card or a saved `DatasetDict`. Each ends with a
+    slash, or is ""."""
     roots: list[str] = []
     for path in sorted(files, key=lambda path: path.count("/")):
         root = path.removesuffix(name := posixpath.basename(path))
@@ -107,6 +111,7 @@ def _dataset_roots(files: Files, source_tree: bool) -> list[str]:
 
 
 def _splits_by_name(name: str, files: Files, options: ReadOptions) -> dict[str, list[Entry]]:
+    """Group the files of a folder without a card into splits, by the words in their paths."""
     if not (options.held_out or options.config in (None, "default")):
         raise Ambiguous(f"{name} has no card that declares configs. Leave out --config (config=).")
     words = {p: list(SPLIT_WORD.finditer(p)) for p in files if not is_code_name(p)}
@@ -131,6 +136,7 @@ def _splits_by_name(name: str, files: Files, options: ReadOptions) -> dict[str, 
 
 
 def _of_split(name: str, splits: dict[str, list[Entry]], options: ReadOptions) -> list[Entry]:
+    """The files of the wanted split. The others are logged as left out."""
     chosen = splits[chosen_split(name, splits, options)]
     names = {entry.name for entry in chosen}
     for split, entries in splits.items():
@@ -141,7 +147,7 @@ def _of_split(name: str, splits: dict[str, list[Entry]], options: ReadOptions) -
 
 
 def chosen_split(name: str, splits: Collection[str], options: ReadOptions) -> str:
-    """The one that was asked for, or "train", or the only one unless that is held out."""
+    """The split that was asked for, or "train", or the only one unless it is named as held out."""
     split, (first, *others) = options.split or "train", splits
     if not others and (options.held_out or not (options.split or SPLIT_WORD.search(first))):
         split = first

@@ -47,6 +47,7 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
 
 @contextmanager
 def errors_naming(name: str) -> Iterator[None]:
+    """Turn any error from reading or unpacking into a `ValueError` that names the file."""
     try:
         yield
     except _DAMAGE as error:
@@ -72,7 +73,7 @@ def decompressed(file: Any, layers: int = 4) -> io.BufferedReader:
 
 @contextmanager
 def temporary_copy(stream: IO[bytes]) -> Iterator[IO[bytes]]:
-    """For a format whose index is at its end, where the stream cannot go back quickly."""
+    """Copy a stream to a seekable file, for a format whose index is at its end."""
     with tempfile.TemporaryFile() as copy:
         with naming(tempfile.gettempdir()):
             shutil.copyfileobj(stream, copy)
@@ -81,7 +82,8 @@ def temporary_copy(stream: IO[bytes]) -> Iterator[IO[bytes]]:
 
 
 def encoding_of(stream: io.BufferedReader, named: str | None) -> str:
-    """A named encoding is for the files that are not Unicode, since a folder may have both."""
+    """The encoding of a file. The `named` one applies only if the file is not Unicode, since a
+    folder may have both kinds."""
     block = stream.peek()
     found = json.detect_encoding(block)
     if found in ("utf-8-sig", "utf-16", "utf-32"):  # from a byte order mark

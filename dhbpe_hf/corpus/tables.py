@@ -21,13 +21,14 @@ def next_step(rows: int, size: int) -> int:
 
 
 class TableReader:
-    """For the tables of one file or object, in turn."""
+    """Takes the documents from the Arrow tables of one file or object."""
 
     def __init__(self, picker: Picker) -> None:
         self._picker, self._rows = picker, 0
 
     def batches(self, tables: Iterable[Any]) -> Iterator[Batch]:
-        """Sized by the bytes of their text: small tables are gathered, and large ones cut."""
+        """Batches of about the same number of bytes: small tables are joined, and large ones
+        cut."""
         held, size, step = [], 0, 1
         for table in tables:
             start = 0
@@ -43,7 +44,7 @@ class TableReader:
             yield Batch(pa.concat_arrays(held))
 
     def documents(self, table: Any) -> tuple[pa.LargeStringArray, list[int] | None]:
-        """The documents, and the row of each. That is None where each row is one document."""
+        """The table's documents, and the row of each, or None if each row is one document."""
         picker, first_row = self._picker, self._rows
         self._rows += len(table)
         table = table.select(keys := picker.keys(table.schema.names))

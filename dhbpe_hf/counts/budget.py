@@ -49,6 +49,7 @@ def _priorities(table: Table, draw: int) -> NDArray[np.float64]:
 def _raise_floor(
     table: Table, costs: NDArray[np.int64], capacity: float, draw: int
 ) -> tuple[Table, int]:
+    """Keep the chunks of highest priority that fit the capacity. Also returns the new floor."""
     # Arrow returns freed memory after a delay, and the arrays here would come on top of it.
     pa.default_memory_pool().release_unused()
     priorities = _priorities(table, draw)
@@ -59,7 +60,7 @@ def _raise_floor(
 
 
 def thinned(table: Table, size: int, draw: int = 0) -> Table:
-    """A sample of at most `size` bytes that stands for the table. See `fit` for `draw`."""
+    """A weighted sample of the table, of at most `size` bytes. See `fit` for `draw`."""
     if table.sizes().sum() <= size:
         return table
     sample, floor = _raise_floor(table, table.sizes(), size, draw)
@@ -67,9 +68,10 @@ def thinned(table: Table, size: int, draw: int = 0) -> Table:
 
 
 def fit(parts: Iterable[Table], budget: int, draw: int = 0) -> tuple[Table, int]:
-    """One table from parts that share no chunk, and the lowest floor that fits. 1 is exact.
+    """Join parts that share no chunk, and sample them if they exceed the budget.
 
-    A sample of a sample needs another `draw`: the survivors of the first all drew low numbers.
+    Also returns the floor, which is 1 if nothing was left out. `draw` seeds the sampling. A sample
+    of a sample needs another one, since the survivors of the first all drew low numbers.
     """
     capacity, floor, cost = min(budget, _LARGEST) * _TRAINING_SHARE, 1, 0
     kept: list[Table] = []

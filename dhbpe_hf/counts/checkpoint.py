@@ -27,7 +27,7 @@ SECONDS_BETWEEN_SAVES = 120.0
 
 
 def chunking_in(folder: PathLike | None) -> str | None:
-    """That of the counts in a checkpoint, which decides where the user names none."""
+    """The chunking of a checkpoint, if there is one. It applies where the user names none."""
     if not folder:
         return None
     for path in Path(folder).glob("**/checkpoint.json"):
@@ -77,7 +77,10 @@ class Checkpoint:
         )
 
     def uncounted(self, counter: AnyCounter) -> Iterator[pa.LargeStringArray]:
-        """The texts still to count. When it resumes after a yield, the counter has them all."""
+        """Yield the texts that are not counted yet, and save from time to time.
+
+        The caller must add each batch to `counter` before it asks for the next.
+        """
         done, saved_at = set(self._state["files"]), time.monotonic()
         sources = [
             s._replace(read=partial(self._read, s))

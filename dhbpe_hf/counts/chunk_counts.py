@@ -103,7 +103,7 @@ class ChunkCounts:
         return f"<ChunkCounts of {counted(self.documents, 'document')}, chunking={self.chunking!r}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        """The counts file, whole: a pickle outlives temporary files and changes to our classes."""
+        """Store a whole counts file, since a pickle outlives temporary files and our classes."""
         sink = pa.BufferOutputStream()
         parquet.write(sink, self.settings, self.totals, self.counter)
         file = sink.getvalue().to_pybytes()
@@ -121,7 +121,7 @@ def counter_class(chunking: str) -> type[AnyCounter]:
 
 
 def from_counter(counter: AnyCounter, settings: CountSettings, totals: Totals) -> ChunkCounts:
-    """The counter must be finished."""
+    """Wrap a counter whose `finish` has been called."""
     counts = ChunkCounts.__new__(ChunkCounts)
     vars(counts).update(settings._asdict(), settings=settings, totals=totals, counter=counter)
     return counts
@@ -134,9 +134,9 @@ def from_tables(
     budget: int,
     level: int | None = None,
 ) -> ChunkCounts:
-    """The sum of the tables, which with a `level` are the tiered ones of a sample.
+    """Add up the tables. With a `level`, they are the tiered tables of a sample of spans.
 
-    `totals` is kept, so it may be filled in while they are read.
+    `totals` is not copied, so the caller may fill it in while the tables are read.
     """
     counter, size = counter_class(settings.chunking)(budget, settings), 0.0
     for table in tables:
@@ -173,7 +173,8 @@ def sampling_note(counts: ChunkCounts) -> list[str]:
 
 
 def with_special_tokens(counts: ChunkCounts, settings: CountSettings, budget: int) -> ChunkCounts:
-    """Those that counting did not cut out are cut out of the chunks, so that none is learned."""
+    """The counts under new settings. Special tokens that counting left in the chunks are cut out
+    now, so that none is learned."""
     special = [token for token in settings.special_tokens if token not in counts.special_tokens]
     if not special:
         return from_counter(counts.counter, settings, counts.totals)
@@ -195,7 +196,7 @@ def _check_size(text_bytes: float) -> None:
 
 
 def _weighted(table: Table, weight: Fraction) -> Table:
-    """Fractions round up or down by the chunk's hash, so that they are right on average."""
+    """Multiply the counts. Each chunk's hash rounds it up or down, so it is right on average."""
     _check_size(table.text_bytes() * weight)
     counts = table.counts * math.floor(weight) if len(table) else table.counts
     if fraction := float(weight % 1):

@@ -44,7 +44,7 @@ def write(
 
 
 def schema_of(path: PathLike) -> pa.Schema:
-    """An empty one if this is no Parquet file."""
+    """The file's schema, or an empty one if it is no Parquet file."""
     try:
         with open(path, "rb") as file:  # Arrow would refuse a name that is not UTF-8
             return pq.read_schema(file)
@@ -69,7 +69,7 @@ def _reading(source: _Source) -> Iterator[pq.ParquetFile]:
 
 
 def read_header(source: _Source) -> tuple[CountSettings, Totals, int | None]:
-    """With the level of a sample, whose tables are then tiered."""
+    """The settings, the totals, and the level if the counts are a sample of spans."""
     with _reading(source) as file:
         header = json.loads((file.schema_arrow.metadata or {})[COUNTS_KEY])
         if header["version"] in range(1, VERSION + 1):

@@ -1,4 +1,4 @@
-"""What decides the counts of a text. Counts keep it, so that training can follow it."""
+"""The settings that decide the counts of a text. Counts remember them, for training to follow."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -41,7 +41,7 @@ class CountSettings(NamedTuple):
         return _core.Counter(chunking_number(self.chunking), cut_out(self.special_tokens))
 
     def tokens_and_roles(self) -> tuple[tuple[str, ...], Mapping[str, str]]:
-        """For a tokenizer that is given no special tokens of its own."""
+        """The special tokens and roles for a tokenizer whose user names none."""
         if self.roles is None:
             raise ValueError(
                 "The counts were made with different special tokens or roles. Name those that you "
@@ -66,6 +66,7 @@ class CountSettings(NamedTuple):
 
 
 def settings_of_sum(parts: Sequence[CountSettings]) -> CountSettings:
+    """The settings of a sum of counts. Raises `ValueError` if they cannot be added up."""
     total = parts[0]
     for part in parts[1:]:
         total.check_same_chunks(part)

@@ -32,6 +32,7 @@ BYTES_PER_ROW = 16  # beside its text
 
 
 def capacity(budget: int) -> int:
+    """The most bytes that a sample may take under this memory budget."""
     return min(_LARGEST, int(budget * _BUDGET_SHARE))
 
 
@@ -41,7 +42,7 @@ def tiers_of(tiered: Table) -> NDArray[np.int64]:
 
 
 def untiered(tiered: Table) -> Table:
-    """The spans alone, some of them in several rows."""
+    """The table without its tier characters. A span may then have several rows."""
     spans = pc.binary_replace_slice(tiered.chunks.view(pa.large_binary()), 0, 1, b"")
     return Table(spans.view(pa.large_string()), tiered.counts)
 
@@ -56,8 +57,8 @@ def with_tiers(spans: Table, tiers: NDArray[np.int64] | int) -> Table:
 
 
 def tiered_by_text(spans: Table) -> Table:
-    """For counts made elsewhere, whose positions are not known. Half of a span's occurrences in a
-    tier go on to the next, and its hash decides for an odd one."""
+    """Give tiers to counts made elsewhere, whose positions are not known. Half of a span's
+    occurrences in a tier go on to the next, and its hash decides for an odd one."""
     tiers: list[Table] = []
     for tier in range(_core.TIERS - 1):
         coin = (~spans.hashes()).view(np.int64) >> tier & 1
@@ -68,6 +69,7 @@ def tiered_by_text(spans: Table) -> Table:
 
 
 def raised(tiered: Table, level: int, new_level: int) -> Table:
+    """The smaller sample that a tiered table gives at a higher level."""
     if new_level == level:
         return tiered
     kept = tiered.where(tiers_of(tiered) >= new_level)
@@ -112,7 +114,8 @@ class SpanSample:
         self._thin_if_full()
 
     def add_table(self, table: Table, level: int | None = None) -> None:
-        """With a `level`, the table is tiered."""
+        """Add counts. If `level` is given, the table is already tiered and sampled at that
+        level."""
         if level is None:
             table, level = tiered_by_text(table.where(table.sizes() > 0)), 0
         if level > self.level:
@@ -126,7 +129,8 @@ class SpanSample:
             self._limit = max(2 * capacity(self.budget), int(1.5 * self._counter.memory()))
 
     def _take(self, least_level: int) -> Table:
-        """Empty the counter, and raise the level until its rows fit."""
+        """Empty the counter into a table, at the lowest level from `least_level` up at which it
+        fits."""
         table, level = Table.from_counter(self._counter), self.level
         self.level = fitting_level(_costs_by_tier(table), least_level, self.budget)
         return raised(table, level, self.level)
@@ -156,8 +160,11 @@ class SpanSample:
 def align(
     samples: Sequence[SpanSample], weights: Sequence[Fraction], budget: int
 ) -> tuple[int, list[Iterator[Table]]]:
-    """The samples' tiered tables at one level. That is the level of the sum, where the weights are
-    equal. A source with 2**k times the weight keeps 2**k times the share of its spans."""
+    """Prepare samples to be added up. Returns one level, and each sample's tiered table at it.
+
+    With equal weights, that is the highest of their levels. A source with 2**k times the weight
+    keeps 2**k times the share of its spans.
+    """
     boosts = [int(weight / min(weights)).bit_length() - 1 for weight in weights]
     level = max(sample.level for sample, boost in zip(samples, boosts) if not boost)
     # If the sum did not fit, it would thin a small source as much as a large one.

@@ -40,7 +40,8 @@ class SpillingCounter:
         self._counter = settings.new_counter()
 
     def add_texts(self, texts: pa.LargeStringArray, offset: int | None = None) -> None:
-        """Only a `SpanSample` has a use for `offset`, or for `level` below."""
+        """`offset` here and `level` below are unused, and only match the methods of
+        `SpanSample`."""
         self._counter.add_texts(arrow.buffers(texts), thread_count())
         self._spill_if_full()
 
@@ -78,7 +79,7 @@ class SpillingCounter:
             self._keep_runs()
 
     def _keep_runs(self) -> None:
-        """A checkpoint's folder may be deleted while the counts are still in use."""
+        """Link the runs into a folder of our own, since the user may delete the checkpoint's."""
         paths = [self._run_path(number) for number in range(self.runs)]
         self._folder, self._borrowed = None, False
         for number, path in enumerate(paths):

@@ -19,14 +19,14 @@ _MANY_PIECES = 64
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """No result depends on the order of the rows."""
+    """Chunks and their counts. No result depends on the order of the rows."""
 
     chunks: pa.LargeStringArray
     counts: NDArray[np.int64]
 
     @classmethod
     def from_counter(cls, counter: _core.Counter) -> "Table":
-        """Empties the counter."""
+        """Move the counter's content into a table, which leaves the counter empty."""
         data, offsets, counts = counter.take()
         return cls(arrow.from_buffers(data, offsets), np.frombuffer(counts, np.int64))
 
@@ -36,11 +36,12 @@ class Table:
 
     @classmethod
     def of(cls, chunks: Sequence[bytes], counts: Any) -> "Table":
-        """The chunks need not be whole characters."""
+        """From chunks as bytes, which need not be whole characters."""
         return cls(arrow.from_utf8(chunks), np.array(counts, np.int64))
 
     @classmethod
     def once(cls, texts: pa.LargeStringArray) -> "Table":
+        """A table in which each text has the count 1."""
         return cls(texts, np.ones(len(texts), np.int64))
 
     @classmethod
@@ -57,6 +58,7 @@ class Table:
 
     @property
     def raw(self) -> "_core._Table":
+        """Its buffers, as the C core takes them."""
         return *arrow.buffers(self.chunks), self.counts
 
     def to_arrow(self) -> pa.RecordBatch:
@@ -69,11 +71,12 @@ class Table:
         return self.take(np.flatnonzero(wanted))
 
     def used(self) -> "Table":
-        """Without the chunks whose count is 0."""
+        """The table without the chunks whose count is 0."""
         return self.where(self.counts > 0)
 
     def cut(self, longest: int) -> "Table":
-        """With long chunks in pieces of at most `longest` bytes, which need not be distinct."""
+        """The table with long chunks cut into pieces of at most `longest` bytes. Pieces may
+        repeat."""
         data, offsets = arrow.buffers(self.chunks)
         pieces = -(-np.diff(offsets) // longest)
         if (pieces == 1).all():
@@ -96,6 +99,7 @@ class Table:
 
 
 def summed(tables: Iterable[Table]) -> Table:
+    """Add up tables into one, in which each chunk has a single row."""
     counter = _core.Counter(0, ())  # for tables, any chunking will do
     for table in tables:
         counter.add_table(table.raw)
@@ -103,7 +107,7 @@ def summed(tables: Iterable[Table]) -> Table:
 
 
 def words_of(table: Table, chunking: str, special_tokens: Iterable[str] = ()) -> Table:
-    """The chunks that a chunking finds within those of the table, between the special tokens."""
+    """Split the table's chunks again with another chunking, without the special tokens."""
     # Most of them are the table's own, and in the order of its hashes they would pile up.
     table = table.take(np.random.default_rng(0).permutation(len(table)))
     counter = _core.Counter(chunking_number(chunking), cut_out(special_tokens))

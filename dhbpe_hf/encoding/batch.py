@@ -1,4 +1,4 @@
-"""A call's way through the core: its texts become rows of ids, which are then laid out.
+"""One call on the C core: encodes its texts, then truncates, pads and adds special tokens.
 
 Importing numpy takes longer than loading an `Encoder`, so that waits until it is needed.
 """
@@ -25,8 +25,10 @@ _ONE_THREAD = 50_000  # characters, below which starting a second thread costs m
 
 
 class Batch:
-    """`layout` truncates the ids, puts the template's tokens around them and pads them, whenever
-    a key of the result is asked of it."""
+    """The encoded texts of one call.
+
+    The core's `layout` truncates and pads them, and adds BOS and EOS, each time a column is made.
+    """
 
     def __init__(self, pipeline: Pipeline, inputs: Inputs, options: Options, threads: int) -> None:
         self.pipeline, self.inputs, self.options = pipeline, inputs, options
@@ -45,12 +47,14 @@ class Batch:
         self.layout, self._template = layout, template
 
     def take_flat(self) -> Flat:
-        """It uses the batch up, since ids that need no layout are handed over without a copy."""
+        """All ids in one array, with the offsets of the rows. It may take over the batch's memory,
+        so the batch cannot be used afterwards."""
         laid_out = self._template.type_ids or self.options.truncation
         return as_flat(*self.layout.flat("input_ids") if laid_out else self._rows.take())
 
     def column(self, key: str, as_array: bool = False) -> Any:
-        """A key of the result, as lists. Only rows of one length can be an array."""
+        """One key of the result, such as "input_ids", as lists. With `as_array`, as a numpy array
+        if all rows have one length."""
         # The backend gives the template's type ids only to a text's first window.
         type_ids = self._template.first_type_id, self._template.second_type_id
         if key == "token_type_ids" and self.options.overflow and type_ids != (0, 1):

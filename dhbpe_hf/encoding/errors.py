@@ -1,4 +1,4 @@
-"""What encoding and decoding refuse, in words that name the cause."""
+"""The errors of encoding and decoding."""
 
 import operator
 from collections.abc import Iterator, Sequence

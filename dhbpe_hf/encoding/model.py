@@ -18,7 +18,7 @@ class Model:
 
     @classmethod
     def of(cls, model: Document, ties: str) -> "Model | None":
-        """None unless this model of a `tokenizer.json` is a minimum-token one."""
+        """From the "model" of a `tokenizer.json`. None if that is not a minimum-token model."""
         vocabulary = vocabulary_of(model, ties)
         return cls(vocabulary) if vocabulary else None
 

@@ -1,4 +1,4 @@
-"""What a call asks for, under the names that `tokenizers` uses."""
+"""The texts and options of a call, under the names that `tokenizers` uses."""
 
 import operator
 from itertools import accumulate, chain, pairwise
@@ -18,7 +18,7 @@ class Inputs(NamedTuple):
 
     @classmethod
     def of(cls, texts: Any, seconds: Any, in_words: bool) -> "Inputs":
-        """From a batch of texts, of lists of words, or of pairs of either."""
+        """Read a batch of texts, of lists of words, or of pairs of either."""
         first = next(chain.from_iterable(texts) if in_words else iter(texts), None)
         if seconds is None and isinstance(first, LISTS):
             _check_lists(texts)
@@ -72,7 +72,8 @@ class Options(NamedTuple):
     overflow: bool = False
 
     def check_ordinary(self, *templates: Template | None) -> None:
-        """The backend has results or errors of its own for odd lengths and sides."""
+        """Raise `NeedsBackend` for odd lengths and sides, so that the backend's own result or error
+        applies."""
         cut, pad = self.truncation, self.padding
         most_added = max(len(each.type_ids) for each in templates if each)
         if cut and not 0 <= cut.stride < cut.max_length - most_added < _NO_LIMIT:
@@ -91,7 +92,7 @@ def bulk_options(
     truncation: bool | str | None,
     split_special_tokens: bool | None,
 ) -> Options:
-    """For `encode_flat`. `defaults` is a tokenizer, or the `Settings` of a folder."""
+    """Check the options of `encode_flat`. `defaults` is a tokenizer, or a folder's `Settings`."""
     if truncation in (False, "do_not_truncate"):
         max_length = None
     elif truncation not in (None, True, "longest_first", "only_first"):
@@ -108,7 +109,7 @@ def bulk_options(
 
 
 def checked_texts(texts: Any) -> Any:
-    """What a bulk call was given, as a list or as an Arrow string array without nulls."""
+    """The texts of `encode_flat`, as a list or as an Arrow string array without nulls."""
     if isinstance(texts, str | bytes | dict):
         raise TypeError(
             f"Pass a list of texts or an Arrow string array, not a {type(texts).__name__}."

@@ -19,10 +19,11 @@ _MOST_CORES = 64  # a server may pass a new `allowed_special` with each request
 
 
 class Pipeline:
-    """It never changes, so threads may share it."""
+    """Turns texts into ids. It never changes, so threads may share it."""
 
     def __init__(self, document: Document, model: Model | None) -> None:
-        """`model` stands for the document's. Raises `NeedsBackend`, with the reason."""
+        """`model` is the document's model, compiled. Raises `NeedsBackend` if the core cannot run
+        one of the stages."""
         document = text_stages.in_memory(document)
         normalizers, pre_tokenizers = text_stages.stages_of(document)
         splitting, added = text_stages.splitting_of(pre_tokenizers), document["added_tokens"]
@@ -51,7 +52,7 @@ class Pipeline:
         self._cores: dict[frozenset[str], _core.Encoder] = {}
 
     def check_needs_no_backend(self) -> None:
-        """Otherwise it leaves some texts to the backend, or the decoding."""
+        """Raise `NeedsBackend` if some texts, or decoding, would still need the backend."""
         if token := next(filter(text_stages.looks_at_neighbours, self.added_tokens), None):
             raise NeedsBackend(f"its token {token['content']!r} has lstrip, rstrip or single_word")
         if self.splitting.prefix_space:
@@ -60,14 +61,15 @@ class Pipeline:
             raise NeedsBackend("its decoder is not ByteLevel")
 
     def document(self) -> Document:
-        """A `tokenizer.json`, in the form for memory, that encodes alike."""
+        """A `tokenizer.json` that gives the same ids, with the stages that a backend has in
+        memory."""
         own = {"added_tokens": self.added_tokens, "post_processor": self.post_processor}
         return tokenizer_json.build(self.model.vocabulary, self.splitting, self.nfc) | own
 
     def encode(self, texts: Any, as_text: frozenset[str], threads: int) -> _core.Rows:
-        """The ids of each text of a list or an Arrow array, with nothing around them.
+        """The ids of each text of a list or an Arrow array, without BOS or EOS.
 
-        `as_text` has the special tokens that do not get their ids.
+        `as_text` has the special tokens to encode as ordinary text.
         """
         if self.splitting.prefix_space:
             texts = texts if isinstance(texts, list) else texts.to_pylist()
@@ -133,7 +135,8 @@ class Pipeline:
         return (*self.model.tokens, *(added[n].encode() for n in sorted(added) if n >= size))
 
     def bytes_of(self, ids: Iterable[int]) -> bytes:
-        """A model whose embedding is padded can emit other ids than ours. Those have no bytes."""
+        """The text of some ids. An id past the vocabulary, from a padded embedding, adds
+        nothing."""
         return b"".join(self.tokens[number] for number in ids if number < len(self.tokens))
 
     @lazy

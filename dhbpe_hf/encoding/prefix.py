@@ -28,7 +28,7 @@ _MOST_TRIALS, _MOST_TRIAL_BYTES = 16, 16_000
 def stable_prefix(
     pipeline: Pipeline, text: str, encode: Callable[[str], list[int]]
 ) -> tuple[list[int], str]:
-    """`encode` gives the ids of a text, with nothing around them."""
+    """The stable ids, and the text after them. `encode` must add no BOS or EOS."""
     settled = _settled(pipeline, text, encode)
     ids = encode(settled)
     size = stable_length(pipeline, ids)
@@ -72,7 +72,8 @@ def shared_length(first: list[int], second: list[int]) -> int:
 
 
 def _settled(pipeline: Pipeline, text: str, encode: Callable[[str], list[int]]) -> str:
-    """Without what the next character can undo: a whole-word match, or a composition by NFC."""
+    """The text without an end that the next character could change, by undoing the match of a
+    `single_word` token or by combining with it under NFC."""
     added = pipeline.added_tokens
     found = [text.find(token["content"]) for token in added if token["single_word"]]
     stop = min((start for start in found if start >= 0), default=len(text))
@@ -84,7 +85,8 @@ def _settled(pipeline: Pipeline, text: str, encode: Callable[[str], list[int]]) 
 
 
 def _completed_tokens(pipeline: Pipeline, text: str) -> Iterator[str]:
-    """The text, with an added token that may begin in its end, or may strip its last spaces."""
+    """The text continued by each added token that may begin in its last characters, or may strip
+    its last spaces."""
     ends = {text, nfc(text)} if pipeline.nfc else {text}
     endings = {}
     for token, end in itertools.product(pipeline.added_tokens, ends):
@@ -97,8 +99,11 @@ def _completed_tokens(pipeline: Pipeline, text: str) -> Iterator[str]:
 
 
 def _crossings(model: Model, chunk: bytes) -> Iterator[int]:
-    """Where a token that reaches beyond the chunk can start. A best path is also the best one to
-    each of its boundaries, so a token must win in the text that ends with it."""
+    """The positions in the chunk at which a token that runs past its end may be chosen.
+
+    A best path is also the best one to each of its boundaries, so such a token must win in the text
+    that ends with it.
+    """
     for start in range(max(0, len(chunk) - model.longest), len(chunk)):
         texts = ((n, chunk[:start] + model.tokens[n]) for n in model.starting_with(chunk[start:]))
         for trial, (number, text) in enumerate(each for each in texts if each[1] != chunk):
@@ -109,7 +114,8 @@ def _crossings(model: Model, chunk: bytes) -> Iterator[int]:
 
 
 def _start_of(end: bytes, text: str, has_nfc: bool) -> int | None:
-    """Where in the text its encoded `end` starts, if that is between two characters."""
+    """The index in `text` at which its last bytes, `end`, begin. None if that is inside a
+    character."""
     if b"\x80" <= end < b"\xc0":  # it starts inside a character
         return None
     wanted = end.decode()

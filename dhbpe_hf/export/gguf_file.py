@@ -27,7 +27,10 @@ _ROW_FOR_EACH_TOKEN = re.compile(r".*token_embd\.weight|output\.(weight|bias)")
 def export(
     tokenizer: DHBPETokenizer, path: Path, converter: Path | None, outtype: str | None
 ) -> str:
-    """With a `converter`, the tokenizer's folder is a model's. Returns what differs there."""
+    """Write the file, with the model in the tokenizer's folder if there is a `converter`.
+
+    Returns a note on the cases in which llama.cpp gives other ids.
+    """
     try:
         pipeline = pipeline_of(tokenizer)
         pipeline.check_needs_no_backend()
@@ -111,8 +114,10 @@ def _converted(converter: Path, folder: Path, path: Path, outtype: str | None) -
 
 
 def _add_model(writer: Any, weights: Any, architecture: str, size: int) -> int:
-    """All but a tokenizer. NUL's new id, the last of `size`, gets a copy of the rows of id 0.
-    Returns the number of rows."""
+    """Copy the weights and metadata. Returns the number of rows in the embedding.
+
+    The byte NUL moves from id 0 to the last of `size` ids, so its rows are copied there.
+    """
     rows = 0
     for tensor in weights.tensors:
         data = tensor.data
@@ -163,7 +168,10 @@ def _add_roles(
 
 
 def _with_roles(tokenizer: DHBPETokenizer, template: str) -> str:
-    """llama.cpp gives a template BOS and EOS even if the tokenizer has none, and no other role."""
+    """The chat template, with variables set to the special tokens as in `transformers`.
+
+    llama.cpp gives a template BOS and EOS even if the tokenizer has none, and no other role.
+    """
     roles = tokenizer.special_tokens_map
     values = {"bos_token": "", "eos_token": ""} | roles
     wrong = [name for name in values if (name in roles) != (name in ("bos_token", "eos_token"))]

@@ -7,7 +7,7 @@ from ..saved import folder, text_stages, tokenizer_json
 
 
 def make_compat(saved: Path) -> None:
-    """Rewrites the folder's files."""
+    """Rewrite the files of a saved tokenizer in place."""
     document = text_stages.in_memory(folder.read_json(saved / folder.TOKENIZER_FILE))
     if tokenizer_json.ties_of(document) == "longest":
         raise ValueError(

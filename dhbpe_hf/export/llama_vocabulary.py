@@ -41,7 +41,7 @@ class NotExportable(ValueError):
 
 
 def tokens_for(pipeline: Pipeline) -> list[Token]:
-    """By id. llama.cpp allows no byte at id 0, so NUL gets one more id after all the others."""
+    """The tokens in id order. llama.cpp allows no byte at id 0, so NUL gets a new last id."""
     _check_vocabulary(pipeline)
     _check_added_tokens(pipeline)
     vocabulary = pipeline.model.vocabulary
@@ -107,14 +107,15 @@ def _check_vocabulary(pipeline: Pipeline) -> None:
 
 
 def _digit_groups(pipeline: Pipeline) -> set[bytes]:
-    """If all are tokens with one score, llama.cpp cuts numbers from the left, as we do."""
+    """The groups of digits, if all are tokens with one score, and otherwise none. Only then does
+    llama.cpp cut numbers from the left, as we do."""
     vocabulary, groups = pipeline.model.vocabulary, set(map(str.encode, DIGIT_GROUPS))
     own = {token: b for token, b in zip(vocabulary.tokens, vocabulary.bonuses) if token.isdigit()}
     return groups if groups <= own.keys() and len(set(own.values())) == 1 else set()
 
 
 def _check_added_tokens(pipeline: Pipeline) -> None:
-    """llama.cpp looks for the longest first, where we take the one that starts first."""
+    """Refuse added tokens that can overlap. llama.cpp would take the longest, and we the first."""
     added = {token["content"]: token for token in pipeline.added_tokens}
     starts = {text[:stop]: text for text in added for stop in range(1, len(text))}
     early = [text for text in added if not added[text]["normalized"]]

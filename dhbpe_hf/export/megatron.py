@@ -14,7 +14,7 @@ _BLOCK = 1 << 18
 
 
 def write_index(path: Path, offsets: Path, id_bytes: int) -> None:
-    """From a file of int64 offsets. Each document is one sequence."""
+    """Write the index from a file of int64 offsets. Each document is one sequence."""
     bounds = np.memmap(offsets, "<i8", "r")
     count = len(bounds) - 1
     # Each block has the first of the next one too.
@@ -32,7 +32,7 @@ def write_index(path: Path, offsets: Path, id_bytes: int) -> None:
 
 
 def read_offsets(path: Path) -> NDArray[np.int64]:
-    """Of its sequences. None of them if it is no such file."""
+    """The offsets of the sequences, in ids. The array is empty if this is no such index."""
     with open(path, "rb") as file:
         mark, _, _, count, _ = _HEADER.unpack(file.read(_HEADER.size).ljust(_HEADER.size))
         if mark != _MARK or 4 * count > path.stat().st_size:

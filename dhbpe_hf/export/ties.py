@@ -14,7 +14,7 @@ _PASSES = 3
 
 
 def _ties(vocabulary: Vocabulary) -> Iterator[tuple[int, int, int, int]]:
-    """The ids of our two tokens, then of theirs."""
+    """Each tie as four ids: the two tokens that we choose, then the two that llama.cpp would."""
     bonuses, ids = vocabulary.bonuses, {token: n for n, token in enumerate(vocabulary.tokens)}
     firsts, lasts = defaultdict(list), defaultdict(list)
     for token, whole in ids.items():
@@ -31,7 +31,8 @@ def _ties(vocabulary: Vocabulary) -> Iterator[tuple[int, int, int, int]]:
 
 
 def nudges(vocabulary: Vocabulary) -> list[int]:
-    """By id. A lost tie moves its rarest tokens, which are in the fewest other ties."""
+    """A small change of score for each id. For a tie that llama.cpp would break otherwise, the
+    rarest tokens move, since they are in the fewest other ties."""
     bonuses, found = vocabulary.bonuses, [0] * len(vocabulary.tokens)
     ties = sorted(_ties(vocabulary), key=lambda tie: bonuses[tie[0]] + bonuses[tie[1]])
     for a, xb, ax, b in ties * _PASSES:

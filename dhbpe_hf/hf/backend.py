@@ -1,6 +1,7 @@
-"""The `tokenizers` backend is the truth about a tokenizer, and anyone may change it at any time.
+"""Keeps the C core in step with the `tokenizers.Tokenizer` backend, which users may change.
 
-So each call takes its fingerprint, and works on the snapshot that was made for that fingerprint.
+The backend defines the ids. Each call takes a fingerprint of it, and works on the snapshot that was
+compiled for that fingerprint, so a call never uses stale settings.
 """
 
 import copy
@@ -42,6 +43,8 @@ _ADVICE = {
 
 
 class Fingerprint(NamedTuple):
+    """Everything about a backend that can change its ids, in a form that compares quickly."""
+
     stages: list[State]
     model: object
     alpha: float | None
@@ -49,7 +52,11 @@ class Fingerprint(NamedTuple):
 
 
 class Snapshot:
-    """A backend as it was at one moment. `model` is the core's version of `stock_model`, if any."""
+    """A backend as it was at one moment.
+
+    `stock_model` is its `tokenizers` model. `model` is the same vocabulary for the C core, or None
+    if the user has put in a model that the core cannot run.
+    """
 
     def __init__(self, fingerprint: Fingerprint, stock_model: Any, model: Model | None) -> None:
         self.fingerprint, self.stock_model, self.model = fingerprint, stock_model, model
@@ -62,7 +69,7 @@ class Snapshot:
 
     @lazy
     def pipeline(self) -> Pipeline | None:
-        """None if the core cannot stand in for this backend."""
+        """The stages compiled for the C core, or None if the core cannot run them all."""
         document = text_stages.with_stages({}, *self.text_stages)
         added = sorted(self.added_tokens.items())
         document["added_tokens"] = [{"id": n, **token.__getstate__()} for n, token in added]
@@ -87,7 +94,7 @@ class Snapshot:
 
     @lazy
     def model_stage(self) -> Any:
-        """The last pre-tokenizer, where the tie rule or `alpha` needs one."""
+        """An extra last pre-tokenizer, if the tie rule or sampling needs one. See `ModelStage`."""
         model, alpha = self.model, self.fingerprint.alpha
         if not model or not (alpha or model.vocabulary.ties == "longest"):
             return None
@@ -97,7 +104,7 @@ class Snapshot:
         )
 
     def new_copy(self, truncation: Any = None, padding: Any = None) -> Tokenizer:
-        """It shares nothing but the model, and lacks the `model_stage`."""
+        """A new backend that shares only the model with the user's. It has no `model_stage`."""
         # An added token takes the id that the model has for it, so this one comes first.
         stock = Tokenizer(models.WordLevel({str(t): n for n, t in self.added_tokens.items()}, ""))
         _set_layout(stock, truncation, padding)
@@ -109,7 +116,7 @@ class Snapshot:
 
     @contextmanager
     def spare_copy(self) -> Iterator[Tokenizer]:
-        """A backend for one call alone, since a call writes its truncation and padding into it."""
+        """Borrow a backend for one call, since a call writes its truncation and padding into it."""
         try:
             stock = self._idle_copies.pop()
             stock.model = self.stock_model
@@ -129,13 +136,19 @@ class Snapshot:
 
 
 class Backend:
-    """`stock` is the backend that users see. A pickle of it keeps the tie rule and `alpha`."""
+    """Wraps `stock`, the backend that users see, and keeps its latest snapshot.
+
+    Unlike a pickle of `stock`, a pickle of this keeps the tie rule and the sampling `alpha`.
+    """
 
     def __init__(
         self, stock: Tokenizer, ties: str, model: Model | None = None, as_saved: bool = True
     ) -> None:
-        """`model` is the core's version of the model of `stock`, if that is known. Stages that are
-        `as_saved` stay as they are until someone changes them, since they give the file's ids."""
+        """Pass `model` if the core's version of `stock.model` is already built.
+
+        With `as_saved`, the stages come from a file and define its ids, so they are not corrected
+        until someone changes them.
+        """
         self.stock, self.ties = stock, ties
         self.warned: dict[str, bool] = {}
         stock.dhbpe_ties = ties  # for a tokenizer that is given this backend later
@@ -147,7 +160,7 @@ class Backend:
 
     @classmethod
     def of(cls, document: Document, ties: str, model: Model | None = None) -> "Backend":
-        """From a valid `tokenizer.json`."""
+        """Make a backend from the content of a valid `tokenizer.json`."""
         document = text_stages.in_memory(document)
         if not (model := model or Model.of(document["model"], ties)):
             return cls.restore(tokenizer_json.dump(document), ties)
@@ -170,7 +183,10 @@ class Backend:
         return Backend.restore, (self.to_str(), self.ties, self.current().fingerprint.alpha)
 
     def to_str(self) -> str:
-        """In the form for memory. Raises `ValueError` if a copy might give other ids."""
+        """The backend as JSON, with the stages that it has in memory and not those of a file.
+
+        Raises `ValueError` if a copy that is loaded from this JSON might give other ids.
+        """
         snapshot, normalizer = self.current(), self.stock.normalizer
         if not snapshot.ids_agree():
             raise ValueError(
@@ -192,7 +208,7 @@ class Backend:
             return snapshot.new_copy(self.stock.truncation, self.stock.padding).to_str()
 
     def current(self, size: float = math.inf) -> Snapshot:
-        """The snapshot for a job of this many characters or ids."""
+        """An up-to-date snapshot. `size` is how many characters or ids the call will handle."""
         snapshot, model = self._last, self.stock.model
         compares = CAN_MARK or size >= _WORTH_COMPARING or self.ties == "longest"
         identity = _identity(model) if compares else snapshot.fingerprint.model
@@ -204,9 +220,12 @@ class Backend:
         return snapshot
 
     def current_for(self, text: str) -> Snapshot:
-        """As `current`, for encoding this text. Comparing hundreds of added tokens takes longer
-        than that. They can only grow in number or change their flags, and flags do not matter to a
-        text in which none can start."""
+        """As `current`, but quicker for encoding one short text.
+
+        Comparing hundreds of added tokens takes longer than encoding a sentence. But tokens can
+        only be added or get new flags, and flags cannot matter if no added token starts in the
+        text.
+        """
         last, stock, known = self._last, self.stock, self._last.fingerprint
         if (
             CAN_MARK
@@ -229,7 +248,7 @@ class Backend:
         )
 
     def _update(self) -> Snapshot:
-        """Take a new snapshot, after putting right what a change has left wrong in the backend."""
+        """Take a new snapshot. If a change left the backend's stages wrong, correct them first."""
         last, stock, stock_model = self._last, self.stock, self.stock.model
         model = last.model
         if _identity(stock_model) != last.fingerprint.model:
@@ -245,7 +264,8 @@ class Backend:
         return new
 
     def set_stages(self, present: Snapshot, normalizers: Stages, pre_tokenizers: Stages) -> bool:
-        """Put in these, with the model's stage at the end. False if they are there already."""
+        """Give the backend these stages, then any `model_stage`. Returns whether that changed
+        it."""
         last = []
         if present.model_stage:
             pre_tokenizers = [*pre_tokenizers, stages.marker(hash(present.fingerprint[1:3]))]
@@ -264,6 +284,7 @@ class Backend:
 
 
 def _marked(stock_model: Any, model: Model | None) -> Model | None:
+    """Give `stock_model` a serial number, as explained at `CAN_MARK`, and return `model`."""
     if CAN_MARK and model and stock_model.nbest_size is None:
         stock_model.nbest_size = next(_marks)
     elif CAN_MARK and model and stock_model.nbest_size < _FIRST_MARK:
@@ -275,6 +296,7 @@ def _marked(stock_model: Any, model: Model | None) -> Model | None:
 
 
 def _identity(model: Any) -> object:
+    """A value that changes when the backend's model is replaced or retrained."""
     if not isinstance(model, models.Unigram):
         return type(model)
     return model.nbest_size if CAN_MARK else model.__getstate__()
@@ -300,7 +322,10 @@ def _set_layout(stock: Tokenizer, truncation: Any, padding: Any) -> None:
 
 @contextmanager
 def explained() -> Iterator[None]:
-    """`tokenizers` raises a bare `Exception`, or panics, which `except Exception` would miss."""
+    """Turn the errors of `tokenizers` into `ValueError`s with advice.
+
+    It raises a bare `Exception`, or a Rust panic, which `except Exception` would miss.
+    """
     try:
         yield
     except BaseException as error:

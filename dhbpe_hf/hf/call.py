@@ -1,4 +1,4 @@
-"""A call on the C core: the stock class's arguments become a `Batch`, and that a stock result."""
+"""Runs `tokenizer(...)` on the C core, from the stock class's arguments to its kind of result."""
 
 from contextlib import suppress
 from typing import Any
@@ -12,7 +12,7 @@ from .backend import Backend, Snapshot
 
 
 class Result(BatchEncoding):
-    """The backend's encodings are made only if someone asks for them."""
+    """A `BatchEncoding` that builds its `tokenizers.Encoding` objects only when they are used."""
 
     _batch: Batch | None
     _source: Any  # the snapshot while there is a batch, and then the encodings
@@ -81,7 +81,7 @@ def encode(
     is_split_into_words: bool = False,
     **others: Any,
 ) -> Result:
-    """What the stock `_encode_plus` gives. Raises `NeedsBackend` if only that can tell."""
+    """Return what the stock `_encode_plus` would. Raises `NeedsBackend` if the core cannot."""
     inputs = Inputs.of(texts, seconds, is_split_into_words)
     snapshot = backend.current(size := sum(map(len, inputs.texts)))
     if not (pipeline := snapshot.pipeline) or any(others.values()):

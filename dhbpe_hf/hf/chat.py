@@ -19,7 +19,7 @@ def with_chat_tokens(special: SpecialTokens) -> SpecialTokens:
 
 
 def chat_options(add_bos_token: bool) -> dict[str, Any]:
-    """For the constructor of a tokenizer. A chat gets its BOS from the template alone."""
+    """Keywords for a tokenizer's constructor. A chat gets its BOS from the template alone."""
     template = Path(__file__).with_name("chatml.jinja").read_text("utf-8")
     return {
         "chat_template": "{{- bos_token -}}\n" + template if add_bos_token else template,

@@ -38,8 +38,11 @@ def decode(backend: Backend, rows: list[list[Any]], skip_special: bool) -> list[
 
 
 def join(backend: Backend, snapshot: Snapshot, tokens: Iterable[str]) -> str:
-    """Added tokens are plain text. The ByteLevel decoder would take the `ç` of such a token for the
-    byte E7, so it gets the token's bytes."""
+    """Decode tokens to text, with each added token as itself.
+
+    The ByteLevel decoder would take the `ç` of an added token for the byte E7, so it is given such
+    a token in the ByteLevel alphabet.
+    """
     if (decoder := backend.stock.decoder) is None:
         return " ".join(tokens)
     plain = set()

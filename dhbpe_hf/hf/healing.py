@@ -24,15 +24,18 @@ _REFUSED = (
 
 
 class _Rewriting(LogitsProcessor):
-    """Until a row has written the text that was held back, it may only go on with that."""
+    """Allows only tokens that spell a prompt's held-back text, until a row has written all of
+    it."""
 
     def __init__(self, pipeline: Pipeline, width: int, held: list[list[int]]) -> None:
-        """`held` has the ids that each prompt lost. It gets as many steps to write their text."""
+        """`held` has the ids cut from each prompt. A row gets that many steps to write their
+        text."""
         self._pipeline, self._width, self._held = pipeline, width, held
         self._allowed = functools.cache(self._next_tokens)
 
     def _next_tokens(self, rest: bytes, room: int) -> list[int]:
-        """Those after which `room` more tokens are enough. None is an added token."""
+        """The learned tokens that go on with `rest`, and leave no more of it than `room` tokens can
+        spell."""
         model, ids = self._pipeline.model, self._pipeline.ids
         parts = [
             ids[rest[:size]]
@@ -74,7 +77,7 @@ def _new_ids(pipeline: Pipeline, held: list[int], ids: list[int]) -> list[int]:
 
 
 def generate(stock: Callable[..., Any], model: Any, *args: Any, **kwargs: Any) -> Any:
-    """The stock `generate`, for a call that has our tokenizer as its `tokenizer`."""
+    """Call the `stock` generate. With `token_healing`, heal the prompts in our own way."""
     given = dict(zip(list(inspect.signature(stock).parameters)[1:], args)) | kwargs
 
     def setting(name: str) -> Any:

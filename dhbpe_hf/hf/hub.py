@@ -19,7 +19,7 @@ OPTIONS = (*_FOR_CREATING, "visibility", *_FOR_COMMITTING, "tags")  # `dhbpe exp
 
 
 class Push:
-    """Where to push, and how. It checks the options early, before anything is saved."""
+    """A push to one repository. Making it checks the options, so do that before saving anything."""
 
     def __init__(self, name: str, options: Mapping[str, Any]) -> None:
         if unknown := options.keys() - {"token", "max_shard_size", *OPTIONS}:

@@ -1,4 +1,4 @@
-"""What goes around the stock class's steps when a tokenizer is loaded or constructed."""
+"""The steps that `DHBPETokenizer` adds to the stock class's loading and construction."""
 
 import json
 import logging
@@ -21,7 +21,8 @@ _FOR_AUTO = "code_revision config mistral_format tokenizer_type trust_remote_cod
 
 @folder.collector_paused()
 def new_backend(given: Any, path: PathLike | None, listed: Mapping[int, AddedToken]) -> Backend:
-    """`listed` has the added tokens as the config has them."""
+    """From the `given` backend, or else from the file at `path`. `listed` has the added tokens of
+    the config, which must agree with the file's."""
     if isinstance(given, Backend):
         return given
     if given is not None:
@@ -38,7 +39,8 @@ def new_backend(given: Any, path: PathLike | None, listed: Mapping[int, AddedTok
 
 
 def from_config(path: PathLike | None, given: Collection[str]) -> dict[str, Any]:
-    """Keywords for our constructor, which the caller's own, the `given` ones, would hide."""
+    """Keywords for our constructor from a config file, less the roles that the caller has
+    `given`."""
     config = folder.read_json(path) if path else {}
     roles = config.get(folder.ROLES_KEY, {})
     return dict.fromkeys(SWITCHES) | {
@@ -48,6 +50,7 @@ def from_config(path: PathLike | None, given: Collection[str]) -> dict[str, Any]
 
 
 def for_stock(keywords: dict[str, Any], stock: Tokenizer) -> dict[str, Any]:
+    """Our constructor's keywords, as the stock constructor must get them."""
     known = set(map(str, stock.get_added_tokens_decoder().values()))
 
     def by_name(value: Any) -> Any:
@@ -62,7 +65,10 @@ def for_stock(keywords: dict[str, Any], stock: Tokenizer) -> dict[str, Any]:
 
 
 def explained_error(error: Any, saved: Path, has_options: bool) -> Exception:
-    """For a load that failed. With options, an error about a value's kind may be theirs."""
+    """The exception to raise for a failed load.
+
+    A `TypeError` or the like means a damaged config, unless the caller passed options of their own.
+    """
     if saved.is_dir():
         folder.read(saved)  # its errors name the file at fault
     if isinstance(error, ImportError):  # transformers 4 answers any error by asking for protobuf

@@ -1,4 +1,4 @@
-"""`train_new_from_iterator`: a new vocabulary behind an existing tokenizer's stages."""
+"""`train_new_from_iterator`: trains a new vocabulary, and keeps the rest of a tokenizer."""
 
 import json
 import re
@@ -42,7 +42,11 @@ def retrain(
     renamed: Mapping[str, str],
     keywords: dict[str, Any],
 ) -> Any:
-    """A tokenizer of the class of `old`. The keywords are those of `DHBPETrainer`."""
+    """Return a new tokenizer of the class of `old`.
+
+    `more` has new special tokens, `renamed` maps old ones to new texts, and the `keywords` are
+    those of `DHBPETrainer`.
+    """
     source = json.loads(backend.to_str())
     special, unreserved = _inherited_tokens(old, more, renamed)
     edges = {key: keywords.pop(key) for key in keywords.keys() & {"add_bos_token", "add_eos_token"}}
@@ -94,7 +98,7 @@ def retrain(
 def _inherited_tokens(
     old: PreTrainedTokenizerFast, more: Iterable[Any], renamed: Mapping[str, str]
 ) -> tuple[SpecialTokens, dict[str, str]]:
-    """With the roles of the model's own tokens, for which no id is reserved."""
+    """The special tokens that get reserved ids, and the roles that are held by ordinary tokens."""
     tokens, trained = {}, (old.training or {}).get("special_tokens", ())
     for number, token in sorted(old.added_tokens_decoder.items()):
         if (token.special or str(token) in trained) and (number > 255 or str(token) in renamed):
@@ -113,7 +117,8 @@ def _inherited_tokens(
 
 
 def _settings(values: Mapping[str, Any]) -> dict[str, Any]:
-    """All but what is known not to carry over, so that it has those of any later `transformers`."""
+    """The attributes that a retrained tokenizer inherits. It names those to leave out, so that a
+    setting which a later `transformers` adds is inherited too."""
     return {
         key: value.copy() if type(value) in (list, dict) else value
         for key, value in values.items()
@@ -152,7 +157,7 @@ def _count(recipe: Recipe, data: Any, normalizers: Stages, pre_tokenizers: Stage
     corpus, reading = as_corpus(data), Reading(chunkings=[])
 
     def normalized() -> Iterator[list[str]]:
-        """For each text, the parts between its special tokens, with those between them."""
+        """Each text as a list in which normalized text and special tokens take turns."""
         for texts, _ in reading.all_batches(corpus):
             for parts in map(split, texts.to_pylist()):
                 parts[::2] = map(stock.normalizer.normalize_str, parts[::2])

@@ -1,4 +1,4 @@
-"""Added tokens and their roles, such as `eos_token`, which the post-processor must follow."""
+"""Added tokens and their roles, such as `eos_token`. Keeps the post-processor in step with them."""
 
 import json
 import operator
@@ -30,7 +30,7 @@ def list_role(tokenizer: PreTrainedTokenizerFast) -> str:
 def to_add(
     snapshot: Snapshot, tokens: Any, special: bool, with_roles: Collection[str]
 ) -> list[Any]:
-    """The tokens, with the flags that they need to have the same ids after a save and a load."""
+    """Check tokens that are about to be added, and set the flags that keep their ids on reload."""
     # Loading makes every token with a role special, and the backend never forgets that one was.
     stay_special = {*with_roles, *(str(t) for t in snapshot.added_tokens.values() if t.special)}
     checked = []
@@ -51,7 +51,7 @@ def to_add(
 
 
 def new_tokens(tokenizer: PreTrainedTokenizerFast, by_role: Mapping[str, Any]) -> list[Any]:
-    """Those in the argument of `add_special_tokens` that are no added tokens yet."""
+    """The tokens in the argument of `add_special_tokens` that have not been added yet."""
     tokens, known = list[Any](), tokenizer.added_tokens_encoder
     for role, value in by_role.items():
         if role not in (*tokenizer.SPECIAL_TOKENS_ATTRIBUTES, *LISTS):
@@ -61,7 +61,10 @@ def new_tokens(tokenizer: PreTrainedTokenizerFast, by_role: Mapping[str, Any]) -
 
 
 def content_of(tokenizer: PreTrainedTokenizerFast, number: int, key: str) -> str:
-    """The stock class takes an added token as a normalizer rewrites it, which has no id."""
+    """The text of the token with this id, for an assignment such as `pad_token_id = 0`.
+
+    The stock class would look up an added token's normalized text, which has no id.
+    """
     if not 0 <= (number := operator.index(number)) < len(tokenizer):
         raise ValueError(
             f"Cannot set {key} to {number}: this tokenizer's ids are 0 to {len(tokenizer) - 1}. "
@@ -73,8 +76,8 @@ def content_of(tokenizer: PreTrainedTokenizerFast, number: int, key: str) -> str
 
 
 def follow(tokenizer: PreTrainedTokenizerFast, former: list[Token | None]) -> None:
-    """After a change of roles. The post-processor then adds the present BOS and EOS where it added
-    the `former` ones."""
+    """Call this after a role has changed. Where the post-processor added the `former` BOS or EOS,
+    it then adds the new one."""
     # Loading does this, with or without this package, and must not change any id.
     added = {token.content: token for token in tokenizer.added_tokens_decoder.values()}
     for content in tokenizer.all_special_tokens:
@@ -96,7 +99,10 @@ def follow(tokenizer: PreTrainedTokenizerFast, former: list[Token | None]) -> No
 
 
 def edges(tokenizer: PreTrainedTokenizerFast, *contents: Any) -> list[Token | None]:
-    """BOS and EOS, or these in their place, as far as the post-processor adds them."""
+    """The BOS and the EOS that the post-processor adds, with None for one that it does not add.
+
+    `contents` names two tokens to look for in place of `bos_token` and `eos_token`.
+    """
     template = post_processor.template_of(_processor(tokenizer)) or Template()
     outermost = template.before[:1], template.after[-1:]
     return [
@@ -108,7 +114,7 @@ def edges(tokenizer: PreTrainedTokenizerFast, *contents: Any) -> list[Token | No
 
 
 def edge_switch(role: str) -> Any:
-    """The property `add_bos_token` or `add_eos_token`."""
+    """Make the property `add_bos_token` or `add_eos_token`."""
     place = EDGES.index(role)
 
     def switch(tokenizer: PreTrainedTokenizerFast, wanted: bool) -> None:
@@ -125,7 +131,7 @@ def edge_switch(role: str) -> Any:
 
 
 def _with_id(tokenizer: PreTrainedTokenizerFast, role: str) -> Token | None:
-    """The token in this role. It is added first, if it has no id yet."""
+    """The text and id of the token in this role. It is added first, if it has no id yet."""
     content, id_of = getattr(tokenizer, role), tokenizer.backend_tokenizer.token_to_id
     if content and id_of(content) is None:
         tokenizer.add_tokens([content], special_tokens=True)

@@ -29,7 +29,7 @@ _PROBE = "The 3rd  café's\n\t中文, 🦊 x.Y"
 
 
 def take_options(keywords: dict[str, Any]) -> dict[str, Any]:
-    """Take out those of a save. The others are for a push."""
+    """Remove and return the keywords that are for saving. The rest are for pushing."""
     return {
         key: keywords.pop(key) for key in ("save_jinja_files", "save_format") if key in keywords
     }
@@ -42,7 +42,7 @@ def write(
     target: Path,
     options: dict[str, Any],
 ) -> None:
-    """Into an empty folder."""
+    """Write the tokenizer's files into `target`, which is an empty folder."""
     document = text_stages.for_file(json.loads(backend.to_str()))
     if is_longest := backend.ties == "longest" and backend.current().model:
         document = tokenizer_json.as_longest(document)
@@ -67,7 +67,7 @@ def _roles(tokenizer: PreTrainedTokenizerFast) -> dict[str, str]:
 
 
 def _with_roles(config: Document, tokenizer: PreTrainedTokenizerFast) -> Document:
-    """As transformers 4 and 5 read them alike.
+    """The config, with the special tokens' roles in a form that transformers 4 and 5 read alike.
 
     A stock loader adds each token that has a role. Where that would change ids, as for the `!` of
     `pad_token = "!"`, the role goes under a key that only this package reads.
@@ -95,6 +95,7 @@ def _with_roles(config: Document, tokenizer: PreTrainedTokenizerFast) -> Documen
 
 
 def check(tokenizer: PreTrainedTokenizerFast, backend: Backend, target: Path, load: Any) -> None:
+    """Load the files in `target`, and raise `ValueError` if they differ from the tokenizer."""
     try:
         loaded = load(target)
     except Exception as error:

@@ -26,7 +26,8 @@ class SpecialTokens(NamedTuple):
 
     @classmethod
     def of(cls, tokens: Iterable[Any], roles: dict[str, str]) -> "SpecialTokens":
-        """Counting cuts these out of the text as it is, so they are found before any normalizer."""
+        """Counting cuts these tokens out of the raw text, so encoding must find them before it
+        normalizes too."""
         distinct = {str(token): token for token in tokens}
         flagged = [
             with_flags(
@@ -38,7 +39,7 @@ class SpecialTokens(NamedTuple):
 
     @classmethod
     def parse(cls, given: Iterable[Any] | Mapping[str, Any]) -> "SpecialTokens":
-        """From the trainer's `special_tokens`."""
+        """Read the trainer's argument `special_tokens`."""
         if isinstance(given, str):
             raise TypeError(f"special_tokens must be a list or a mapping. Write [{given!r}].")
         tokens, roles = list[Any](), {}
@@ -63,7 +64,7 @@ class SpecialTokens(NamedTuple):
         return with_reserved(learned, [token.__getstate__() for token in self.tokens])
 
     def options(self) -> dict[str, Any]:
-        """For the constructor of a tokenizer."""
+        """Keywords for a tokenizer's constructor, which give the tokens their roles."""
         others = [str(t) for t in self.tokens if t.special and str(t) not in self.roles.values()]
         named = {role: token for role, token in self.roles.items() if role not in USUAL_NAMES}
         usual = {role: token for role, token in self.roles.items() if role in USUAL_NAMES}
@@ -71,7 +72,7 @@ class SpecialTokens(NamedTuple):
 
 
 def check_edges(switches: Mapping[str, Any], roles: Mapping[str, str]) -> None:
-    """`switches` may have `add_bos_token` and `add_eos_token`."""
+    """Refuse `add_bos_token` or `add_eos_token` in `switches` if no token has that role."""
     for name, wanted in switches.items():
         if wanted and (role := name.removeprefix("add_")) not in roles:
             raise ValueError(f"There is no {role} to add. Give a special token that role.")

@@ -1,4 +1,5 @@
-"""The stages of a `tokenizers` backend: reading their state, and making them from it."""
+"""Reads and rebuilds the stages of a `tokenizers` backend: its normalizer, pre-tokenizer,
+post-processor and decoder."""
 
 import json
 from collections.abc import Callable
@@ -43,8 +44,11 @@ class ModelStage:
 
 
 def marker(serial: int) -> Document:
-    """`tokenizers` hides the object behind a custom stage, so this goes before a `ModelStage` to
-    say that it is ours, and which. It splits nothing, since ByteLevel text has no spaces."""
+    """A pre-tokenizer that does nothing, and labels the `ModelStage` that follows it.
+
+    `tokenizers` hides the Python object behind a custom stage, so we could not otherwise tell ours
+    from a user's. The pattern has spaces, so it never matches ByteLevel text.
+    """
     pattern = {"String": f"{_MARKER} {serial}"}
     return {"type": "Split", "pattern": pattern, "behavior": "Isolated", "invert": False}
 
@@ -54,6 +58,7 @@ def is_marker(stage: Document) -> bool:
 
 
 def state_of(stage: Any) -> State:
+    """The comparable state of a stage, without our own `ModelStage`."""
     try:
         return None if stage is None else stage.__getstate__()
     except Exception:
@@ -66,7 +71,7 @@ def state_of(stage: Any) -> State:
 
 
 def documents(state: State) -> Stages:
-    """The flat list of stages."""
+    """The stages of a state, each as its parsed JSON, with sequences flattened."""
     if isinstance(state, tuple):
         return [stage for member in state for stage in documents(member)]
     if isinstance(state, bytes):
@@ -75,7 +80,7 @@ def documents(state: State) -> Stages:
 
 
 def backend_with(document: Document) -> Tokenizer:
-    """With all of a `tokenizer.json` but its model and its added tokens."""
+    """A backend with the stages of this `tokenizer.json`, an empty model and no added tokens."""
     return Tokenizer.from_str(json.dumps(document | _EMPTY))
 
 
@@ -84,7 +89,7 @@ def from_document(slot: str, stage: Document) -> Any:
 
 
 def from_state(slot: str, state: State) -> Any:
-    """A new stage that no user holds, without our `ModelStage`."""
+    """A new copy of a stage, which no user can change, without our `ModelStage`."""
     if isinstance(state, tuple):
         stages = [each for each in documents(state) if not is_marker(each)]
         return SEQUENCES[slot]([from_document(slot, each) for each in stages])
@@ -92,7 +97,10 @@ def from_state(slot: str, state: State) -> Any:
 
 
 def replace(stock: Tokenizer, slot: str, stages: Stages, *last: Any) -> None:
-    """Put in these stages. Those that stay remain the same objects, since a user may hold them."""
+    """Set the normalizer or pre-tokenizer to the `stages`, followed by the objects in `last`.
+
+    A stage that was there before stays the same object, since a user may hold it and edit it.
+    """
     old = getattr(stock, slot)
     # Iterating over a nested normalizer never ends, so there is a limit.
     members = list(islice(old, 100)) if isinstance(old, SEQUENCES[slot]) else [old]

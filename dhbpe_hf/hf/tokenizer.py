@@ -33,8 +33,10 @@ _FORCE = "clean_up_tokenization_spaces_for_bpe_even_though_it_will_corrupt_outpu
 
 
 class _StockTwin(PreTrainedTokenizerFast):
+    """A stock tokenizer that runs one call which the C core cannot do."""
+
     def _encode_without_added_tokens(self, text: str) -> list[int]:
-        """The stock way would pass over a `ModelStage`."""
+        """The stock method leaves out the last pre-tokenizer, which may be our `ModelStage`."""
         stock, bare = self._tokenizer, Tokenizer(self._tokenizer.model)
         bare.normalizer, bare.pre_tokenizer = stock.normalizer, stock.pre_tokenizer
         return bare.encode(text).ids
@@ -71,7 +73,10 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         return result["input_ids"] if result else super().encode(text, *args, **kwargs)
 
     def _encode_plain(self, text: Any, args: Any, kwargs: dict[str, Any]) -> Any:
-        """For one text and no options, where the stock steps would take most of the time."""
+        """The fast path for one text without options, or None if it does not apply.
+
+        For a short text, the stock class's argument handling takes longer than the encoding.
+        """
         is_plain = isinstance(text, str) and not (args or self.split_special_tokens)
         # A subclass may have steps of its own.
         if is_plain and type(self) is DHBPETokenizer and self.model_input_names == _KEYS:
@@ -229,7 +234,7 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
 
     @property
     def backend_tokenizer(self) -> Tokenizer:
-        """The backend, with its stages put right, since the caller may encode with it."""
+        """The `tokenizers` object. Its stages are corrected first, since the caller may use it."""
         with suppress(ValueError):  # the caller needs it to undo a change that cannot work
             self._backend.current(0)
         return self._tokenizer
@@ -282,7 +287,7 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
 
     @property
     def add_prefix_space(self) -> bool:
-        """Whether a text that begins with no space gets one, as each word then does."""
+        """Whether a space is put before a text that does not begin with one."""
         return text_stages.adds_prefix_space(self._backend.current(0).text_stages[1])
 
     @add_prefix_space.setter
@@ -335,7 +340,7 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         return "_record" in vars(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """The backend is found by its type, since pickles have it under more than one name."""
+        """Pickles store the backend under several attribute names, so its type identifies it."""
         self.__dict__.update({"_backend" if type(v) is Backend else k: v for k, v in state.items()})
 
     @classmethod
@@ -419,11 +424,13 @@ def backend_of(tokenizer: DHBPETokenizer) -> Backend:
 
 
 def write_checked(tokenizer: DHBPETokenizer, empty: Path, **stock_options: Any) -> None:
+    """Write the tokenizer's files into an empty folder, and check that they load alike."""
     saving.write(tokenizer, tokenizer._backend, tokenizer._record, empty, stock_options)
     saving.check(tokenizer, tokenizer._backend, empty, DHBPETokenizer.from_pretrained)
 
 
 def pipeline_of(tokenizer: DHBPETokenizer) -> Pipeline:
+    """The tokenizer's stages as compiled for the C core. Raises `NeedsBackend` if it has none."""
     if not (pipeline := tokenizer._backend.current().pipeline):
         raise NeedsBackend(
             "This cannot be done with other stages than those of training, or with sampling. Undo "

@@ -181,7 +181,7 @@ class DHBPETrainer:
 def recipe_of(
     trainer: DHBPETrainer, data: Any = None, checkpoint: PathLike | None = None
 ) -> Recipe:
-    """Counts, or else a checkpoint, decide what the trainer was not told."""
+    """The trainer's checked settings. Counts, or else a checkpoint, supply those that it lacks."""
     chunking, normalize = (
         chunking_in(checkpoint) or default_chunking(trainer._settings["method"]),
         None,

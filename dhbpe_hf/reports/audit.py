@@ -42,7 +42,7 @@ class Finding(NamedTuple):
         return self._asdict() | {"token": text, "line": line, "hex": self.token.hex()}
 
     def ban(self) -> str:
-        """It matches this token alone, and has the reasons as a comment."""
+        """A pattern that matches this token alone, with the reasons as a comment."""
         characters = self.token.decode(errors="surrogateescape")
         return rf"\A{''.join(map(_literal, characters))}\Z(?#{' '.join(self.reasons)})"
 
@@ -90,8 +90,10 @@ class Audit:
             )
 
     def bans(self, required: Collection[bytes]) -> list[str]:
-        """Of the tokens that look private or repeated. The words of a small language are rare and
-        in few documents too, and banning a required token would contradict that rule."""
+        """Patterns for the tokens that look private or repeated, but are not `required`.
+
+        Being rare is no reason, since the words of a small language are rare too.
+        """
         found = (each for each in self.findings if each.line or _SHAPES.keys() & each.reasons)
         return [each.ban() for each in found if each.token not in required]
 
@@ -107,7 +109,7 @@ class Audit:
 
 
 def _listing(found: Sequence[Finding]) -> str:
-    """The longest first, since those say the most about a person or a site."""
+    """A table of the longest findings, since those say the most about a person or a site."""
     rows = [["token", "repeated line", "id", "uses", "documents"]]
     for each in sorted(found, key=lambda each: -len(each.token))[:_SHOWN]:
         line = each.line.text[:60] if each.line else ""

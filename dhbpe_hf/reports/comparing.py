@@ -143,6 +143,7 @@ def _read(
 
 
 def _reference(given: Any) -> tuple[str, Any]:
+    """A label and a tokenizer, for one item of `references`."""
     if isinstance(given, str | os.PathLike):
         return os.fspath(given), AutoTokenizer.from_pretrained(given)
     if not callable(given):  # a `tokenizers.Tokenizer`

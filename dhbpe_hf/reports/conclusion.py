@@ -25,6 +25,7 @@ class Finding(NamedTuple):
 
 
 def yardstick(results: Results) -> str:
+    """The name of the baseline against which gains are measured."""
     first = results.rows[0]
     return plain_bpe(first.settings["chunking"]) if first.settings else first.label
 
@@ -94,7 +95,7 @@ def caution(results: Results) -> str:
 
 
 def _training(results: Results, row: Row) -> tuple[str, str]:
-    """The command and the Python call, with only what differs from their defaults."""
+    """The command and the Python call that train this row, without settings that are defaults."""
     size, method = str(row.vocab_size), row.settings["method"]
     options = {} if method == "dh-bpe" else {"method": method}
     options |= changes(row.settings, default_chunking(method))

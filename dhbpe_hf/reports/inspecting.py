@@ -86,7 +86,7 @@ class Inspector:
         return "\n".join(lines)
 
     def _origin(self, number: int | None, token: bytes) -> str:
-        """Of a text that BPE did not make. The ids begin with the required tokens."""
+        """Where a token came from that is not one of BPE's merges."""
         summary = self._record["summary"]
         if number is None:
             return "not chosen, and never a BPE candidate"

@@ -50,7 +50,8 @@ def coloured(text: str, offsets: Sequence[tuple[int, int]]) -> Markup:
 
 
 def _visible(grapheme: str) -> str:
-    """Within one, the joiners of emoji and of Persian must reach the font, unseen as they are."""
+    """A grapheme as HTML. Invisible joiners inside it are kept, since emoji and Persian need
+    them."""
     if grapheme[0] == " ":
         return Markup("<wbr><i>·</i>") + grapheme[1:]
     if is_visible(grapheme[0]):

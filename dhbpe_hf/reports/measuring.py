@@ -20,7 +20,7 @@ _SCORED_SHARE = 0.1
 
 @dataclass(eq=False)
 class Row:
-    """One tokenizer. A reference has no `settings`, nor anything after them."""
+    """The results of one tokenizer. The last three fields are None for a reference."""
 
     label: str
     vocab_size: int

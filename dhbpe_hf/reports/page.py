@@ -33,7 +33,7 @@ def render(results: Results) -> str:
 
 
 def _charts(results: Results, rows: list[Row]) -> Iterator[tuple[str, str, list[Any]]]:
-    """Each with its title, the form of its figures, and its bars."""
+    """Yield each chart's title, number format and bars."""
     if results.languages:
         most = max(max(results.prices(row).values()) for row in rows)
         for row in rows:
@@ -49,7 +49,7 @@ def _charts(results: Results, rows: list[Row]) -> Iterator[tuple[str, str, list[
 
 
 def _bars(values: list[tuple[str, Any]], reach: float = 0) -> list[Any]:
-    """Each with its label and value, and its start and width in percent of the chart's."""
+    """For each bar: its label, its value, and its start and width in percent of the chart."""
     low, high = (pick(0, reach, *(value for _, value in values)) for pick in (min, max))
     unit = 100 / (high - low or 1)
     return [(label, n, (min(n, 0) - low) * unit, abs(n) * unit) for label, n in values]

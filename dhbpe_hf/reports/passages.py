@@ -38,5 +38,6 @@ def _first_size(text: memoryview, literals: "_core._Literals") -> int:
 
 
 def draws(passages: Table) -> NDArray[np.float64]:
-    """A number from 0 to 1 for each. Its text decides, so duplicates land in the same split."""
+    """A number from 0 to 1 for each passage, from its text, so duplicates land in the same
+    split."""
     return passages.hashes() / 2.0**64

@@ -12,7 +12,7 @@ TOLERANCE = 0.5
 
 
 class Figures(NamedTuple):
-    """Of one row on some of the sets. Percentages are against plain BPE of the same size."""
+    """One row's results on some sets. Percentages are against plain BPE of the same size."""
 
     tokens: int
     bytes_per_token: float
@@ -38,21 +38,23 @@ class Results:
         return [row for row in self.rows if row.settings]
 
     def set_aside(self, leaked: Sequence[str]) -> None:
-        """These sets share text with training, so they do not decide."""
+        """Take sets that share text with training out of those that decide the recommendation."""
         for name in leaked:
             if name in self.held_out:
                 self.held_out.remove(name)
                 self.notes.append(f"{name} is not held out: it shares text with training.")
 
     def rivals(self, row: Row) -> list[Row]:
-        """The trained rows of its size, or of the nearest. The first, plain BPE, is the yardstick.
-        Where nothing was trained, the first reference is."""
+        """The trained rows of this row's size, or of the nearest size.
+
+        The first is the baseline: plain BPE, or the first reference if nothing was trained.
+        """
         sizes = (each.vocab_size for each in self.trained)
         size = min(sizes, key=lambda size: abs(size - row.vocab_size), default=None)
         return [each for each in self.trained if each.vocab_size == size] or self.rows
 
     def figures(self, row: Row, names: Sequence[str] = ()) -> Figures:
-        """On these sets together, or else on those that decide."""
+        """The row's results on these sets together. By default, on the sets that decide."""
         names, first = names or self.held_out or [TRAIN], self.rivals(row)[0]
         tokens, usual = (sum(each.tokens[name] for name in names) for each in (row, first))
         bits, usual_bits = self._bits(row, names), self._bits(first, names)
@@ -61,7 +63,7 @@ class Results:
         return Figures(tokens, size / max(tokens, 1), gain(tokens, usual), bits, change)
 
     def _bits(self, row: Row, names: Sequence[str]) -> float | None:
-        """Each set weighs as much as it has text. One that is counts has no score to add."""
+        """The mean bigram score, weighted by the sets' sizes. A set that is counts has no score."""
         sizes = {
             n: self.set_bytes[n] for n in names if n in row.bits_per_byte and n in self.held_out
         }
@@ -73,10 +75,11 @@ class Results:
         return 100 * (own / min(others) - 1)
 
     def best(self, rows: Sequence[Row]) -> Row:
+        """The row with the fewest tokens, among those whose bigram score is close to the best."""
         return min(rows, key=lambda r: (self.behind_best(r) > TOLERANCE, self.figures(r).tokens))
 
     def winners(self) -> list[Row]:
-        """One for each size. A reference is none, since it was trained on other text."""
+        """The recommended row of each size. A reference never is, since it saw other text."""
         return [self.best(self.rivals(r)) for r in self.trained if r is self.rivals(r)[0]]
 
     def family_bests(self) -> list[Row]:

@@ -7,7 +7,7 @@ Cells = list[list[str]]
 
 
 def tables(results: Results) -> dict[str, Cells]:
-    """By their titles."""
+    """The tables by their titles."""
     found = {}
     if results.languages:
         title = "Tokens for the same content, and in brackets against the cheapest language"
@@ -21,6 +21,7 @@ def tables(results: Results) -> dict[str, Cells]:
 
 
 def _grid(results: Results, names: list[str]) -> Cells:
+    """A table with a row for each of these texts and a column for each tokenizer."""
     rows = results.family_bests()
     cells = [["text", *(row.label for row in rows)]]
     cells.append(["vocabulary", *(f"{row.vocab_size:,}" for row in rows)])
@@ -34,7 +35,7 @@ def _grid(results: Results, names: list[str]) -> Cells:
 
 
 def _settings(results: Results, names: list[str]) -> Cells:
-    """Without the columns that would be empty."""
+    """A table with a row for each tokenizer, without the columns that would be empty."""
     others = [name for name in names if [name] != (results.held_out or [TRAIN])]
     columns = {
         "method": "{}",

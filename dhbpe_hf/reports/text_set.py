@@ -23,7 +23,7 @@ class NeedsText(ValueError):
 
 
 class TextSet:
-    """It is kept in a temporary file, since a stream can be read only once."""
+    """The text is kept in a temporary file, since a stream can be read only once."""
 
     def __init__(self, batches: Iterable[Batch], special_tokens: Sequence[str] = ()) -> None:
         self._file, self._special_tokens = tempfile.TemporaryFile(), special_tokens  # noqa: SIM115
@@ -52,7 +52,7 @@ class TextSet:
         return self._counts
 
     def passages(self, low: float = 0, high: float = 2) -> Iterator[Table]:
-        """Those whose draw is in this range."""
+        """The passages whose hash, as a number from 0 to 1, is in this range."""
         for texts, _ in self._batches():
             numbers = draws(found := passages_of(texts, self._special_tokens))
             yield found.where((low <= numbers) & (numbers < high) & (found.sizes() > 0))
@@ -61,7 +61,7 @@ class TextSet:
         return TextSet((Batch(e.chunks) for e in self.passages(low, high)), self._special_tokens)
 
     def sample(self, size: int) -> Table:
-        """About so many bytes of its passages. The copies of one may add up to twice that."""
+        """About `size` bytes of passages. If one has many copies, it may be up to twice that."""
         parts, room = [Table.of([], [])], 2 * size
         for part in self.passages(0, size / (self.size or 1)):
             parts.append(part.where(part.sizes().cumsum() <= room))
@@ -69,6 +69,7 @@ class TextSet:
         return Table.concat(parts)
 
     def has_most_of(self, sample: Table) -> bool:
+        """Whether more than half of the sample's bytes are in passages of this text."""
         hashes, found = sample.hashes(), np.zeros(len(sample), bool)
         for part in self.passages(0, 1.01 * draws(sample).max(initial=0)):
             found |= np.isin(hashes, part.hashes())
@@ -84,7 +85,7 @@ class CountedSet(TextSet):
         self.size = sum(part.text_bytes() for part in counts.counter.parts())
 
     def tables(self, chunking: str | None) -> Iterator[Table]:
-        """The chunks of another chunking will do if they lie within those that were counted."""
+        """The counts under a chunking, whose chunks must lie within those that were counted."""
         own, parts = self._given.chunking, self._given.counter.parts()
         if chunking not in (own, learned_from(own), "words" if has_spans(own) else own):
             raise NeedsText(

@@ -30,7 +30,7 @@ class TokenUse:
         self._finished = 0  # documents
 
     def add(self, texts: pa.LargeStringArray, unfinished: bool) -> None:
-        """An `unfinished` document goes on in the next call."""
+        """Count a batch. If it is `unfinished`, its document goes on in the next one."""
         ids, offsets = self._encode(texts)
         size = len(self.uses)
         self.uses += np.bincount(ids, minlength=size)

@@ -17,7 +17,7 @@ from .text_set import NeedsText, TextSet
 
 
 class Trials:
-    """Wrong settings are refused here, before any text is read."""
+    """The settings to train. Wrong ones are refused at once, before any text is read."""
 
     def __init__(
         self, sizes: Any, methods: Any, chunking: str | None, shared: dict[str, Any], progress: bool

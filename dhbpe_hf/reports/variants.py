@@ -16,7 +16,7 @@ _TRUTH = {"true": True, "false": False}
 
 
 def changes(variant: Variant, usual_chunking: str) -> dict[str, Any]:
-    """What differs from its method's defaults."""
+    """The settings of a variant that differ from its method's defaults."""
     defaults = resolve_settings(variant["method"], chunking=variant["chunking"]).options()
     return {key: v for key, v in variant.items() if v != defaults.get(key, usual_chunking)}
 

@@ -1,4 +1,4 @@
-"""A tokenizer's folder: reading it, its config, and replacing its files at once."""
+"""A tokenizer's folder: reads it, and replaces its files atomically."""
 
 import filecmp
 import gc
@@ -71,7 +71,7 @@ def damaged(path: "PathLike", cause: object) -> ValueError:
 
 @contextmanager
 def errors_as_damage(path: "PathLike") -> Iterator[None]:
-    """Around code that takes the content of this file on trust."""
+    """Report any error within the block as damage to this file, whose content is not checked."""
     try:
         yield
     except (KeyboardInterrupt, SystemExit, MemoryError, OSError):
@@ -83,7 +83,8 @@ def errors_as_damage(path: "PathLike") -> Iterator[None]:
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """A parsed vocabulary's many lists would set off a full collection: a third of a load."""
+    """Pause the garbage collector. The many lists of a parsed vocabulary would set off a full
+    collection, which takes a third of the time of a load."""
     global _collector_is_paused
     if not gc.isenabled():
         yield
@@ -109,8 +110,11 @@ if hasattr(os, "register_at_fork"):  # the thread that paused it does not exist 
 
 
 def read(folder: Path) -> tuple[Document, Settings, str | None]:
-    """Without `transformers`: the folder's tokenizer.json, its settings, and what its other files
-    would make `transformers` change about the ids, if anything."""
+    """Read a folder without `transformers`.
+
+    Returns its tokenizer.json, its settings, and a reason if its other files would make
+    `transformers` give other ids than tokenizer.json alone.
+    """
     if not (folder / TOKENIZER_FILE).is_file():
         raise FileNotFoundError(
             f"{folder} has no {TOKENIZER_FILE}. Name a folder that `dhbpe train` or "
@@ -146,7 +150,7 @@ def read(folder: Path) -> tuple[Document, Settings, str | None]:
 
 
 def _named_tokens(config: Document) -> Iterator[Any]:
-    """Those with a role, which `transformers` adds as special tokens."""
+    """The tokens to which a config gives a role. `transformers` adds them as special tokens."""
     for key, value in config.items():
         if key.endswith("_token") and isinstance(value, str | dict):
             yield value
@@ -160,7 +164,8 @@ def content_of(token: Any) -> Any:
 
 
 def read_tokenizer(path: "PathLike", listed: Mapping[int, Document]) -> Document:
-    """A valid `tokenizer.json`, which has the added tokens that its config has `listed`."""
+    """Read and check a `tokenizer.json`. It must have the added tokens that its config has
+    `listed`."""
     with errors_as_damage(path):
         document: Document = read_json(path)
         tokenizer_json.check(document)
@@ -186,7 +191,7 @@ def write_config(folder: Path, config: Document) -> None:
 
 
 def portable(config: Document, document: Document) -> Document:
-    """The stock class's config, with what makes it load alike everywhere."""
+    """The stock class's config, changed so that it loads alike everywhere."""
     config = dict.fromkeys(_USUAL_ROLES) | config  # or a model's class would bring in its own
     for key in _LOCAL_KEYS:
         config.pop(key, None)
@@ -210,7 +215,7 @@ def leftovers(present: Iterable[str], saved: Collection[str], prefix: str) -> li
 
 
 def tokenizer_files(folder: Path, prefix: str = "") -> list[Path]:
-    """Those that a save into the folder would replace or delete."""
+    """The files that a save into this folder would replace or delete."""
     patterns = TOKENIZER_FILE, CONFIG_FILE, *_OPTIONAL_FILES
     return [path for pattern in patterns for path in folder.glob(glob.escape(prefix) + pattern)]
 

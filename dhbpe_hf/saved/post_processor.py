@@ -22,7 +22,7 @@ class Template(NamedTuple):
 
 
 def template_of(processor: Document | None, paired: bool = False) -> Template | None:
-    """None if the post-processor does more than a template can say."""
+    """What the post-processor adds to a text or a pair. None if it does more than add tokens."""
     stages = [stage for stage in members(processor) if stage["type"] != "ByteLevel"]
     if len(stages) != 1:
         return None if stages else Template(paired=paired)

@@ -32,13 +32,13 @@ PATTERNS: dict[str, list[str]] = json.loads(Path(__file__).with_name("patterns.j
 
 
 class Splitting(NamedTuple):
-    """Pre-tokenizers that the core can stand in for."""
+    """The settings of a pre-tokenizer that the C core can run."""
 
     chunking: str
     prefix_space: bool = False
 
     def stages(self, byte_level: bool) -> Stages:
-        """For text that the ByteLevel normalizer has rewritten, or for plain text."""
+        """Its JSON. With `byte_level`, for text that the ByteLevel normalizer has rewritten."""
         stages = [_prefix(byte_level)] * self.prefix_space + [_split(self.chunking, byte_level)]
         return stages if byte_level else [*stages, BYTE_LEVEL]
 
@@ -59,10 +59,12 @@ def _is_byte_level(stage: Document) -> bool:
 
 
 def chunking_of(stage: Document, byte_level: bool = False) -> str | None:
+    """The name of the chunking whose `Split` this stage is, if any."""
     return next((name for name in PATTERNS if stage == _split(name, byte_level)), None)
 
 
 def splitting_of(stages: Stages, byte_level: bool = False) -> Splitting | None:
+    """The reverse of `Splitting.stages`. None if the core cannot run these pre-tokenizers."""
     prefix_space = stages[:1] == [_prefix(byte_level)]
     if len(stages) != prefix_space + (1 if byte_level else 2):
         return None
@@ -87,7 +89,8 @@ def stages_of(document: Document) -> tuple[Stages, Stages]:
 
 
 def with_stages(document: Document, normalizers: Stages, pre_tokenizers: Stages) -> Document:
-    """No normalizer is an empty sequence, which users can put into a sequence of their own."""
+    """The document with other stages. Having no normalizer is written as an empty sequence and not
+    as null, so that users can put it into a sequence of their own."""
 
     def whole(key: str, stages: Stages) -> Document:
         return stages[0] if len(stages) == 1 else {"type": "Sequence", key: stages}
@@ -143,7 +146,7 @@ def with_chunking(pre_tokenizers: Stages, chunking: str) -> Stages:
 
 
 def in_memory(document: Document) -> Document:
-    """A file's document with the same ids. One that has no such twin stays as it is."""
+    """Turn a file's document into the form for memory, unless that would change its ids."""
     normalizers, pre_tokenizers = stages_of(document)
     splitting, added = splitting_of(pre_tokenizers, byte_level=True), document["added_tokens"]
     if (
@@ -160,7 +163,10 @@ def in_memory(document: Document) -> Document:
 
 
 def for_file(document: Document) -> Document:
-    """The reverse. A document that stays as it is loads anywhere but in `tokenizers` 1.0."""
+    """Turn a document into the form for a file, unless that would change its ids.
+
+    One that stays as it is loads anywhere but in `tokenizers` 1.0.
+    """
     normalizers, pre_tokenizers = stages_of(document)
     splitting, added = splitting_of(pre_tokenizers), document["added_tokens"]
     early = list(filter(_must_go_first, added))
@@ -173,6 +179,7 @@ def for_file(document: Document) -> Document:
 
 
 def looks_at_neighbours(token: Document) -> bool:
+    """Whether this added token's match depends on the characters beside it."""
     return token["lstrip"] or token["rstrip"] or token["single_word"]
 
 
@@ -184,7 +191,8 @@ def _must_go_first(token: Document) -> bool:
 
 
 def _could_tell(early: Document, other: Document) -> bool:
-    """Whether the ids of some text show if `early` is found before normalization or after it."""
+    """Whether, beside the `other` added token, any ids depend on whether `early` is looked for
+    before normalization or after it."""
     ours, theirs = early["content"], other["content"]
     if theirs != theirs.strip():  # it competes for the spaces that another token strips
         return True
@@ -197,4 +205,5 @@ def _could_tell(early: Document, other: Document) -> bool:
 
 
 def starts_within(inner: str, outer: str) -> bool:
+    """Whether a match of `inner` can begin inside a match of `outer`."""
     return inner in outer or any(inner.startswith(outer[at:]) for at in range(len(outer)))

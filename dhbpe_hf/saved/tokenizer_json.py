@@ -19,7 +19,7 @@ _NEVER = -(2.0**48)  # worse than the bytes of any token, one by one
 
 
 def build(vocabulary: Vocabulary, splitting: text_stages.Splitting, nfc: bool = False) -> Document:
-    """In the form for memory, with no added token and no post-processor."""
+    """A new document in the form for memory, with no added token and no post-processor."""
     scores = [float(bonus - _core.TOKEN_COST) for bonus in vocabulary.bonuses]
     document = {
         "version": "1.0",
@@ -39,8 +39,11 @@ def build(vocabulary: Vocabulary, splitting: text_stages.Splitting, nfc: bool = 
 
 
 def with_reserved(document: Document, tokens: Sequence[Document]) -> Document:
-    """With these added tokens after the learned ones. The model lists them too, as after a stock
-    trainer, so that `vocab_size` counts them. Their score keeps it from ever choosing one."""
+    """The document with these added tokens after the learned ones.
+
+    The model lists them too, as after a stock trainer, so that `vocab_size` counts them. Their
+    score keeps it from ever choosing one.
+    """
     vocab = document["model"]["vocab"]
     added = [{"id": number, **token} for number, token in enumerate(tokens, len(vocab))]
     vocab = vocab + [[token["content"], _NEVER] for token in tokens]
@@ -48,6 +51,7 @@ def with_reserved(document: Document, tokens: Sequence[Document]) -> Document:
 
 
 def as_longest(document: Document) -> Document:
+    """The document, marked so that only this package loads it."""
     model = document["model"] | {"type": _LONGEST_MODEL}
     return document | {"version": LONGEST_VERSION, "model": model}
 

@@ -1,4 +1,4 @@
-"""Weights that give each language the same say in a vocabulary.
+"""Weights that give each language the same influence on a vocabulary.
 
 A language's weight is 1 divided by the tokens that its text takes, so a saving of 1% is worth the
 same in each, whatever its size or script. The tokens depend on the vocabulary, so plain BPE
@@ -23,7 +23,7 @@ _ROUNDS = 2
 def balance(
     recipe: Recipe, languages: Mapping[str, ChunkCounts], says: Mapping[str, float]
 ) -> ChunkCounts:
-    """The weighted sum. A language in `says` gets so many times the usual say."""
+    """The weighted sum of the counts. `says` multiplies the influence of some languages."""
     counts = list(languages.values())
     say = np.array([says.get(name, 1) for name in languages], float)
 
@@ -39,7 +39,7 @@ def balance(
         return tokens(merges.learned(recipe.vocab_size - recipe.n_fixed))
 
     def weights_for(sizes: NDArray[np.int64]) -> NDArray[np.float64]:
-        """None is below 1, which would drop rare chunks."""
+        """The smallest weight is 1, since a lower one would drop rare chunks."""
         return (say / sizes / min(say / sizes)).round(2)
 
     sizes = tokens([])

@@ -14,7 +14,7 @@ _EDGE = "\ud800"  # stands for the start or the end of a token, since no token h
 
 
 class Bans:
-    """Plain text, which is what an audit or a list of names gives, is looked up in a set."""
+    """A list of bans. Plain text, as an audit or a list of names gives, is looked up in a set."""
 
     def __init__(self, patterns: Sequence[str]) -> None:
         self._plain: set[str] = set()
@@ -35,7 +35,8 @@ class Bans:
         self._joined = _joined(self._others)
 
     def allow(self, token: bytes) -> bool:
-        """A byte that is no whole character matches as U+FFFD, and by its value, as \\udcXX."""
+        """Whether no ban matches. A byte that is no whole character is tried as U+FFFD and as
+        \\udcXX."""
         texts = {token.decode(errors=errors) for errors in ("replace", "surrogateescape")}
         return not any(map(self._match, texts))
 
@@ -72,7 +73,7 @@ def _unescaped(escape: re.Match[str]) -> str:
 
 
 def _forms(text: str) -> set[str]:
-    """As it is, and as it would stand in normalized text."""
+    """The text as it is, and as it would be in normalized text."""
     return {text, unicodedata.normalize("NFC", text)}
 
 

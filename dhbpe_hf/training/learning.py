@@ -113,6 +113,7 @@ def fitting_table(recipe: Recipe, counts: ChunkCounts, notes: list[str]) -> tupl
 
 
 def bpe_on(text: Table, recipe: Recipe) -> Merges:
+    """Set up BPE on the text. For words and phrases, it runs on o200k's chunks."""
     rule, required = recipe.rule, recipe.rules.required(False)
     if not fits_llama_cpp(recipe.chunking):
         return Merges(text, recipe.progress, rule, required)
@@ -126,7 +127,7 @@ def bpe_on(text: Table, recipe: Recipe) -> Merges:
 
 
 def _largest_size(recipe: Recipe, n_tokens: int) -> int:
-    """The number of learned tokens, with so many from the text."""
+    """How many learned tokens there are in all, if `n_tokens` come from the text."""
     with_groups = n_tokens + len(recipe.rules.required(True))
     return n_tokens + len(recipe.rules.required(recipe.has_digit_groups(with_groups)))
 
@@ -164,7 +165,7 @@ def _by_length(table: Table) -> list[bytes]:
 
 
 def _parts(table: Table) -> Iterator[bytes]:
-    """The shortest first."""
+    """All substrings of the table's chunks that could be tokens, the shortest first."""
     words = _by_length(table)
     for size in range(2, MAX_BYTES + 1):
         for word in words:

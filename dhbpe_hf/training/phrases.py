@@ -42,21 +42,23 @@ def text_limit(size: int, budget: int) -> int:
 
 
 def _leaves_the_space(phrase: bytes) -> bool:
-    """A space belongs to the word after it. ` of ` is whole chunks before a number, but it would
-    also match before a word, and part that from its space."""
+    """Whether a phrase ends without a space, which belongs to the word after it.
+
+    ` of ` is whole chunks before a number, but it would also match before a word.
+    """
     last = phrase.decode()[-1]
     return last in "\r\n" or not last.isspace()
 
 
 def _frequent(words: Table, rarest: int) -> list[bytes]:
-    """The most frequent first, since the first characters are the shortest."""
+    """The words to number. The most frequent come first, to get the shortest characters."""
     rows = words.take(np.flatnonzero(words.counts >= rarest))
     order = pc.sort_indices(rows.to_arrow(), [("count", "descending"), ("chunk", "ascending")])
     return rows.chunks.take(order[:MOST_WORDS]).view(pa.large_binary()).to_pylist()
 
 
 def _numbered(tokens: Sequence[bytes], words: list[bytes]) -> list[bytes]:
-    """Those that are phrases of these words, with a character for each word."""
+    """The tokens that are phrases of these words, each written with a character for each word."""
     numbers = {word: chr(number) for number, word in enumerate(words)}
     texts = [token.decode() for token in tokens if is_phrase(token)]
     phrases = [list(map(str.encode, split_chunks(text, "o200k"))) for text in texts]

@@ -26,7 +26,7 @@ _DIGIT_GROUPS_FROM = 18_000
 
 
 class Recipe:
-    """The arguments after the first are those of `DHBPETrainer`."""
+    """`counting` has the chunking and special tokens. The other arguments are `DHBPETrainer`'s."""
 
     def __init__(
         self,
@@ -73,7 +73,7 @@ class Recipe:
     def count(
         self, data: Any, column: Column = "text", checkpoint: PathLike | None = None, share: int = 1
     ) -> ChunkCounts:
-        """`share` is the number of counts that must fit the budget together."""
+        """Count the data. `share` is the number of counts that must fit the budget together."""
         if isinstance(data, ChunkCounts):
             self.counting.check_same_chunks(data.settings)
             return data
@@ -94,7 +94,7 @@ class Recipe:
         return is_large and not self.rules.problem_with_groups(self.counting)
 
     def options(self) -> dict[str, Any]:
-        """As `DHBPETrainer` takes them."""
+        """The settings as keywords of `DHBPETrainer`."""
         options = self.settings.options() | {"chunking": self.chunking, "ties": self.ties}
         if self.counting.normalize:
             options["normalize"] = self.counting.normalize

@@ -34,7 +34,7 @@ _SETTINGS = {"method", "overshoot", "ratio", "protect_spaces", "refine", "chunki
 def candidate_columns(
     merges: "Merges", selection: "Selection", final: Collection[bytes]
 ) -> dict[str, Any]:
-    """For every merge up to the last that the method looked at."""
+    """The record's table of BPE merges, up to the last one that the method considered."""
     kept, last = set(selection.kept), max(selection.kept, default=-1)
 
     def fate(i: int) -> str:
@@ -66,7 +66,7 @@ def dump(summary: Mapping[str, Any], candidates: Mapping[str, Any]) -> bytes:
 
 
 def without_bans(content: bytes) -> bytes:
-    """The form for a file. A ban may name a person, so that has only their number."""
+    """The record as it is saved. A ban may name a person, so only their number is kept."""
     if b'"ban"' not in content:
         return content
     record = parse(content)
@@ -119,7 +119,7 @@ def gain(tokens: int, bpe_tokens: int) -> float:
 
 
 def plain_bpe(chunking: str) -> str:
-    """The name of a yardstick. The chunking is part of it, since it moves a gain by several %."""
+    """The name of the baseline. It includes the chunking, which moves a gain by several percent."""
     return f"plain BPE with the {learned_from(chunking)} chunking"
 
 
@@ -132,7 +132,7 @@ def _special_tokens(summary: Mapping[str, Any]) -> str:
 
 
 def describe(summary: Mapping[str, Any]) -> list[str]:
-    """What a user can act on."""
+    """The lines that end a training run."""
     settings, corpus = summary["settings"], summary["corpus"]
     lines = [
         f"Vocabulary size: {summary['vocab_size']:,}, with the chunking {settings['chunking']}"
@@ -150,7 +150,7 @@ def describe(summary: Mapping[str, Any]) -> list[str]:
 
 
 def details(summary: Mapping[str, Any]) -> list[str]:
-    """`describe`, and how the vocabulary was made."""
+    """The lines of `describe`, and more on how the vocabulary was made."""
     settings = summary["settings"]
     digits = 3 if summary.get("digit_groups") else settings.get("digits")
     required = settings.get("require", [])

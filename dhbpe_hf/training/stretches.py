@@ -60,7 +60,7 @@ class _Slice(NamedTuple):
 
 
 def _each(work: Callable[[T], U], items: Sequence[T]) -> Iterator[U]:
-    """On a few threads, since Arrow and numpy work without the GIL. Each has a slice's scratch."""
+    """Map `work` over the items on a few threads, since Arrow and numpy release the GIL."""
     with ThreadPoolExecutor(min(_MOST_THREADS, thread_count())) as pool:
         yield from pool.map(work, items)
 
@@ -103,11 +103,11 @@ class NumberedSpans:
             np.add.at(self._pairs, slots, weights)
 
     def pair_count(self, rank: int) -> float:
-        """That of the pair at this rank, where 1 is the most frequent."""
+        """The count of the pair at this rank, where 1 is the most frequent."""
         return float(np.partition(self._pairs, -rank)[-rank]) if rank < len(self._pairs) else 0
 
     def stretches(self, rarest: int) -> Table:
-        """Those whose pairs occur at least `rarest` times."""
+        """The stretches whose pairs all occur at least `rarest` times."""
         frequent = self._pairs >= rarest
 
         def kept(each: _Slice) -> Table:

@@ -27,7 +27,7 @@ class UserRules:
                 raise ValueError(f"The ban {pattern!r} matches every token. Make it narrower.")
 
     def options(self) -> dict[str, Any]:
-        """Those that were given, as `DHBPETrainer` takes them."""
+        """The rules that were given, as keywords of `DHBPETrainer`."""
         given = {"require": self.require, "ban": self.ban, "digits": self.digits}
         return {name: value for name, value in given.items() if value}
 
@@ -107,7 +107,7 @@ def _keeps_digits_apart(token: bytes) -> bool:
 
 
 def required_by(summary: dict[str, Any]) -> tuple[bytes, ...]:
-    """From that of a training record."""
+    """The required tokens of a trained tokenizer, from the summary in its record."""
     settings = summary["settings"]
     groups = summary.get("digit_groups") or settings.get("digits") == 3
     return UserRules(settings.get("require", ()), (), None).required(groups)

@@ -75,7 +75,7 @@ def from_integers(numbers: NDArray[Any]) -> pa.Int64Array:
 
 
 def with_texts(strings: pa.LargeStringArray, new: Mapping[int, str]) -> pa.LargeStringArray:
-    """With other texts in some rows, which are in ascending order."""
+    """The array with other texts in some rows. The keys of `new` must be in ascending order."""
     parts, done = list[Any](), 0
     for row, text in new.items():
         parts += strings[done:row], from_utf8([text.encode()])

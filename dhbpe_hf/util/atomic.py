@@ -46,7 +46,7 @@ def staging(path: Path) -> Iterator[Path]:
 
 
 def flush(paths: Iterable[Path]) -> None:
-    """A full disk may show only now."""
+    """Write the files through to the disk. A full disk may show only now."""
     for path in paths:
         with open(path, "rb+") as file:
             os.fsync(file.fileno())
@@ -94,7 +94,7 @@ def replace(moves: dict[Path, Path], note: str = "") -> None:
 
 @contextmanager
 def naming(name: PathLike) -> Iterator[None]:
-    """Put `name` into the error of a full disk, unless an inner block has put its own there."""
+    """Put `name` and advice into the error of a full disk, unless an inner block has done so."""
     try:
         yield
     except OSError as error:
@@ -106,8 +106,8 @@ def naming(name: PathLike) -> Iterator[None]:
 
 @contextmanager
 def taking_turns(folder: Path) -> Iterator[None]:
-    """Keeps other writers out, where the system can. It locks the folder itself, since a lock
-    file could be left among a tokenizer's files."""
+    """Lock a folder against other writers, where the system can. It locks the folder itself, since
+    a lock file could be left among a tokenizer's files."""
     with ExitStack() as stack:
         with suppress(ImportError, OSError):  # Windows, and some network file systems
             import fcntl

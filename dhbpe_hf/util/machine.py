@@ -25,6 +25,7 @@ def set_threads(count: int | None) -> None:
 
 @contextmanager
 def threads(count: int | None) -> Iterator[None]:
+    """Use this many threads within the block. None keeps the present number."""
     earlier = _chosen_threads
     set_threads(earlier if count is None else count)
     try:

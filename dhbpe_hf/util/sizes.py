@@ -5,7 +5,7 @@ from fractions import Fraction
 
 
 def parse_size(size: int | str) -> int:
-    """From a number, or a string such as "32k", "32,000", "500MB" or "1.5 GiB"."""
+    """Read a number, or a string such as "32k", "32,000", "500MB" or "1.5 GiB"."""
     text = re.sub(r"[,_](?=\d{3}(?!\d))", "", str(size).strip().lower())
     if match := re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:([kmgt])(i)?)?b?", text):
         power = " kmgt".index(match[2] or " ")

@@ -30,8 +30,11 @@ def read_spark_csv(file: OpenFile) -> _Rows:
 
 
 def _header(file: OpenFile, lines: Iterator[str], usual: str) -> tuple[str, list[str]]:
-    """Spreadsheets choose the delimiter by locale, and people put titles above the header and
-    type its names in any case."""
+    """Find the header row. Returns the delimiter and the column names.
+
+    Spreadsheets choose the delimiter by locale, and people put titles above the header and type its
+    names in any case.
+    """
     wanted = {column.lower(): column for column in file.picker.columns}
     seen: list[list[str]] = []
     for line in itertools.islice(lines, _HEADER_WITHIN):

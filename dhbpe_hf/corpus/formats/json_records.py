@@ -28,7 +28,7 @@ def has_lines(head: str) -> bool:
 
 
 def read_json_lines(file: OpenFile) -> _Records:
-    """Or, under that name, JSON that is indented or is one array."""
+    """A .jsonl file may also turn out to be indented JSON, or one array."""
     is_json = re.match(r"\s*([\[{]\s*\n|[\[{].*\n[ \t]|\[\s*\{)", file.head)
     return read_json(file) if is_json and not has_lines(file.head) else _lines(file)
 
@@ -50,7 +50,8 @@ def _lines(file: OpenFile) -> _Records:
 
 
 def _values(file: OpenFile) -> _Records:
-    """The items of an array come one by one, each in a list, so that few are in memory."""
+    """Parse JSON block by block. The items of an array come one at a time, each in a list of its
+    own, so that few are in memory."""
     source, line = file.text(), 1
     text = source.read(BLOCK)
     at = _start_of_records(text, file.picker)

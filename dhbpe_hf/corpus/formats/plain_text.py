@@ -40,7 +40,7 @@ def read_text(file: OpenFile) -> Iterator[Batch]:
 
 
 def _blocks(file: OpenFile) -> Iterator[bytes]:
-    """In UTF-8. All are full but the last."""
+    """The file as UTF-8, in blocks of BATCH_BYTES and a shorter last one."""
     text, block, rest = io.TextIOWrapper(file.stream, file.encoding, newline=""), None, b""
     while block is None or len(block) == BATCH_BYTES:
         if file.encoding == "utf-8":
@@ -52,6 +52,7 @@ def _blocks(file: OpenFile) -> Iterator[bytes]:
 
 
 def _checked(file: OpenFile, piece: bytearray, offset: int) -> pa.LargeStringArray:
+    """The piece as an Arrow array, if it is valid UTF-8. `offset` is its position in the file."""
     texts = arrow.from_buffers(piece, np.array([0, len(piece)], np.int64))
     try:
         texts.validate(full=True)

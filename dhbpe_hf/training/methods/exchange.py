@@ -90,6 +90,7 @@ class Exchange:
         return np.sort(np.fromiter(islice(filter(self._allows, map(int, numbers)), size), np.int64))
 
     def add(self, count: int) -> None:
+        """Add up to `count` substrings, the ones that save the most."""
         substrings = self._substrings
         savings = np.frombuffer(substrings.savings(thread_count()), np.int64)
         best = self._shortlist(savings, count * _SHORTLIST + _MORE)
@@ -106,6 +107,7 @@ class Exchange:
         return deletion_loss(segmenter, self._table)[256 + len(self._fixed) :]
 
     def drop_to(self, size: int) -> None:
+        """Drop the tokens that are missed the least, until `size` are left."""
         if len(self.tokens) <= size:
             return
         tokens, excess = list(self.tokens), len(self.tokens) - size

@@ -50,7 +50,8 @@ def character_counts(table: Table) -> tuple[dict[bytes, int], dict[bytes, int]]:
 
 
 def _with_lines(counts: dict[bytes, int]) -> dict[bytes, int]:
-    """Where the text draws boxes in one style, other text will draw its rules in another."""
+    """Add the characters for horizontal rules, if the text has any box drawing. Other text will
+    draw its rules in another style."""
     drawn = sum(count for character, count in counts.items() if character.startswith(_BOX_DRAWING))
     return counts | {line.encode(): drawn for line in _LINES if drawn}
 

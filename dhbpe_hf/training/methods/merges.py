@@ -45,7 +45,8 @@ class Merges:
         self.run: _core.BPE | None = None  # set it to None to free its memory
 
     def extend(self, wanted: int) -> int:
-        """Make sure of `wanted` candidates. Returns how many there are, if the corpus has fewer."""
+        """Run until there are `wanted` candidates. Returns that number, or less if the pairs run
+        out."""
         if not self.history:
             self.run = _core.BPE(self.table.raw, wanted)
         missing, required = wanted - len(self.counts), set(self.required)

@@ -21,9 +21,9 @@ _LENGTH_PENALTY = 0.1
 
 
 def refine(merges: Merges, learned: list[bytes], slots: int, budget: int) -> list[bytes]:
-    """As many tokens: those of `learned` that stay, in their order, then the new ones.
+    """Returns as many tokens as `learned` has: those that stay, in their order, then the new ones.
 
-    `slots` counts any phrases too, so that the fallbacks are those of a BPE of the whole size.
+    `slots` is the whole number of learned tokens, with any phrases.
     """
     size, fixed, budget = len(learned), merges.required, own_budget(budget)
     price, guards = merges.counts[size - 1], fallbacks(merges, merges.extend(slots))

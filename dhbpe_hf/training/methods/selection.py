@@ -17,7 +17,8 @@ if TYPE_CHECKING:  # `dhbpe --help` imports this module, and must not wait for n
 
 @dataclass(frozen=True)
 class Settings:
-    """Fractions, since in floats `1.07 * 100` is above 107. What a method does not use is 0."""
+    """A method's settings, with 0 for those that it does not use. They are fractions, since in
+    floats `1.07 * 100` is above 107."""
 
     method: str
     overshoot: Fraction
@@ -27,7 +28,7 @@ class Settings:
     phrase_share: Fraction | None = None  # None for a chunking within words
 
     def options(self) -> dict[str, Any]:
-        """As `DHBPETrainer` takes them."""
+        """The settings as keywords of `DHBPETrainer`."""
         numbers = {"overshoot": self.overshoot, "ratio": self.ratio}
         options = asdict(self) | {name: float(value) or None for name, value in numbers.items()}
         share = options.pop("phrase_share")
@@ -44,6 +45,7 @@ class Selection:
 
 
 def threshold(merges: Merges, n_learned: int, ratio: Fraction) -> int:
+    """How often a token must be used to stay: a share of the count of plain BPE's last merge."""
     return math.ceil(ratio * merges.counts[n_learned - 1])
 
 
