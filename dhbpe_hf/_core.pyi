@@ -131,7 +131,7 @@ class Substrings:
         costs: _Int64s,
         biases: _Int64s,
         wanted: int,
-        dearest: int,
+        max_cost: int,
         slack: float,
         /,
     ) -> _Memory:

@@ -44,7 +44,7 @@ class Literal(NamedTuple):
     normalized: bool = False  # `tokenizers` looks for these in a second pass
 
 
-def cut_out(special_tokens: Iterable[str]) -> tuple[Literal, ...]:
+def as_literals(special_tokens: Iterable[str]) -> tuple[Literal, ...]:
     """Special tokens as literals for the core, where their ids do not matter."""
     return tuple(map(Literal, special_tokens))
 

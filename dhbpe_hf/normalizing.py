@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from . import _core
-from .chunking import Literal, cut_out
+from .chunking import Literal, as_literals
 from .util.machine import thread_count
 
 NFC = "NFC"
@@ -62,7 +62,7 @@ def is_normal(texts: list[str]) -> bool:
     return not any(_changes(texts, 1))
 
 
-def for_the_core(texts: Any) -> Any:
+def core_input(texts: Any) -> Any:
     """A list as it is, or the buffers of an Arrow array without nulls."""
     if isinstance(texts, list):
         return texts
@@ -73,7 +73,7 @@ def for_the_core(texts: Any) -> Any:
 
 def changed_rows(texts: Any, threads: int) -> dict[int, str]:
     """The texts that are not in NFC, by their numbers."""
-    rows = {row for row, *_ in _changes(for_the_core(texts), threads)}
+    rows = {row for row, *_ in _changes(core_input(texts), threads)}
     return {row: texts[row] if isinstance(texts, list) else texts[row].as_py() for row in rows}
 
 
@@ -86,7 +86,7 @@ def with_texts(texts: Any, changed: Mapping[int, Normalized]) -> Any:
 
 
 def normalized_array(texts: Any, special_tokens: Iterable[str]) -> Any:
-    changed, tokens = changed_rows(texts, thread_count()), cut_out(special_tokens)
+    changed, tokens = changed_rows(texts, thread_count()), as_literals(special_tokens)
     return with_texts(texts, {row: normalized(changed[row], tokens) for row in changed})
 
 

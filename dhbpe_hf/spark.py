@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from . import _core
 from .chunking import has_spans
 from .corpus.corpus import Corpus, Totals
-from .corpus.fields import BadRecord, Picker
+from .corpus.fields import BadRecord, TextExtractor
 from .corpus.objects import object_source
 from .corpus.options import Column, ReadOptions, columns_of
 from .corpus.tables import TableReader
@@ -41,7 +41,7 @@ _ROW_TYPE = "chunk string, total int, count long"
 
 def _keys(frame: Any, options: ReadOptions) -> list[str]:
     """The columns to read. It refuses one that is missing before any job runs."""
-    return Picker(options, "The DataFrame", Totals()).keys(frame.columns)
+    return TextExtractor(options, "The DataFrame", Totals()).columns_to_read(frame.columns)
 
 
 @contextmanager
@@ -198,7 +198,7 @@ def encode(
     encode_flat([])  # so that a wrong option is refused before any job runs
 
     def encode_partition(batches: Iterable[Any]) -> Iterator[Any]:
-        reader = TableReader(picker := Picker(options, "The DataFrame", Totals()))
+        reader = TableReader(extractor := TextExtractor(options, "The DataFrame", Totals()))
         for batch in batches:
             texts, rows = reader.documents(batch.rename_columns(names))
             with _task_threads():
@@ -206,7 +206,7 @@ def encode(
             lists = pc.if_else(texts.is_valid(), arrow.id_lists(*flat), None)
             batch = batch if rows is None else batch.take(pa.array(rows, pa.int64()))
             yield batch.append_column("input_ids", lists)
-        picker.finish()
+        extractor.finish()
 
     schema = StructType(list(numbered.schema.fields)).add("input_ids", ArrayType(IntegerType()))
     return numbered.mapInArrow(encode_partition, schema).toDF(*names, "input_ids")

@@ -183,7 +183,7 @@ typedef struct {
     size_t pair_mask;
 } objects;
 
-#define MOST_SHARED_PAIRS (1 << 18)
+#define MAX_SHARED_PAIRS (1 << 18)
 
 static inline PyObject *number(const objects *shared, uint32_t value) {
     if (value < (size_t)PyTuple_GET_SIZE(shared->numbers))
@@ -243,7 +243,7 @@ static PyObject *layout_lists(Layout *self, PyObject *args) {
     first = (Py_ssize_t)DH_MIN((size_t)first, (size_t)stop);
     bool ready = read_field(self, key, values, &f);
     if (ready && f.pairs) {
-        while (shared.pair_mask < DH_MIN(self->tokens, MOST_SHARED_PAIRS - 1))
+        while (shared.pair_mask < DH_MIN(self->tokens, MAX_SHARED_PAIRS - 1))
             shared.pair_mask += shared.pair_mask + 1;
         shared.pairs = dh_alloc_zeroed(shared.pair_mask + 1, sizeof *shared.pairs);
         ready = succeeded(shared.pairs ? DH_OK : DH_NO_MEMORY, NULL);

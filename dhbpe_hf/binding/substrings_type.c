@@ -46,7 +46,7 @@ static void substrings_dealloc(Substrings *self) {
 
 static dh_bytes text_of(const dh_substrings *substrings, uint32_t number) {
     dh_substring node = substrings->nodes.items[number];
-    size_t at = node.length ? substrings->places[node.first].at : 0;
+    size_t at = node.length ? substrings->positions[node.first].at : 0;
     return (dh_bytes){substrings->table.data + substrings->table.offsets[0] + at, node.length};
 }
 
@@ -98,9 +98,9 @@ static PyObject *substrings_pieces(Substrings *self, PyObject *args) {
 static PyObject *substrings_choose(Substrings *self, PyObject *args) {
     Py_buffer numbers, costs, biases;
     Py_ssize_t wanted;
-    long long dearest;
+    long long max_cost;
     double slack;
-    if (!PyArg_ParseTuple(args, "y*y*y*nLd", &numbers, &costs, &biases, &wanted, &dearest, &slack))
+    if (!PyArg_ParseTuple(args, "y*y*y*nLd", &numbers, &costs, &biases, &wanted, &max_cost, &slack))
         return NULL;
     size_t count = (size_t)numbers.len / sizeof(int64_t);
     dh_move *moves = dh_alloc(count, sizeof *moves);
@@ -117,7 +117,7 @@ static PyObject *substrings_choose(Substrings *self, PyObject *args) {
     if (ok) {
         Detached work;
         dh_status status = dh_exchange_choose(&self->exchange, moves, count, (size_t)wanted,
-                                              dearest, slack, &made, detach(&work, 1));
+                                              max_cost, slack, &made, detach(&work, 1));
         attach(&work);
         ok = succeeded(status, NULL);
     }

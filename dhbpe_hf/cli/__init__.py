@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 
-from ..util.atomic import naming
+from ..util.atomic import explain_full_disk
 from ..util.machine import threads
 from ..util.wording import printable
 from .arguments import parse
@@ -25,7 +25,7 @@ def _checked_output() -> Iterator[None]:
     with suppress(OSError, AttributeError):  # a full pipe is then awaited
         os.set_blocking(target, True)
     with (
-        naming("standard output"),
+        explain_full_disk("standard output"),
         open(target, "w", encoding=encoding, errors="backslashreplace", closefd=False) as output,
         redirect_stdout(output),
     ):

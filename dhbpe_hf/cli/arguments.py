@@ -61,7 +61,10 @@ def _counting(parser: ArgumentParser) -> Callable[..., None]:
         "--special-token [ROLE=]TOKEN...",
         "such as eos_token=</s> (default: <|endoftext|> and <|pad|>, or those of the counts)",
     )
-    add("--weight FILE=N...", "count that input N times, or with --balance give it N times the say")
+    add(
+        "--weight FILE=N...",
+        "count that input N times, or with --balance give it N times the influence",
+    )
     add("--memory-budget SIZE", "for counting and training (default: 8GB)", default="8GB")
     return add
 
@@ -102,7 +105,7 @@ def _train(parser: ArgumentParser) -> None:
     )
     add("--add-bos-token", "have the tokenizer begin each text with BOS")
     add("--add-eos-token", "have the tokenizer end each text with EOS")
-    add("--balance", "give each input, such as a language, the same say whatever its size")
+    add("--balance", "give each input, such as a language, the same influence whatever its size")
     add("--chat chatml", "add that format's tokens and a chat template", type=str.lower)
     add("--reserved N", "add so many spare special tokens", type=int, default=0)
     add = _adder(parser, "rules")

@@ -24,7 +24,7 @@ def run(args: Namespace, tokenizer: DHBPETokenizer) -> None:
     reading, use = coder.reading(), TokenUse(coder.encode_flat, len(tokens))
     reading.progress = None if args.quiet else "Auditing"
     for batch in reading.all_batches(corpus):
-        with reading.naming_the_file():
+        with reading.errors_with_file_name():
             use.add(*batch)
     corpus.options.log.report(not args.quiet)
     check_not_empty(reading.totals)

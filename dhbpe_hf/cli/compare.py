@@ -25,7 +25,9 @@ def run(args: Namespace) -> None:
     sets: dict[str, Any] = {}
     leaked = []
     for item in args.eval:
-        name, path = item.split("=", 1) if "=" in item and not os.path.exists(item) else [item] * 2
+        name = path = item
+        if "=" in item and not os.path.exists(item):
+            name, path = item.split("=", 1)
         if name in sets:
             raise ValueError(f"Two evaluation sets are named {name!r}. Give each its own name.")
         corpus = open_corpus(args, [path], None, replaced, held_out=True)
@@ -51,7 +53,7 @@ def run(args: Namespace) -> None:
         special_tokens=inputs.settings.special_tokens if inputs else (),
     )
     results = comparison.results
-    results.set_aside(leaked)
+    results.exclude_leaked(leaked)
     if inputs:
         settings, chosen = inputs.settings, {row.settings["chunking"] for row in results.winners()}
         if args.special_token:

@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from ..counts.chunk_counts import sampling_note
 from .inputs import Inputs
-from .outputs import check_file, rescuing
+from .outputs import check_file, save_counts_on_error
 
 
 def run(args: Namespace) -> None:
@@ -13,7 +13,7 @@ def run(args: Namespace) -> None:
     if args.dry_run:
         return inputs.preview()
     counts = inputs.counts()
-    with rescuing(counts, args.output):
+    with save_counts_on_error(counts, args.output):
         counts.save(args.output)
     lines = counts.totals.omissions() + sampling_note(counts)
     if not args.quiet:

@@ -17,18 +17,17 @@ from .id_files import FLAT, Piece
 
 class DocumentEncoder:
     def __init__(self, coder: Coder, args: Namespace) -> None:
-        self._coder, self._begun = coder, False
+        self._coder, self._in_document = coder, False
         self._split = args.split_special_tokens
         # In a flat file, nothing but its BOS and EOS would show an empty document.
-        self._frames_empty = not (args.output and args.output.suffix in FLAT)
+        self._keeps_empty = not (args.output and args.output.suffix in FLAT)
         self._special = re.compile(
             "|".join(map(re.escape, coder.special_tokens)).encode() or b"(?!)"
         )
-        self.special_texts = 0  # how often a document has held one
+        self.special_texts = 0  # how often the text of a special token has occurred
         # A long document comes in pieces, so what the tokenizer puts around a text is added here.
-        framed, bare = (
-            coder.encode_flat(["a"], add_special_tokens=on)[0].tolist() for on in (True, False)
-        )
+        framed = coder.encode_flat(["a"], add_special_tokens=True)[0].tolist()
+        bare = coder.encode_flat(["a"])[0].tolist()
         start = framed.index(bare[0])
         self._before, self._after = framed[:start], framed[start + len(bare) :]
         if args.bos and self._before[:1] != [bos := role_id(coder, args.tokenizer, "bos")]:
@@ -42,22 +41,23 @@ class DocumentEncoder:
         """Encodes each batch on another thread, while this one reads and writes others."""
         with ThreadPoolExecutor(1) as pool:
             jobs = ((each, pool.submit(self.encode, each, copy(reading))) for each in batches)
-            held = next(jobs, None)
-            while held:
-                (batch, job), held = held, next(jobs, None)
+            current = next(jobs, None)
+            while current:
+                batch, job = current
+                current = next(jobs, None)  # so that it runs while this one is written
                 yield batch, job.result()
 
     def encode(self, batch: Batch, reading: Reading) -> Piece:
         """Pass a copy of `reading` from the time of this batch, so that an error names its file."""
         texts, chats = take_chats(batch.texts)
-        with reading.naming_the_file():
+        with reading.errors_with_file_name():
             ids, offsets = self._coder.encode_flat(texts, split_special_tokens=self._split)
         data, bounds = arrow.buffers(texts)
         self.special_texts += len(self._special.findall(memoryview(data), bounds[0], bounds[-1]))
-        before = [] if self._begun else self._before
+        before = [] if self._in_document else self._before
         after = [] if batch.unfinished else self._after
         if before or after:
-            framed = (np.diff(bounds) > 0) | self._frames_empty | self._begun
+            framed = (np.diff(bounds) > 0) | self._keeps_empty | self._in_document
             framed[list(chats)] = False  # their template says what goes around them
             edges = np.stack([offsets[:-1], offsets[1:]], 1)[framed]
             places = np.repeat(edges, [len(before), len(after)], 1).ravel()
@@ -67,5 +67,5 @@ class DocumentEncoder:
             sizes = np.array([len(chats.get(row, ())) for row in range(len(texts))])
             ids = np.insert(ids, offsets[:-1].repeat(sizes), np.concatenate(list(chats.values())))
             offsets = offsets + np.append(0, sizes.cumsum())
-        self._begun = batch.unfinished
+        self._in_document = batch.unfinished
         return Piece(ids, offsets[:0] if batch.unfinished else offsets[1:])

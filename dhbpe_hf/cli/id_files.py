@@ -4,7 +4,6 @@ import json
 import os
 import sys
 from collections.abc import Iterable, Iterator
-from itertools import chain
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -12,14 +11,14 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ..corpus.corpus import Reading, too_large
+from ..corpus.corpus import Reading, too_large_error
 from ..corpus.files import read_corpus
-from ..corpus.streams import errors_naming
+from ..corpus.streams import wrap_read_errors
 from ..export import megatron
 from ..util import arrow
 from .outputs import check_file, is_result
 
-FLAT = {".bin": ".offsets", ".idx": ".idx"}  # each with the ending of its index
+FLAT = {".bin": ".offsets", ".idx": ".idx"}  # the outputs that are flat ids, and their indexes
 SUFFIXES = ".jsonl", ".parquet", *FLAT
 _ROW_GROUP_IDS = 1 << 22
 _MAX_ROW_IDS = 2**31 - 1  # Arrow lists have 32-bit offsets
@@ -29,7 +28,9 @@ class Piece(NamedTuple):
     """A part of a stream of ids."""
 
     ids: NDArray[np.uint32]
-    ends: NDArray[np.int64]  # of the documents that end in it: none, or up to its last id
+    # Where documents end in `ids`. It is empty within a long document; otherwise the last
+    # document ends with the piece.
+    ends: NDArray[np.int64]
 
 
 def paths_of(path: Path) -> list[Path]:
@@ -87,22 +88,26 @@ def _write_parquet(pieces: Iterable[Piece], file: IO[bytes]) -> int:
     import pyarrow.parquet as pq
 
     schema, count = pa.schema([("input_ids", pa.list_(pa.int32()))]), 0
-    pending, offsets, size = list[Any](), [0], 0
     with pq.ParquetWriter(file, schema, compression="zstd") as writer:
-        for piece in chain(pieces, [None]):
-            if piece:
-                pending.append(piece.ids)
-                offsets += (piece.ends + size).tolist()
-                size += len(piece.ids)
-            if size > _MAX_ROW_IDS:
-                raise too_large("For a Parquet row (a .bin output has no limit), a document")
-            if pending and (
-                not piece or (len(piece.ends) and size + len(offsets) > _ROW_GROUP_IDS)
-            ):
-                lists = arrow.id_lists(np.concatenate(pending), np.array(offsets))
-                writer.write_batch(pa.record_batch([lists], schema=schema))
-                pending, offsets, size, count = [], [0], 0, count + size
+        for lists in _row_groups(pieces):
+            writer.write_batch(pa.record_batch([lists], schema=schema))
+            count += len(lists.values)
     return count
+
+
+def _row_groups(pieces: Iterable[Piece]) -> Iterator[pa.ListArray]:
+    pending, offsets, size = list[Any](), [0], 0
+    for ids, ends in pieces:
+        pending.append(ids)
+        offsets += (ends + size).tolist()
+        size += len(ids)
+        if size > _MAX_ROW_IDS:
+            raise too_large_error("For a Parquet row (a .bin output has no limit), a document")
+        if len(ends) and size + len(offsets) > _ROW_GROUP_IDS:
+            yield arrow.id_lists(np.concatenate(pending), np.array(offsets))
+            pending, offsets, size = [], [0], 0
+    if pending:
+        yield arrow.id_lists(np.concatenate(pending), np.array(offsets))
 
 
 def named(paths: Iterable[str]) -> Iterator[str]:
@@ -120,7 +125,7 @@ def read(name: str) -> Iterator[Any]:
     if path.suffix == ".parquet":
         import pyarrow.parquet as pq
 
-        with errors_naming(name), open(name, "rb") as file:
+        with wrap_read_errors(name), open(name, "rb") as file:
             for batch in pq.ParquetFile(file).iter_batches(256):
                 yield from (row.get("input_ids") for row in batch.to_pylist())
     elif path.suffix in FLAT:

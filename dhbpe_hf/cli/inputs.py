@@ -45,7 +45,8 @@ class Inputs:
             may_be_counts = (
                 entry and entry.size and (entry.named or format_by_name(name) == "parquet")
             )
-            if is_counts := may_be_counts and parquet.is_counts_file(name):
+            is_counts = may_be_counts and parquet.is_counts_file(name)
+            if is_counts:
                 self.counted.append(name)
                 self.corpus.options.log.files[name] = "counts"
             language = (entry.input if entry else args.dataset) if args.balance else ""
@@ -55,7 +56,7 @@ class Inputs:
 
     def _check(self) -> None:
         args, languages = self._args, {language for language, _ in self._groups}
-        given = [*args.inputs, *filter(None, [args.dataset])]
+        given = [*args.inputs, args.dataset] if args.dataset else args.inputs
         if args.balance and not 1 < len(languages) == len(given):
             raise ValueError(
                 "--balance takes each input for one language. Name two or more that share no "
@@ -97,19 +98,17 @@ class Inputs:
                 counts = count_corpus(corpus, self.settings, share, not args.quiet, checkpoint)
                 own.append((counts, weight))
         self.corpus.options.log.report(not args.quiet)
-        languages, says = {}, {}
+        languages, influences = {}, {}
         for language, own in parts.items():
             summands, weights = zip(*own)
             if args.balance and len(set(weights)) == 1:
-                says[language], weights = weights[0], (1,) * len(own)
-            counts = (
-                summands[0]
-                if weights == (1,)
-                else weighted_sum(summands, weights, budget // len(parts))
-            )
+                influences[language], weights = weights[0], (1,) * len(own)
+            counts = summands[0]
+            if weights != (1,):
+                counts = weighted_sum(summands, weights, budget // len(parts))
             check_not_empty(counts.totals, language or "The input")
             languages[language] = with_special_tokens(counts, self.settings, budget // len(parts))
-        return languages, says
+        return languages, influences
 
     def preview(self) -> None:
         """Print the files and the first documents, for --dry-run."""

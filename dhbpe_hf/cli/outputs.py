@@ -41,7 +41,7 @@ def is_result(path: Path) -> bool:
     return not start or bool(_RESULT.match(start))
 
 
-def foreign(path: Path) -> FileExistsError:
+def not_ours_error(path: Path) -> FileExistsError:
     """The error for an output that would replace a file of the user's."""
     return FileExistsError(
         f"{path} is no earlier result of this command, so it is not replaced. Choose another "
@@ -58,7 +58,7 @@ def check_file(path: Path | None, overwrite: bool, named: bool = True) -> list[P
     if path is None:
         return []
     if path.exists() and not is_result(path) and not (named and _is_no_corpus(path)):
-        raise foreign(path)
+        raise not_ours_error(path)
     _check_place(path, overwrite)
     return [path]
 
@@ -99,7 +99,7 @@ def check_not_read(outputs: Iterable[Path], inputs: Iterable[str | Path]) -> Non
 
 
 @contextmanager
-def rescuing(counts: "ChunkCounts | None", output: Path) -> Iterator[None]:
+def save_counts_on_error(counts: "ChunkCounts | None", output: Path) -> Iterator[None]:
     """If the block fails, save the counts and name their file, since counting may take hours."""
     try:
         yield

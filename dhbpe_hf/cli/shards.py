@@ -27,7 +27,7 @@ from ..util.atomic import flush, new_file, new_files
 from ..util.sizes import parse_size
 from . import id_files
 from .id_files import Piece
-from .outputs import foreign, is_result
+from .outputs import is_result, not_ours_error
 
 VERSION = 2
 _Part: TypeAlias = "tuple[int, Batch, Piece]"
@@ -92,7 +92,7 @@ class Shards:
         except FileNotFoundError:
             return {}
         except (ValueError, LookupError, TypeError):
-            raise foreign(self.list) from None
+            raise not_ours_error(self.list) from None
 
     def _listed_files(self, old: dict[str, Any]) -> list[Path]:
         """The existing files that the old list names. Any other with a shard's name is an error."""
@@ -105,7 +105,7 @@ class Shards:
             if path.name in listed or (old.get("version") == 1 and is_result(path)):
                 found.append(path)
             elif path.suffix in endings and re.search(r"-\d{5,}$", path.stem):
-                raise foreign(path)
+                raise not_ours_error(path)
         return found
 
     def _resume(self, old: dict[str, Any]) -> None:

@@ -6,10 +6,11 @@ import re
 import sys
 from argparse import Namespace
 
-from ..corpus.streams import encoding_of, errors_naming
+from ..corpus.streams import encoding_of, wrap_read_errors
 from .inputs import Inputs
-from .outputs import check_folder, check_not_read, rescuing
+from .outputs import check_folder, check_not_read, save_counts_on_error
 
+# The flags that go to the trainer under their own names.
 _SAME_NAMES = (
     "vocab_size method overshoot ratio refine phrase_share ties add_bos_token "
     "add_eos_token memory_budget require digits chat reserved"
@@ -39,16 +40,19 @@ def run(args: Namespace) -> None:
         **{name: getattr(args, name) for name in _SAME_NAMES.split()},
     )
     inputs.settings = recipe_of(trainer).counting  # with the tokens of --chat and --reserved
-    languages, says = inputs.languages()
-    counts = trainer.balance(languages, weights=says) if args.balance else languages[""]
+    languages, influences = inputs.languages()
+    counts = trainer.balance(languages, weights=influences) if args.balance else languages[""]
     del languages
-    with rescuing(counts if args.inputs != inputs.counted else None, args.output):
+    with save_counts_on_error(counts if args.inputs != inputs.counted else None, args.output):
         tokenizer = trainer.train(counts)
         files = tokenizer.save_pretrained(args.output)
     if args.push_to_hub:
         hub.Push(args.push_to_hub, {"private": args.private or None}).upload(args.output, files)
-    for line in (tokenizer.training or {})["notes"] if args.quiet else [f"Saved in {args.output}"]:
-        print(line, file=sys.stderr)
+    if args.quiet:  # the summary is not shown, but its notes must be
+        for line in (tokenizer.training or {})["notes"]:
+            print(line, file=sys.stderr)
+    else:
+        print(f"Saved in {args.output}", file=sys.stderr)
 
 
 def _bans(args: Namespace) -> list[str]:
@@ -57,12 +61,11 @@ def _bans(args: Namespace) -> list[str]:
         if re.fullmatch(r"[\w./-]+\w\.(txt|lst|list|ban)", ban):
             raise FileNotFoundError(f"--ban {ban}: no such file. In a pattern, write a dot as \\.")
     for name in args.ban_file:
-        with errors_naming(name), open(name, "rb") as file:
+        with wrap_read_errors(name), open(name, "rb") as file:
             lines = io.TextIOWrapper(file, encoding_of(file, None)).read().split("\n")
         # Blank lines are no bans, nor are those with only a comment.
-        bans += (
-            own := [line for line in lines if not re.fullmatch(r"\s*(\(\?#[^)]*\)\s*)?", line)]
-        )
+        own = [line for line in lines if not re.fullmatch(r"\s*(\(\?#[^)]*\)\s*)?", line)]
+        bans += own
         if not args.quiet or name in args.ban:
             print(f"Bans from the file {name}: {len(own):,}", file=sys.stderr)
     return bans

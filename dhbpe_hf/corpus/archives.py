@@ -1,7 +1,6 @@
 """The files in a zip or tar archive."""
 
 import posixpath
-import re
 import stat
 import tarfile
 import zipfile
@@ -13,7 +12,7 @@ from .entry import Entry
 from .streams import BLOCK
 
 MAX_DEPTH = 3
-# Each file's path and size, and how to open it. A link is none, since its text would count twice.
+# Each file's path and size, and how to open it. Links are left out, or text would count twice.
 _Listing: TypeAlias = "Iterator[tuple[str, int, Callable[[], Any]]]"
 
 
@@ -29,8 +28,10 @@ def members(archive: Entry, file: IO[bytes], format: str) -> dict[str, Entry]:
         path = posixpath.normpath("/" + path.replace("\\", "/")).lstrip("/")
         found[path] = Entry(f"{archive.name}/{path}", size, opener, depth=archive.depth + 1)
     # A folder that holds all the rest stands for the archive, as if the user had named it.
-    top = "".join(re.findall("^[^/]*/", posixpath.commonprefix(list(found))))
-    return {path.removeprefix(top): entry for path, entry in found.items()}
+    top, slash, _ = posixpath.commonprefix(list(found)).partition("/")
+    if not slash:
+        return found
+    return {path.removeprefix(f"{top}/"): entry for path, entry in found.items()}
 
 
 def _zip(name: str, file: IO[bytes]) -> _Listing:

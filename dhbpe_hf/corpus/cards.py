@@ -14,7 +14,8 @@ from .options import Ambiguous, ReadOptions
 def card_of(files: Files, readme: str = "README.md") -> str:
     """The YAML header of a README, with its dashes, or "" if there is none."""
     text = files[readme].start().decode("utf-8-sig", "replace") if readme in files else ""
-    return "".join(re.findall(r"(?s)^\s*---[\r\n].*?[\r\n]---", text))
+    header = re.match(r"(?s)\s*---[\r\n].*?[\r\n]---", text)
+    return header[0] if header else ""
 
 
 def splits_by_card(name: str, files: Files, options: ReadOptions) -> dict[str, list[Entry]]:

@@ -44,9 +44,13 @@ class Totals:
         return Totals(*(a + b for a, b in zip(astuple(self), astuple(other))))
 
     def omissions(self) -> list[str]:
-        empty = counted(self.empty, "row that was", "rows that were") + " None or empty"
-        kinds = {empty: self.empty, counted(self.skipped, "bad record"): self.skipped}
-        return [f"Skipped {kind}." for kind, count in kinds.items() if count]
+        lines = []
+        if self.empty:
+            rows = counted(self.empty, "row that was", "rows that were")
+            lines.append(f"Skipped {rows} None or empty.")
+        if self.skipped:
+            lines.append(f"Skipped {counted(self.skipped, 'bad record')}.")
+        return lines
 
 
 class Source(NamedTuple):
@@ -73,18 +77,20 @@ class Reading:
     """The state of one pass over a corpus."""
 
     special_tokens: Sequence[str] = ()  # a long text is never cut inside one
-    chunkings: Sequence[str] = CHUNKINGS  # nor where one of these could tell. With none, nowhere
+    # It is cut only where these chunkings give the same chunks. If there are none, it is not cut.
+    chunkings: Sequence[str] = CHUNKINGS
     normalize: str | None = None
     progress: str | None = None  # the label of a progress bar
     totals: Totals = field(default_factory=Totals)
-    # A run of format 1 took `max_bytes` from the first inputs alone, and must resume in that way.
+    # Whether all sources share `max_bytes`. Checkpoints and shard lists of format 1 took it from
+    # the first inputs alone, and must resume in that way.
     shares: bool = True
     room: float = math.inf  # how many bytes the source that is about to be read may give
     offset: int | None = None  # if the last batch is a piece of a document: the bytes before it
-    file: str = ""  # that the last batch came from, if any
+    file: str = ""  # the name of the file that the last batch came from, if any
 
     @contextmanager
-    def naming_the_file(self) -> Iterator[None]:
+    def errors_with_file_name(self) -> Iterator[None]:
         """Put the current file's name into an error, such as the core's for a chunk that is too
         long."""
         try:
@@ -100,7 +106,7 @@ class Reading:
             for batch in in_shares(sources, self):
                 sizes = arrow.sizes(batch.texts)
                 if sizes.max(initial=0) > _core.MAX_TEXT:
-                    raise too_large("A document")
+                    raise too_large_error("A document")
                 size = int(sizes.sum())
                 self.offset = offset if offset or batch.unfinished else None
                 offset = offset + size if batch.unfinished else 0
@@ -157,7 +163,7 @@ def _overflow(sources: Iterable[Source], room: float) -> bool:
     return any(total > room for total in itertools.accumulate(sizes))
 
 
-def too_large(what: str) -> ValueError:
+def too_large_error(what: str) -> ValueError:
     return ValueError(f"{what} is larger than the limit of {_core.MAX_TEXT / 1e9:g} GB. Split it.")
 
 

@@ -25,10 +25,10 @@ class Entry(NamedTuple):
     name: str  # its path, with that of its archive in front
     size: int | None  # None for a pipe, which can be read only once
     open: Callable[[], IO[bytes]]
-    named: bool = False  # by the user, so that it is never left out
-    in_split: bool = False  # chosen for its split, so that an archive is read whole
-    in_source_tree: bool = False  # where JSON and CSV without the field are text
-    depth: int = 0  # in archives
+    named: bool = False  # whether the user named it, in which case it is never left out
+    in_split: bool = False  # whether it was chosen for its split. Such an archive is read whole
+    in_source_tree: bool = False  # there, JSON and CSV without the field are read as text
+    depth: int = 0  # how many archives it lies in
     input: str = ""  # the file, folder or glob that the user named, and that led to it
 
     def start(self) -> bytes:

@@ -20,7 +20,7 @@ _REASONING_KEYS = "reasoning_content", "thinking", "reasoning"
 _TEXT_KEYS = "content", "value", "text", "parts", "refusal"
 # Strings in these fields are not the text under another name.
 _LABEL = re.compile(r"(?i)(.*_)?(id|uuid|url|source|lang|language|label|date|timestamp)")
-_PATIENCE = 50_000  # records without a field, after which its name must be wrong
+_MAX_MISSES = 50_000  # after so many records without a field, its name must be wrong
 
 
 class BadRecord(TypeError, ValueError):
@@ -46,40 +46,40 @@ def _key_of(path: str, keys: Any) -> str | None:
     return path
 
 
-class Picker:
+class TextExtractor:
     """Takes the documents from the records of one file or object."""
 
     def __init__(self, options: ReadOptions, name: str, totals: Totals) -> None:
         self.options, self.name, self._totals = options, name, totals
         self.columns = options.columns or (DEFAULT_COLUMN,)
         self.paths = options.columns or _USUAL_FIELDS  # all that may hold the text
-        self.unmet = list(self.columns)  # those that no record has had yet
-        self.misses = 0  # how many records have left one unmet
-        self._others: dict[str, bool] = {}  # the fields that those had, and if each may be text
+        self.missing = list(self.columns)  # the columns that no record has had yet
+        self.misses = 0  # how many records have lacked one of those
+        self._other_fields: dict[str, bool] = {}  # their other fields, and whether each may be text
 
-    def keys(self, names: list[str]) -> list[str]:
+    def columns_to_read(self, names: list[str]) -> list[str]:
         """Which of a table's columns to read. Raises `Ambiguous` if one that is needed is
         missing."""
         keys = [_key_of(path, names) for path in self.paths]
         if names and (None in keys if self.options.columns else not any(keys)):
-            raise self.lacking(self.columns[keys.index(None)], names)
+            raise self.missing_column_error(self.columns[keys.index(None)], names)
         if any(names.count(key) > 1 for key in keys if key):
             raise Ambiguous(f"{self.name}: several columns have the same name. Rename one.")
         if self.options.on_chat and "tools" in names:
             keys.append("tools")
         return [key for key in dict.fromkeys(keys) if key is not None]
 
-    def lacking(self, column: str, names: Iterable[object]) -> Ambiguous:
+    def missing_column_error(self, column: str, names: Iterable[object]) -> Ambiguous:
         return Ambiguous(
             f"{self.name}: there is no column {column!r}. The columns are: "
             f"{repr(list(names))[1:-1]:.1000}. Name one with --column (column=), or pass --format "
             "text to read a file as plain text."
         )
 
-    def meet(self, column: str, name: str) -> None:
+    def mark_found(self, column: str, name: str) -> None:
         """Note that a record had the wanted `column`, in the field `name`."""
-        if column in self.unmet:
-            self.unmet.remove(column)
+        if column in self.missing:
+            self.missing.remove(column)
             self.options.log.choose("field", name)
 
     def reject(self, place: str, cause: object) -> None:
@@ -91,12 +91,12 @@ class Picker:
             ) from None
         self._totals.skipped += 1
 
-    def finds(self, record: Any) -> bool:
+    def has_fields(self, record: Any) -> bool:
         """Whether this record has the wanted fields, even if empty. It changes no state."""
-        trial = Picker(ReadOptions(self.options.columns), "", Totals())
+        trial = TextExtractor(ReadOptions(self.options.columns), "", Totals())
         with suppress(BadRecord):
             trial.of_item(record)
-            return not trial.unmet
+            return not trial.missing
         return False
 
     def documents(self, records: Iterable[tuple[int, Any]], unit: str) -> Iterator[Document]:
@@ -105,18 +105,18 @@ class Picker:
         only = self.columns[0] if len(self.columns) == 1 else None
         for number, record in records:
             try:
-                # The usual record takes a short cut.
+                # A fast path for the usual record.
                 if (
                     type(record) is dict
                     and type(text := record.get(only)) is str
-                    and not self.unmet
+                    and not self.missing
                 ):
                     yield _utf8(text)
                     continue
                 yield from self.of_item(record)
             except (BadRecord, RecursionError) as error:
                 self.reject(f"{unit} {number}", error)
-            if self.misses == _PATIENCE and not self.options.skip_bad_records:
+            if self.misses == _MAX_MISSES and not self.options.skip_bad_records:
                 self.finish()
 
     def of_item(self, item: Any) -> list[Document]:
@@ -129,18 +129,18 @@ class Picker:
             texts = [text for column in self.columns for text in self._at(item, column, column)]
         else:
             texts = self._by_default(item)
-        if self.unmet:
+        if self.missing:
             self.misses += 1
             for key, value in dict(item).items():
                 is_text = isinstance(value, str | list | dict) and not _LABEL.fullmatch(str(key))
-                self._others[key] = is_text or self._others.get(key, False)
+                self._other_fields[key] = is_text or self._other_fields.get(key, False)
         return texts
 
     def _by_default(self, record: Any) -> list[Document]:
         """The documents in the first of the usual fields that has a value."""
         for field in _USUAL_FIELDS:
             if field in record:
-                self.meet(DEFAULT_COLUMN, field)
+                self.mark_found(DEFAULT_COLUMN, field)
                 if not _is_missing(record[field]):
                     return self._in_field(record, field, field)
         return [None]
@@ -151,7 +151,7 @@ class Picker:
             if isinstance(value := _plain(value), list | tuple):
                 return [text for item in value for text in self._at(item, path, column)]
         elif (key := _key_of(path, value)) == path:
-            self.meet(column, column)
+            self.mark_found(column, column)
             return self._in_field(value, key, column)
         elif key:
             return self._at(value[key], path.removeprefix(f"{key}."), column)
@@ -166,8 +166,8 @@ class Picker:
     def finish(self) -> None:
         """After the last record, refuse a column that none had. If the records had no other text
         either, the column may just be null throughout, which is allowed."""
-        if self.unmet and any(self._others.values()):
-            raise self.lacking(self.unmet[0], self._others)
+        if self.missing and any(self._other_fields.values()):
+            raise self.missing_column_error(self.missing[0], self._other_fields)
 
 
 def _is_chat(value: Any) -> bool:
@@ -177,12 +177,9 @@ def _is_chat(value: Any) -> bool:
 
 def _texts(value: Any, column: str) -> list[Document]:
     """The documents in a field's value."""
-    if (
-        type(value) is dict
-        and tuple(value) in _USUAL_TURNS
-        and type(text := [*value.values()][1]) in _STRINGS
-    ):
-        value = text  # a short cut
+    if type(value) is dict and tuple(value) in _USUAL_TURNS:  # a fast path for most turns
+        _, text = value.values()
+        value = text if type(text) in _STRINGS else value
     if isinstance(value, _STRINGS):
         return [_utf8(value)]
     if isinstance(value := _plain(value), list | tuple):

@@ -13,7 +13,7 @@ from ..util.sizes import parse_size
 from . import archives, streams
 from .corpus import Batch, Corpus, Reading, Source, batched, in_shares
 from .entry import Entry, ending_of, format_by_name, is_code_name, is_data_name
-from .fields import Picker
+from .fields import TextExtractor
 from .formats import columnar, delimited, json_records, plain_text
 from .listing import list_files, refuse_copies
 from .log import BINARY
@@ -90,12 +90,12 @@ def file_source(entry: Entry, options: ReadOptions) -> Source:
 @contextmanager
 def _opened(entry: Entry, options: ReadOptions, reading: Reading) -> Iterator[tuple[OpenFile, str]]:
     """Open a file and find its format, which is BINARY for one to leave out."""
-    with streams.errors_naming(entry.name), entry.open() as raw:
+    with streams.wrap_read_errors(entry.name), entry.open() as raw:
         stream = streams.decompressed(raw)
         encoding = streams.encoding_of(stream, options.encoding)
         head = stream.peek().decode(encoding, "replace")
-        picker = Picker(options, entry.name, reading.totals)
-        file = OpenFile(entry.name, stream, encoding, head, picker, reading)
+        extractor = TextExtractor(options, entry.name, reading.totals)
+        file = OpenFile(entry.name, stream, encoding, head, extractor, reading)
         format = _binary_format(entry, file) or options.format or _text_format(entry, file)
         (options.log.left_out if format == BINARY else options.log.files)[entry.name] = format
         yield file, format
@@ -105,14 +105,14 @@ def _read(entry: Entry, options: ReadOptions, reading: Reading) -> Iterator[Batc
     with _opened(entry, options, reading) as (file, format):
         reading.file = entry.name
         if format in _READERS:
-            yield from batched(file.picker.documents(_READERS[format](file), "line"))
+            yield from batched(file.extractor.documents(_READERS[format](file), "line"))
         elif format in ("parquet", "arrow"):
-            yield from TableReader(file.picker).batches(columnar.read_tables(file))
+            yield from TableReader(file.extractor).batches(columnar.read_tables(file))
         elif format in ("zip", "tar"):
             yield from _read_archive(entry, file, format)
         elif format == "text":
             yield from plain_text.read_text(file)
-        file.picker.finish()
+        file.extractor.finish()
 
 
 def _check(entry: Entry, options: ReadOptions) -> bool:
@@ -126,10 +126,10 @@ def _check(entry: Entry, options: ReadOptions) -> bool:
     try:
         with _opened(entry, options, Reading()) as (file, format):
             if format in _READERS:
-                for _ in file.picker.documents(_READERS[format](file), "line"):
-                    if not (file.picker.unmet and file.picker.misses):
+                for _ in file.extractor.documents(_READERS[format](file), "line"):
+                    if not (file.extractor.missing and file.extractor.misses):
                         break
-                file.picker.finish()
+                file.extractor.finish()
             elif format in ("parquet", "arrow"):
                 next(columnar.read_tables(file), None)
             return format != BINARY
@@ -140,7 +140,7 @@ def _check(entry: Entry, options: ReadOptions) -> bool:
 
 
 def _read_archive(entry: Entry, file: OpenFile, format: str) -> Iterator[Batch]:
-    options = file.picker.options
+    options = file.extractor.options
     del options.log.files[entry.name]  # its members take its place
     if entry.in_split:
         options = replace(options, split=None, config=None, held_out=True)
@@ -187,14 +187,14 @@ def _text_format(entry: Entry, file: OpenFile) -> str:
             "JSON Lines, for example with warcio, or pass --format text to read it as it is."
         )
     by_name = format_by_name(entry.name)
-    field = "|".join(re.escape(str(path).partition(".")[0]) for path in file.picker.paths)
+    field = "|".join(re.escape(str(path).partition(".")[0]) for path in file.extractor.paths)
     is_table = re.match(_HEADER % field, file.head)
     is_json = re.match(_RECORD % field, file.head)
     if is_code_name(entry.name) or (
         entry.in_source_tree and by_name != "jsonl" and not (is_json or is_table)
     ):
         return "text"
-    if by_name == "text" and (is_json or (is_table and file.picker.options.columns)):
+    if by_name == "text" and (is_json or (is_table and file.extractor.options.columns)):
         raise Ambiguous(
             f"{entry.name} has records with a field for text, though its name does not say so. "
             "Pass --format jsonl or csv to read that field, or --format text to read all of it."

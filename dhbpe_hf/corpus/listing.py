@@ -12,7 +12,7 @@ from .entry import PACKING, Entry, disk_entry
 from .log import METADATA
 from .options import Ambiguous, ReadOptions
 from .selection import HIDDEN, SPLIT_WORD, select
-from .streams import decompressed, errors_naming
+from .streams import decompressed, wrap_read_errors
 
 STANDARD_INPUT = "standard input"
 
@@ -94,5 +94,5 @@ def refuse_copies(entries: Sequence[Entry]) -> None:
 
 
 def _head(entry: Entry) -> bytes:
-    with errors_naming(entry.name), entry.open() as file:
+    with wrap_read_errors(entry.name), entry.open() as file:
         return decompressed(file).peek()

@@ -23,8 +23,10 @@ class ReadLog:
         self.choices[f"the {kind} {name}"] = None
 
     def lines(self, verb: str = "Read") -> list[str]:
-        both = {verb: [*_groups(self.files), *self.choices], "Left out": [*_groups(self.left_out)]}
-        return [printable(f"{start} {'; '.join(parts)}.") for start, parts in both.items() if parts]
+        read = "; ".join([*_groups(self.files), *self.choices])
+        left_out = "; ".join(_groups(self.left_out))
+        parts = {verb: read, "Left out": left_out}
+        return [printable(f"{start} {text}.") for start, text in parts.items() if text]
 
     def report(self, shown: bool) -> None:
         """Print the lines. A quiet run still warns of binaries, which the user may have wanted

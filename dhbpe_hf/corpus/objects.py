@@ -12,12 +12,12 @@ from typing import Any
 import pyarrow as pa
 
 from .corpus import Batch, Corpus, Reading, Source, batched
-from .fields import Picker
+from .fields import TextExtractor
 from .files import read_corpus
 from .options import Column, ReadOptions, columns_of
 from .tables import TableReader
 
-# A plain word is none, even if a folder happens to have that name.
+# A plain word does not count as a file's name, even if a folder happens to have it.
 _FILE_NAME = re.compile(r"(?=[^\n\0]{1,1000}$)(?=.*[./\\]).*\w.*")
 
 
@@ -40,34 +40,37 @@ def object_source(data: Any, options: ReadOptions) -> Source:
 
 
 def _read(data: Any, options: ReadOptions, reading: Reading) -> Iterator[Batch]:
-    picker, datasets = Picker(options, "The data", reading.totals), sys.modules.get("datasets")
+    extractor, datasets = (
+        TextExtractor(options, "The data", reading.totals),
+        sys.modules.get("datasets"),
+    )
     if datasets and isinstance(data, datasets.Dataset | datasets.IterableDataset):
-        data = _dataset_items(data, picker)
+        data = _dataset_items(data, extractor)
     elif _is_arrow(data) or hasattr(data, "columns"):  # iterating a frame gives no rows
         data = [data]
     items = iter(data)
-    for first in itertools.islice(items, 1):
-        items = itertools.chain(iter([first]), items)
-        if isinstance(first, os.PathLike):
-            for source in read_corpus(items, column=options.columns).sources:
-                yield from source.read(reading)
-        elif isinstance(first, str) and _FILE_NAME.fullmatch(first) and glob.glob(first):
-            raise ValueError(
-                f"The data looks like names of files, such as {first!r}. To read the files, pass "
-                "read_corpus(names). To train on the names, pass them as one batch: [names]."
-            )
-        del first  # it may be a large table
+    first: Any = next(items, [])  # an empty batch, if there is no item
+    items = itertools.chain(iter([first]), items)
+    if isinstance(first, os.PathLike):
+        for source in read_corpus(items, column=options.columns).sources:
+            yield from source.read(reading)
+    elif isinstance(first, str) and _FILE_NAME.fullmatch(first) and glob.glob(first):
+        raise ValueError(
+            f"The data looks like names of files, such as {first!r}. To read the files, pass "
+            "read_corpus(names). To train on the names, pass them as one batch: [names]."
+        )
+    del first  # it may be a large table
     for is_arrow, run in itertools.groupby(items, _is_arrow):
         if is_arrow:
-            tables = itertools.chain.from_iterable(_tables(item, picker) for item in run)
-            yield from TableReader(picker).batches(tables)
+            tables = itertools.chain.from_iterable(_tables(item, extractor) for item in run)
+            yield from TableReader(extractor).batches(tables)
         else:
-            records = (record for item in run for record in _records(item, picker))
-            yield from batched(picker.documents(enumerate(records), "index"))
-    picker.finish()
+            records = (record for item in run for record in _records(item, extractor))
+            yield from batched(extractor.documents(enumerate(records), "index"))
+    extractor.finish()
 
 
-def _dataset_items(dataset: Any, picker: Picker) -> Iterable[Any]:
+def _dataset_items(dataset: Any, extractor: TextExtractor) -> Iterable[Any]:
     """A dataset as Arrow tables where it can give them, and otherwise as rows.
 
     It never copies a fixed number of rows at once, since a row may have any size.
@@ -77,7 +80,7 @@ def _dataset_items(dataset: Any, picker: Picker) -> Iterable[Any]:
     if getattr(dataset, "format", {}).get("type") == "custom":  # its transform makes the rows
         return dataset
     if dataset.column_names:
-        dataset = dataset.select_columns(picker.keys(dataset.column_names))
+        dataset = dataset.select_columns(extractor.columns_to_read(dataset.column_names))
     if hasattr(dataset, "cache_files"):  # a table, whose slices are no copies
         return dataset.with_format("arrow").iter(1000)
     # The tables in which a stream reads its files are private. Its public calls give only rows,
@@ -98,17 +101,17 @@ def _is_arrow(item: Any) -> bool:
     return exports and not hasattr(item, "keys")
 
 
-def _tables(item: Any, picker: Picker) -> Iterable[Any]:
+def _tables(item: Any, extractor: TextExtractor) -> Iterable[Any]:
     if isinstance(item, pa.Table | pa.RecordBatch):
         return [item]
     if hasattr(item, "schema"):
         return pa.RecordBatchReader.from_stream(item)
-    return [pa.table({picker.columns[0]: pa.chunked_array(item)})]
+    return [pa.table({extractor.columns[0]: pa.chunked_array(item)})]
 
 
-def _records(item: Any, picker: Picker) -> Iterable[Any]:
+def _records(item: Any, extractor: TextExtractor) -> Iterable[Any]:
     if hasattr(item, "columns"):  # a frame of pandas
-        keys = picker.keys(list(item))
+        keys = extractor.columns_to_read(list(item))
         return (dict(zip(keys, row)) for row in item[keys].itertuples(index=False))
     # A Series has keys too. It is a row if they are names, and otherwise a column.
     is_column = hasattr(item, "iloc") and item.index.inferred_type != "string"

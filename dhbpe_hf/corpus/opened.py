@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .. import _core
-from .corpus import Reading, too_large
-from .fields import Picker
+from .corpus import Reading, too_large_error
+from .fields import TextExtractor
 
 
 @dataclass
@@ -15,7 +15,7 @@ class OpenFile:
     stream: io.BufferedReader  # decompressed
     encoding: str
     head: str  # the start of its text
-    picker: Picker
+    extractor: TextExtractor
     reading: Reading
     line: int = 0  # the number of the last line given out
 
@@ -28,5 +28,5 @@ class OpenFile:
         while line := text.readline(_core.MAX_TEXT + 1):
             self.line += 1
             if len(line) > _core.MAX_TEXT:
-                raise too_large(f"{self.name}, line {self.line},")
+                raise too_large_error(f"{self.name}, line {self.line},")
             yield line

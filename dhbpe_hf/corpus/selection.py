@@ -23,7 +23,9 @@ _COMPANIONS = {
     "dataset_info.json": r"state\.json|cache-.*\.arrow|tmp\w+",
 }
 # These are metadata beside records, and text in a source tree.
-_PAPERS = re.compile(r"(^|/)(?i:(readme|licen[cs]e|copying|citation)(\.(md|txt|rst|cff))?)$")
+_README_OR_LICENSE = re.compile(
+    r"(^|/)(?i:(readme|licen[cs]e|copying|citation)(\.(md|txt|rst|cff))?)$"
+)
 _SETTINGS = re.compile(
     r"(^|/)((package(-lock)?|composer|config|[jt]sconfig[^/]*|meta(data)?)\.json|dummy_data\.zip"
     r"|(manifest|stats|statistics)\.(json|csv))$"
@@ -36,7 +38,7 @@ SPLIT_WORD = re.compile(
     r"|(?P<test>test|eval|(?:testing|evaluation)(?=[-_ ]?(?:data|set|[\d./]))))(?![^\W\d_])"
 )
 # As in test.txt, split=test/a.txt and test-00000-of-00002.txt.
-_ALONE = r"(^|/)(\w+=)?%s(-\d{5}-of-\d{5}[^/]*)?[./]"
+_SPLIT_WORD_ALONE = r"(^|/)(\w+=)?%s(-\d{5}-of-\d{5}[^/]*)?[./]"
 
 
 def select(name: str, files: Files, options: ReadOptions, is_dataset: bool = False) -> list[Entry]:
@@ -44,7 +46,7 @@ def select(name: str, files: Files, options: ReadOptions, is_dataset: bool = Fal
     _check_saved_shards(files)
     rest = {path: entry for path, entry in files.items() if not _is_metadata(path, files)}
     data = {p: rest[p].size or 0 for p in rest if is_data_name(p) and not _SETTINGS.search(p)}
-    code = [rest[p].size or 0 for p in rest if is_code_name(p) and not _PAPERS.search(p)]
+    code = [rest[p].size or 0 for p in rest if is_code_name(p) and not _README_OR_LICENSE.search(p)]
     source_tree = len(code) > len(data) and (len(code) >= 10 or sum(code) > sum(data.values()))
     entries: list[Entry] = []
     reason = METADATA
@@ -56,7 +58,9 @@ def select(name: str, files: Files, options: ReadOptions, is_dataset: bool = Fal
         rest = {path: entry._replace(in_source_tree=True) for path, entry in rest.items()}
     elif data:
         has_records = any(format_by_name(path) not in (None, "text") for path in data)
-        beside_data = f"{_SETTINGS.pattern}|{_PAPERS.pattern}" if has_records else _SETTINGS
+        beside_data = (
+            f"{_SETTINGS.pattern}|{_README_OR_LICENSE.pattern}" if has_records else _SETTINGS
+        )
         rest = {path: rest[path] for path in rest if not re.search(beside_data, path)}
     if rest:
         entries += _of_split(name, _splits_by_name(name, rest, options), options)
@@ -100,7 +104,8 @@ def _dataset_roots(files: Files, source_tree: bool) -> list[str]:
     slash, or is ""."""
     roots: list[str] = []
     for path in sorted(files, key=lambda path: path.count("/")):
-        root = path.removesuffix(name := posixpath.basename(path))
+        name = posixpath.basename(path)
+        root = path.removesuffix(name)
         card = card_of(files, path) if name == "README.md" and not _is_metadata(path, files) else ""
         # A page of a site, or a model's card in a source tree, has a header too.
         is_card = "configs:" in card if source_tree else card
@@ -123,7 +128,7 @@ def _splits_by_name(name: str, files: Files, options: ReadOptions) -> dict[str, 
         for word in (each for each in words.get(path, ()) if not each["train"]):
             if path[: word.start()].lower() in starts_of_train:
                 split = str(word.lastgroup)
-            elif may_be_alone and re.search(_ALONE % word[0], path):
+            elif may_be_alone and re.search(_SPLIT_WORD_ALONE % word[0], path):
                 split = str(word.lastgroup)
                 if not options.split:
                     raise Ambiguous(
@@ -148,7 +153,8 @@ def _of_split(name: str, splits: dict[str, list[Entry]], options: ReadOptions) -
 
 def chosen_split(name: str, splits: Collection[str], options: ReadOptions) -> str:
     """The split that was asked for, or "train", or the only one unless it is named as held out."""
-    split, (first, *others) = options.split or "train", splits
+    split = options.split or "train"
+    first, *others = splits
     if not others and (options.held_out or not (options.split or SPLIT_WORD.search(first))):
         split = first
     if split not in splits:

@@ -19,7 +19,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from ..util.atomic import NO_ROOM, naming
+from ..util.atomic import NO_ROOM, explain_full_disk
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -46,7 +46,7 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
 
 
 @contextmanager
-def errors_naming(name: str) -> Iterator[None]:
+def wrap_read_errors(name: str) -> Iterator[None]:
     """Turn any error from reading or unpacking into a `ValueError` that names the file."""
     try:
         yield
@@ -75,7 +75,7 @@ def decompressed(file: Any, layers: int = 4) -> io.BufferedReader:
 def temporary_copy(stream: IO[bytes]) -> Iterator[IO[bytes]]:
     """Copy a stream to a seekable file, for a format whose index is at its end."""
     with tempfile.TemporaryFile() as copy:
-        with naming(tempfile.gettempdir()):
+        with explain_full_disk(tempfile.gettempdir()):
             shutil.copyfileobj(stream, copy)
             copy.seek(0)
         yield copy

@@ -1,4 +1,4 @@
-"""Documents from Arrow tables. A plain column is taken whole; any other goes by way of `Picker`."""
+"""Documents from Arrow tables. A plain column is taken whole, and any other row by row."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ..util import arrow
 from .corpus import BATCH_BYTES, Batch
-from .fields import Document, Picker
+from .fields import Document, TextExtractor
 
 _STEP_ROWS = 1024
 
@@ -23,8 +23,8 @@ def next_step(rows: int, size: int) -> int:
 class TableReader:
     """Takes the documents from the Arrow tables of one file or object."""
 
-    def __init__(self, picker: Picker) -> None:
-        self._picker, self._rows = picker, 0
+    def __init__(self, extractor: TextExtractor) -> None:
+        self._extractor, self._rows = extractor, 0
 
     def batches(self, tables: Iterable[Any]) -> Iterator[Batch]:
         """Batches of about the same number of bytes: small tables are joined, and large ones
@@ -45,20 +45,20 @@ class TableReader:
 
     def documents(self, table: Any) -> tuple[pa.LargeStringArray, list[int] | None]:
         """The table's documents, and the row of each, or None if each row is one document."""
-        picker, first_row = self._picker, self._rows
+        extractor, first_row = self._extractor, self._rows
         self._rows += len(table)
-        table = table.select(keys := picker.keys(table.schema.names))
-        if len(keys) == 1 and tuple(keys) == picker.columns:
+        table = table.select(keys := extractor.columns_to_read(table.schema.names))
+        if len(keys) == 1 and tuple(keys) == extractor.columns:
             with suppress(TypeError, pa.ArrowInvalid):  # the slow way finds the row
                 texts = arrow.as_strings(table[0])
                 texts.validate(full=True)
-                picker.meet(keys[0], keys[0])
+                extractor.mark_found(keys[0], keys[0])
                 return texts, None
         found: list[Document] = []
         rows: list[int] = []
         for row, record in enumerate(table.to_struct_array() if keys else ()):
             fields = {key: _as_python(value) for key, value in record.items()}
-            found += picker.documents([(first_row + row, fields)], "row")
+            found += extractor.documents([(first_row + row, fields)], "row")
             rows += [row] * (len(found) - len(rows))
         return arrow.from_utf8(found), rows
 

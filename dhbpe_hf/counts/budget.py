@@ -7,7 +7,6 @@ hash, so the result depends on the exact counts alone.
 """
 
 from collections.abc import Iterable
-from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -59,7 +58,7 @@ def _raise_floor(
     return table.where(priorities > first_out), int(first_out) + 1
 
 
-def thinned(table: Table, size: int, draw: int = 0) -> Table:
+def sampled(table: Table, size: int, draw: int = 0) -> Table:
     """A weighted sample of the table, of at most `size` bytes. See `fit` for `draw`."""
     if table.sizes().sum() <= size:
         return table
@@ -75,14 +74,15 @@ def fit(parts: Iterable[Table], budget: int, draw: int = 0) -> tuple[Table, int]
     """
     capacity, floor, cost = min(budget, _LARGEST) * _TRAINING_SHARE, 1, 0
     kept: list[Table] = []
-    for part in chain(parts, [None]):
-        if part is not None:
-            kept.append(part.where(_priorities(part, draw) >= floor) if floor > 1 else part)
-            cost += _costs(kept[-1]).sum()
-        # Raising the floor takes a sort, so before the end the parts may overfill the room.
-        if cost > capacity * (1 if part is None else 1.5):
+    for part in parts:
+        kept.append(part.where(_priorities(part, draw) >= floor) if floor > 1 else part)
+        cost += _costs(kept[-1]).sum()
+        if cost > 1.5 * capacity:  # raising the floor takes a sort, so it waits for a surplus
             table, kept = Table.concat(kept), []  # which frees the parts before the sort
             table, floor = _raise_floor(table, _costs(table), capacity, draw)
             kept, cost = [table], _costs(table).sum()
     table = Table.concat(kept)
+    kept.clear()
+    if cost > capacity:
+        table, floor = _raise_floor(table, _costs(table), capacity, draw)
     return Table(table.chunks, np.maximum(table.counts, floor)), floor

@@ -41,16 +41,17 @@ class Checkpoint:
         self.folder, self._corpus, self._reading = Path(folder), corpus, reading
         self._path = self.folder / "checkpoint.json"
         settings = [VERSION, *reading.chunkings, list(reading.special_tokens), corpus.max_bytes]
-        settings += filter(None, [reading.normalize])
+        if reading.normalize:
+            settings.append(reading.normalize)
         self._state: dict[str, Any] = {
             "settings": settings,
-            "files": [],  # the stamps of those that are wholly counted
+            "files": [],  # the stamps of the files that are wholly counted
             "totals": asdict(Totals()),  # at the end of those files
-            "texts": 0,  # how many more are counted
-            "checksums": [0, 0],  # of those
+            "texts": 0,  # how many texts after those files are counted
+            "checksums": [0, 0],  # of those texts
             "runs": 0,
         }
-        self._texts, self._checksums = 0, [0, 0]  # of those read since the last whole file
+        self._texts, self._checksums = 0, [0, 0]  # of the texts since the last whole file
         self._only_files = corpus.max_bytes is None
         if self._path.exists():
             self._resume(settings)

@@ -20,7 +20,7 @@ from .budget import DEFAULT_BUDGET, parse_budget
 from .settings import CountSettings, settings_of_sum
 from .span_sample import SpanSample, align
 from .spilling import SpillingCounter
-from .table import Table, words_of
+from .table import Table, rechunked
 
 AnyCounter = SpillingCounter | SpanSample
 
@@ -183,7 +183,7 @@ def with_special_tokens(counts: ChunkCounts, settings: CountSettings, budget: in
         for part in counts.counter.parts():
             hit = np.any([pc.match_substring(part.chunks, token) for token in special], axis=0)
             yield part.where(~hit)
-            yield words_of(part.where(hit), settings.chunking, special)
+            yield rechunked(part.where(hit), settings.chunking, special)
 
     return from_tables(pieces(), settings, counts.totals, budget)
 

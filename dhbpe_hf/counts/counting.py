@@ -27,7 +27,7 @@ def count_corpus(
         counter = counter_class(settings.chunking)(budget, settings, saved.folder, saved.runs)
         stream = saved.uncounted(counter)
     for texts in stream:
-        with reading.naming_the_file():
+        with reading.errors_with_file_name():
             counter.add_texts(texts, reading.offset)
     counter.finish()
     return from_counter(counter, settings, reading.totals)

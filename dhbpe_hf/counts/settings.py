@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from .. import _core
-from ..chunking import chunking_number, cut_out
+from ..chunking import as_literals, chunking_number
 
 USUAL_NAMES = {
     "bos_token": "bos|sos|<s>|startoftext|beginoftext",
@@ -33,12 +33,12 @@ def with_usual_roles(tokens: Iterable[str], roles: Mapping[str, str]) -> dict[st
 class CountSettings(NamedTuple):
     chunking: str
     special_tokens: tuple[str, ...] = ()  # they are cut out of the text
-    # Those of the special tokens. None for a sum of counts that disagree about either.
+    # None in a sum of counts that disagree about the special tokens or their roles.
     roles: Mapping[str, str] | None = {}
     normalize: str | None = None
 
     def new_counter(self) -> _core.Counter:
-        return _core.Counter(chunking_number(self.chunking), cut_out(self.special_tokens))
+        return _core.Counter(chunking_number(self.chunking), as_literals(self.special_tokens))
 
     def tokens_and_roles(self) -> tuple[tuple[str, ...], Mapping[str, str]]:
         """The special tokens and roles for a tokenizer whose user names none."""

@@ -109,7 +109,8 @@ class SpanSample:
             # The positions in a document start at its hash, or all documents that begin alike
             # would keep or lose that beginning together.
             documents = Table(texts, origins)
-            origins = documents.hashes().view(np.int64) * (documents.sizes() < _SHORT_DOCUMENT)
+            is_short = documents.sizes() < _SHORT_DOCUMENT
+            origins = np.where(is_short, documents.hashes().view(np.int64), 0)
         self._counter.sample_texts(arrow.buffers(texts), self.level, origins, thread_count())
         self._thin_if_full()
 
@@ -128,11 +129,11 @@ class SpanSample:
             self._counter.add_table(self._take(self.level).raw)
             self._limit = max(2 * capacity(self.budget), int(1.5 * self._counter.memory()))
 
-    def _take(self, least_level: int) -> Table:
-        """Empty the counter into a table, at the lowest level from `least_level` up at which it
+    def _take(self, min_level: int) -> Table:
+        """Empty the counter into a table, at the lowest level from `min_level` up at which it
         fits."""
         table, level = Table.from_counter(self._counter), self.level
-        self.level = fitting_level(_costs_by_tier(table), least_level, self.budget)
+        self.level = fitting_level(_costs_by_tier(table), min_level, self.budget)
         return raised(table, level, self.level)
 
     def _run_path(self, number: int) -> Path:

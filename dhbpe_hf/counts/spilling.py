@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..util import arrow
-from ..util.atomic import naming, new_file
+from ..util.atomic import explain_full_disk, new_file
 from ..util.machine import thread_count
 from .settings import CountSettings
 from .table import SCHEMA, Table, summed
@@ -35,7 +35,7 @@ class SpillingCounter:
     ) -> None:
         """With `folder`, the runs are kept there, and the first `runs` of them exist already."""
         self.budget, self.runs = budget, runs
-        self._folder, self._borrowed = folder, folder is not None
+        self._folder, self._in_checkpoint = folder, folder is not None
         self._limit = budget * _COUNTER_SHARE
         self._counter = settings.new_counter()
 
@@ -75,18 +75,18 @@ class SpillingCounter:
             self._table = Table.from_counter(self._counter)
             return
         self.spill()
-        if self._borrowed:
+        if self._in_checkpoint:
             self._keep_runs()
 
     def _keep_runs(self) -> None:
         """Link the runs into a folder of our own, since the user may delete the checkpoint's."""
         paths = [self._run_path(number) for number in range(self.runs)]
-        self._folder, self._borrowed = None, False
+        self._folder, self._in_checkpoint = None, False
         for number, path in enumerate(paths):
             try:
                 os.link(path, self._run_path(number))
             except OSError:  # another file system
-                with naming(copy := self._run_path(number)):
+                with explain_full_disk(copy := self._run_path(number)):
                     shutil.copyfile(path, copy)
 
     def parts(self) -> Iterator[Table]:

@@ -9,7 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from .. import _core
-from ..chunking import chunking_number, cut_out
+from ..chunking import as_literals, chunking_number
 from ..util import arrow
 from ..util.machine import thread_count
 
@@ -106,10 +106,10 @@ def summed(tables: Iterable[Table]) -> Table:
     return Table.from_counter(counter)
 
 
-def words_of(table: Table, chunking: str, special_tokens: Iterable[str] = ()) -> Table:
+def rechunked(table: Table, chunking: str, special_tokens: Iterable[str] = ()) -> Table:
     """Split the table's chunks again with another chunking, without the special tokens."""
     # Most of them are the table's own, and in the order of its hashes they would pile up.
     table = table.take(np.random.default_rng(0).permutation(len(table)))
-    counter = _core.Counter(chunking_number(chunking), cut_out(special_tokens))
+    counter = _core.Counter(chunking_number(chunking), as_literals(special_tokens))
     counter.add_weighted(arrow.buffers(table.chunks), table.counts, thread_count())
     return Table.from_counter(counter)

@@ -37,7 +37,7 @@ class Batch:
         if not (template := pipeline.pair_template if inputs.paired else pipeline.template):
             raise NeedsBackend("its post-processor does more with a pair than a template can")
         if not add_special_tokens:
-            template = Template((), (), (), (), *template[-3:])
+            template = Template((), (), (), (), *template[-3:])  # only the texts' type ids
         self._rows = rows = pipeline.encode(inputs.texts, self._as_text, threads)
         if inputs.word_ends:
             rows = rows.joined(array("q", inputs.word_ends))

@@ -49,7 +49,7 @@ class Encoder:
         Raises `ValueError`, with the reason, for a tokenizer that needs the `tokenizers` backend.
         """
         with folders.collector_paused():
-            document, settings, objection = folders.read(Path(folder))
+            document, settings, why_not = folders.read(Path(folder))
             with folders.errors_as_damage(Path(folder, folders.TOKENIZER_FILE)):
                 try:
                     model = Model.of(document["model"], tokenizer_json.ties_of(document))
@@ -57,10 +57,10 @@ class Encoder:
                     del document  # so that the automaton can take over its memory
                     encoder.pipeline.core()  # now, so that forked workers share the automaton
                 except NeedsBackend as reason:
-                    objection = str(reason)
-        if objection:
+                    why_not = str(reason)
+        if why_not:
             raise ValueError(
-                f"The tokenizer in {folder} needs the `tokenizers` backend, because {objection}. "
+                f"The tokenizer in {folder} needs the `tokenizers` backend, because {why_not}. "
                 "Load it with AutoTokenizer.from_pretrained."
             )
         return encoder

@@ -22,7 +22,7 @@ def check_ids(ids: Sequence[int], size: int, limit: int | None = None) -> None:
 
 
 @contextmanager
-def naming_bad_text(*arguments: object) -> Iterator[None]:
+def locating_bad_text(*arguments: object) -> Iterator[None]:
     """If the block fails, and one of these holds something that is not valid text, say where."""
     try:
         yield

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 from ..saved.post_processor import Template
 from .errors import NeedsBackend
 
-_NO_LIMIT = 2**62  # a max_length from here on is none, as `transformers` has 10**30 for that
+_NO_LIMIT = 2**62  # a max_length this large means no limit: `transformers` has 10**30 for that
 LISTS = (list, tuple)
 
 
 class Inputs(NamedTuple):
     texts: Any  # a list with the first texts and then any second ones, or an Arrow string array
     paired: bool = False
-    word_ends: list[int] | None = None  # where `texts` are words: from 0, the end of each text's
+    word_ends: list[int] | None = None  # if `texts` are words: 0, then where each list ends
 
     @classmethod
     def of(cls, texts: Any, seconds: Any, in_words: bool) -> "Inputs":
@@ -102,7 +102,8 @@ def bulk_options(
     cut = None
     if max_length is not None and max_length < _NO_LIMIT:
         cut = Truncation(operator.index(max_length), direction=defaults.truncation_side)
-        if cut.max_length < (least := template_size * bool(add_special_tokens)):
+        least = template_size if add_special_tokens else 0
+        if cut.max_length < least:
             raise ValueError(f"max_length must be at least {least}, for the special tokens.")
     split = defaults.split_special_tokens if split_special_tokens is None else split_special_tokens
     return Options(bool(add_special_tokens), cut, None, bool(split))

@@ -15,7 +15,7 @@ from ..util.lazy import lazy
 from .errors import NeedsBackend
 from .model import Model
 
-_MOST_CORES = 64  # a server may pass a new `allowed_special` with each request
+_MAX_CORES = 64  # a server may pass a new `allowed_special` with each request
 
 
 class Pipeline:
@@ -76,7 +76,7 @@ class Pipeline:
             texts = [text if text[:1] in " " else " " + text for text in texts]
         if self.nfc and (changed := normalizing.changed_rows(texts, threads)):
             return self._encode_with_nfc(texts, changed, as_text, threads)
-        return _supported(self.core(as_text).encode(normalizing.for_the_core(texts), threads))
+        return _supported(self.core(as_text).encode(normalizing.core_input(texts), threads))
 
     def _encode_with_nfc(
         self, texts: Any, changed: dict[int, str], as_text: frozenset[str], threads: int
@@ -84,7 +84,7 @@ class Pipeline:
         literals = self._literals(as_text)
         found_first = tuple(each for each in literals if not each.normalized)
         normalized = {row: normalizing.normalized(changed[row], found_first) for row in changed}
-        texts = normalizing.for_the_core(normalizing.with_texts(texts, normalized))
+        texts = normalizing.core_input(normalizing.with_texts(texts, normalized))
         rows = _supported(self.core(as_text).encode(texts, threads))
         # NFC can spell an added token that was not there, from a Kelvin sign for example. Such a
         # text is encoded again in the parts between its true tokens.
@@ -92,10 +92,8 @@ class Pipeline:
         if not misread:
             return rows
         self.check_needs_no_backend()
-        lists, core = (
-            self._lists(rows),
-            self._new_core(each for each in literals if each.normalized),
-        )
+        lists = self._lists(rows)
+        core = self._new_core(each for each in literals if each.normalized)
         for row in misread:
             lists[row], *others = self._lists(core.encode(normalized[row].gaps, 1))
             for token, ids in zip(normalized[row].tokens, others):
@@ -109,7 +107,7 @@ class Pipeline:
     def core(self, as_text: frozenset[str] = frozenset()) -> _core.Encoder:
         """The C encoder that leaves these special tokens as text. All share the model's caches."""
         core = self._cores.get(as_text) or self._new_core(self._literals(as_text))
-        if len(self._cores) < _MOST_CORES:
+        if len(self._cores) < _MAX_CORES:
             self._cores[as_text] = core
         return core
 

@@ -16,20 +16,20 @@ from ..normalizing import nfc
 from .model import Model
 from .pipeline import Pipeline
 
-# One of each kind that a chunking tells apart after the end of a text, with the text's last
-# character. No continuation places a boundary in the text that none of these does.
+# Continuations to try: one of each kind that a chunking tells apart. With a repeat of the text's
+# last character, they give every way in which a continuation can cut the text into chunks.
 _PROBES = ("", "a", "A", "中", "\u0301", "1", "!", " ", "\n", "/", "s", "e", "l", "'s")
 _MOVABLE_CHUNKS = 4  # no chunking looks ahead over more
 # Tokens that begin alike are tried up to this many times, or on this many bytes in all. Then one
 # of them is assumed to win, which is safe.
-_MOST_TRIALS, _MOST_TRIAL_BYTES = 16, 16_000
+_MAX_TRIALS, _MAX_TRIAL_BYTES = 16, 16_000
 
 
 def stable_prefix(
     pipeline: Pipeline, text: str, encode: Callable[[str], list[int]]
 ) -> tuple[list[int], str]:
     """The stable ids, and the text after them. `encode` must add no BOS or EOS."""
-    settled = _settled(pipeline, text, encode)
+    settled = _without_unstable_end(pipeline, text, encode)
     ids = encode(settled)
     size = stable_length(pipeline, ids)
     for completed in _completed_tokens(pipeline, settled):
@@ -71,7 +71,7 @@ def shared_length(first: list[int], second: list[int]) -> int:
     return sum(itertools.takewhile(bool, map(operator.eq, first, second)))
 
 
-def _settled(pipeline: Pipeline, text: str, encode: Callable[[str], list[int]]) -> str:
+def _without_unstable_end(pipeline: Pipeline, text: str, encode: Callable[[str], list[int]]) -> str:
     """The text without an end that the next character could change, by undoing the match of a
     `single_word` token or by combining with it under NFC."""
     added = pipeline.added_tokens
@@ -91,7 +91,7 @@ def _completed_tokens(pipeline: Pipeline, text: str) -> Iterator[str]:
     endings = {}
     for token, end in itertools.product(pipeline.added_tokens, ends):
         content = token["content"]
-        for size in range(not token["lstrip"], len(content)):
+        for size in range(0 if token["lstrip"] else 1, len(content)):
             if end.endswith(content[:size]):
                 flags = (token[flag] for flag in ("normalized", "lstrip", "single_word", "special"))
                 endings[(size, end, *flags)] = content[size:]
@@ -107,7 +107,7 @@ def _crossings(model: Model, chunk: bytes) -> Iterator[int]:
     for start in range(max(0, len(chunk) - model.longest), len(chunk)):
         texts = ((n, chunk[:start] + model.tokens[n]) for n in model.starting_with(chunk[start:]))
         for trial, (number, text) in enumerate(each for each in texts if each[1] != chunk):
-            is_enough = trial == min(_MOST_TRIALS, _MOST_TRIAL_BYTES // len(chunk))
+            is_enough = trial == min(_MAX_TRIALS, _MAX_TRIAL_BYTES // len(chunk))
             if is_enough or model.segmenter.segment(text)[-1] == number:
                 yield start
                 break

@@ -17,7 +17,7 @@ from ..hf.tokenizer import DHBPETokenizer, pipeline_of
 from ..saved.folder import read_json
 from ..training.rule import LLAMA_CPP_STOPS
 from ..util.atomic import new_file
-from .llama_vocabulary import OFF, NotExportable, Token, differences, tokens_for
+from .llama_vocabulary import NEVER_CHOSEN, NotExportable, Token, differences, tokens_for
 
 # With "phi3" or the like in its name, llama.cpp would look for that model's tokens, and fail.
 _NOT_COPIED = ("GGUF.", "tokenizer.", "general.architecture", "general.name")
@@ -38,7 +38,7 @@ def export(
         fix = "Export the tokenizer as it was trained"
         raise NotExportable(f"it cannot follow a change to the tokenizer ({reason})", fix) from None
     tokens, folder = tokens_for(pipeline), Path(tokenizer.name_or_path)
-    stops, edges = _stops(tokenizer, tokens), _edges(tokenizer, pipeline)
+    stops, bos_and_eos = _stops(tokenizer, tokens), _bos_and_eos(tokenizer, pipeline)
     with new_file(path) as partial:
         weights = None
         if converter:
@@ -48,8 +48,10 @@ def export(
         try:
             rows = _add_model(writer, weights, name, len(tokens)) if weights else 0
             spare = (f"[unused {number}]" for number in range(len(tokens), rows))
-            _add_tokens(writer, tokens + [Token(s, OFF, gguf.TokenType.UNUSED) for s in spare])
-            _add_roles(writer, tokenizer, edges, stops)
+            _add_tokens(
+                writer, tokens + [Token(s, NEVER_CHOSEN, gguf.TokenType.UNUSED) for s in spare]
+            )
+            _add_roles(writer, tokenizer, bos_and_eos, stops)
             writer.write_header_to_file()
             writer.write_kv_data_to_file()
             writer.write_tensors_to_file()
@@ -79,7 +81,7 @@ def _stops(tokenizer: DHBPETokenizer, tokens: list[Token]) -> list[int]:
     return [first, *others]
 
 
-def _edges(tokenizer: DHBPETokenizer, pipeline: Pipeline) -> tuple[bool, bool]:
+def _bos_and_eos(tokenizer: DHBPETokenizer, pipeline: Pipeline) -> tuple[bool, bool]:
     """Whether llama.cpp should give a text BOS, and EOS."""
     before, after = list(pipeline.template.before), list(pipeline.template.after)
     if before not in ([], [tokenizer.bos_token_id]) or after not in ([], [tokenizer.eos_token_id]):
@@ -149,17 +151,19 @@ def _add_tokens(writer: Any, tokens: list[Token]) -> None:
 
 
 def _add_roles(
-    writer: Any, tokenizer: DHBPETokenizer, edges: tuple[bool, bool], stops: list[int]
+    writer: Any, tokenizer: DHBPETokenizer, bos_and_eos: tuple[bool, bool], stops: list[int]
 ) -> None:
     for role, number in zip(("eos", "eot", "eom"), stops):
         getattr(writer, f"add_{role}_token_id")(number)
     for role in "bos", "pad", "unk":
-        # BOS or padding that is left out would go to one of the first bytes.
-        own = getattr(tokenizer, f"{role}_token_id")
-        if (number := stops[0] if own is None and role != "unk" else own) is not None:
+        # Without a BOS or a padding token, llama.cpp would take one of the first bytes for it.
+        number = getattr(tokenizer, f"{role}_token_id")
+        if number is None and role != "unk":
+            number = stops[0]
+        if number is not None:
             getattr(writer, f"add_{role}_token_id")(number)
-    writer.add_add_bos_token(edges[0])
-    writer.add_add_eos_token(edges[1])
+    writer.add_add_bos_token(bos_and_eos[0])
+    writer.add_add_eos_token(bos_and_eos[1])
     if isinstance(templates := tokenizer.chat_template, dict):
         named = [{"name": n, "template": _with_roles(tokenizer, templates[n])} for n in templates]
         writer.add_chat_template(named)

@@ -19,7 +19,7 @@ from ..training.user_rules import DIGIT_GROUPS
 from .ties import nudges
 
 _FALLBACK = -1000  # llama.cpp's
-OFF = -2000.0  # a token with this score is never chosen
+NEVER_CHOSEN = -2000.0  # a token with this score is never chosen
 # A token costs so much that no other score lands on the fallback's, which would end a search.
 _COST = 1032
 _UNIT = 1e-4  # llama.cpp rounds a score to a number of these
@@ -64,8 +64,8 @@ def tokens_for(pipeline: Pipeline) -> list[Token]:
     )
     for added in sorted(pipeline.added_tokens, key=lambda each: each["id"]):
         kind = TokenType.CONTROL if added["special"] else TokenType.USER_DEFINED
-        tokens[added["id"] : added["id"] + 1] = [Token(added["content"], OFF, kind)]
-    tokens = [Token("[unused 0]", OFF, TokenType.UNUSED), *tokens[1:], tokens[0]]
+        tokens[added["id"] : added["id"] + 1] = [Token(added["content"], NEVER_CHOSEN, kind)]
+    tokens = [Token("[unused 0]", NEVER_CHOSEN, TokenType.UNUSED), *tokens[1:], tokens[0]]
     ((text, copies),) = Counter(token.text for token in tokens).most_common(1)
     if copies > 1:
         raise NotExportable(f"{text!r} is both an added token and a learned one", "Do not add it")

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from ..vocabulary import Vocabulary
 
-_MOST = 2  # either way
+_MAX_STEPS = 2  # by which a score may move up or down
 _PASSES = 3
 
 
@@ -41,7 +41,7 @@ def nudges(vocabulary: Vocabulary) -> list[int]:
         for number, sign in sorted(
             [(a, 1), (xb, 1), (ax, -1), (b, -1)], key=lambda m: bonuses[m[0]]
         ):
-            step = min(lack, _MOST - sign * found[number])
+            step = min(lack, _MAX_STEPS - sign * found[number])
             found[number] += sign * step
             lack -= step
     return found

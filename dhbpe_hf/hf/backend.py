@@ -124,7 +124,7 @@ class Snapshot:
             stock = self.new_copy()
             if last := self.model_stage:
                 stock.pre_tokenizer = pre_tokenizers.Sequence([stock.pre_tokenizer, last])
-        with explained():
+        with wrap_backend_errors():
             yield stock
         self._idle_copies.append(stock)
 
@@ -204,7 +204,7 @@ class Backend:
                         "the same, and `tokenizers` picks one by chance at each load. Add one of "
                         "them again as an AddedToken with normalized=False."
                     )
-        with explained():
+        with wrap_backend_errors():
             return snapshot.new_copy(self.stock.truncation, self.stock.padding).to_str()
 
     def current(self, size: float = math.inf) -> Snapshot:
@@ -321,7 +321,7 @@ def _set_layout(stock: Tokenizer, truncation: Any, padding: Any) -> None:
 
 
 @contextmanager
-def explained() -> Iterator[None]:
+def wrap_backend_errors() -> Iterator[None]:
     """Turn the errors of `tokenizers` into `ValueError`s with advice.
 
     It raises a bare `Exception`, or a Rust panic, which `except Exception` would miss.

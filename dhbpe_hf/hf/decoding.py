@@ -9,7 +9,7 @@ from typing import Any
 from ..encoding.errors import check_ids
 from ..saved.alphabet import to_byte_level
 from . import stages
-from .backend import Backend, Snapshot, explained
+from .backend import Backend, Snapshot, wrap_backend_errors
 
 _ID_LIMIT = 2**32  # what the backend takes for an id
 
@@ -19,7 +19,7 @@ def decode(backend: Backend, rows: list[list[Any]], skip_special: bool) -> list[
     if snapshot.pipeline and snapshot.pipeline.decodes:
         with suppress(TypeError, ValueError):  # not plain ints, or not all of them ours
             return [snapshot.pipeline.decoder.decode(ids, skip_special) for ids in rows]
-    skipped = {n for n, token in snapshot.added_tokens.items() if token.special and skip_special}
+    skipped = {n for n, token in snapshot.added_tokens.items() if skip_special and token.special}
     size = 1 + max([backend.stock.get_vocab_size(False) - 1, *snapshot.added_tokens])
     texts = []
     for ids in rows:
@@ -54,5 +54,5 @@ def join(backend: Backend, snapshot: Snapshot, tokens: Iterable[str]) -> str:
         else token
         for token in tokens
     ]
-    with explained():
+    with wrap_backend_errors():
         return decoder.decode(spelled)

@@ -67,7 +67,9 @@ class Push:
 
     def _commit(self, contents: dict[str, bytes], prefix: str) -> Any:
         api, revision = self._api, self._options.get("revision")
-        name = api.create_repo(self._name, exist_ok=True, **self._some(_FOR_CREATING)).repo_id
+        name = api.create_repo(
+            self._name, exist_ok=True, **self._options_for(_FOR_CREATING)
+        ).repo_id
         if revision and not api.revision_exists(name, revision):
             api.create_branch(name, branch=revision)
         present, old = api.list_repo_files(name, revision=revision), b""
@@ -78,10 +80,10 @@ class Push:
             *(CommitOperationAdd(*file) for file in (contents | {"README.md": card}).items()),
             *map(CommitOperationDelete, leftovers(present, contents, prefix)),
         ]
-        options = {"commit_message": "Upload tokenizer"} | self._some(_FOR_COMMITTING)
+        options = {"commit_message": "Upload tokenizer"} | self._options_for(_FOR_COMMITTING)
         return api.create_commit(name, operations, **options)
 
-    def _some(self, keys: Collection[str]) -> dict[str, Any]:
+    def _options_for(self, keys: Collection[str]) -> dict[str, Any]:
         return {key: value for key, value in self._options.items() if key in keys}
 
     def _retry(self, folder: Path, paths: Collection[str]) -> str:

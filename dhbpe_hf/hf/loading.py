@@ -10,8 +10,8 @@ from tokenizers import AddedToken, Tokenizer
 
 from ..saved import folder, tokenizer_json
 from ..util.atomic import PathLike
-from .backend import Backend, explained
-from .roles import EDGES
+from .backend import Backend, wrap_backend_errors
+from .roles import BOS_AND_EOS
 
 # These are read off the backend. Only a caller may set them: a config's values can be stale.
 SWITCHES = ("add_bos_token", "add_eos_token", "add_prefix_space")
@@ -26,7 +26,7 @@ def new_backend(given: Any, path: PathLike | None, listed: Mapping[int, AddedTok
     if isinstance(given, Backend):
         return given
     if given is not None:
-        with explained():
+        with wrap_backend_errors():
             return Backend.of(json.loads(given.to_str()), "likeliest")
     if path is None:
         raise FileNotFoundError(
@@ -45,7 +45,9 @@ def from_config(path: PathLike | None, given: Collection[str]) -> dict[str, Any]
     roles = config.get(folder.ROLES_KEY, {})
     return dict.fromkeys(SWITCHES) | {
         folder.ROLES_KEY: {role: roles[role] for role in roles if role not in given},
-        "saved_edges": [folder.content_of(config.get(role) or roles.get(role)) for role in EDGES],
+        "saved_bos_and_eos": [
+            folder.content_of(config.get(role) or roles.get(role)) for role in BOS_AND_EOS
+        ],
     }
 
 
@@ -64,7 +66,7 @@ def for_stock(keywords: dict[str, Any], stock: Tokenizer) -> dict[str, Any]:
     return {key: by_name(value) for key, value in keywords.items() if key not in _FOR_AUTO}
 
 
-def explained_error(error: Any, saved: Path, has_options: bool) -> Exception:
+def load_error(error: Any, saved: Path, has_options: bool) -> Exception:
     """The exception to raise for a failed load.
 
     A `TypeError` or the like means a damaged config, unless the caller passed options of their own.

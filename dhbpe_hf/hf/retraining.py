@@ -24,7 +24,7 @@ from ..training.recipe import Recipe
 from ..training.record import RULES
 from . import stages
 from .backend import Backend
-from .special_tokens import LISTS, SpecialTokens, check_edges, with_flags
+from .special_tokens import LISTS, SpecialTokens, check_bos_and_eos, with_flags
 
 # The names under which a tokenizer notes things about its own tokens and files.
 _NOT_INHERITED = re.compile(
@@ -49,8 +49,10 @@ def retrain(
     """
     source = json.loads(backend.to_str())
     special, unreserved = _inherited_tokens(old, more, renamed)
-    edges = {key: keywords.pop(key) for key in keywords.keys() & {"add_bos_token", "add_eos_token"}}
-    check_edges(edges, special.roles | unreserved)
+    bos_and_eos = {
+        key: keywords.pop(key) for key in keywords.keys() & {"add_bos_token", "add_eos_token"}
+    }
+    check_bos_and_eos(bos_and_eos, special.roles | unreserved)
     normalizers, pre_tokenizers = text_stages.with_one_byte_level(*text_stages.stages_of(source))
     if "normalize" in keywords:
         normalizers = [stage for stage in normalizers if stage != text_stages.NFC]
@@ -87,10 +89,10 @@ def retrain(
     backend = Backend.of(text_stages.with_stages(source, normalizers, pre_tokenizers), recipe.ties)
     options = _settings(old.init_kwargs) | special.options()
     new = type(old)(tokenizer_object=backend, record=record, **options)
-    # Some were set after loading. What a subclass's constructor has worked out is left to it.
+    # Copy the settings that were made after loading, except those that a constructor computes.
     computed = vars(new).keys() - vars(PreTrainedTokenizerBase()).keys()
     vars(new).update({k: v for k, v in _settings(vars(old)).items() if k not in computed})
-    for key, value in (unreserved | edges).items():
+    for key, value in (unreserved | bos_and_eos).items():
         setattr(new, key, value)
     return new
 

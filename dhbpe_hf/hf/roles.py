@@ -16,7 +16,7 @@ from . import stages
 from .backend import Snapshot
 from .special_tokens import LISTS, with_flags
 
-EDGES = ("bos_token", "eos_token")
+BOS_AND_EOS = ("bos_token", "eos_token")
 # People give these bytes a role, as in `pad_token_id = 0`, because text does not hold them.
 _CONTROL_BYTES = frozenset(to_byte_level(bytes([*range(9), 11, 12, *range(14, 32), 127])))
 
@@ -75,16 +75,17 @@ def content_of(tokenizer: PreTrainedTokenizerFast, number: int, key: str) -> str
     )
 
 
-def follow(tokenizer: PreTrainedTokenizerFast, former: list[Token | None]) -> None:
+def sync_post_processor(tokenizer: PreTrainedTokenizerFast, former: list[Token | None]) -> None:
     """Call this after a role has changed. Where the post-processor added the `former` BOS or EOS,
     it then adds the new one."""
-    # Loading does this, with or without this package, and must not change any id.
+    # Loading makes each token with a role special. Doing so now keeps the ids the same after it.
     added = {token.content: token for token in tokenizer.added_tokens_decoder.values()}
     for content in tokenizer.all_special_tokens:
         token = added.get(content)
-        if not token.special if token else content in _CONTROL_BYTES:
+        must_become_special = not token.special if token else content in _CONTROL_BYTES
+        if must_become_special:
             tokenizer.add_tokens([token or content], special_tokens=True)
-    present = [old and _with_id(tokenizer, role) for old, role in zip(former, EDGES)]
+    present = [old and _with_id(tokenizer, role) for old, role in zip(former, BOS_AND_EOS)]
     if present == former:
         return
     moves = {old[1]: new for old, new in zip(former, present) if old}
@@ -98,7 +99,7 @@ def follow(tokenizer: PreTrainedTokenizerFast, former: list[Token | None]) -> No
     _set_processor(tokenizer, processor)
 
 
-def edges(tokenizer: PreTrainedTokenizerFast, *contents: Any) -> list[Token | None]:
+def added_bos_and_eos(tokenizer: PreTrainedTokenizerFast, *contents: Any) -> list[Token | None]:
     """The BOS and the EOS that the post-processor adds, with None for one that it does not add.
 
     `contents` names two tokens to look for in place of `bos_token` and `eos_token`.
@@ -113,12 +114,12 @@ def edges(tokenizer: PreTrainedTokenizerFast, *contents: Any) -> list[Token | No
     ]
 
 
-def edge_switch(role: str) -> Any:
+def add_token_property(role: str) -> Any:
     """Make the property `add_bos_token` or `add_eos_token`."""
-    place = EDGES.index(role)
+    place = BOS_AND_EOS.index(role)
 
     def switch(tokenizer: PreTrainedTokenizerFast, wanted: bool) -> None:
-        added = edges(tokenizer)
+        added = added_bos_and_eos(tokenizer)
         if wanted and not getattr(tokenizer, role):
             message = f"There is no {role} to add, so add_{role} stays False. Set {role} first."
             warnings.warn(message, stacklevel=4)
@@ -127,7 +128,7 @@ def edge_switch(role: str) -> Any:
             _set_processor(tokenizer, post_processor.adding(*added))
 
     doc = f"Whether the post-processor adds `{role}` to a text."
-    return property(lambda tokenizer: bool(edges(tokenizer)[place]), switch, doc=doc)
+    return property(lambda tokenizer: bool(added_bos_and_eos(tokenizer)[place]), switch, doc=doc)
 
 
 def _with_id(tokenizer: PreTrainedTokenizerFast, role: str) -> Token | None:

@@ -13,7 +13,7 @@ from ..encoding.options import Options
 from ..saved import folder, text_stages, tokenizer_json
 from ..saved.text_stages import Document
 from ..training.record import without_bans
-from .backend import Backend, encodings, explained
+from .backend import Backend, encodings, wrap_backend_errors
 from .loading import SWITCHES
 from .roles import list_role
 
@@ -109,7 +109,7 @@ def check(tokenizer: PreTrainedTokenizerFast, backend: Backend, target: Path, lo
     copies = [loaded.backend_tokenizer]
     if backend.ties != "longest":
         copies.append(Tokenizer.from_file(str(target / folder.TOKENIZER_FILE)))
-    with explained():
+    with wrap_backend_errors():
         ids = {
             tuple(tuple(each.ids) for each in found)
             for found in (snapshot.encodings(*call), *(encodings(stock, *call) for stock in copies))

@@ -71,7 +71,7 @@ class SpecialTokens(NamedTuple):
         return usual | {key: value for key, value in zip(LISTS, (others, named)) if value}
 
 
-def check_edges(switches: Mapping[str, Any], roles: Mapping[str, str]) -> None:
+def check_bos_and_eos(switches: Mapping[str, Any], roles: Mapping[str, str]) -> None:
     """Refuse `add_bos_token` or `add_eos_token` in `switches` if no token has that role."""
     for name, wanted in switches.items():
         if wanted and (role := name.removeprefix("add_")) not in roles:

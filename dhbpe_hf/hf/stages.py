@@ -17,8 +17,8 @@ SEQUENCES = {"normalizer": normalizers.Sequence, "pre_tokenizer": pre_tokenizers
 _EMPTY = {"version": "1.0", "added_tokens": [], "model": {"type": "BPE", "vocab": {}, "merges": []}}
 _MARKER = "<next: the model of dhbpe-hf>"
 
-# A stage's JSON. One in Python has none, so its state is its wrapper, which equals no other, and a
-# sequence with such a stage has the states of its members.
+# The state of a stage is its JSON, as bytes. A custom stage in Python has no JSON, so its state is
+# the object itself, and that of a sequence with such a stage is a tuple of its members' states.
 State: TypeAlias = Any
 
 

@@ -12,7 +12,7 @@ from tokenizers import Tokenizer
 from transformers import BatchEncoding, PreTrainedTokenizerFast
 
 from ..encoding.batch import Batch, Flat, as_flat
-from ..encoding.errors import NeedsBackend, check_ids, naming_bad_text
+from ..encoding.errors import NeedsBackend, check_ids, locating_bad_text
 from ..encoding.options import LISTS, Inputs, bulk_options, checked_texts
 from ..encoding.pipeline import Pipeline, rows_of
 from ..encoding.prefix import stable_prefix
@@ -32,7 +32,7 @@ _HAS_BATCH_METHOD = "_batch_encode_plus" in vars(_Stock)
 _FORCE = "clean_up_tokenization_spaces_for_bpe_even_though_it_will_corrupt_output"
 
 
-class _StockTwin(PreTrainedTokenizerFast):
+class _StockTokenizer(PreTrainedTokenizerFast):
     """A stock tokenizer that runs one call which the C core cannot do."""
 
     def _encode_without_added_tokens(self, text: str) -> list[int]:
@@ -64,7 +64,7 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         if isinstance(text, LISTS) and not text and not kwargs.get("is_split_into_words"):
             one = self([""], **kwargs | {"text_pair": None})  # the stock class fails without a text
             return BatchEncoding({key: rows[:0] for key, rows in one.items()}, [])
-        with naming_bad_text(text, *args, *kwargs.values()):
+        with locating_bad_text(text, *args, *kwargs.values()):
             return super().__call__(text, *args, **kwargs)
 
     @functools.wraps(_Stock.encode)
@@ -92,12 +92,11 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         is_batch = isinstance(text, LISTS) and not _HAS_BATCH_METHOD
         if is_batch and options.get("is_split_into_words"):
             is_batch = text and isinstance(text[0], LISTS)
-        texts, seconds = (
-            (text, text_pair) if is_batch else ([text], [text_pair] if text_pair else None)
-        )
-        with suppress(
-            TypeError, NeedsBackend
-        ):  # the stock method has the result, or a better error
+        texts, seconds = text, text_pair
+        if not is_batch:
+            texts, seconds = [text], [text_pair] if text_pair else None
+        # For a TypeError too, the stock method has the result or a better error.
+        with suppress(TypeError, NeedsBackend):
             return call.encode(self, self._backend, texts, seconds, not is_batch, **options)
         return self._on_copy("_encode_plus", text, text_pair, **options)
 
@@ -108,8 +107,8 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
 
     def _on_copy(self, method: str, *args: Any, **options: Any) -> Any:
         """Call a stock method on a copy of the backend, so that threads may share the tokenizer."""
-        twin = _StockTwin.__new__(_StockTwin)
-        with naming_bad_text(*args), self._backend.current(0).spare_copy() as stock:
+        twin = _StockTokenizer.__new__(_StockTokenizer)
+        with locating_bad_text(*args), self._backend.current(0).spare_copy() as stock:
             twin.__dict__.update(
                 vars(self), _tokenizer=stock, deprecation_warnings=self._backend.warned
             )
@@ -138,9 +137,9 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         options = bulk_options(self, self.num_special_tokens_to_add(), *given)
         inputs, snapshot = Inputs(checked_texts(texts)), self._backend.current()
         if snapshot.pipeline:
-            with naming_bad_text(inputs.texts), suppress(NeedsBackend):
+            with locating_bad_text(inputs.texts), suppress(NeedsBackend):
                 return Batch(snapshot.pipeline, inputs, options, thread_count()).take_flat()
-        with naming_bad_text(texts := inputs.for_backend()):
+        with locating_bad_text(texts := inputs.for_backend()):
             encodings = snapshot.encodings(texts, options)
         return as_flat(*rows_of([each.ids for each in encodings]).take())
 
@@ -219,7 +218,8 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         check_ids([token_id], self.vocab_size)
         return from_byte_level(self._convert_id_to_token(token_id) or "")
 
-    # `datasets` hashes a tokenizer's attributes, so all that use can change lies in `_backend`.
+    # `datasets` hashes a tokenizer's attributes to find its cache. So any state that a call can
+    # change is kept in `_backend`, whose pickle leaves it out.
 
     @property
     def _tokenizer(self) -> Tokenizer:
@@ -266,21 +266,19 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
 
     def __setattr__(self, key: str, value: Any) -> None:
         role = key.removesuffix("_ids").removesuffix("_id")
-        if (
-            role not in (*self.SPECIAL_TOKENS_ATTRIBUTES, "extra_special_tokens")
-            or not self._is_built
-        ):
+        is_role = role in (*self.SPECIAL_TOKENS_ATTRIBUTES, "extra_special_tokens")
+        if not (is_role and self._is_built):
             return super().__setattr__(key, value)
         if key != role and isinstance(value, LISTS):
             value = [roles.content_of(self, number, key) for number in value]
         elif key != role and value is not None:
             value = roles.content_of(self, value, key)
-        former = roles.edges(self)
+        former = roles.added_bos_and_eos(self)
         super().__setattr__(role, value)
-        return roles.follow(self, former)
+        return roles.sync_post_processor(self, former)
 
-    add_bos_token = roles.edge_switch("bos_token")
-    add_eos_token = roles.edge_switch("eos_token")
+    add_bos_token = roles.add_token_property("bos_token")
+    add_eos_token = roles.add_token_property("eos_token")
 
     def update_post_processor(self) -> None:
         """Does nothing: the post-processor follows each change as it is made."""
@@ -312,7 +310,7 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         folder.check_format(kwargs.setdefault("dhbpe_format", folder.FORMAT))
         listed, own_roles = kwargs.pop("added_tokens_decoder", {}), kwargs.pop(folder.ROLES_KEY, {})
         switches = {key: kwargs.pop(key, None) for key in loading.SWITCHES}
-        saved_edges = kwargs.pop("saved_edges", ())
+        saved_bos_and_eos = kwargs.pop("saved_bos_and_eos", ())
         self._backend = loading.new_backend(tokenizer_object, tokenizer_file, listed)
         # The stock constructor takes a deep copy of this, and so gets the backend itself.
         handover = SimpleNamespace(__deepcopy__=lambda memo: self._tokenizer)
@@ -327,8 +325,8 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
             else:
                 self._set_model_specific_special_tokens({role: token})
         self._record = Path(record_file).read_bytes() if record_file else record
-        if saved_edges:  # the caller may have given BOS or EOS another token
-            roles.follow(self, roles.edges(self, *saved_edges))
+        if saved_bos_and_eos:  # the caller may have given BOS or EOS another token
+            roles.sync_post_processor(self, roles.added_bos_and_eos(self, *saved_bos_and_eos))
         for key, wanted in switches.items():
             if wanted is not None:
                 setattr(self, key, wanted)
@@ -352,7 +350,7 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
             return super().from_pretrained(pretrained_model_name_or_path, *args, **kwargs)
         except Exception as error:
             saved = Path(pretrained_model_name_or_path, kwargs.get("subfolder") or "")
-            raise loading.explained_error(error, saved, bool(kwargs))  # noqa: B904
+            raise loading.load_error(error, saved, bool(kwargs))  # noqa: B904
 
     @classmethod
     def _from_pretrained(cls, files: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
@@ -416,7 +414,7 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         return retrain(self, self._backend, text_iterator, vocab_size, more, renamed, kwargs)
 
 
-# These are for the rest of the package, and no part of the class that users see.
+# These are functions and not methods, to keep them out of the public class.
 
 
 def backend_of(tokenizer: DHBPETokenizer) -> Backend:

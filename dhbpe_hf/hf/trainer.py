@@ -21,7 +21,7 @@ from ..training.user_rules import UserRules
 from ..util.atomic import PathLike
 from .backend import Backend
 from .chat import END_OF_TURN, chat_options, with_chat_tokens
-from .special_tokens import SpecialTokens, check_edges
+from .special_tokens import SpecialTokens, check_bos_and_eos
 from .tokenizer import DHBPETokenizer
 
 
@@ -101,7 +101,7 @@ class DHBPETrainer:
         self._chat, self._reserved = chat, reserved
         self._special = None if special_tokens is None else SpecialTokens.parse(special_tokens)
         self._chunking, self._normalize = chunking, normalizing.checked(normalize)
-        self._edges = {"add_bos_token": add_bos_token, "add_eos_token": add_eos_token}
+        self._bos_and_eos = {"add_bos_token": add_bos_token, "add_eos_token": add_eos_token}
         self._settings: dict[str, Any] = {
             "vocab_size": vocab_size,
             "method": method,
@@ -142,10 +142,10 @@ class DHBPETrainer:
         *,
         weights: Mapping[str, float] | None = None,
     ) -> ChunkCounts:
-        """Counts for `train` in which each source has the same say, whatever its size.
+        """Counts for `train` in which each source has the same influence, whatever its size.
 
         `sources` maps the name of each language to its data, as `train` takes it. One that is in
-        `weights` gets so many times the say.
+        `weights` gets so many times the influence.
         """
         if not isinstance(sources, Mapping) or len(sources) < 2:
             raise ValueError('Pass two or more sources by name, such as {"en": …, "hi": …}.')
@@ -172,9 +172,9 @@ class DHBPETrainer:
             document["post_processor"] = adding(None, None)
             backend = Backend.of(document, vocabulary.ties, Model(vocabulary))
             del document  # before the collector sees its many lists
-        options: dict[str, Any] = special.options() | self._edges
+        options: dict[str, Any] = special.options() | self._bos_and_eos
         if self._chat:
-            options |= chat_options(self._edges["add_bos_token"])
+            options |= chat_options(self._bos_and_eos["add_bos_token"])
         return DHBPETokenizer(tokenizer_object=backend, record=record, **options)
 
 
@@ -189,6 +189,6 @@ def recipe_of(
     if isinstance(data, ChunkCounts):
         chunking, normalize = data.chunking, data.normalize
     special = trainer._special_tokens(data)
-    check_edges(trainer._edges, special.roles)
+    check_bos_and_eos(trainer._bos_and_eos, special.roles)
     counting = special.counting(trainer._chunking or chunking, trainer._normalize or normalize)
     return Recipe(counting, **trainer._settings)

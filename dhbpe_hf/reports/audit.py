@@ -11,7 +11,8 @@ from ..util.wording import counted
 from .display import quoted, table
 from .token_use import Line, TokenUse
 
-_RARE_SHARE, _RARE_USES = 1 / 20, 3  # of the median token's uses; but always, fewer than these
+# A token is rare with under this share of the median token's uses, or under so many uses.
+_RARE_SHARE, _RARE_USES = 1 / 20, 3
 _FEW_DOCUMENTS, _ENOUGH_DOCUMENTS = 2, 10
 _LINE_REPEATS = 3
 _ENOUGH_USES = 50  # of the median token, without which many are rare by chance
@@ -59,11 +60,8 @@ class Audit:
         self._size, self.findings, self.notes = len(learned), list[Finding](), []
         median, lines = np.median(use.uses[list(learned) or 0]), use.repeated_lines()
         for number, token in learned.items():
-            uses, documents, line = (
-                int(use.uses[number]),
-                int(use.documents[number]),
-                lines.get(number),
-            )
+            uses, documents = int(use.uses[number]), int(use.documents[number])
+            line = lines.get(number)
             if line and not (
                 2 * line.uses > uses and line.repeats >= _LINE_REPEATS and token.strip()
             ):

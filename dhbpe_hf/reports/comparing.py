@@ -99,7 +99,7 @@ def compare(
 
     def result(sets: Mapping[str, TextSet], *own_notes: str) -> Comparison:
         held = [name for name in sets if name != TRAIN and not (given and name in languages)]
-        said, passages, leaked = [*own_notes, *notes], {}, []
+        all_notes, passages, leaked = [*own_notes, *notes], {}, []
         if given:
             passages = {name: sets[name].sample(fitted // 3 // len(held)) for name in held}
             leaked = [name for name in held if sets[TRAIN].has_most_of(passages[name])]
@@ -107,10 +107,12 @@ def compare(
         measurer = Measurer(sets, passages, str(sample))
         rows = [measurer.row(*each) for each in others]
         if given:
-            rows[:0] = trials.rows(sets[TRAIN], measurer, said)
+            rows[:0] = trials.rows(sets[TRAIN], measurer, all_notes)
         sizes = {name: each.size for name, each in sets.items()}
-        results = Results(rows, sizes, held, [*languages], str(sample), said, options, arguments)
-        results.set_aside(leaked)
+        results = Results(
+            rows, sizes, held, [*languages], str(sample), all_notes, options, arguments
+        )
+        results.exclude_leaked(leaked)
         return Comparison(results)
 
     if evaluate or not given or isinstance(data, ChunkCounts):

@@ -57,7 +57,7 @@ class Comparison:
                 name: row.bits_per_byte.get(name) for name in results.held_out
             },
             "deciding": results.figures(row)._asdict(),
-            "parallel": results.prices(row),
+            "parallel": results.relative_costs(row),
         }
 
     def save_report(self, path: PathLike) -> None:

@@ -33,7 +33,7 @@ def yardstick(results: Results) -> str:
 def findings(results: Results) -> Iterator[Finding]:
     text = "the held-out text" if results.held_out else "the training text"
     for winner in results.winners():
-        first, *others = results.rivals(winner)
+        first, *others = results.rows_of_same_size(winner)
         sentence = f"At a vocabulary of {winner.vocab_size:,}, take {winner.label}"
         if winner is not first:
             sentence += f". On {text}, against {yardstick(results)}, it {_effect(results, winner)}"
@@ -43,7 +43,7 @@ def findings(results: Results) -> Iterator[Finding]:
             sentence += f", which is {yardstick(results)}. No other setting was tried."
         yield Finding(sentence, *_training(results, winner), _alternatives(results, winner))
     for row in results.rows:
-        winner = results.best(results.rivals(row))
+        winner = results.best(results.rows_of_same_size(row))
         is_shorter = results.figures(row).tokens < results.figures(winner).tokens
         if winner.settings and not row.settings and is_shorter:
             yield Finding(
@@ -64,13 +64,13 @@ def _effect(results: Results, row: Row) -> str:
 
 
 def _alternatives(results: Results, winner: Row) -> str:
-    rivals, others = results.rivals(winner), {}
+    peers, others = results.rows_of_same_size(winner), {}
     if winner.has_phrases:
-        others[results.best([row for row in rivals if not row.has_phrases])] = "Without phrases"
-    fewest = min([winner, *rivals], key=lambda row: results.figures(row).tokens)
+        others[results.best([row for row in peers if not row.has_phrases])] = "Without phrases"
+    fewest = min([winner, *peers], key=lambda row: results.figures(row).tokens)
     others[fewest] = "If only the number of tokens matters"
     return " ".join(
-        f"{reason}: {row.label} {'itself.' if row is rivals[0] else _effect(results, row)}"
+        f"{reason}: {row.label} {'itself.' if row is peers[0] else _effect(results, row)}"
         for row, reason in others.items()
         if row is not winner
     )

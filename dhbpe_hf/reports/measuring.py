@@ -10,7 +10,7 @@ import pyarrow as pa
 from ..counts.table import Table
 from ..encoding.batch import Flat
 from .bigram import Bigram
-from .passages import draws
+from .passages import hash_fractions
 from .text_set import TextSet
 
 TRAIN = "train"
@@ -44,9 +44,10 @@ class Measurer:
         """The bigram is fitted on the `passages` of the training text, and scored on the others."""
         self._sets, self._sample = sets, sample
         fitted = passages.pop(TRAIN, None)
-        if fitted is not None and not len(fitted):  # of counts, so most of the other sets stands in
+        # Counts have no passages. The bigram is then fitted on most of each other set.
+        if fitted is not None and not len(fitted):
             for name, own in passages.items():
-                low = draws(own) <= _SCORED_SHARE * draws(own).max(initial=0)
+                low = hash_fractions(own) <= _SCORED_SHARE * hash_fractions(own).max(initial=0)
                 passages[name], fitted = own.where(low), Table.concat([fitted, own.where(~low)])
         self._fitted: Any = fitted
         self._scored = {name: own for name, own in passages.items() if own and fitted}

@@ -35,12 +35,14 @@ def render(results: Results) -> str:
 def _charts(results: Results, rows: list[Row]) -> Iterator[tuple[str, str, list[Any]]]:
     """Yield each chart's title, number format and bars."""
     if results.languages:
-        most = max(max(results.prices(row).values()) for row in rows)
+        most = max(max(results.relative_costs(row).values()) for row in rows)
         for row in rows:
             title = f"{row.label}: tokens for the same content, against the cheapest language"
-            yield title, "%.2fx", _bars(list(results.prices(row).items()), most)
-    for first in dict.fromkeys(results.rivals(row)[0] for row in rows):
-        own = [(r.label, results.figures(r)) for r in rows if results.rivals(r)[0] is first]
+            yield title, "%.2fx", _bars(list(results.relative_costs(row).items()), most)
+    for first in dict.fromkeys(results.rows_of_same_size(row)[0] for row in rows):
+        own = [
+            (r.label, results.figures(r)) for r in rows if results.rows_of_same_size(r)[0] is first
+        ]
         against = f"against {first.label} at {first.vocab_size:,}"
         yield f"Tokens saved {against}", "%+.2f%%", _bars([(n, f.gain) for n, f in own])
         if own[0][1].bits_per_byte:

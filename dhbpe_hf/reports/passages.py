@@ -7,7 +7,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from .. import _core
-from ..chunking import chunking_number, cut_out
+from ..chunking import as_literals, chunking_number
 from ..counts.table import Table
 from ..util import arrow
 
@@ -18,7 +18,7 @@ _LINES = chunking_number("phrases")  # where it may be cut, so may the other chu
 
 def passages_of(texts: pa.LargeStringArray, special_tokens: Sequence[str]) -> Table:
     data, offsets = arrow.buffers(texts)
-    view, literals, cuts = memoryview(data).cast("B"), cut_out(special_tokens), []
+    view, literals, cuts = memoryview(data).cast("B"), as_literals(special_tokens), []
     for row in np.flatnonzero(np.diff(offsets) > _SIZES[0]):
         start, stop = offsets[row : row + 2].tolist()
         while (start := start + _first_size(view[start:stop], literals)) < stop:
@@ -37,7 +37,7 @@ def _first_size(text: memoryview, literals: "_core._Literals") -> int:
     return size
 
 
-def draws(passages: Table) -> NDArray[np.float64]:
+def hash_fractions(passages: Table) -> NDArray[np.float64]:
     """A number from 0 to 1 for each passage, from its text, so duplicates land in the same
     split."""
     return passages.hashes() / 2.0**64

@@ -26,10 +26,10 @@ class Results:
     rows: list[Row]
     set_bytes: dict[str, float]
     held_out: list[str]  # the sets that decide. Without any, the training text does
-    languages: list[str]  # the sets with the same content
+    languages: list[str]  # the sets that are translations of one text
     sample: str
     notes: list[str]
-    options: dict[str, Any]  # of `DHBPETrainer`, that all trained rows share
+    options: dict[str, Any]  # the keywords of `DHBPETrainer` that all trained rows share
     # The words with which `dhbpe train` reads the same text and takes those options.
     arguments: list[str]
 
@@ -37,14 +37,14 @@ class Results:
     def trained(self) -> list[Row]:
         return [row for row in self.rows if row.settings]
 
-    def set_aside(self, leaked: Sequence[str]) -> None:
+    def exclude_leaked(self, leaked: Sequence[str]) -> None:
         """Take sets that share text with training out of those that decide the recommendation."""
         for name in leaked:
             if name in self.held_out:
                 self.held_out.remove(name)
                 self.notes.append(f"{name} is not held out: it shares text with training.")
 
-    def rivals(self, row: Row) -> list[Row]:
+    def rows_of_same_size(self, row: Row) -> list[Row]:
         """The trained rows of this row's size, or of the nearest size.
 
         The first is the baseline: plain BPE, or the first reference if nothing was trained.
@@ -55,7 +55,7 @@ class Results:
 
     def figures(self, row: Row, names: Sequence[str] = ()) -> Figures:
         """The row's results on these sets together. By default, on the sets that decide."""
-        names, first = names or self.held_out or [TRAIN], self.rivals(row)[0]
+        names, first = names or self.held_out or [TRAIN], self.rows_of_same_size(row)[0]
         tokens, usual = (sum(each.tokens[name] for name in names) for each in (row, first))
         bits, usual_bits = self._bits(row, names), self._bits(first, names)
         size = sum(self.set_bytes[name] for name in names)
@@ -71,7 +71,9 @@ class Results:
 
     def behind_best(self, row: Row) -> float:
         """By how many percent its bigram score is worse than the best of its size."""
-        own, *others = (self.figures(each).bits_per_byte or 1 for each in (row, *self.rivals(row)))
+        own, *others = (
+            self.figures(each).bits_per_byte or 1 for each in (row, *self.rows_of_same_size(row))
+        )
         return 100 * (own / min(others) - 1)
 
     def best(self, rows: Sequence[Row]) -> Row:
@@ -80,7 +82,11 @@ class Results:
 
     def winners(self) -> list[Row]:
         """The recommended row of each size. A reference never is, since it saw other text."""
-        return [self.best(self.rivals(r)) for r in self.trained if r is self.rivals(r)[0]]
+        return [
+            self.best(self.rows_of_same_size(r))
+            for r in self.trained
+            if r is self.rows_of_same_size(r)[0]
+        ]
 
     def family_bests(self) -> list[Row]:
         """The best of each group of rows that differ only in a method's own settings."""
@@ -90,7 +96,7 @@ class Results:
             families.setdefault((row.vocab_size, key or row), []).append(row)
         return list(map(self.best, families.values()))
 
-    def prices(self, row: Row) -> dict[str, float]:
+    def relative_costs(self, row: Row) -> dict[str, float]:
         """The tokens of each language, divided by those of the one that takes the fewest."""
         tokens = {name: row.tokens[name] for name in self.languages}
         return {name: own / max(1, min(tokens.values())) for name, own in tokens.items()}

@@ -12,10 +12,10 @@ from ..chunking import has_spans, learned_from
 from ..corpus.corpus import Batch, Corpus, Source
 from ..counts.chunk_counts import ChunkCounts, from_tables
 from ..counts.counting import count_corpus
-from ..counts.table import Table, words_of
+from ..counts.table import Table, rechunked
 from ..training.recipe import Recipe
 from ..util import arrow
-from .passages import draws, passages_of
+from .passages import hash_fractions, passages_of
 
 
 class NeedsText(ValueError):
@@ -54,7 +54,7 @@ class TextSet:
     def passages(self, low: float = 0, high: float = 2) -> Iterator[Table]:
         """The passages whose hash, as a number from 0 to 1, is in this range."""
         for texts, _ in self._batches():
-            numbers = draws(found := passages_of(texts, self._special_tokens))
+            numbers = hash_fractions(found := passages_of(texts, self._special_tokens))
             yield found.where((low <= numbers) & (numbers < high) & (found.sizes() > 0))
 
     def part(self, low: float, high: float) -> "TextSet":
@@ -71,7 +71,7 @@ class TextSet:
     def has_most_of(self, sample: Table) -> bool:
         """Whether more than half of the sample's bytes are in passages of this text."""
         hashes, found = sample.hashes(), np.zeros(len(sample), bool)
-        for part in self.passages(0, 1.01 * draws(sample).max(initial=0)):
+        for part in self.passages(0, 1.01 * hash_fractions(sample).max(initial=0)):
             found |= np.isin(hashes, part.hashes())
         return 2 * sample.sizes()[found].sum() > sample.sizes().sum()
 
@@ -92,7 +92,7 @@ class CountedSet(TextSet):
                 f"Counts and weighted inputs have one chunking, here {own!r}. A reference "
                 "tokenizer or another chunking needs the text itself."
             )
-        return parts if chunking == own else (words_of(part, str(chunking)) for part in parts)
+        return parts if chunking == own else (rechunked(part, str(chunking)) for part in parts)
 
     def counts(self, recipe: Recipe) -> ChunkCounts:
         if recipe.chunking == (given := self._given).chunking:

@@ -35,13 +35,13 @@ class TokenUse:
         size = len(self.uses)
         self.uses += np.bincount(ids, minlength=size)
         rows = np.arange(len(texts)).repeat(np.diff(offsets)) + self._finished
-        # Asked for no counts, numpy takes a far slower way.
+        # `np.unique` is far slower without return_counts.
         documents, tokens = np.divmod(np.unique(rows * size + ids, return_counts=True)[0], size)
         self.documents += np.bincount(
             tokens[documents > self._last_document[tokens]], minlength=size
         )
         np.maximum.at(self._last_document, tokens, documents)
-        self._finished += len(texts) - unfinished
+        self._finished += 0 if unfinished else len(texts)
 
         data, bounds = arrow.buffers(texts)
         feeds = np.frombuffer(data, np.uint8)[bounds[0] : bounds[-1]] == ord("\n")

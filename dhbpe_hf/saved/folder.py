@@ -144,9 +144,9 @@ def read(folder: Path) -> tuple[Document, Settings, str | None]:
     added = {token["content"]: token["special"] for token in document["added_tokens"]}
     unknown = [name for name in named if name and not added.get(name)]
     unknown += older_ids.keys() - added.keys()
-    objections = [f"its config adds the token {name!r}" for name in unknown]
-    objections += [f"its config has {key}" for key in _CHANGING_KEYS if config.get(key)]
-    return document, settings, next(iter(objections), None)
+    reasons = [f"its config adds the token {name!r}" for name in unknown]
+    reasons += [f"its config has {key}" for key in _CHANGING_KEYS if config.get(key)]
+    return document, settings, reasons[0] if reasons else None
 
 
 def _named_tokens(config: Document) -> Iterator[Any]:
@@ -231,12 +231,12 @@ def save(folder: "PathLike", write: Callable[[Path], object], prefix: str = "") 
     target, guard = Path(folder).resolve(), Path(prefix + CONFIG_FILE)
     if target.is_file():
         raise NotADirectoryError(f"{folder} is a file. Give the name of a folder.")
-    with atomic.naming(folder), atomic.staging(target) as new:
+    with atomic.explain_full_disk(folder), atomic.staging(target) as new:
         write(new)
         for path in list(new.iterdir()):
             path.rename(new / (prefix + path.name))
         target.mkdir(parents=True, exist_ok=True)
-        with atomic.taking_turns(target):
+        with atomic.folder_lock(target):
             saved = {path.relative_to(new) for path in new.rglob("*") if path.is_file()}
             names = saved | {path.relative_to(target) for path in tokenizer_files(target, prefix)}
             # Ranks of a job save the same files while others load them, so equal files stay.

@@ -28,7 +28,8 @@ def template_of(processor: Document | None, paired: bool = False) -> Template | 
         return None if stages else Template(paired=paired)
     (stage,) = stages
     if stage["type"] in ("RobertaProcessing", "BertProcessing"):
-        first, last, bert = (stage["cls"][1],), (stage["sep"][1],), stage["type"][0] == "B"
+        first, last = (stage["cls"][1],), (stage["sep"][1],)
+        bert = stage["type"] == "BertProcessing"
         between: tuple[int, ...] = (last if bert else last * 2) if paired else ()
         type_ids = 0, *(0 for _ in between), int(bert and paired)
         return Template(first, between, last, type_ids, 0, int(bert), paired)
@@ -44,7 +45,8 @@ def template_of(processor: Document | None, paired: bool = False) -> Template | 
         else:
             groups[-1] += (ids := tuple(stage["special_tokens"][fields["id"]]["ids"]))
             types += [fields["type_id"]] * len(ids)
-    if list(texts) != ["A", "B"][: 1 + paired] or len(groups) != 2 + paired:
+    expected = ["A", "B"] if paired else ["A"]
+    if list(texts) != expected or len(groups) != len(expected) + 1:
         return None
     before, between, after = groups if paired else (groups[0], (), groups[1])
     return Template(before, between, after, tuple(types), texts["A"], texts.get("B", 1), paired)

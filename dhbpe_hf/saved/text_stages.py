@@ -39,7 +39,8 @@ class Splitting(NamedTuple):
 
     def stages(self, byte_level: bool) -> Stages:
         """Its JSON. With `byte_level`, for text that the ByteLevel normalizer has rewritten."""
-        stages = [_prefix(byte_level)] * self.prefix_space + [_split(self.chunking, byte_level)]
+        stages = [_prefix(byte_level)] if self.prefix_space else []
+        stages.append(_split(self.chunking, byte_level))
         return stages if byte_level else [*stages, BYTE_LEVEL]
 
 
@@ -50,7 +51,7 @@ def _prefix(byte_level: bool) -> Document:
 
 
 def _split(chunking: str, byte_level: bool) -> Document:
-    regex = PATTERNS[chunking][byte_level]
+    regex = PATTERNS[chunking][1 if byte_level else 0]
     return {"type": "Split", "pattern": {"Regex": regex}, "behavior": "Isolated", "invert": False}
 
 
@@ -66,11 +67,12 @@ def chunking_of(stage: Document, byte_level: bool = False) -> str | None:
 def splitting_of(stages: Stages, byte_level: bool = False) -> Splitting | None:
     """The reverse of `Splitting.stages`. None if the core cannot run these pre-tokenizers."""
     prefix_space = stages[:1] == [_prefix(byte_level)]
-    if len(stages) != prefix_space + (1 if byte_level else 2):
+    stages = stages[1:] if prefix_space else stages
+    if len(stages) != (1 if byte_level else 2):
         return None
-    if not byte_level and stages[-1] | {"trim_offsets": False} != BYTE_LEVEL:
+    if not byte_level and stages[1] | {"trim_offsets": False} != BYTE_LEVEL:
         return None
-    chunking = chunking_of(stages[prefix_space], byte_level)
+    chunking = chunking_of(stages[0], byte_level)
     return Splitting(chunking, prefix_space) if chunking else None
 
 
@@ -134,10 +136,12 @@ def with_prefix_space(
     normalizers: Stages, pre_tokenizers: Stages, wanted: bool
 ) -> tuple[Stages, Stages]:
     prefix = _prefix(byte_level=any(map(_is_byte_level, normalizers)))
-    others = [stage for stage in pre_tokenizers if stage != prefix]
-    return normalizers, [prefix] * wanted + [
-        stage | {"add_prefix_space": False} if _is_byte_level(stage) else stage for stage in others
+    others = [
+        stage | {"add_prefix_space": False} if _is_byte_level(stage) else stage
+        for stage in pre_tokenizers
+        if stage != prefix
     ]
+    return normalizers, [prefix, *others] if wanted else others
 
 
 def with_chunking(pre_tokenizers: Stages, chunking: str) -> Stages:
@@ -169,8 +173,10 @@ def for_file(document: Document) -> Document:
     """
     normalizers, pre_tokenizers = stages_of(document)
     splitting, added = splitting_of(pre_tokenizers), document["added_tokens"]
-    early = list(filter(_must_go_first, added))
-    if not splitting or any(normalizers or _could_tell(*pair) for pair in product(early, added)):
+    early = list(filter(_must_precede_normalizer, added))
+    if not splitting or any(
+        normalizers or _order_changes_ids(*pair) for pair in product(early, added)
+    ):
         return document if normalizers else document | {"normalizer": None}
     ids = {token["id"] for token in early}
     added = [token | {"normalized": False} if token["id"] in ids else token for token in added]
@@ -183,14 +189,14 @@ def looks_at_neighbours(token: Document) -> bool:
     return token["lstrip"] or token["rstrip"] or token["single_word"]
 
 
-def _must_go_first(token: Document) -> bool:
+def _must_precede_normalizer(token: Document) -> bool:
     """Whether a file must find this token before its ByteLevel normalizer runs. After it there
     are no spaces to look for, and decoding no longer knows a special token that it rewrote."""
     rewritten = to_byte_level(token["content"].encode()) != token["content"]
     return token["normalized"] and (looks_at_neighbours(token) or (token["special"] and rewritten))
 
 
-def _could_tell(early: Document, other: Document) -> bool:
+def _order_changes_ids(early: Document, other: Document) -> bool:
     """Whether, beside the `other` added token, any ids depend on whether `early` is looked for
     before normalization or after it."""
     ours, theirs = early["content"], other["content"]
@@ -199,7 +205,7 @@ def _could_tell(early: Document, other: Document) -> bool:
     # After normalization, a token that was found earlier counts as the end of a word.
     if early["single_word"] and not other["normalized"] and {theirs[0], theirs[-1]} - _NOT_IN_WORDS:
         return True
-    return not _must_go_first(other) and (
+    return not _must_precede_normalizer(other) and (
         starts_within(ours, theirs) or starts_within(theirs, ours)
     )
 

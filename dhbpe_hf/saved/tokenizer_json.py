@@ -34,7 +34,7 @@ def build(vocabulary: Vocabulary, splitting: text_stages.Splitting, nfc: bool = 
         },
     }
     return text_stages.with_stages(
-        document, [text_stages.NFC] * nfc, splitting.stages(byte_level=False)
+        document, [text_stages.NFC] if nfc else [], splitting.stages(byte_level=False)
     )
 
 

@@ -21,11 +21,11 @@ _ROUNDS = 2
 
 
 def balance(
-    recipe: Recipe, languages: Mapping[str, ChunkCounts], says: Mapping[str, float]
+    recipe: Recipe, languages: Mapping[str, ChunkCounts], influences: Mapping[str, float]
 ) -> ChunkCounts:
-    """The weighted sum of the counts. `says` multiplies the influence of some languages."""
+    """The weighted sum of the counts. `influences` multiplies the influence of some languages."""
     counts = list(languages.values())
-    say = np.array([says.get(name, 1) for name in languages], float)
+    influence = np.array([influences.get(name, 1) for name in languages], float)
 
     def total(weights: NDArray[np.float64]) -> ChunkCounts:
         return ChunkCounts.merge(counts, weights.tolist(), memory_budget=recipe.budget)
@@ -40,7 +40,7 @@ def balance(
 
     def weights_for(sizes: NDArray[np.int64]) -> NDArray[np.float64]:
         """The smallest weight is 1, since a lower one would drop rare chunks."""
-        return (say / sizes / min(say / sizes)).round(2)
+        return (influence / sizes / min(influence / sizes)).round(2)
 
     sizes = tokens([])
     if not sizes.all():
@@ -49,7 +49,7 @@ def balance(
         sizes = tokens_under(weights_for(sizes))
     weights = weights_for(sizes)
     if recipe.progress:
-        changes = sizes / tokens_under(say) - 1
+        changes = sizes / tokens_under(influence) - 1
         print("Balanced. Tokens against no balancing, measured with plain BPE:", file=sys.stderr)
         for name, weight, change in zip(languages, weights, changes):
             print(f"  {printable(name)}: weight {weight:,.2f}, {change:+.1%}", file=sys.stderr)

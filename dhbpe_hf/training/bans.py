@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import regex
 
-MOST_PATTERNS = 500  # of the bans that are not plain text
+MAX_PATTERNS = 500  # of the bans that are not plain text
 _SECONDS = 1  # for one token
 _ESCAPE = r"\\(?:[nrt]|x[\da-fA-F]{2}|u[\da-fA-F]{4}|U[\da-fA-F]{8}|\W)"
 _PLAIN = re.compile(rf"(\\A|\^)?((?:[^\\.^$*+?{{}}\[\]|()]|{_ESCAPE})+)(\\Z)?(?:\(\?#[^)]*\))?")
@@ -26,10 +26,10 @@ class Bans:
                 self._plain |= _forms(start + re.sub(_ESCAPE, _unescaped, plain[2]) + end)
             else:
                 self._others.append(pattern)
-        if len(self._others) > MOST_PATTERNS:
+        if len(self._others) > MAX_PATTERNS:
             raise ValueError(
                 f"{len(self._others):,} bans are more than plain text, and the limit for those is "
-                f"{MOST_PATTERNS}. Write the others as plain text, which has no limit."
+                f"{MAX_PATTERNS}. Write the others as plain text, which has no limit."
             )
         self._sizes = set(map(len, self._plain))
         self._joined = _joined(self._others)

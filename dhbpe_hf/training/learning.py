@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 
 from .. import _core
 from ..chunking import fits_llama_cpp, has_spans
-from ..counts.budget import fit, thinned
+from ..counts.budget import fit, sampled
 from ..counts.chunk_counts import ChunkCounts, sampling_note, with_special_tokens
-from ..counts.table import Table, summed, words_of
+from ..counts.table import Table, rechunked, summed
 from ..util.wording import counted
 from ..vocabulary import BYTES, Vocabulary
 from . import phrases, record
@@ -97,7 +97,7 @@ def fitting_table(recipe: Recipe, counts: ChunkCounts, notes: list[str]) -> tupl
     counts = with_special_tokens(counts, recipe.counting, recipe.budget)
     if has_spans(recipe.chunking):
         (spans,) = counts.counter.parts()
-        text = thinned(spans, phrases.text_limit(recipe.vocab_size - recipe.n_fixed, recipe.budget))
+        text = sampled(spans, phrases.text_limit(recipe.vocab_size - recipe.n_fixed, recipe.budget))
         if text is not spans:
             notes.append("Approximate: training read a sample of the spans, to bound its time.")
         return text, len(spans)
@@ -117,7 +117,7 @@ def bpe_on(text: Table, recipe: Recipe) -> Merges:
     rule, required = recipe.rule, recipe.rules.required(False)
     if not fits_llama_cpp(recipe.chunking):
         return Merges(text, recipe.progress, rule, required)
-    words, _ = fit([words_of(text, "o200k")], recipe.budget, draw=2)
+    words, _ = fit([rechunked(text, "o200k")], recipe.budget, draw=2)
     # The rule bars a key by its prefix, but the rest of such a word would still become a token.
     is_key = pc.match_substring_regex(words.chunks, KEY_PREFIX)
     if is_key.true_count:

@@ -17,14 +17,14 @@ from ..counts.table import Table
 from ..util.progress import progress_bar
 from ..vocabulary import BYTES
 from .exposure import exposure, fine_bonus
-from .methods.exchange import Exchange, own_budget
+from .methods.exchange import Exchange, exchange_budget
 from .methods.merges import Merges
 from .rule import Rule, is_phrase
-from .stretches import MOST_WORDS, NumberedSpans
+from .stretches import MAX_WORDS, NumberedSpans
 
 # These two were chosen on a held-out tenth of the benchmark's training text.
 _OVERSHOOT = 2  # how many times more phrases are added than are kept
-_RAREST = 0.2  # the least count of a phrase, as a share of what the last one is expected to save
+_MIN_COUNT = 0.2  # the least count of a phrase, as a share of what the last one is expected to save
 
 # Weights on the uses behind a tie score, which settle ties in favour of whole words: ` of| them`
 # over ` of the|m`, and after an indent `   | word` over `    |word`.
@@ -32,13 +32,13 @@ _PHRASE_WEIGHT = 1 / 32
 _WORD_START_WEIGHT = 8
 
 _TEXT_PER_TOKEN = 3000  # bytes; so the time depends on the vocabulary, and not on the corpus
-_LEAST_TEXT = 32 * 10**6
+_MIN_TEXT = 32 * 10**6
 _BUDGET_PER_BYTE = 32  # enough for BPE on text in which no word repeats
 
 
 def text_limit(size: int, budget: int) -> int:
     """How many bytes of spans are read to learn `size` tokens."""
-    return min(max(_LEAST_TEXT, _TEXT_PER_TOKEN * size), budget // _BUDGET_PER_BYTE)
+    return min(max(_MIN_TEXT, _TEXT_PER_TOKEN * size), budget // _BUDGET_PER_BYTE)
 
 
 def _leaves_the_space(phrase: bytes) -> bool:
@@ -50,11 +50,11 @@ def _leaves_the_space(phrase: bytes) -> bool:
     return last in "\r\n" or not last.isspace()
 
 
-def _frequent(words: Table, rarest: int) -> list[bytes]:
+def _frequent(words: Table, min_count: int) -> list[bytes]:
     """The words to number. The most frequent come first, to get the shortest characters."""
-    rows = words.take(np.flatnonzero(words.counts >= rarest))
+    rows = words.take(np.flatnonzero(words.counts >= min_count))
     order = pc.sort_indices(rows.to_arrow(), [("count", "descending"), ("chunk", "ascending")])
-    return rows.chunks.take(order[:MOST_WORDS]).view(pa.large_binary()).to_pylist()
+    return rows.chunks.take(order[:MAX_WORDS]).view(pa.large_binary()).to_pylist()
 
 
 def _numbered(tokens: Sequence[bytes], words: list[bytes]) -> list[bytes]:
@@ -78,12 +78,12 @@ def choose(
     """
     if not (most := min(most, slots)):
         return []
-    prices = np.ones(slots, np.int64)  # what the first phrase must save, the second, and so on
+    min_savings = np.ones(slots, np.int64)  # what the first phrase must save, the second, and so on
     available = merges.extend(slots)
-    prices[::-1][:available] = merges.counts[:available]
-    rule, budget = rule.plus(is_phrase, _leaves_the_space), own_budget(budget)
+    min_savings[::-1][:available] = merges.counts[:available]
+    rule, budget = rule.plus(is_phrase, _leaves_the_space), exchange_budget(budget)
 
-    words = _frequent(merges.table, max(2, int(_RAREST * prices[0])))
+    words = _frequent(merges.table, max(2, int(_MIN_COUNT * min_savings[0])))
     characters = [chr(number).encode() for number in range(0x80, len(words))]
 
     def spelled(token: bytes) -> bytes:
@@ -97,8 +97,8 @@ def choose(
 
     with progress_bar("Phrases", merges.progress, 3, "step") as bar:
         numbered = NumberedSpans(spans, words)
-        rarest = max(2, int(_RAREST * max(prices[0], numbered.pair_count(most))))
-        stretches, _ = fit([numbered.stretches(rarest)], budget)
+        min_count = max(2, int(_MIN_COUNT * max(min_savings[0], numbered.pair_count(most))))
+        stretches, _ = fit([numbered.stretches(min_count)], budget)
         del numbered
         bar.update()
         exchange = Exchange(
@@ -106,14 +106,14 @@ def choose(
             [],
             fixed=characters + _numbered(merges.required, words),
             allows=allows,
-            rarest=rarest,
+            min_count=min_count,
             budget=budget,
         )
         exchange.add(_OVERSHOOT * most)
         bar.update()
         exchange.drop_to(most)
         savings = np.sort(exchange.losses())[::-1]
-        exchange.drop_to(int(np.count_nonzero(savings > prices[: len(savings)])))
+        exchange.drop_to(int(np.count_nonzero(savings > min_savings[: len(savings)])))
         bar.update()
     return sorted(set(map(spelled, exchange.tokens)) - set(merges.required))
 

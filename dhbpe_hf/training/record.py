@@ -172,4 +172,8 @@ def details(summary: Mapping[str, Any]) -> list[str]:
         "Tokens exchanged": summary["exchanged"],
         "Phrases": summary.get("phrases"),
     }
-    return describe(summary) + [f"{name}: {fact}" for name, fact in facts.items() if fact]
+    return describe(summary) + [
+        f"{name}: {fact:,}" if isinstance(fact, int) else f"{name}: {fact}"
+        for name, fact in facts.items()
+        if fact
+    ]

@@ -21,10 +21,10 @@ from ..counts.table import Table, summed
 from ..util import arrow
 from ..util.machine import thread_count
 
-MOST_WORDS = 0xD800  # word number n is the character U+n, and the surrogates begin here
+MAX_WORDS = 0xD800  # word number n is the character U+n, and the surrogates begin here
 _SLICE = 2**22  # bytes of spans to work on at a time
-_MOST_SLOT_BITS = 22
-_MOST_THREADS = 4
+_MAX_SLOT_BITS = 22
+_MAX_THREADS = 4
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -33,7 +33,7 @@ U = TypeVar("U")
 class _Slice(NamedTuple):
     """The words of some spans, end to end."""
 
-    numbers: NDArray[np.uint16]  # MOST_WORDS for a word that is not frequent
+    numbers: NDArray[np.uint16]  # MAX_WORDS for a word that is not frequent
     joined: NDArray[np.bool_]  # whether it follows a word of its span, and both are frequent
     firsts: NDArray[np.intp]  # the index of each span's first word
     counts: NDArray[np.int64]  # of each span
@@ -61,14 +61,14 @@ class _Slice(NamedTuple):
 
 def _each(work: Callable[[T], U], items: Sequence[T]) -> Iterator[U]:
     """Map `work` over the items on a few threads, since Arrow and numpy release the GIL."""
-    with ThreadPoolExecutor(min(_MOST_THREADS, thread_count())) as pool:
+    with ThreadPoolExecutor(min(_MAX_THREADS, thread_count())) as pool:
         yield from pool.map(work, items)
 
 
 def _slices(spans: Table, words: Sequence[bytes]) -> Iterator[_Slice]:
     data, offsets = arrow.buffers(spans.chunks)
     frequent = arrow.from_utf8(words).view(pa.large_binary())
-    rare = arrow.from_integers(np.array([MOST_WORDS])).cast(pa.int32())[0]
+    rare = arrow.from_integers(np.array([MAX_WORDS])).cast(pa.int32())[0]
     cuts = np.searchsorted(offsets, [*range(offsets[0], offsets[-1], _SLICE), offsets[-1]])
 
     def numbered(rows: tuple[int, int]) -> _Slice:
@@ -78,7 +78,7 @@ def _slices(spans: Table, words: Sequence[bytes]) -> Iterator[_Slice]:
         chunks = arrow.from_buffers(data, starts).view(pa.large_binary())
         indexes = pc.coalesce(pc.index_in(chunks, value_set=frequent), rare)
         numbers = np.frombuffer(indexes.buffers()[1], np.int32, len(indexes))
-        firsts, known = np.searchsorted(starts, own[:-1]), numbers != MOST_WORDS
+        firsts, known = np.searchsorted(starts, own[:-1]), numbers != MAX_WORDS
         joined = known & np.roll(known, 1)
         joined[firsts] = False
         return _Slice(numbers.astype(np.uint16), joined, firsts, spans.counts[slice(*rows)])
@@ -97,7 +97,7 @@ class NumberedSpans:
     def __init__(self, spans: Table, words: Sequence[bytes]) -> None:
         self._slices = list(_slices(spans, words))
         size = sum(len(each.numbers) for each in self._slices)
-        self._bits = min(_MOST_SLOT_BITS, 1 + size.bit_length())
+        self._bits = min(_MAX_SLOT_BITS, 1 + size.bit_length())
         self._pairs = np.zeros(1 << self._bits)
         for slots, weights in _each(lambda each: each.pairs(self._bits), self._slices):
             np.add.at(self._pairs, slots, weights)
@@ -106,9 +106,9 @@ class NumberedSpans:
         """The count of the pair at this rank, where 1 is the most frequent."""
         return float(np.partition(self._pairs, -rank)[-rank]) if rank < len(self._pairs) else 0
 
-    def stretches(self, rarest: int) -> Table:
-        """The stretches whose pairs all occur at least `rarest` times."""
-        frequent = self._pairs >= rarest
+    def stretches(self, min_count: int) -> Table:
+        """The stretches whose pairs all occur at least `min_count` times."""
+        frequent = self._pairs >= min_count
 
         def kept(each: _Slice) -> Table:
             return each.stretches(each.joined & frequent[each.slots(self._bits)])

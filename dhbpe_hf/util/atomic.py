@@ -31,7 +31,7 @@ def new_files(*destinations: PathLike) -> Iterator[list[Path]]:
     """Yield a path to write for each destination, which takes its place on success. The last is
     the guard, and a kill may leave it missing."""
     paths = [Path(each).resolve() for each in destinations]
-    with naming(destinations[0]), ExitStack() as stack:
+    with explain_full_disk(destinations[0]), ExitStack() as stack:
         moves = {path: stack.enter_context(staging(path)) / path.name for path in paths}
         yield list(moves.values())
         replace(moves)
@@ -93,7 +93,7 @@ def replace(moves: dict[Path, Path], note: str = "") -> None:
 
 
 @contextmanager
-def naming(name: PathLike) -> Iterator[None]:
+def explain_full_disk(name: PathLike) -> Iterator[None]:
     """Put `name` and advice into the error of a full disk, unless an inner block has done so."""
     try:
         yield
@@ -105,7 +105,7 @@ def naming(name: PathLike) -> Iterator[None]:
 
 
 @contextmanager
-def taking_turns(folder: Path) -> Iterator[None]:
+def folder_lock(folder: Path) -> Iterator[None]:
     """Lock a folder against other writers, where the system can. It locks the folder itself, since
     a lock file could be left among a tokenizer's files."""
     with ExitStack() as stack:
@@ -116,9 +116,8 @@ def taking_turns(folder: Path) -> Iterator[None]:
             for _ in range(3000):  # a longer wait means another program, such as `flock .`
                 with suppress(BlockingIOError):
                     fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    stack.callback(
-                        fcntl.flock, handle, fcntl.LOCK_UN
-                    )  # a forked child may share it
+                    # Closing would not unlock it if a forked child shares the handle.
+                    stack.callback(fcntl.flock, handle, fcntl.LOCK_UN)
                     break
                 time.sleep(0.01)
         yield

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from samples import ASCII_PIECES, PIECES, joined, texts
 
 from dhbpe_hf import _core, split_chunks
-from dhbpe_hf.chunking import CHUNKINGS, chunking_number, cut_out, has_spans
+from dhbpe_hf.chunking import CHUNKINGS, as_literals, chunking_number, has_spans
 from dhbpe_hf.saved.alphabet import to_byte_level
 from dhbpe_hf.saved.text_stages import PATTERNS
 
@@ -175,7 +175,7 @@ def test_a_safe_cut_is_found(chunking):
 
 def test_no_cut_falls_inside_a_special_token():
     assert _core.last_cut(b"a\nb <end here>", 0, ()) == 8
-    assert _core.last_cut(b"a\nb <end here>", 0, cut_out(["<end here>"])) == 2
+    assert _core.last_cut(b"a\nb <end here>", 0, as_literals(["<end here>"])) == 2
 
 
 def test_an_unknown_chunking_lists_the_known():

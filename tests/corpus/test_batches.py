@@ -15,7 +15,7 @@ from reading import read_object
 from dhbpe_hf import DHBPETrainer, _core, read_corpus
 from dhbpe_hf.corpus import objects
 from dhbpe_hf.corpus.corpus import Reading, Totals
-from dhbpe_hf.corpus.fields import Picker
+from dhbpe_hf.corpus.fields import TextExtractor
 from dhbpe_hf.corpus.options import ReadOptions
 
 TEXT, ROWS = "a few words " * 25_000, 300
@@ -88,8 +88,8 @@ def test_a_stream_of_files_still_shows_its_tables(tmp_path):
         writer.write_table(pa.table({"text": range(6)}), max_chunksize=3)
     files = {"data_files": str(tmp_path / "a.arrow"), "cache_dir": tmp_path}
     stream = datasets.load_dataset("arrow", **files, split="train", streaming=True)
-    picker = Picker(ReadOptions(), "", Totals())
-    assert [len(table) for table in objects._dataset_items(stream, picker)] == [3, 3]
+    extractor = TextExtractor(ReadOptions(), "", Totals())
+    assert [len(table) for table in objects._dataset_items(stream, extractor)] == [3, 3]
     stream = stream.cast_column("text", datasets.Value("string"))
     shuffled = stream.shuffle(seed=1, buffer_size=4)
     shuffled.set_epoch(3)

@@ -10,7 +10,7 @@ import samples
 
 from dhbpe_hf import ChunkCounts, DHBPETrainer, read_corpus
 from dhbpe_hf.counts import span_sample
-from dhbpe_hf.counts.table import words_of
+from dhbpe_hf.counts.table import rechunked
 from dhbpe_hf.util import machine
 
 CAPACITY = 60_000
@@ -141,7 +141,7 @@ def test_the_words_of_spans_have_their_counts(corpus):
     for span, n in spans.items():
         for word in plain.chunks(span.decode(), "o200k"):
             expected[word] += n
-    words = words_of(samples.table(spans), "o200k")
+    words = rechunked(samples.table(spans), "o200k")
     assert dict(zip(words.chunks.to_pylist(), words.counts.tolist())) == expected
 
 

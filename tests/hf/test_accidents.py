@@ -62,7 +62,7 @@ def test_ctrl_c_in_a_custom_stage_stays_ctrl_c():
         def pre_tokenize(self, text):
             raise KeyboardInterrupt
 
-    with pytest.raises(KeyboardInterrupt), backend.explained():
+    with pytest.raises(KeyboardInterrupt), backend.wrap_backend_errors():
         pre_tokenizers.PreTokenizer.custom(Interrupted()).pre_tokenize_str("a")
 
 

@@ -164,7 +164,7 @@ def test_the_ids_are_those_of_a_plain_dp(phrases, tokens, text):
 def test_the_file_depends_on_no_order_batch_size_or_thread_count(same_tokenizer, monkeypatch):
     # With these, counting and each round take a sample, as they do on a real corpus.
     monkeypatch.setattr("dhbpe_hf.counts.span_sample._LARGEST", 90_000)
-    monkeypatch.setattr("dhbpe_hf.training.phrases._LEAST_TEXT", 0)
+    monkeypatch.setattr("dhbpe_hf.training.phrases._MIN_TEXT", 0)
     monkeypatch.setattr("dhbpe_hf.training.phrases._TEXT_PER_TOKEN", 100)
     expected = train()
     assert len(expected.training["notes"]) == 2 and len(expected) == SIZE

@@ -1,8 +1,8 @@
 /* All chunks lie in one array with a cell for each byte, and merge in place.
  *
  * A pair gains occurrences only while the younger of its two tokens is being made. So its list
- * of places is written once, at its exact size, and a pair that starts below the `floor` need not
- * be tracked at all. Should the best pair fall below the floor, the array is indexed again. */
+ * of positions is written once, at its exact size, and a pair that starts below the `floor` need
+ * not be tracked at all. Should the best pair fall below the floor, the array is indexed again. */
 #include "bpe.h"
 
 #include "pairs.h"
@@ -20,13 +20,13 @@
 
 /* One application of a merge, with the tokens beside it afterwards. */
 typedef struct {
-    uint32_t place, left, right;
+    uint32_t position, left, right;
 } site;
 
 /* What the current merge does beside one other token. */
 typedef struct {
     uint64_t weight;
-    uint32_t *next_place;
+    uint32_t *next_position;
     uint32_t size;
 } neighbour;
 
@@ -107,9 +107,9 @@ static dh_status lay_out(dh_bpe *b, const dh_table *table, const dh_run *run) {
     return DH_OK;
 }
 
-/* Makes room for the places of a pair whose count and size are known, and ranks it. */
+/* Makes room for the positions of a pair whose count and size are known, and ranks it. */
 static dh_status track(dh_bpe *b, dh_pair *pair) {
-    if (!(pair->places = dh_alloc(pair->size, sizeof *pair->places))) return DH_NO_MEMORY;
+    if (!(pair->positions = dh_alloc(pair->size, sizeof *pair->positions))) return DH_NO_MEMORY;
     return dh_pairs_rank(&b->pairs, pair);
 }
 
@@ -118,30 +118,30 @@ static bool may_merge(const dh_bpe *b, uint64_t key, uint64_t count) {
     return count >= b->floor && lengths[DH_LEFT(key)] + lengths[DH_RIGHT(key)] <= DH_MAX_TOKEN;
 }
 
-/* Tracks a new pair if it may merge, and then says in `found` where to list its places. */
+/* Tracks a new pair if it may merge, and then says in `found` where to list its positions. */
 static dh_status enter(dh_bpe *b, uint64_t key, neighbour *found) {
-    found->next_place = NULL;
+    found->next_position = NULL;
     if (!may_merge(b, key, found->weight)) return DH_OK;
     dh_pair *pair = dh_pairs_get(&b->pairs, key);
     if (!pair) return DH_NO_MEMORY;
     pair->count = found->weight;
     pair->size = found->size;
     DH_TRY(track(b, pair));
-    found->next_place = pair->places;
+    found->next_position = pair->positions;
     return DH_OK;
 }
 
-/* One walk over all adjacent pairs: the first counts them, the second notes their places. */
+/* One walk over all adjacent pairs: the first counts them, the second notes their positions. */
 static dh_status walk_pairs(dh_bpe *b, bool placing, const dh_run *run) {
     for (size_t at = 0, steps = 0; at < b->size; steps++) {
         if (!(steps & POLL_MASK)) DH_TRY(dh_poll(run));
-        uint32_t left = b->cells[at], place = (uint32_t)at;
+        uint32_t left = b->cells[at], position = (uint32_t)at;
         at += left == GAP || left < 256 ? 1 : b->lengths.items[left];
         if (left == GAP || b->cells[at] == GAP) continue;
         dh_pair *pair = dh_pairs_get(&b->pairs, DH_PAIR(left, b->cells[at]));
         if (!pair) return DH_NO_MEMORY;
-        if (!placing) pair->count += b->weights[place >> BLOCK_BITS];
-        else if (pair->places) pair->places[pair->size] = place;
+        if (!placing) pair->count += b->weights[position >> BLOCK_BITS];
+        else if (pair->positions) pair->positions[pair->size] = position;
         pair->size++;
     }
     return DH_OK;
@@ -168,7 +168,7 @@ static dh_status index_bytes(dh_bpe *b, neighbour *pairs, const dh_run *run) {
             if ((b->cells[at] | b->cells[at + 1]) == GAP) continue;
             neighbour *n = &pairs[b->cells[at] << 8 | b->cells[at + 1]];
             if (!placing) n->weight += b->weights[at >> BLOCK_BITS], n->size++;
-            else if (n->next_place) *n->next_place++ = at;
+            else if (n->next_position) *n->next_position++ = at;
         }
         for (uint32_t i = 0; !placing && i < BYTE_PAIRS; i++)
             DH_TRY(enter(b, DH_PAIR(i >> 8, i & 255), &pairs[i]));
@@ -216,7 +216,8 @@ static dh_status apply(dh_bpe *b, const dh_pair *pair, uint32_t made, uint64_t *
     uint32_t middle = b->lengths.items[left], length = b->lengths.items[made];
     site *next = b->sites.items;
     for (uint32_t i = 0; i < pair->size; i++) {
-        uint32_t at = pair->places[i], ahead = pair->places[DH_MIN(i + PREFETCH, pair->size - 1)];
+        uint32_t at = pair->positions[i],
+                 ahead = pair->positions[DH_MIN(i + PREFETCH, pair->size - 1)];
         dh_prefetch(&cells[ahead]);
         dh_prefetch(&b->weights[ahead >> BLOCK_BITS]);
         if (cells[at] != left || cells[at + middle] != right) continue;
@@ -260,7 +261,7 @@ static dh_status move_counts(dh_bpe *b, side *s, const dh_merge *merge, uint32_t
 static dh_status update_pairs(dh_bpe *b, const dh_merge *merge, uint32_t made) {
     const site *sites = b->sites.items, *end = sites + b->sites.size;
     for (const site *s = sites; s < end; s++) {
-        uint64_t weight = b->weights[s->place >> BLOCK_BITS];
+        uint64_t weight = b->weights[s->position >> BLOCK_BITS];
         note(&b->before, s->left, weight);
         note(&b->after, s->right, weight);
     }
@@ -268,9 +269,10 @@ static dh_status update_pairs(dh_bpe *b, const dh_merge *merge, uint32_t made) {
     DH_TRY(move_counts(b, &b->after, merge, made));
     neighbour *before = b->before.by_id.items, *after = b->after.by_id.items;
     for (const site *s = sites; s < end; s++) {
-        if (s->left != GAP && before[s->left].next_place)
-            *before[s->left].next_place++ = s->place - b->lengths.items[s->left];
-        if (s->right != GAP && after[s->right].next_place) *after[s->right].next_place++ = s->place;
+        if (s->left != GAP && before[s->left].next_position)
+            *before[s->left].next_position++ = s->position - b->lengths.items[s->left];
+        if (s->right != GAP && after[s->right].next_position)
+            *after[s->right].next_position++ = s->position;
     }
     return DH_OK;
 }
@@ -300,7 +302,7 @@ dh_status dh_bpe_accept(dh_bpe *b, uint64_t *applied) {
     uint32_t made = (uint32_t)b->lengths.size;
     DH_TRY(add_token(b, (size_t)b->lengths.items[merge.left] + b->lengths.items[merge.right]));
     DH_TRY(apply(b, pair, made, applied));
-    dh_free(pair->places);
-    pair->places = NULL;
+    dh_free(pair->positions);
+    pair->positions = NULL;
     return update_pairs(b, &merge, made);
 }

@@ -5,7 +5,8 @@
 #define BLOCK 64
 #define AHEAD 24
 #define POLL_MASK 0xFFFF
-/* A long chunk lives in the arena, after its size. Its key is its hash, then LONG | its place. */
+/* A long chunk lives in the arena, after its size. Its key is its hash, then LONG | its position.
+ */
 #define LONG (UINT64_C(1) << 63)
 
 typedef struct {
@@ -150,14 +151,14 @@ static uint32_t part_end(const uint8_t *base, uint32_t start, uint32_t stop) {
     return stop;
 }
 
-/* A span's place takes part, so that the copies of a common line are drawn one by one, and not all
- * kept or all lost. */
-static unsigned tier_of(dh_bytes span, uint64_t place) {
-    uint64_t luck = dh_key_hash((dh_key){dh_key_hash((dh_key){place, dh_hash(span)}), 0});
-    return dh_lowest_bit((luck ^ luck >> 32) | UINT64_C(1) << (DH_TIERS - 1));
+/* A span's position takes part, so that the copies of a common line are drawn one by one, and not
+ * all kept or all lost. */
+static unsigned tier_of(dh_bytes span, uint64_t position) {
+    uint64_t random = dh_key_hash((dh_key){dh_key_hash((dh_key){position, dh_hash(span)}), 0});
+    return dh_lowest_bit((random ^ random >> 32) | UINT64_C(1) << (DH_TIERS - 1));
 }
 
-/* `origin` is what to add to a bound, to get a place in the document. */
+/* `origin` is what to add to a bound, to get a position in the document. */
 static dh_status sample_chunks(hash_table *t, size_t first, size_t stop, unsigned level,
                                uint64_t origin) {
     uint8_t *base = t->chunked.bytes.items;

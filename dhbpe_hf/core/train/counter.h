@@ -14,7 +14,7 @@ void dh_counter_free(dh_counter *counter);
 typedef struct {
     const uint64_t *weights; /* for each text, how often it counts */
     /* To sample the spans of UTF-8 texts, as counts/span_sample.py describes: for each text, the
-     * place of its first byte. */
+     * position of its first byte. */
     const uint64_t *origins;
     unsigned level;
 } dh_counting;

@@ -3,8 +3,8 @@
 #include "../base/hash.h"
 #include "paths.h"
 
-#define LEAST_PLACES 128
-#define BYTES_PER_PLACE 8
+#define MIN_POSITIONS 128
+#define BYTES_PER_POSITION 8
 #define LONG_CHUNKS 32 /* bytes on average, twice those of natural text */
 
 static const uint64_t *row_lengths(const dh_exchange *e, size_t row) {
@@ -29,13 +29,13 @@ static uint8_t fewest_tokens(const dh_exchange *e, size_t row) {
     return tokens;
 }
 
-/* At the places in the sample of this level, or else at all others, whose rows then go stale. */
+/* At the positions in the sample of this level, or else at all others, whose rows then go stale. */
 static void flip(dh_exchange *e, dh_substring node, unsigned level, bool in_sample) {
-    const dh_place *places = e->substrings->places;
+    const dh_position *positions = e->substrings->positions;
     for (uint32_t i = node.first; i < node.stop; i++) {
-        dh_exchange_row *row = &e->rows[places[i].row];
+        dh_exchange_row *row = &e->rows[positions[i].row];
         if ((row->level >= level) != in_sample) continue;
-        e->lengths[places[i].at] ^= UINT64_C(1) << (node.length - 1);
+        e->lengths[positions[i].at] ^= UINT64_C(1) << (node.length - 1);
         if (!in_sample) row->fewest = 0;
     }
 }
@@ -48,8 +48,8 @@ static void prefetch_row(const dh_exchange *e, size_t row) {
 
 /* The chunk's text decides, so that the order of the table does not. */
 static uint8_t level_of(dh_bytes chunk, uint64_t count) {
-    uint64_t luck = dh_key_hash((dh_key){dh_hash(chunk), 0}) >> 40, level = 0;
-    while (level < 24 && luck >> (23 - level) < count) level++;
+    uint64_t random = dh_key_hash((dh_key){dh_hash(chunk), 0}) >> 40, level = 0;
+    while (level < 24 && random >> (23 - level) < count) level++;
     return (uint8_t)level;
 }
 
@@ -83,8 +83,8 @@ dh_status dh_exchange_start(dh_exchange *e, const dh_substrings *substrings, con
                        .lengths = dh_alloc_large(bytes, sizeof *e->lengths),
                        .rows = dh_alloc_large(table->size, sizeof *e->rows)};
     /* So the work of a round grows no faster than the table. */
-    e->most_places = DH_MAX(LEAST_PLACES, bytes / BYTES_PER_PLACE / (count + 1));
-    if (bytes > LONG_CHUNKS * table->size) e->most_places /= 4; /* each then takes much longer */
+    e->max_positions = DH_MAX(MIN_POSITIONS, bytes / BYTES_PER_POSITION / (count + 1));
+    if (bytes > LONG_CHUNKS * table->size) e->max_positions /= 4; /* each then takes much longer */
     if (!e->lengths || !e->rows) return DH_NO_MEMORY;
     uint64_t *prefixes = dh_alloc_large(substrings->nodes.size, sizeof *prefixes);
     if (!prefixes) return DH_NO_MEMORY;
@@ -114,10 +114,10 @@ dh_status dh_exchange_toggle(dh_exchange *e, uint32_t substring, int64_t limit, 
     uint32_t *touched = e->touched.items;
     size_t count = 0;
     unsigned level = 0;
-    while ((node.stop - node.first) >> level > e->most_places) level++;
+    while ((node.stop - node.first) >> level > e->max_positions) level++;
     e->visit++;
     for (uint32_t i = node.first; i < node.stop; i++) {
-        uint32_t number = touched[count] = e->substrings->places[i].row;
+        uint32_t number = touched[count] = e->substrings->positions[i].row;
         dh_exchange_row *row = &e->rows[number];
         if (row->level < level) continue;
         dh_prefetch(&table->offsets[number]);
@@ -158,12 +158,12 @@ static void sift_down(dh_move *heap, size_t size, size_t at) {
 }
 
 dh_status dh_exchange_choose(dh_exchange *e, dh_move *heap, size_t size, size_t wanted,
-                             int64_t dearest, double slack, dh_u32s *made, const dh_run *run) {
+                             int64_t max_cost, double slack, dh_u32s *made, const dh_run *run) {
     DH_TRY(DH_RESERVE(*made, DH_MIN(wanted, size)));
     for (size_t at = size / 2; at--;) sift_down(heap, size, at);
     while (wanted && size) {
         DH_TRY(dh_poll(run));
-        int64_t limit = dearest, change;
+        int64_t limit = max_cost, change;
         for (size_t child = 1; child < DH_MIN(size, 3); child++) {
             int64_t next = heap[child].cost;
             limit = DH_MIN(limit, next + (int64_t)((double)(next < 0 ? -next : next) * slack));
@@ -173,7 +173,7 @@ dh_status dh_exchange_choose(dh_exchange *e, dh_move *heap, size_t size, size_t 
             heap->cost = change + heap->bias;
         }
         if (heap->cost <= limit) made->items[made->size++] = heap->index, wanted--;
-        if (heap->cost <= limit || heap->cost > dearest) *heap = heap[--size];
+        if (heap->cost <= limit || heap->cost > max_cost) *heap = heap[--size];
         sift_down(heap, size, 0);
     }
     return DH_OK;

@@ -20,7 +20,7 @@ typedef struct {
     dh_exchange_row *rows;
     dh_u32s touched;
     uint32_t visit;
-    size_t most_places; /* that are measured for one substring */
+    size_t max_positions; /* that are measured for one substring */
 } dh_exchange;
 
 /* Starts with the bytes and those of the tokens that are frequent substrings. No chunk may be
@@ -33,7 +33,7 @@ void dh_exchange_free(dh_exchange *exchange);
  * (or removed, if it is a token now). Makes the change if it is at most `limit`.
  *
  * With few letters, as in DNA, a substring is in a large part of all chunks. One with more than
- * `most_places` is measured on a sample. At level n, a chunk with a count c below 2^n is in that
+ * `max_positions` is measured on a sample. At level n, a chunk with a count c below 2^n is in that
  * with the chance c / 2^n, and then counts 2^n times. */
 dh_status dh_exchange_toggle(dh_exchange *exchange, uint32_t substring, int64_t limit,
                              int64_t *change);
@@ -46,10 +46,10 @@ typedef struct {
     uint32_t index;     /* which breaks ties */
 } dh_move;
 
-/* Makes up to `wanted` moves that cost at most `dearest`. Each is measured when it seems the
+/* Makes up to `wanted` moves that cost at most `max_cost`. Each is measured when it seems the
  * cheapest left, and is made if it then comes within `slack` of the next one.
  * Appends the indexes of those that were made, and leaves `moves` in disorder. */
 dh_status dh_exchange_choose(dh_exchange *exchange, dh_move *moves, size_t count, size_t wanted,
-                             int64_t dearest, double slack, dh_u32s *made, const dh_run *run);
+                             int64_t max_cost, double slack, dh_u32s *made, const dh_run *run);
 
 #endif

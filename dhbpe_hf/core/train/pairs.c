@@ -3,7 +3,7 @@
 #include "../base/hash.h"
 
 void dh_pairs_clear(dh_pairs *pairs) {
-    for (size_t i = 0; i < pairs->capacity; i++) dh_free(pairs->slots[i].places);
+    for (size_t i = 0; i < pairs->capacity; i++) dh_free(pairs->slots[i].positions);
     dh_free(pairs->slots);
     dh_free(pairs->heap.items);
     memset(pairs, 0, sizeof *pairs);

@@ -11,8 +11,8 @@
 typedef struct {
     uint64_t key; /* 0 in a free slot */
     uint64_t count;
-    /* Where its left token started, in ascending order. Some places may be out of date. */
-    uint32_t *places;
+    /* Where its left token started, in ascending order. Some positions may be out of date. */
+    uint32_t *positions;
     uint32_t size;
 } dh_pair;
 

@@ -5,15 +5,15 @@
 #define TASK_BYTES 65536
 
 dh_status dh_lattice_fill(dh_lattice *lattice, const dh_automaton *automaton, dh_bytes chunk) {
-    size_t places = chunk.size + 1;
-    DH_TRY(DH_RESERVE(lattice->memory, 3 * places));
+    size_t positions = chunk.size + 1;
+    DH_TRY(DH_RESERVE(lattice->memory, 3 * positions));
     uint32_t *longest = lattice->longest = lattice->memory.items;
-    uint32_t *before = lattice->before = longest + places;
-    uint32_t *after = lattice->after = before + places;
+    uint32_t *before = lattice->before = longest + positions;
+    uint32_t *after = lattice->after = before + positions;
     const dh_token *tokens = automaton->tokens;
     uint32_t state = DH_ROOT;
     before[0] = 0;
-    for (size_t end = 1; end < places; end++) {
+    for (size_t end = 1; end < positions; end++) {
         if (end % DH_HEARTBEAT == 0) DH_TRY(dh_heartbeat());
         state = dh_next_state(automaton->states.items, state, chunk.data[end - 1]);
         uint32_t id = longest[end] = dh_longest_token(automaton->states.items, state);

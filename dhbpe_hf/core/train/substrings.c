@@ -10,9 +10,9 @@ typedef DH_ARRAY(dh_substring) branch;
 typedef struct {
     dh_substrings *result;
     uint16_t *followers; /* for each byte of the table: the next one in its chunk, or ENDED */
-    uint16_t *keys;      /* for each place: the byte that it is being sorted by */
+    uint16_t *keys;      /* for each position: the byte that it is being sorted by */
     uint32_t starts[256 + 1];
-    uint32_t next[SLICES][256]; /* where each slice lists its next place with each first byte */
+    uint32_t next[SLICES][256]; /* where each slice lists its next position with each first byte */
     bool listing;
     branch branches[256];
     uint64_t min_count, found, max_size;
@@ -21,20 +21,21 @@ typedef struct {
 static bool is_frequent(const search *s, size_t first, size_t stop) {
     uint64_t count = stop - first; /* each chunk counts at least once */
     for (size_t i = first; i < stop && count < s->min_count; i++)
-        count += s->result->table.counts[s->result->places[i].row] - 1;
+        count += s->result->table.counts[s->result->positions[i].row] - 1;
     return count >= s->min_count;
 }
 
-/* Sorts places[first:stop] by the byte that follows `length` bytes. Sets the end of each byte's
+/* Sorts positions[first:stop] by the byte that follows `length` bytes. Sets the end of each byte's
  * group, from the lowest byte, which it returns, up to the one that ends at `stop`. */
 static unsigned sort(search *s, unsigned length, uint32_t first, uint32_t stop, uint32_t *ends) {
-    dh_place *places = s->result->places;
+    dh_position *positions = s->result->positions;
     const uint16_t *followers = s->followers + length - 1;
     uint32_t next[ENDED + 1] = {0};
     unsigned lowest = ENDED, highest = 0;
     for (uint32_t i = first; i < stop; i++) {
-        dh_prefetch(followers + places[DH_MIN(i + AHEAD, stop - 1)].at);
-        unsigned byte = s->keys[i] = length == DH_MAX_SUBSTRING ? ENDED : followers[places[i].at];
+        dh_prefetch(followers + positions[DH_MIN(i + AHEAD, stop - 1)].at);
+        unsigned byte = s->keys[i] =
+            length == DH_MAX_SUBSTRING ? ENDED : followers[positions[i].at];
         next[byte]++;
         lowest = DH_MIN(lowest, byte);
         highest = DH_MAX(highest, byte);
@@ -44,16 +45,16 @@ static unsigned sort(search *s, unsigned length, uint32_t first, uint32_t stop, 
         next[byte] = at;
         at = ends[byte];
     }
-    /* Each swap puts one place into its group. Sweeping on, and not following where the other
-     * place belongs, keeps the swaps independent of each other. */
+    /* Each swap puts one position into its group. Sweeping on, and not following where the other
+     * position belongs, keeps the swaps independent of each other. */
     for (bool sorted = lowest == highest; !sorted;) {
         sorted = true;
         for (unsigned byte = lowest; byte <= highest; byte++) {
             for (uint32_t from = next[byte]; from < ends[byte]; from++) {
                 uint32_t to = next[s->keys[from]]++;
-                dh_place place = places[from];
-                places[from] = places[to];
-                places[to] = place;
+                dh_position position = positions[from];
+                positions[from] = positions[to];
+                positions[to] = position;
                 s->keys[from] = s->keys[to];
             }
             sorted &= next[byte] == ends[byte];
@@ -62,15 +63,16 @@ static unsigned sort(search *s, unsigned length, uint32_t first, uint32_t stop, 
     return lowest;
 }
 
-/* places[first:stop] begin with the same `length` bytes, of which all but the last are `parent`. */
+/* positions[first:stop] begin with the same `length` bytes, of which all but the last are `parent`.
+ */
 static dh_status descend(search *s, branch *nodes, uint32_t parent, unsigned length, uint32_t first,
                          uint32_t stop, bool ended) {
     dh_substrings *result = s->result;
     if (ended || !is_frequent(s, first, stop)) {
         for (size_t i = first; i < stop; i++) {
-            dh_prefetch(&result->longest[result->places[DH_MIN(i + AHEAD, stop - 1)].at]);
-            result->longest[result->places[i].at] = parent;
-            result->reach[result->places[i].at] = (uint8_t)(length - 1);
+            dh_prefetch(&result->longest[result->positions[DH_MIN(i + AHEAD, stop - 1)].at]);
+            result->longest[result->positions[i].at] = parent;
+            result->reach[result->positions[i].at] = (uint8_t)(length - 1);
         }
         return DH_OK;
     }
@@ -100,7 +102,8 @@ static size_t slice_start(const dh_table *table, size_t slice) {
     return table->size * slice / SLICES;
 }
 
-/* The first pass over a slice of the rows counts its bytes, and the second lists their places. */
+/* The first pass over a slice of the rows counts its bytes, and the second lists their positions.
+ */
 static dh_status begin_task(void *context, size_t slice, size_t worker) {
     search *s = context;
     const dh_table *table = &s->result->table;
@@ -112,21 +115,21 @@ static dh_status begin_task(void *context, size_t slice, size_t worker) {
         for (size_t left = dh_table_chunk(table, row).size; left; left--, at++) {
             if (s->listing) s->followers[at] = left > 1 ? data[at + 1] : ENDED;
             if (!may_start(s->result, data[at])) continue;
-            uint32_t place = next[data[at]]++;
-            if (s->listing) s->result->places[place] = (dh_place){at, (uint32_t)row};
+            uint32_t position = next[data[at]]++;
+            if (s->listing) s->result->positions[position] = (dh_position){at, (uint32_t)row};
         }
     }
     return DH_OK;
 }
 
-/* Lists the places by their first byte. */
+/* Lists the positions by their first byte. */
 static dh_status begin(search *s, const dh_run *run) {
     DH_TRY(dh_parallel(run, SLICES, begin_task, NULL, s));
-    for (uint32_t byte = 0, place = 0; byte < 256; s->starts[++byte] = place)
+    for (uint32_t byte = 0, position = 0; byte < 256; s->starts[++byte] = position)
         for (size_t slice = 0; slice < SLICES; slice++) {
             uint32_t count = s->next[slice][byte];
-            s->next[slice][byte] = place;
-            place += count;
+            s->next[slice][byte] = position;
+            position += count;
         }
     s->listing = true;
     return dh_parallel(run, SLICES, begin_task, NULL, s);
@@ -160,14 +163,14 @@ dh_status dh_substrings_find(dh_substrings *result, const dh_table *table, uint6
     const uint8_t *data = table->data + table->offsets[0];
     result->longest = dh_alloc_large(bytes, sizeof *result->longest);
     result->reach = dh_alloc_large(bytes, sizeof *result->reach);
-    result->places = dh_alloc_large(bytes, sizeof *result->places);
+    result->positions = dh_alloc_large(bytes, sizeof *result->positions);
     search s = {.result = result,
                 .followers = dh_alloc_large(bytes, sizeof *s.followers),
                 .keys = dh_alloc_large(bytes, sizeof *s.keys),
                 .min_count = DH_MAX(min_count, 1),
                 .max_size = max_size};
     dh_status status = DH_NO_MEMORY;
-    if (result->longest && result->reach && result->places && s.followers && s.keys)
+    if (result->longest && result->reach && result->positions && s.followers && s.keys)
         status = begin(&s, run);
     if (status == DH_OK) {
         do {
@@ -186,7 +189,7 @@ void dh_substrings_free(dh_substrings *substrings) {
     dh_free(substrings->nodes.items);
     dh_free(substrings->longest);
     dh_free(substrings->reach);
-    dh_free(substrings->places);
+    dh_free(substrings->positions);
 }
 
 uint32_t dh_substrings_number(const dh_substrings *substrings, dh_bytes bytes) {
@@ -194,7 +197,7 @@ uint32_t dh_substrings_number(const dh_substrings *substrings, dh_bytes bytes) {
     for (size_t low = 1, high = substrings->nodes.size; low < high;) {
         size_t middle = (low + high) / 2;
         dh_substring node = substrings->nodes.items[middle];
-        int order = memcmp(data + substrings->places[node.first].at, bytes.data,
+        int order = memcmp(data + substrings->positions[node.first].at, bytes.data,
                            DH_MIN(node.length, bytes.size));
         if (!order && node.length == bytes.size) return (uint32_t)middle;
         if (order < 0 || (!order && node.length < bytes.size)) low = middle + 1;

@@ -10,11 +10,11 @@ _Static_assert(DH_MAX_SUBSTRING <= 64, "exchange.c has a bit of one word for eac
 /* A byte of the table, counted from its start, and the chunk that it is in. */
 typedef struct {
     uint32_t at, row;
-} dh_place;
+} dh_position;
 
 typedef struct {
     uint32_t parent;      /* the same without its last byte; substring 0 is the empty one */
-    uint32_t first, stop; /* its occurrences in `places` */
+    uint32_t first, stop; /* its occurrences in `positions` */
     uint32_t length;
 } dh_substring;
 
@@ -24,7 +24,7 @@ typedef struct {
     DH_ARRAY(dh_substring) nodes; /* in byte order, whatever the order of the table */
     uint32_t *longest;            /* for each byte of the table, the longest that starts there */
     uint8_t *reach;               /* and its length */
-    dh_place *places;             /* sorted by the text that follows, as far as that is frequent */
+    dh_position *positions;       /* sorted by the text that follows, as far as that is frequent */
 } dh_substrings;
 
 /* Finds the substrings that occur `min_count` times or more. While there are more than

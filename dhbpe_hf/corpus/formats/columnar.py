@@ -37,7 +37,7 @@ def _parquet(file: OpenFile, source: IO[bytes]) -> Iterator[pa.RecordBatch]:
     source.seek(0)
     if b"PAR1PAR1\x15" in source.read(max(0, unexplained)):
         raise OSError("it is several files joined, which Parquet does not allow")
-    keys = file.picker.keys(parquet.schema_arrow.names)
+    keys = file.extractor.columns_to_read(parquet.schema_arrow.names)
     for batch in parquet.iter_batches(1, columns=keys, use_threads=False):
         # A step that is too long takes memory here, so it aims at a part of a batch.
         parquet.reader.set_batch_size(next_step(len(batch), 16 * batch.get_total_buffer_size()))
@@ -48,7 +48,7 @@ def _arrow(file: OpenFile, source: IO[bytes]) -> Iterator[pa.RecordBatch]:
     # A batch may be larger than the memory. Mapped, its pages can be given back once read.
     pages = mmap.mmap(source.fileno(), 0, access=mmap.ACCESS_READ)
     for batch in _batches(pa.BufferReader(pages), pages[:6] == b"ARROW1"):
-        batch = batch.select(file.picker.keys(batch.schema.names))
+        batch = batch.select(file.extractor.columns_to_read(batch.schema.names))
         batch.validate()
         for column in batch.columns:
             # Arrow takes a file's offsets on trust. As bytes, the text itself stays unread.

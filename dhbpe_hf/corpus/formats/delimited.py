@@ -14,7 +14,7 @@ _OTHER_QUOTING = (
     "Pass --format raw-tsv if quotes are plain text, --format spark-csv if a backslash escapes "
     "them, or --format csv if they are doubled as usual"
 )
-_Rows = Iterator[tuple[int, list[str]]]  # the cells with text, and their line
+_Rows = Iterator[tuple[int, list[str]]]  # each row's line, and its cells that hold text
 
 
 def read_spark_csv(file: OpenFile) -> _Rows:
@@ -35,18 +35,20 @@ def _header(file: OpenFile, lines: Iterator[str], usual: str) -> tuple[str, list
     Spreadsheets choose the delimiter by locale, and people put titles above the header and type its
     names in any case.
     """
-    wanted = {column.lower(): column for column in file.picker.columns}
+    wanted = {column.lower(): column for column in file.extractor.columns}
     seen: list[list[str]] = []
     for line in itertools.islice(lines, _HEADER_WITHIN):
         for delimiter in usual + ",;\t|":
             cells = next(csv.reader([line], delimiter=delimiter))
             names = [wanted.get(cell.strip(' "').lower(), cell) for cell in cells]
-            if set(file.picker.columns) <= set(names):
+            if set(file.extractor.columns) <= set(names):
                 return delimiter, names
             if any(map(str.strip, names)):
                 seen.append(names)
     if seen:
-        file.picker.keys(max(seen[:5], key=len))  # this raises the error that lists them
+        file.extractor.columns_to_read(
+            max(seen[:5], key=len)
+        )  # this raises the error that lists them
     return usual, []
 
 
@@ -54,11 +56,11 @@ def read_csv(
     file: OpenFile, usual: str = ",", quote: str | None = '"', lines: Iterator[str] | None = None
 ) -> _Rows:
     csv.field_size_limit(max(csv.field_size_limit(), _core.MAX_TEXT))
-    picker, lines = file.picker, lines or file.lines()
+    extractor, lines = file.extractor, lines or file.lines()
     delimiter, names = _header(file, lines, usual)
-    indexes = list(map(names.index, picker.keys(names)))
-    for column in picker.columns:
-        picker.meet(column, column)
+    indexes = list(map(names.index, extractor.columns_to_read(names)))
+    for column in extractor.columns:
+        extractor.mark_found(column, column)
     width = len("\t".join(names).rstrip().split("\t"))  # without empty columns at the end
     spaced = bool(re.match(rf"[^\n]*{re.escape(delimiter)} ", file.head))  # as in "id, text"
     rows = csv.reader(
@@ -67,7 +69,7 @@ def read_csv(
     # Two stray quotes make one cell of the rows between them, and Spark's escapes may pass as text.
     cells = rf'[^\t\n"]*(\t[^\t\n"]*){{{width - 1}}}\n'
     stray = re.compile(rf"(\d{cells}){{2,}}|([^\d\s]{cells}){{2,}}")
-    guessed = picker.options.format not in ("csv", "spark-csv", "raw-tsv")
+    guessed = extractor.options.format not in ("csv", "spark-csv", "raw-tsv")
     if guessed and re.search(r"[-.]c\d{3}\.csv", file.name) and re.search(r'\\["\\]', file.head):
         raise Ambiguous(f"{file.name} has backslashes, and a name from Spark. {_OTHER_QUOTING}.")
     while True:
@@ -82,7 +84,7 @@ def read_csv(
                     f"{file.name}, line {line}: a quote is escaped. {_OTHER_QUOTING}."
                 ) from None
             for _ in range(line, file.line + 1):  # an open quote swallows lines
-                picker.reject(f"line {line}", f"a quote is out of place. {_OTHER_QUOTING}")
+                extractor.reject(f"line {line}", f"a quote is out of place. {_OTHER_QUOTING}")
             continue
         if (
             guessed
@@ -100,7 +102,7 @@ def read_csv(
         if width <= len(row) and not any(row[len(names) :]) and row != ["\x1a"]:
             yield line, [row[index] for index in indexes]
         elif "".join(row).strip(" \t\x1a"):
-            picker.reject(
+            extractor.reject(
                 f"line {line}",
                 f"the row has {len(row)} fields and the header has {width}. Quote any text that "
                 f"contains {delimiter!r} or a line end",

@@ -7,8 +7,8 @@ from contextlib import suppress
 from typing import Any
 
 from ... import _core
-from ..corpus import too_large
-from ..fields import Picker
+from ..corpus import too_large_error
+from ..fields import TextExtractor
 from ..opened import OpenFile
 from ..streams import BLOCK
 
@@ -36,7 +36,7 @@ def read_json_lines(file: OpenFile) -> _Records:
 def read_json(file: OpenFile) -> _Records:
     """An array of records, an object that holds them, or JSON Lines under the name .json."""
     for line, value in _lines(file) if has_lines(file.head) else _values(file):
-        yield line, _unwrapped(value, file.picker)
+        yield line, _unwrapped(value, file.extractor)
 
 
 def _lines(file: OpenFile) -> _Records:
@@ -46,7 +46,7 @@ def _lines(file: OpenFile) -> _Records:
                 yield file.line, _DECODER.decode(line)
             except (ValueError, RecursionError) as error:
                 cause = getattr(error, "msg", error)
-                file.picker.reject(f"line {file.line}", f"not valid JSON ({cause})")
+                file.extractor.reject(f"line {file.line}", f"not valid JSON ({cause})")
 
 
 def _values(file: OpenFile) -> _Records:
@@ -54,7 +54,7 @@ def _values(file: OpenFile) -> _Records:
     own, so that few are in memory."""
     source, line = file.text(), 1
     text = source.read(BLOCK)
-    at = _start_of_records(text, file.picker)
+    at = _start_of_records(text, file.extractor)
     depth = wrapped = int(at > 0)
     while True:
         start = _GAP.match(text, at).end()  # type: ignore[union-attr]
@@ -72,7 +72,7 @@ def _values(file: OpenFile) -> _Records:
         except json.JSONDecodeError as error:
             ran_out = error.pos > len(text) - 12 or error.msg.startswith("Unterminated")
             if len(text) > _core.MAX_TEXT:
-                raise too_large(f"{file.name}: a record") from None
+                raise too_large_error(f"{file.name}: a record") from None
             # As much again as is left, so that a long value is not parsed often.
             if ran_out and (more := source.read(BLOCK + len(text) - at)):
                 text, at = text[at:] + more, 0
@@ -85,19 +85,21 @@ def _values(file: OpenFile) -> _Records:
         line += text.count("\n", start, at)
 
 
-def _start_of_records(text: str, picker: Picker) -> int:
+def _start_of_records(text: str, extractor: TextExtractor) -> int:
     """Where the items begin, if a large file is an object like {"data": [...]}. Otherwise 0."""
     with suppress(ValueError):
         if len(text) == BLOCK and (match := re.search(r'"\s*:\s*\[\s*(?=\{)', text)):
             first, _ = _DECODER.raw_decode(text, match.end())
-            if picker.finds(first) and not picker.finds(json.loads(text[: match.end()] + "]}")):
+            if extractor.has_fields(first) and not extractor.has_fields(
+                json.loads(text[: match.end()] + "]}")
+            ):
                 return match.end()
     return 0
 
 
-def _unwrapped(value: Any, picker: Picker) -> Any:
+def _unwrapped(value: Any, extractor: TextExtractor) -> Any:
     """The records in {"data": [...]} and in each `orient` of pandas; otherwise the value itself."""
-    if not isinstance(value, dict) or picker.finds(value):
+    if not isinstance(value, dict) or extractor.has_fields(value):
         return value
     parts = list(value.values())
     layouts = [part for part in parts if isinstance(part, list)]
@@ -105,5 +107,5 @@ def _unwrapped(value: Any, picker: Picker) -> Any:
         layouts.append([dict(zip(value["columns"], row)) for row in value["data"]])
     if parts and all(isinstance(part, dict) for part in parts):  # "index", and "columns"
         layouts = [parts, [{name: value[name].get(row) for name in value} for row in parts[0]]]
-    found = [rows for rows in layouts if picker.finds(rows[:100])]
+    found = [rows for rows in layouts if extractor.has_fields(rows[:100])]
     return found[0] if len(found) == 1 else value

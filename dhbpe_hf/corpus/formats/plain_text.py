@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from ... import _core
-from ...chunking import chunking_number, cut_out, has_spans
+from ...chunking import as_literals, chunking_number, has_spans
 from ...util import arrow
-from ..corpus import Batch, too_large
+from ..corpus import Batch, too_large_error
 from ..opened import OpenFile
 from ..streams import ENCODING_HINT
 
@@ -18,22 +18,24 @@ BATCH_BYTES = 4 << 20  # checkpoints count a file's pieces, so their size must s
 
 def read_text(file: OpenFile) -> Iterator[Batch]:
     """The file is one document. It comes in pieces, cut only where the cut changes no chunk."""
-    literals = cut_out(file.reading.special_tokens)
+    literals = as_literals(file.reading.special_tokens)
     # Where a chunking with spans may be cut, the others may be too.
     strictest = chunking_number(max(file.reading.chunkings, key=has_spans, default="paper"))
     pending, offset, next_check = bytearray(), 0, _core.MAX_CHUNK
     for block in _blocks(file):
         is_last = len(block) < BATCH_BYTES
-        cut = _core.last_cut(block, strictest, literals) if file.reading.chunkings else 0
-        cut = len(block) if is_last else cut
+        if is_last:
+            cut = len(block)
+        else:
+            cut = _core.last_cut(block, strictest, literals) if file.reading.chunkings else 0
         if cut or is_last:
             pending += memoryview(block)[:cut]
             yield Batch(_checked(file, pending, offset), unfinished=not is_last)
             pending, offset = bytearray(), offset + len(pending)
         if len(pending) > _core.MAX_TEXT:
-            raise too_large(f"{file.name}: an unbroken stretch of text")
-        if len(pending) > next_check:  # a chunk that is too long already may never end
-            with file.reading.naming_the_file():
+            raise too_large_error(f"{file.name}: an unbroken stretch of text")
+        if len(pending) > next_check:  # refuse a chunk that is too long now, since it may never end
+            with file.reading.errors_with_file_name():
                 _core.Counter(strictest, literals).add_texts([pending.decode(errors="ignore")], 1)
             next_check *= 2
         pending += memoryview(block)[cut:]

@@ -19,13 +19,14 @@ from ...vocabulary import BYTES, Vocabulary
 from ..exposure import deletion_loss
 
 _SLACK = 0.05  # a move is made if it is this near to the best estimate
-_SHORTLIST, _MORE = 2, 2000  # candidates for each token to add; and more, since the best overlap
+_SHORTLIST = 2  # candidates for each token to add
+_EXTRA_CANDIDATES = 2000  # since the best ones overlap each other
 _BUDGET_PER_SUBSTRING = 100
 _LARGEST_BUDGET = 10**9
 LONGEST_CHUNK = 1024  # bytes; longer ones would take more memory, and only one thread
 
 
-def own_budget(budget: int) -> int:
+def exchange_budget(budget: int) -> int:
     """The memory for an exchange, out of the budget for all of training."""
     return min(budget // 3, _LARGEST_BUDGET)
 
@@ -41,7 +42,7 @@ class Exchange:
         fixed: Further tokens, which always stay.
         allows: Whether a substring may become a token.
         whole_characters: Whether it allows nothing else, which saves work.
-        rarest: The least count of such a substring.
+        min_count: The least count of such a substring.
         length_penalty: What a new token must save beyond others, for each token more that it
             replaces. A saving that rests on few uses of a long token seldom recurs.
         known: The tokens in which that is counted.
@@ -54,29 +55,26 @@ class Exchange:
         *,
         fixed: Sequence[bytes] = (),
         allows: Callable[[bytes], bool],
-        rarest: int,
+        min_count: int,
         budget: int,
         whole_characters: bool = True,
         length_penalty: float = 0,
         known: Iterable[bytes] = (),
     ) -> None:
-        self._table, self._fixed, self._length_penalty = (
-            table.cut(LONGEST_CHUNK),
-            fixed,
-            length_penalty,
-        )
+        self._table = table.cut(LONGEST_CHUNK)
+        self._fixed, self._length_penalty = fixed, length_penalty
         most = budget // _BUDGET_PER_SUBSTRING
         substrings = self._substrings = _core.Substrings(
             self._table.cut(_core.EXCHANGE_CHUNK).raw,
             (*fixed, *tokens),
-            max(2, rarest),
+            max(2, min_count),
             most,
             whole_characters,
             thread_count(),
         )
         self._allows = cache(lambda number: allows(substrings.get(number)))
-        # Each with its number, and how many of the known tokens spell it. One that is too rare or
-        # too long has the number 0, and only an estimate.
+        # For each token: its number as a substring, and how many of the known tokens spell it. One
+        # that is too rare or too long for the index has the number 0, and its loss is estimated.
         self.tokens = {token: (substrings.number(token), 1) for token in tokens}
         self._known = _segmenter(dict.fromkeys(known))
 
@@ -93,7 +91,7 @@ class Exchange:
         """Add up to `count` substrings, the ones that save the most."""
         substrings = self._substrings
         savings = np.frombuffer(substrings.savings(thread_count()), np.int64)
-        best = self._shortlist(savings, count * _SHORTLIST + _MORE)
+        best = self._shortlist(savings, count * _SHORTLIST + _EXTRA_CANDIDATES)
         pieces = np.frombuffer(substrings.pieces(self._known, best), np.uint8)
         penalties = self._penalties(pieces)
         made = substrings.choose(best, penalties - savings[best], penalties, count, -1, _SLACK)

@@ -23,8 +23,8 @@ from ... import _core
 from ...counts.table import Table
 from .merges import Merges
 
-# The `price` is the count of BPE's last merge: about what a token must save to be worth its id.
-_RUN_PIECE = 2  # times the price
+# `last_count` is the count of BPE's last merge: about what a token must save to be worth its id.
+_RUN_PIECE = 2  # times that count
 _UNSEEN_SHARE = 0.05  # of a character's uses, taken to fall outside the words that were seen
 _RUN_EVIDENCE = 0.125  # how often a character must stand doubled to be one that makes runs
 _SMOOTHING = 2  # in units of one occurrence
@@ -57,20 +57,22 @@ def _with_lines(counts: dict[bytes, int]) -> dict[bytes, int]:
 
 
 def fallbacks(merges: Merges, n_learned: int) -> Table:
-    tokens, price = merges.learned(n_learned), merges.counts[n_learned - 1]
+    tokens, last_count = merges.learned(n_learned), merges.counts[n_learned - 1]
     uses, doubled = character_counts(merges.table)
     units = list(map(_unit, tokens))
     running = {unit for unit, token in zip(units, tokens) if unit != token}
-    running |= {each for each in doubled.keys() & tokens if doubled[each] >= _RUN_EVIDENCE * price}
+    running |= {
+        each for each in doubled.keys() & tokens if doubled[each] >= _RUN_EVIDENCE * last_count
+    }
     counts = {}
     for token, unit, count in zip(tokens, units, merges.counts):
         if unit in running:
-            counts[token] = _RUN_PIECE * price
+            counts[token] = _RUN_PIECE * last_count
         elif _WITHIN_ONE_CHARACTER.fullmatch(token):
-            counts[token] = max(1, int(min(_UNSEEN_SHARE * count, price)))
+            counts[token] = max(1, int(min(_UNSEEN_SHARE * count, last_count)))
     if not merges.rule.splits_characters:
         for character, count in _with_lines(uses).items():
-            counts[character] = max(min(count, price), counts.get(character, 0))
+            counts[character] = max(min(count, last_count), counts.get(character, 0))
         smoothing = _SMOOTHING * int(np.gcd.reduce(merges.table.counts))  # with any weight
         for token in tokens:
             counts[token] = counts.get(token, 0) + smoothing

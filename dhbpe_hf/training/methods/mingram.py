@@ -39,19 +39,16 @@ class Model:
     def drop(self, count: int, loss: NDArray[np.int64] | None = None) -> None:
         """Drop learned tokens by least loss, then lowest score, then latest merge."""
         learned = self.alive[256:]
-        keys = [
-            -learned,
-            self.counts[learned],
-            *([] if loss is None else [loss[256 : len(self.alive)]]),
-        ]
+        keys = [-learned, self.counts[learned]]
+        if loss is not None:
+            keys.append(loss[256 : len(self.alive)])
         self.alive = np.delete(self.alive, 256 + np.lexsort(keys)[: min(count, self.excess)])
 
     def train(self) -> None:
         """Two passes of hard EM."""
         for _ in range(2):
-            self.counts[self.alive] = measure(self.segmenter(), self.merges.table)[
-                : len(self.alive)
-            ]
+            uses = measure(self.segmenter(), self.merges.table)
+            self.counts[self.alive] = uses[: len(self.alive)]
             self.drop(int(np.count_nonzero(self.counts[self.alive[256:]] == 0)))
 
     def selection(self) -> Selection:

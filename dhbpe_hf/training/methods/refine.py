@@ -4,7 +4,7 @@ from ...counts.budget import fit
 from ...counts.table import Table
 from ...util.progress import progress_bar
 from ..exposure import exposure
-from .exchange import LONGEST_CHUNK, Exchange, own_budget
+from .exchange import LONGEST_CHUNK, Exchange, exchange_budget
 from .fallbacks import fallbacks
 from .merges import Merges
 
@@ -12,11 +12,11 @@ from .merges import Merges
 # tokens, so it runs only beside phrases, whose users want the fewest.
 _ROUNDS = (0.6, 0.15)
 # About 700 bytes of distinct chunks for each token are enough. Beyond that, rare ones are sampled.
-_BUDGET_PER_TOKEN, _LEAST_BUDGET = 15_000, 10**8
+_BUDGET_PER_TOKEN, _MIN_BUDGET = 15_000, 10**8
 _FEW_CHUNKS = 100_000  # with no more than these, it may do harm, so the result is checked
 
 # As shares of the count of BPE's last merge. `Exchange` says what they mean.
-_RAREST = 0.4
+_MIN_COUNT = 0.4
 _LENGTH_PENALTY = 0.1
 
 
@@ -25,21 +25,21 @@ def refine(merges: Merges, learned: list[bytes], slots: int, budget: int) -> lis
 
     `slots` is the whole number of learned tokens, with any phrases.
     """
-    size, fixed, budget = len(learned), merges.required, own_budget(budget)
-    price, guards = merges.counts[size - 1], fallbacks(merges, merges.extend(slots))
-    enough = max(_LEAST_BUDGET, _BUDGET_PER_TOKEN * slots)
+    size, fixed, budget = len(learned), merges.required, exchange_budget(budget)
+    last_count, fallback_chunks = merges.counts[size - 1], fallbacks(merges, merges.extend(slots))
+    enough = max(_MIN_BUDGET, _BUDGET_PER_TOKEN * slots)
     table, _ = fit([merges.table.cut(LONGEST_CHUNK)], min(budget, enough), draw=1)
-    guarded = Table.concat([table, guards])
+    with_fallbacks = Table.concat([table, fallback_chunks])
     rounds = _ROUNDS if slots > size else _ROUNDS[:1]
     with progress_bar("Refining", merges.progress, len(rounds), "round") as bar:
         exchange = Exchange(
-            guarded,
+            with_fallbacks,
             learned,
             fixed=fixed,
             allows=merges.rule.allows,
             whole_characters=not merges.rule.splits_characters,
-            rarest=int(_RAREST * price),
-            length_penalty=_LENGTH_PENALTY * price,
+            min_count=int(_MIN_COUNT * last_count),
+            length_penalty=_LENGTH_PENALTY * last_count,
             known=[*fixed, *learned, *merges.learned(size)],
             budget=budget,
         )
@@ -52,5 +52,5 @@ def refine(merges: Merges, learned: list[bytes], slots: int, budget: int) -> lis
     if len(table) > _FEW_CHUNKS:
         return refined
     if not merges.rule.splits_characters:  # BPE may have made no token of a common character
-        table = guarded
+        table = with_fallbacks
     return min(learned, refined, key=lambda tokens: int(exposure([*fixed, *tokens], table).sum()))
