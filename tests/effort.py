@@ -1,4 +1,4 @@
-"""DHBPE_TEST_EFFORT scales the number of examples of every property test. CI sets it to 1."""
+"""DHBPE_TEST_EFFORT scales the number of examples of every property test. CI raises it."""
 
 import math
 import os

@@ -11,7 +11,9 @@ import warnings
 from contextlib import contextmanager
 
 _METHODS = ("write", "flush", "close", "__exit__")
-_LOOKING = ("stat", "lstat", "fstat", "scandir", "listxattr", "urandom")
+_LOOKING = (
+    "stat lstat fstat scandir listdir listxattr urandom getcwd getpid get_terminal_size"
+).split()
 
 
 def _reaches_the_system(function):

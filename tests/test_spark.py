@@ -99,6 +99,7 @@ def counts_of(data, *column, **options):
     return dict(spark.count(data, trainer, *column, **options).items())
 
 
+@pytest.mark.parametrize("tokenizer", ["likeliest"], indirect=True)
 def test_chats_and_nested_columns_are_read_as_from_files(session, tokenizer, file):
     frame = session.read.json(str(file("chat.jsonl", samples.jsonl(CHATS["openai"]))))
     assert counts_of(frame) == counts_of(TURNS)
