@@ -40,7 +40,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpus", type=Path, help="a folder with train/ and test/")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--chunking", default="paper")
+    parser.add_argument("--chunking", default="words")
     args = parser.parse_args()
 
     train, test = ("\n".join(documents(files_of(args.corpus, name))) for name in ("train", "test"))

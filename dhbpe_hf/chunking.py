@@ -1,5 +1,6 @@
 """The chunkings. It imports nothing slow, since `dhbpe --help` lists them."""
 
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -47,6 +48,11 @@ class Literal(NamedTuple):
 def as_literals(special_tokens: Iterable[str]) -> tuple[Literal, ...]:
     """Special tokens as literals for the core, where their ids do not matter."""
     return tuple(map(Literal, special_tokens))
+
+
+def any_of(tokens: Iterable[str]) -> re.Pattern[str]:
+    """A pattern for these tokens, which finds the longest where several start together."""
+    return re.compile("|".join(map(re.escape, sorted(tokens, key=len, reverse=True))) or "(?!)")
 
 
 def default_chunking(method: str) -> str:

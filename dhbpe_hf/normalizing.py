@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from . import _core
-from .chunking import Literal, as_literals
+from .chunking import Literal, any_of, as_literals
 from .util.machine import thread_count
 
 NFC = "NFC"
@@ -93,8 +93,7 @@ def normalized_array(texts: Any, special_tokens: Iterable[str]) -> Any:
 @lru_cache(8)
 def _finder(tokens: tuple[Literal, ...]) -> tuple[re.Pattern[str], dict[str, Literal]]:
     by_content = {token.content: token for token in tokens if token.content}
-    longest_first = sorted(by_content, key=len, reverse=True)
-    return re.compile("|".join(map(re.escape, longest_first)) or "(?!)"), by_content
+    return any_of(by_content), by_content
 
 
 def _split(text: str, tokens: tuple[Literal, ...]) -> tuple[list[str], list[Literal]]:

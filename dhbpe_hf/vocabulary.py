@@ -2,6 +2,7 @@
 
 from array import array
 from math import trunc
+from typing import NamedTuple
 
 from . import _core
 
@@ -10,20 +11,15 @@ TIE_RULES = ("likeliest", "longest")
 MAX_BONUS = 255
 
 
-class Vocabulary:
+class Vocabulary(NamedTuple):
     """All tokens in id order, the bytes first. Under "likeliest", bonuses break ties.
 
     A bonus is a multiple of 1 / `_core.BONUS_STEPS`, below `MAX_BONUS` + 1.
     """
 
-    # By hand, as in `Encoder`, whose load would otherwise wait for `dataclasses` to be imported.
-    def __init__(
-        self, tokens: tuple[bytes, ...], bonuses: tuple[float, ...] = (), ties: str = "longest"
-    ) -> None:
-        self.tokens, self.bonuses, self.ties = tokens, bonuses, ties
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Vocabulary) and vars(self) == vars(other)
+    tokens: tuple[bytes, ...]
+    bonuses: tuple[float, ...] = ()
+    ties: str = "longest"
 
     def segmenter(self) -> _core.Segmenter:
         longest = self.ties == "longest"

@@ -8,6 +8,7 @@ from copy import copy
 
 import numpy as np
 
+from ..chunking import any_of
 from ..corpus.corpus import Batch, Reading
 from ..util import arrow
 from .chats import take_chats
@@ -21,9 +22,7 @@ class DocumentEncoder:
         self._split = args.split_special_tokens
         # In a flat file, nothing but its BOS and EOS would show an empty document.
         self._keeps_empty = not (args.output and args.output.suffix in FLAT)
-        self._special = re.compile(
-            "|".join(map(re.escape, coder.special_tokens)).encode() or b"(?!)"
-        )
+        self._special = re.compile(any_of(coder.special_tokens).pattern.encode())
         self.special_texts = 0  # how often the text of a special token has occurred
         # A long document comes in pieces, so what the tokenizer puts around a text is added here.
         framed = coder.encode_flat(["a"], add_special_tokens=True)[0].tolist()

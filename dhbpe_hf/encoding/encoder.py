@@ -2,12 +2,12 @@
 
 import json
 import operator
-import re
 from collections.abc import Collection, Iterable
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..chunking import any_of
 from ..saved import folder as folders
 from ..saved import tokenizer_json
 from ..saved.folder import Settings
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ..util.atomic import PathLike
 
 _PICKLE_VERSION = 1
+_any_of = lru_cache(64)(any_of)
 
 
 class Encoder:
@@ -253,11 +254,6 @@ class Encoder:
         if tokens != "all":
             raise TypeError(f'Pass "all" or a set of special tokens, such as {{{tokens!r}}}.')
         return self.pipeline.special_tokens
-
-
-@lru_cache(64)
-def _any_of(tokens: frozenset[str]) -> re.Pattern[str]:
-    return re.compile("|".join(map(re.escape, sorted(tokens, key=len, reverse=True))))
 
 
 def unpickle(version: int, *state: Any) -> Encoder:

@@ -10,7 +10,7 @@ from typing import Any
 from tokenizers import AddedToken
 from transformers import PreTrainedTokenizerBase, PreTrainedTokenizerFast
 
-from ..chunking import has_spans
+from ..chunking import any_of, has_spans
 from ..corpus.corpus import Reading
 from ..corpus.objects import as_corpus
 from ..counts.chunk_counts import ChunkCounts, from_tables
@@ -154,8 +154,7 @@ def _count(recipe: Recipe, data: Any, normalizers: Stages, pre_tokenizers: Stage
     if isinstance(data, ChunkCounts) or (in_core and normalizers in ([], [text_stages.NFC])):
         return recipe.count(data)
     stock = stages.backend_with(text_stages.with_stages({}, normalizers, pre_tokenizers))
-    special = sorted(recipe.counting.special_tokens, key=len, reverse=True)
-    split = re.compile(f"({'|'.join(map(re.escape, special)) or '(?!)'})").split
+    split = re.compile(f"({any_of(recipe.counting.special_tokens).pattern})").split
     corpus, reading = as_corpus(data), Reading(chunkings=[])
 
     def normalized() -> Iterator[list[str]]:
