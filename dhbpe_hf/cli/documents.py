@@ -55,14 +55,14 @@ class DocumentEncoder:
         self.special_texts += len(self._special.findall(memoryview(data), bounds[0], bounds[-1]))
         before = [] if self._in_document else self._before
         after = [] if batch.unfinished else self._after
-        if before or after:
+        if before or after:  # insert them around each document, and shift the offsets
             framed = (np.diff(bounds) > 0) | self._keeps_empty | self._in_document
             framed[list(chats)] = False  # their template says what goes around them
             edges = np.stack([offsets[:-1], offsets[1:]], 1)[framed]
             places = np.repeat(edges, [len(before), len(after)], 1).ravel()
             ids = np.insert(ids, places, np.tile(before + after, len(edges)))
             offsets = offsets + np.append(0, framed.cumsum()) * len(before + after)
-        if chats:
+        if chats:  # insert their ids into the rows that were left empty for them
             sizes = np.array([len(chats.get(row, ())) for row in range(len(texts))])
             ids = np.insert(ids, offsets[:-1].repeat(sizes), np.concatenate(list(chats.values())))
             offsets = offsets + np.append(0, sizes.cumsum())

@@ -140,6 +140,7 @@ def in_shares(sources: Sequence[Source], reading: Reading) -> Iterator[Batch]:
     """Read the sources in turn. Under a byte limit, each gives a share by its file's size, so that
     the mix stays the same."""
     room, done = reading.room, 0
+    # `ends` will say how many bytes may have been read in all by the end of each source.
     sizes = [source.entry and source.entry.size for source in sources]
     ends = np.full(len(sources), room)
     is_shared = room < math.inf and reading.shares and len(sources) > 1

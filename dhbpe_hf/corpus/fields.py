@@ -106,11 +106,8 @@ class TextExtractor:
         for number, record in records:
             try:
                 # A fast path for the usual record.
-                if (
-                    type(record) is dict
-                    and type(text := record.get(only)) is str
-                    and not self.missing
-                ):
+                text = record.get(only) if type(record) is dict else None
+                if type(text) is str and not self.missing:
                     yield _utf8(text)
                     continue
                 yield from self.of_item(record)

@@ -187,6 +187,7 @@ def _text_format(entry: Entry, file: OpenFile) -> str:
             "JSON Lines, for example with warcio, or pass --format text to read it as it is."
         )
     by_name = format_by_name(entry.name)
+    # Whether the file begins with a header, or a JSON record, that has a field for text.
     field = "|".join(re.escape(str(path).partition(".")[0]) for path in file.extractor.paths)
     is_table = re.match(_HEADER % field, file.head)
     is_json = re.match(_RECORD % field, file.head)

@@ -40,10 +40,8 @@ def object_source(data: Any, options: ReadOptions) -> Source:
 
 
 def _read(data: Any, options: ReadOptions, reading: Reading) -> Iterator[Batch]:
-    extractor, datasets = (
-        TextExtractor(options, "The data", reading.totals),
-        sys.modules.get("datasets"),
-    )
+    extractor = TextExtractor(options, "The data", reading.totals)
+    datasets = sys.modules.get("datasets")  # if it was never imported, this is no dataset
     if datasets and isinstance(data, datasets.Dataset | datasets.IterableDataset):
         data = _dataset_items(data, extractor)
     elif _is_arrow(data) or hasattr(data, "columns"):  # iterating a frame gives no rows

@@ -47,6 +47,7 @@ def select(name: str, files: Files, options: ReadOptions, is_dataset: bool = Fal
     rest = {path: entry for path, entry in files.items() if not _is_metadata(path, files)}
     data = {p: rest[p].size or 0 for p in rest if is_data_name(p) and not _SETTINGS.search(p)}
     code = [rest[p].size or 0 for p in rest if is_code_name(p) and not _README_OR_LICENSE.search(p)]
+    # A folder of mostly code is a source tree. There, a JSON file is text and not records.
     source_tree = len(code) > len(data) and (len(code) >= 10 or sum(code) > sum(data.values()))
     entries: list[Entry] = []
     reason = METADATA
@@ -58,10 +59,9 @@ def select(name: str, files: Files, options: ReadOptions, is_dataset: bool = Fal
         rest = {path: entry._replace(in_source_tree=True) for path, entry in rest.items()}
     elif data:
         has_records = any(format_by_name(path) not in (None, "text") for path in data)
-        beside_data = (
-            f"{_SETTINGS.pattern}|{_README_OR_LICENSE.pattern}" if has_records else _SETTINGS
-        )
-        rest = {path: rest[path] for path in rest if not re.search(beside_data, path)}
+        rest = {path: rest[path] for path in rest if not _SETTINGS.search(path)}
+        if has_records:
+            rest = {path: rest[path] for path in rest if not _README_OR_LICENSE.search(path)}
     if rest:
         entries += _of_split(name, _splits_by_name(name, rest, options), options)
         entries.sort(key=lambda entry: entry.name.split("/"))

@@ -92,10 +92,8 @@ class Checkpoint:
             for texts, _ in self._reading.all_batches(replace(self._corpus, sources=sources)):
                 repeated = max(0, self._state["texts"] - self._texts)
                 self._advance(texts[:repeated])
-                if (
-                    self._texts == self._state["texts"]
-                    and self._checksums != self._state["checksums"]
-                ):
+                has_caught_up = self._texts == self._state["texts"]
+                if has_caught_up and self._checksums != self._state["checksums"]:
                     raise self._mismatch()
                 yield texts[repeated:]
                 self._advance(texts[repeated:])

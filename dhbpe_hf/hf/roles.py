@@ -88,6 +88,7 @@ def sync_post_processor(tokenizer: PreTrainedTokenizerFast, former: list[Token |
     present = [old and _with_id(tokenizer, role) for old, role in zip(former, BOS_AND_EOS)]
     if present == former:
         return
+    # From each former id to the token that takes its place, or None.
     moves = {old[1]: new for old, new in zip(former, present) if old}
     processor = _processor(tokenizer)
     # A post-processor of the user's own keeps its shape, unless a token goes or splits in two.

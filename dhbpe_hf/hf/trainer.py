@@ -182,10 +182,8 @@ def recipe_of(
     trainer: DHBPETrainer, data: Any = None, checkpoint: PathLike | None = None
 ) -> Recipe:
     """The trainer's checked settings. Counts, or else a checkpoint, supply those that it lacks."""
-    chunking, normalize = (
-        chunking_in(checkpoint) or default_chunking(trainer._settings["method"]),
-        None,
-    )
+    chunking = chunking_in(checkpoint) or default_chunking(trainer._settings["method"])
+    normalize = None
     if isinstance(data, ChunkCounts):
         chunking, normalize = data.chunking, data.normalize
     special = trainer._special_tokens(data)

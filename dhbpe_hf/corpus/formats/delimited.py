@@ -46,9 +46,8 @@ def _header(file: OpenFile, lines: Iterator[str], usual: str) -> tuple[str, list
             if any(map(str.strip, names)):
                 seen.append(names)
     if seen:
-        file.extractor.columns_to_read(
-            max(seen[:5], key=len)
-        )  # this raises the error that lists them
+        likeliest_header = max(seen[:5], key=len)
+        file.extractor.columns_to_read(likeliest_header)  # raises the error that lists its names
     return usual, []
 
 
@@ -72,6 +71,7 @@ def read_csv(
     guessed = extractor.options.format not in ("csv", "spark-csv", "raw-tsv")
     if guessed and re.search(r"[-.]c\d{3}\.csv", file.name) and re.search(r'\\["\\]', file.head):
         raise Ambiguous(f"{file.name} has backslashes, and a name from Spark. {_OTHER_QUOTING}.")
+    checks_stray_quotes = guessed and delimiter == "\t" and width > 1
     while True:
         line = file.line + 1
         try:
@@ -86,13 +86,8 @@ def read_csv(
             for _ in range(line, file.line + 1):  # an open quote swallows lines
                 extractor.reject(f"line {line}", f"a quote is out of place. {_OTHER_QUOTING}")
             continue
-        if (
-            guessed
-            and delimiter == "\t"
-            and width > 1
-            and file.line > line
-            and stray.fullmatch("\t".join(row) + "\n")
-        ):
+        has_several_lines = file.line > line
+        if checks_stray_quotes and has_several_lines and stray.fullmatch("\t".join(row) + "\n"):
             raise Ambiguous(
                 f"{file.name}, line {line}: a quote opens here and closes on line {file.line}, "
                 f"though each line looks like a row. {_OTHER_QUOTING}."

@@ -90,9 +90,8 @@ def _start_of_records(text: str, extractor: TextExtractor) -> int:
     with suppress(ValueError):
         if len(text) == BLOCK and (match := re.search(r'"\s*:\s*\[\s*(?=\{)', text)):
             first, _ = _DECODER.raw_decode(text, match.end())
-            if extractor.has_fields(first) and not extractor.has_fields(
-                json.loads(text[: match.end()] + "]}")
-            ):
+            wrapper = json.loads(text[: match.end()] + "]}")
+            if extractor.has_fields(first) and not extractor.has_fields(wrapper):
                 return match.end()
     return 0
 

@@ -13,7 +13,7 @@ _HOPELESS = 4  # a merge this many times rarer than the threshold will not reach
 
 def select(merges: Merges, n_learned: int, settings: Settings) -> Selection:
     overshoot, measured = settings.overshoot, 0
-    tau = threshold(merges, n_learned, settings.ratio)
+    min_uses = threshold(merges, n_learned, settings.ratio)
     with progress_bar("Exposure", merges.progress, unit="pass") as bar:
         while True:
             wanted = math.ceil(overshoot * n_learned)
@@ -26,14 +26,14 @@ def select(merges: Merges, n_learned: int, settings: Settings) -> Selection:
             spaces = [i for i, token in enumerate(candidates) if token.startswith(b"  ")]
             protected = frozenset(spaces[:n_learned] if settings.protect_spaces else ())
             exposed = [
-                i for i, used in enumerate(uses.tolist()) if used >= tau and i not in protected
+                i for i, used in enumerate(uses.tolist()) if used >= min_uses and i not in protected
             ]
             kept = sorted([*protected, *exposed[: n_learned - len(protected)]])  # in merge order
 
-            spent = measured < wanted or merges.counts[measured - 1] * _HOPELESS < tau
-            if len(kept) == n_learned or spent:
+            ran_out = measured < wanted or merges.counts[measured - 1] * _HOPELESS < min_uses
+            if len(kept) == n_learned or ran_out:
                 filled = top_up(kept, uses, n_learned)
-                return Selection(filled, uses, overshoot, tau, protected)
+                return Selection(filled, uses, overshoot, min_uses, protected)
             # Refinement follows with words and phrases, so there the steps may double.
             risen = 0 if merges.rule.splits_characters else overshoot - settings.overshoot
             overshoot += _STEP + risen
