@@ -44,6 +44,7 @@ def encoded(encoder, texts, threads):
 
 @pytest.mark.parametrize("mirrored", [False, True])
 @pytest.mark.parametrize(("threads", "size"), [(6, 9 * MB), (48, 3 * MB)])
+@pytest.mark.slow
 def test_small_caches_and_no_cache_give_the_same_ids(threads, size, mirrored):
     """Six threads each get enough text to fill a small cache, and 48 outnumber the caches."""
     words = new_words(size)

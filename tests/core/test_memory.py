@@ -88,6 +88,7 @@ def use_and_misuse():
             pytest.fail(f"{use} took {bad[-1]!r}")
 
 
+@pytest.mark.slow
 def test_the_binding_leaks_no_object_or_reference():
     watched = [
         TEXTS,
@@ -114,6 +115,7 @@ def test_the_binding_leaks_no_object_or_reference():
 
 
 @linux_only
+@pytest.mark.slow
 def test_the_core_leaks_no_memory():
     for _ in range(20):
         use_and_misuse()

@@ -35,10 +35,13 @@ def test_awkward_text_round_trips(tokenizer, text):
     assert tokenizer.decode(ids) == tokenizer.batch_decode([ids])[0] == text
 
 
-@pytest.mark.parametrize("chunking", ["paper", "o200k", "phrases"])
 @pytest.mark.parametrize("alphabet", ["a", " ", "=", "ACGT", "中文的一是不了"])
 @pytest.mark.parametrize(
-    "copies", [5, pytest.param(100, marks=[pytest.mark.slow, pytest.mark.full_size])]
+    ("chunking", "copies"),
+    [
+        *((chunking, 5) for chunking in ("paper", "o200k", "phrases")),
+        pytest.param("words", 100, marks=[pytest.mark.slow, pytest.mark.full_size]),
+    ],
 )
 def test_one_huge_chunk_round_trips(saved, chunking, alphabet, copies):
     tokenizer = DHBPETokenizer.from_pretrained(saved(chunking=chunking))

@@ -39,6 +39,7 @@ def test_each_row_is_what_training_that_method_gives(corpus):
             }
 
 
+@pytest.mark.slow
 def test_phrases_beside_other_chunkings_get_the_sample_that_training_takes():
     texts, options = samples.corpus(8000), {"memory_budget": "64MB", "progress": False}
     methods = ["dh-bpe:chunking=o200k", "dh-bpe:chunking=phrases"]

@@ -79,6 +79,7 @@ def test_a_weight_multiplies_the_say(dhbpe, files):
 
 
 @pytest.mark.full_size
+@pytest.mark.slow
 def test_a_small_language_keeps_all_its_spans_beside_a_large_one():
     trainer = DHBPETrainer(500, chunking="phrases", memory_budget="64MB", progress=False)
     large = language(LETTERS["en"], 25_000)

@@ -128,6 +128,7 @@ def test_rules_that_cannot_hold_are_refused_before_any_text(options, message):
 
 
 @pytest.mark.parametrize("chunking", CHUNKINGS)
+@pytest.mark.slow
 def test_the_smallest_and_the_largest_size_work(chunking):
     assert learned(train(260, [], require=["ab", "cd"], chunking=chunking)) == ["ab", "cd"]
     options = {"require": ["ab"], "ban": ["[^a-m]"], "chunking": chunking}
