@@ -66,7 +66,7 @@ def core_input(texts: Any) -> Any:
     """A list as it is, or the buffers of an Arrow array without nulls."""
     if isinstance(texts, list):
         return texts
-    from .util import arrow
+    from .util import arrow  # late, so that a list need not wait for Arrow
 
     return arrow.buffers(texts)
 

@@ -421,6 +421,10 @@ def backend_of(tokenizer: DHBPETokenizer) -> Backend:
     return tokenizer._backend
 
 
+def record_of(tokenizer: DHBPETokenizer) -> dict[str, Any] | None:
+    return records.parse(tokenizer._record) if tokenizer._record else None
+
+
 def write_checked(tokenizer: DHBPETokenizer, empty: Path, **stock_options: Any) -> None:
     """Write the tokenizer's files into an empty folder, and check that they load alike."""
     saving.write(tokenizer, tokenizer._backend, tokenizer._record, empty, stock_options)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from ..chunking import split_chunks
-from ..hf.tokenizer import DHBPETokenizer
+from ..hf.tokenizer import DHBPETokenizer, record_of
 from ..saved.alphabet import from_byte_level
 from ..training import record as records
 from ..training.user_rules import required_by
@@ -24,8 +24,7 @@ def tokens_of(tokenizer: DHBPETokenizer) -> list[bytes]:
 class Inspector:
     def __init__(self, tokenizer: DHBPETokenizer) -> None:
         self._tokenizer = tokenizer
-        record = tokenizer._record  # noqa: SLF001
-        self._record: Any = record and records.parse(record)
+        self._record: Any = record_of(tokenizer)
         self._tokens = tokens_of(tokenizer)
 
     @lazy
@@ -90,7 +89,7 @@ class Inspector:
         summary = self._record["summary"]
         if number is None:
             return "not chosen, and never a BPE candidate"
-        if number < 256 + len(required_by(summary)):
+        if number < 256 + len(required_by(summary)):  # the required tokens come first
             return "required, not a BPE candidate"
         if "phrases" in summary and len(split_chunks(token.decode(errors="replace"), "o200k")) > 1:
             return "a phrase, not a BPE candidate"

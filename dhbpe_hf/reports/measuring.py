@@ -47,7 +47,8 @@ class Measurer:
         # Counts have no passages. The bigram is then fitted on most of each other set.
         if fitted is not None and not len(fitted):
             for name, own in passages.items():
-                low = hash_fractions(own) <= _SCORED_SHARE * hash_fractions(own).max(initial=0)
+                fractions = hash_fractions(own)
+                low = fractions <= _SCORED_SHARE * fractions.max(initial=0)
                 passages[name], fitted = own.where(low), Table.concat([fitted, own.where(~low)])
         self._fitted: Any = fitted
         self._scored = {name: own for name, own in passages.items() if own and fitted}

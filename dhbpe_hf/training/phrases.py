@@ -52,7 +52,7 @@ def _leaves_the_space(phrase: bytes) -> bool:
 
 def _frequent(words: Table, min_count: int) -> list[bytes]:
     """The words to number. The most frequent come first, to get the shortest characters."""
-    rows = words.take(np.flatnonzero(words.counts >= min_count))
+    rows = words.where(words.counts >= min_count)
     order = pc.sort_indices(rows.to_arrow(), [("count", "descending"), ("chunk", "ascending")])
     return rows.chunks.take(order[:MAX_WORDS]).view(pa.large_binary()).to_pylist()
 

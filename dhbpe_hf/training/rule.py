@@ -81,7 +81,7 @@ def is_word_or_phrase(token: bytes) -> bool:
     text = token.decode(errors="replace")
     if len(token) > MAX_BYTES:
         return False
-    if _core.is_plain_word(text):  # most are, and the checks below take five times as long
+    if _core.is_plain_word(text):  # most are, and the checks below are much slower
         return True
     return (
         works_in_llama_cpp(token)

@@ -24,7 +24,7 @@ from ..util.machine import thread_count
 MAX_WORDS = 0xD800  # word number n is the character U+n, and the surrogates begin here
 _SLICE = 2**22  # bytes of spans to work on at a time
 _MAX_SLOT_BITS = 22
-_MAX_THREADS = 4
+_MAX_THREADS = 4  # since each needs scratch memory for a slice
 
 T = TypeVar("T")
 U = TypeVar("U")

@@ -18,7 +18,8 @@ _START_OF_A_CHARACTER = re.compile(rb"[\xe0-\xef][\x80-\xbf]|[\xf0-\xf4][\x80-\x
 
 
 # The left and the right token, each a byte's value or 256 plus the rank of the merge that made it;
-# how often the two stood side by side; and the same without overlaps.
+# how often the two stood side by side; and the same without overlaps. It is a plain tuple
+# because the garbage collector stops tracking those, and not named ones.
 Merge: TypeAlias = tuple[int, int, int, int]
 
 

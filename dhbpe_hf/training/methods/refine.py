@@ -23,7 +23,7 @@ _LENGTH_PENALTY = 0.1
 def refine(merges: Merges, learned: list[bytes], slots: int, budget: int) -> list[bytes]:
     """Returns as many tokens as `learned` has: those that stay, in their order, then the new ones.
 
-    `slots` is the whole number of learned tokens, with any phrases.
+    `slots` counts any phrases too, so that the fallbacks are those of a BPE of the whole size.
     """
     size, fixed, budget = len(learned), merges.required, exchange_budget(budget)
     last_count, fallback_chunks = merges.counts[size - 1], fallbacks(merges, merges.extend(slots))
