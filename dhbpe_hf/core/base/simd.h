@@ -2,9 +2,9 @@
 #ifndef DH_SIMD_H
 #define DH_SIMD_H
 
+/* <immintrin.h> takes longer to compile than most files, so only those with vector code have it. */
 #if defined(__x86_64__) && (defined(__GNUC__) || defined(__clang__)) && !defined(_MSC_VER)
 #define DH_X86 1
-#include <immintrin.h>
 #include <stdint.h>
 #define DH_TARGET_AVX2 __attribute__((target("avx2,bmi,bmi2,popcnt")))
 #define DH_TARGET_AVX512                                                                           \

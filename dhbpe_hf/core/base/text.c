@@ -53,6 +53,8 @@ static uint8_t *convert_portable(uint8_t *out, dh_text text) {
 }
 
 #ifdef DH_X86
+#include <immintrin.h>
+
 /* Which bytes of four 32-bit lanes to keep: the last one of each, one more for its bit in the low
  * half of the index, and one more again for its bit in the high half. */
 static uint8_t squeezes[256][16];

@@ -7,6 +7,8 @@
 #include "unicode.h"
 
 #ifdef DH_X86
+#include <immintrin.h>
+
 typedef struct {
     uint64_t starts, hard, open;
     uint64_t restarts; /* where the rest of a chunk would also be one, if it began there */

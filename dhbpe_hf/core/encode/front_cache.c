@@ -16,6 +16,8 @@ static size_t look_up_portable(const dh_front_slot *front, dh_chunked chunked, s
 }
 
 #ifdef DH_X86
+#include <immintrin.h>
+
 #define LOAD(address) _mm_loadu_si128((const void *)(address))
 #define BYTES(value) (INT64_C(0x0101010101010101) * (value))
 

@@ -3,6 +3,8 @@
 #include "../base/simd.h"
 
 #ifdef DH_X86
+#include <immintrin.h>
+
 #define LANES 8
 #define SHORTEST_BATCH 256
 #define LONGEST_LANE 1000

@@ -9,8 +9,12 @@ void dh_pairs_clear(dh_pairs *pairs) {
     memset(pairs, 0, sizeof *pairs);
 }
 
+static size_t first_slot(const dh_pairs *pairs, uint64_t key) {
+    return dh_key_hash((dh_key){key, 0}) >> pairs->shift;
+}
+
 static dh_pair *slot_for(const dh_pairs *pairs, uint64_t key) {
-    size_t at = dh_key_hash((dh_key){key, 0}) >> pairs->shift;
+    size_t at = first_slot(pairs, key);
     while (pairs->slots[at].key && pairs->slots[at].key != key)
         at = (at + 1) & (pairs->capacity - 1);
     return &pairs->slots[at];
@@ -22,7 +26,7 @@ dh_pair *dh_pairs_find(const dh_pairs *pairs, uint64_t key) {
 }
 
 void dh_pairs_prefetch(const dh_pairs *pairs, uint64_t key) {
-    dh_prefetch(&pairs->slots[dh_key_hash((dh_key){key, 0}) >> pairs->shift]);
+    dh_prefetch(&pairs->slots[first_slot(pairs, key)]);
 }
 
 dh_pair *dh_pairs_get(dh_pairs *pairs, uint64_t key) {
