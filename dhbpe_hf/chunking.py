@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from . import _core
+from .util.wording import check_choice
 
 CHUNKINGS = _core.CHUNKINGS
 DEFAULT_CHUNKING = "words"
 
 
 def chunking_number(name: str) -> int:
-    if name not in CHUNKINGS:
-        raise ValueError(f"There is no chunking {name!r}. Choose from: {', '.join(CHUNKINGS)}.")
+    check_choice("chunking", name, CHUNKINGS)
     return CHUNKINGS.index(name)
 
 

@@ -112,7 +112,8 @@ def normalized(text: str, tokens: tuple[Literal, ...]) -> Normalized:
 
 
 def nfc(text: str) -> str:
-    parts, done = list[str](), 0
+    parts: list[str] = []
+    done = 0
     for _, start, stop, new in _changes([text], 1):
         parts += text[done:start], new
         done = stop

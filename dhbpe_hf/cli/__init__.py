@@ -9,7 +9,7 @@ from contextlib import contextmanager, redirect_stdout, suppress
 
 from ..util.atomic import explain_full_disk
 from ..util.machine import threads
-from ..util.wording import printable
+from ..util.wording import printable, say
 from .arguments import parse
 
 
@@ -32,8 +32,8 @@ def _checked_output() -> Iterator[None]:
         yield
 
 
-def _say(kind: str, message: object) -> None:
-    print(f"dhbpe: {kind}: " + "\n".join(map(printable, str(message).split("\n"))), file=sys.stderr)
+def _report(kind: str, message: object) -> None:
+    say(*map(printable, f"dhbpe: {kind}: {message}".split("\n")))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -41,15 +41,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with _checked_output(), warnings.catch_warnings():
             args = parse(sys.argv[1:] if argv is None else argv)
-            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            warnings.showwarning = lambda message, *_, **__: _report("warning", message)
             with threads(args.threads):
                 importlib.import_module(f".{args.command}", __name__).run(args)
     except KeyboardInterrupt:
-        _say("stopped", "interrupted")
+        _report("stopped", "interrupted")
         return 130
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         return 141
     except (OSError, ValueError, TypeError, MemoryError) as error:
-        _say("error", str(error) or "Out of memory. Try a smaller --memory-budget.")
+        _report("error", str(error) or "Out of memory. Try a smaller --memory-budget.")
         return 1
     return 0

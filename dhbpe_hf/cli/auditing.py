@@ -1,7 +1,6 @@
 """`dhbpe inspect --audit`."""
 
 import json
-import sys
 from argparse import Namespace
 
 from ..hf.tokenizer import DHBPETokenizer
@@ -10,7 +9,7 @@ from ..reports.inspecting import tokens_of
 from ..reports.token_use import TokenUse
 from ..training.user_rules import required_by
 from ..util.atomic import new_file
-from ..util.wording import counted
+from ..util.wording import counted, say
 from .coders import coder_of
 from .outputs import check_file
 from .reading import check_not_empty, open_corpus
@@ -28,8 +27,7 @@ def run(args: Namespace, tokenizer: DHBPETokenizer) -> None:
             use.add(*batch)
     corpus.options.log.report(not args.quiet)
     check_not_empty(reading.totals)
-    for line in reading.totals.omissions():
-        print(line, file=sys.stderr)
+    say(*reading.totals.omissions())
 
     own_ids = set(range(256, tokenizer.vocab_size)) - tokenizer.added_tokens_decoder.keys()
     audit = Audit({n: tokens[n] for n in sorted(own_ids)}, use, reading.totals.documents)
@@ -38,6 +36,6 @@ def run(args: Namespace, tokenizer: DHBPETokenizer) -> None:
         with new_file(args.output) as path:
             path.write_bytes("".join(f"{ban}\n" for ban in bans).encode())
         if not args.quiet:
-            print(f"Saved {counted(len(bans), 'ban')} in {args.output}", file=sys.stderr)
+            say(f"Saved {counted(len(bans), 'ban')} in {args.output}")
     report = {"findings": [each.to_dict() for each in audit.findings], "notes": audit.notes}
     print(json.dumps(report, indent=2) if args.json else audit)

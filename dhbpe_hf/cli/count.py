@@ -1,9 +1,9 @@
 """`dhbpe count`."""
 
-import sys
 from argparse import Namespace
 
 from ..counts.chunk_counts import sampling_note
+from ..util.wording import say
 from .inputs import Inputs
 from .outputs import check_file, save_counts_on_error
 
@@ -15,11 +15,9 @@ def run(args: Namespace) -> None:
     counts = inputs.counts()
     with save_counts_on_error(counts, args.output):
         counts.save(args.output)
-    lines = counts.totals.omissions() + sampling_note(counts)
+    say(*counts.totals.omissions(), *sampling_note(counts))
     if not args.quiet:
-        lines.append(
+        say(
             f"Saved in {args.output}. Documents: {counts.documents:,}. Bytes: {counts.bytes:,}. "
             f"Distinct chunks: {len(counts):,}."
         )
-    for line in lines:
-        print(line, file=sys.stderr)

@@ -13,7 +13,7 @@ from ..corpus.entry import Entry
 from ..corpus.files import file_source
 from ..corpus.listing import STANDARD_INPUT
 from ..util.atomic import new_files
-from ..util.wording import counted
+from ..util.wording import counted, say
 from . import id_files
 from .chats import ChatEncoder
 from .coders import Coder, load_coder
@@ -65,17 +65,15 @@ def _encode(args: Namespace, coder: Coder, shards: Shards | None) -> None:
 
     log = corpus.options.log
     log.report(not args.quiet and log.files != {STANDARD_INPUT: "text"})
-    for line in Totals(skipped=reading.totals.skipped).omissions():
-        print(line, file=sys.stderr)
+    say(*Totals(skipped=reading.totals.skipped).omissions())
     if args.output and not args.quiet:
         kind = f"{args.dtype} id" if args.output.suffix in id_files.FLAT else "id"
-        print(f"Saved {counted(count, kind)} in {place}", file=sys.stderr)
+        say(f"Saved {counted(count, kind)} in {place}")
     if encoder.special_texts and not args.quiet:
         fate = "stayed text" if args.split_special_tokens else "became its id"
-        print(
+        say(
             f"The text of a special token {fate} {counted(encoder.special_texts, 'time')}. "
-            "--split-special-tokens and --no-split-special-tokens decide that.",
-            file=sys.stderr,
+            "--split-special-tokens and --no-split-special-tokens decide that."
         )
 
 

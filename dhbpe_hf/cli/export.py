@@ -1,7 +1,6 @@
 """`dhbpe export`."""
 
 import importlib.util
-import sys
 import warnings
 from argparse import Namespace
 from pathlib import Path
@@ -9,6 +8,7 @@ from pathlib import Path
 from ..export.javascript import make_compat
 from ..hf import hub
 from ..saved.folder import save
+from ..util.wording import say
 from .folders import load_tokenizer, tokenizer_folder
 from .outputs import check_file, check_folder, check_not_read
 
@@ -20,7 +20,7 @@ def run(args: Namespace) -> None:
         _to_gguf(args)
         if not args.push_to_hub:
             return
-        print("The push has the tokenizer. For the GGUF file, use `hf upload`.", file=sys.stderr)
+        say("The push has the tokenizer. For the GGUF file, use `hf upload`.")
         args.output = None
     elif args.converter or args.outtype:
         raise ValueError("--converter and --outtype are for -o FILE.gguf.")
@@ -56,4 +56,4 @@ def _to_gguf(args: Namespace) -> None:
     if not args.converter and Path(tokenizer.name_or_path, "config.json").is_file():
         warnings.warn("The model is left out. For it, pass --converter llama.cpp/", stacklevel=1)
     note = gguf_file.export(tokenizer, args.output, args.converter, args.outtype)
-    print(f"Saved {args.output}. {note}", file=sys.stderr)
+    say(f"Saved {args.output}. {note}")

@@ -96,7 +96,7 @@ def _write_parquet(pieces: Iterable[Piece], file: IO[bytes]) -> int:
 
 
 def _row_groups(pieces: Iterable[Piece]) -> Iterator[pa.ListArray]:
-    pending, offsets, size = list[Any](), [0], 0
+    pending, offsets, size = [], [0], 0
     for ids, ends in pieces:
         pending.append(ids)
         offsets += (ends + size).tolist()

@@ -7,7 +7,7 @@ from argparse import Namespace
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from ..chunking import default_chunking
@@ -23,6 +23,7 @@ from ..util.wording import printable
 from .reading import check_not_empty, open_corpus
 
 _SEVERAL_TOKENS = re.compile(r"[>\]]['\"]?(\s*[,;]\s*|\s+)['\"]?(\w+_token=)?[<\[]")
+_Group = tuple[str, float]  # a language and a weight
 
 
 class Inputs:
@@ -38,40 +39,40 @@ class Inputs:
         self._args, self.corpus = args, open_corpus(args, args.inputs, args.dataset, outputs)
         sources = self.corpus.sources
         names = [source.entry.name if source.entry else args.dataset for source in sources]
-        self.counted: list[str] = []  # the counts files
-        self._groups: dict[tuple[str, float], list[Source | str]] = {}  # by language and weight
+        self.counted: dict[str, _Group] = {}  # the counts files, by name
+        self._texts: dict[_Group, list[Source]] = {}
+        self._languages: dict[str, None] = {}  # in the order of the inputs
         for source, name, weight in zip(sources, names, _weights(args.weight, names)):
             entry = source.entry
+            language = (entry.input if entry else args.dataset) if args.balance else ""
+            self._languages[language] = None
             may_be_counts = (
                 entry and entry.size and (entry.named or format_by_name(name) == "parquet")
             )
-            is_counts = may_be_counts and parquet.is_counts_file(name)
-            if is_counts:
-                self.counted.append(name)
+            if may_be_counts and parquet.is_counts_file(name):
+                self.counted[name] = language, weight
                 self.corpus.options.log.files[name] = "counts"
-            language = (entry.input if entry else args.dataset) if args.balance else ""
-            self._groups.setdefault((language, weight), []).append(name if is_counts else source)
-        self._check()
+            else:
+                self._texts.setdefault((language, weight), []).append(source)
+        self._check(args)
         self.settings = _settings(args, [parquet.read_header(name)[0] for name in self.counted])
 
-    def _check(self) -> None:
-        args, languages = self._args, {language for language, _ in self._groups}
-        given = [*args.inputs, args.dataset] if args.dataset else args.inputs
-        if args.balance and not 1 < len(languages) == len(given):
+    def _check(self, args: Namespace) -> None:
+        n_given = len(args.inputs) + bool(args.dataset)
+        if args.balance and not 1 < len(self._languages) == n_given:
             raise ValueError(
                 "--balance takes each input for one language. Name two or more that share no "
                 "file, such as en/ hi/ or corpus/*."
             )
-        with_text = {key[0] for key, group in self._groups.items() if _texts(group)}
-        if args.max_bytes and not with_text:
+        if args.max_bytes and not self._texts:
             raise ValueError("--max-bytes is for text, and all inputs are counts. Leave it out.")
-        for (language, _), group in self._groups.items():
-            for name in group:
-                if isinstance(name, str) and language in with_text and name not in args.inputs:
-                    raise ValueError(
-                        f"{name} is counts, perhaps of the text beside it, which would then count "
-                        "twice. Name the files that you want."
-                    )
+        with_text = {language for language, _ in self._texts}
+        for name, (language, _) in self.counted.items():
+            if language in with_text and name not in args.inputs:
+                raise ValueError(
+                    f"{name} is counts, perhaps of the text beside it, which would then count "
+                    "twice. Name the files that you want."
+                )
 
     def data(self) -> Corpus | ChunkCounts:
         """The corpus itself. If there are counts files or weights, their sum instead."""
@@ -86,17 +87,16 @@ class Inputs:
         A weight that covers only a part of a language is applied to its counts here.
         """
         args, budget = self._args, parse_budget(self._args.memory_budget)
-        share = budget // (len(self.counted) + sum(bool(_texts(g)) for g in self._groups.values()))
-        parts: dict[str, list[tuple[ChunkCounts, float]]] = {}
-        for (language, weight), group in self._groups.items():
-            own = parts.setdefault(language, [])
-            own += [(from_file(name, share), weight) for name in group if isinstance(name, str)]
-            if sources := _texts(group):
-                corpus = replace(self.corpus, sources=sources)
-                folder = f"input-{len(parts)}" if args.balance else "", f"weight-{weight}"
-                checkpoint = args.checkpoint and Path(args.checkpoint, *folder)
-                counts = count_corpus(corpus, self.settings, share, not args.quiet, checkpoint)
-                own.append((counts, weight))
+        share = budget // (len(self.counted) + len(self._texts))
+        parts: dict[str, list[tuple[ChunkCounts, float]]] = {name: [] for name in self._languages}
+        for name, (language, weight) in self.counted.items():
+            parts[language].append((from_file(name, share), weight))
+        for (language, weight), sources in self._texts.items():
+            folder = f"input-{list(parts).index(language) + 1}" if args.balance else ""
+            checkpoint = args.checkpoint and Path(args.checkpoint, folder, f"weight-{weight}")
+            corpus = replace(self.corpus, sources=sources)
+            counts = count_corpus(corpus, self.settings, share, not args.quiet, checkpoint)
+            parts[language].append((counts, weight))
         self.corpus.options.log.report(not args.quiet)
         languages, influences = {}, {}
         for language, own in parts.items():
@@ -112,20 +112,12 @@ class Inputs:
 
     def preview(self) -> None:
         """Print the files and the first documents, for --dry-run."""
-        reading = Reading()
-        corpus = replace(
-            self.corpus, sources=[s for group in self._groups.values() for s in _texts(group)]
-        )
-        texts = (text for batch in reading.all_batches(corpus) for text in batch.texts)
+        corpus = replace(self.corpus, sources=list(chain.from_iterable(self._texts.values())))
+        texts = (text for batch in Reading().all_batches(corpus) for text in batch.texts)
         starts = list(islice(filter(None, (text.as_py()[:200] for text in texts)), 5))
         print(*corpus.options.log.lines("Would read"), sep="\n")
         for number, start in enumerate(starts, 1):
             print(f"Document {number}: {printable(start)}")
-
-
-def _texts(group: Iterable[Source | str]) -> list[Source]:
-    """The sources of text in a group. Its other members are the names of counts files."""
-    return [each for each in group if isinstance(each, Source)]
 
 
 def _weights(flags: Iterable[str], names: Sequence[str]) -> list[float]:

@@ -3,10 +3,10 @@
 import io
 import os
 import re
-import sys
 from argparse import Namespace
 
 from ..corpus.streams import encoding_of, wrap_read_errors
+from ..util.wording import say
 from .inputs import Inputs
 from .outputs import check_folder, check_not_read, save_counts_on_error
 
@@ -43,16 +43,15 @@ def run(args: Namespace) -> None:
     languages, influences = inputs.languages()
     counts = trainer.balance(languages, weights=influences) if args.balance else languages[""]
     del languages
-    with save_counts_on_error(counts if args.inputs != inputs.counted else None, args.output):
+    with save_counts_on_error(counts if args.inputs != list(inputs.counted) else None, args.output):
         tokenizer = trainer.train(counts)
         files = tokenizer.save_pretrained(args.output)
     if args.push_to_hub:
         hub.Push(args.push_to_hub, {"private": args.private or None}).upload(args.output, files)
     if args.quiet:  # the summary is not shown, but its notes must be
-        for line in (tokenizer.training or {})["notes"]:
-            print(line, file=sys.stderr)
+        say(*(tokenizer.training or {})["notes"])
     else:
-        print(f"Saved in {args.output}", file=sys.stderr)
+        say(f"Saved in {args.output}")
 
 
 def _bans(args: Namespace) -> list[str]:
@@ -67,5 +66,5 @@ def _bans(args: Namespace) -> list[str]:
         own = [line for line in lines if not re.fullmatch(r"\s*(\(\?#[^)]*\)\s*)?", line)]
         bans += own
         if not args.quiet or name in args.ban:
-            print(f"Bans from the file {name}: {len(own):,}", file=sys.stderr)
+            say(f"Bans from the file {name}: {len(own):,}")
     return bans

@@ -1,11 +1,10 @@
 """What was read and what was left out, for the lines that each run prints."""
 
 import os
-import sys
 import warnings
 from collections.abc import Iterator
 
-from ..util.wording import counted, printable
+from ..util.wording import counted, printable, say
 
 METADATA = "metadata"
 BINARY = "binary"
@@ -32,8 +31,7 @@ class ReadLog:
         """Print the lines. A quiet run still warns of binaries, which the user may have wanted
         read."""
         if shown:
-            for line in self.lines():
-                print(line, file=sys.stderr)
+            say(*self.lines())
         elif BINARY in self.left_out.values():
             warnings.warn(self.lines()[-1], stacklevel=4)
 

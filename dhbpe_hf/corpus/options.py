@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+from ..util.wording import check_choice
 from .log import ReadLog
 
 Column: TypeAlias = str | Iterable[str]
@@ -52,10 +53,8 @@ class ReadOptions:
     log: ReadLog = field(default_factory=ReadLog)
 
     def __post_init__(self) -> None:
-        if self.format is not None and self.format not in FORMATS:
-            raise ValueError(
-                f"There is no format {self.format!r}. Choose from: {', '.join(FORMATS)}."
-            )
+        if self.format is not None:
+            check_choice("format", self.format, FORMATS)
         try:
             "".encode(self.encoding or "utf-8")
         except LookupError:

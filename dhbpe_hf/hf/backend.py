@@ -285,9 +285,11 @@ class Backend:
 
 def _marked(stock_model: Any, model: Model | None) -> Model | None:
     """Give `stock_model` a serial number, as explained at `CAN_MARK`, and return `model`."""
-    if CAN_MARK and model and stock_model.nbest_size is None:
+    if not (CAN_MARK and model):
+        return model
+    if stock_model.nbest_size is None:
         stock_model.nbest_size = next(_marks)
-    elif CAN_MARK and model and stock_model.nbest_size < _FIRST_MARK:
+    elif stock_model.nbest_size < _FIRST_MARK:
         raise ValueError(
             "This tokenizer samples from all segmentations, so it has no use for the model's "
             "nbest_size. Set it to None, and set alpha alone."
@@ -316,8 +318,12 @@ def encodings(
 
 
 def _set_layout(stock: Tokenizer, truncation: Any, padding: Any) -> None:
-    stock.enable_truncation(**truncation) if truncation else stock.no_truncation()
-    stock.enable_padding(**padding) if padding else stock.no_padding()
+    stock.no_truncation()
+    stock.no_padding()
+    if truncation:
+        stock.enable_truncation(**truncation)
+    if padding:
+        stock.enable_padding(**padding)
 
 
 @contextmanager

@@ -52,7 +52,8 @@ def to_add(
 
 def new_tokens(tokenizer: PreTrainedTokenizerFast, by_role: Mapping[str, Any]) -> list[Any]:
     """The tokens in the argument of `add_special_tokens` that have not been added yet."""
-    tokens, known = list[Any](), tokenizer.added_tokens_encoder
+    tokens: list[Any] = []
+    known = tokenizer.added_tokens_encoder
     for role, value in by_role.items():
         if role not in (*tokenizer.SPECIAL_TOKENS_ATTRIBUTES, *LISTS):
             raise ValueError(f"{role!r} is not a role. Use a name such as eos_token or pad_token.")

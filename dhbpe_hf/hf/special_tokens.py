@@ -42,7 +42,8 @@ class SpecialTokens(NamedTuple):
         """Read the trainer's argument `special_tokens`."""
         if isinstance(given, str):
             raise TypeError(f"special_tokens must be a list or a mapping. Write [{given!r}].")
-        tokens, roles = list[Any](), {}
+        tokens: list[Any] = []
+        roles = {}
         for role, value in given.items() if isinstance(given, Mapping) else [(LISTS[0], given)]:
             if role in LISTS and not isinstance(value, str):
                 tokens += value

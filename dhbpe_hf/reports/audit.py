@@ -57,7 +57,9 @@ def _literal(character: str) -> str:
 class Audit:
     def __init__(self, learned: dict[int, bytes], use: TokenUse, n_documents: int) -> None:
         """`learned` leaves out the bytes and the added tokens, which no ban can remove."""
-        self._size, self.findings, self.notes = len(learned), list[Finding](), []
+        self._size = len(learned)
+        self.findings: list[Finding] = []
+        self.notes = []
         median, lines = np.median(use.uses[list(learned) or 0]), use.repeated_lines()
         for number, token in learned.items():
             uses, documents = int(use.uses[number]), int(use.documents[number])

@@ -27,7 +27,8 @@ def coloured(text: str, offsets: Sequence[tuple[int, int]]) -> Markup:
     Each line takes its direction from its own text, and the boxes take no room, so the browser
     orders and joins Arabic or Hebrew as it would without them.
     """
-    starts, ends = ([each[side] for each in offsets] for side in (0, 1))
+    starts = [start for start, _ in offsets]
+    ends = [end for _, end in offsets]
 
     def owners(grapheme: Any) -> tuple[int, int]:
         """The first token that has a part of it, and how many do."""

@@ -52,6 +52,7 @@ def _charts(results: Results, rows: list[Row]) -> Iterator[tuple[str, str, list[
 
 def _bars(values: list[tuple[str, Any]], reach: float = 0) -> list[Any]:
     """For each bar: its label, its value, and its start and width in percent of the chart."""
-    low, high = (pick(0, reach, *(value for _, value in values)) for pick in (min, max))
-    unit = 100 / (high - low or 1)
+    numbers = [0, reach, *(value for _, value in values)]
+    low = min(numbers)
+    unit = 100 / (max(numbers) - low or 1)
     return [(label, n, (min(n, 0) - low) * unit, abs(n) * unit) for label, n in values]

@@ -56,7 +56,8 @@ class TokenUse:
         lines = Table.from_counter(self._lines)
         lines = lines.where(lines.counts > 1)
         ids, offsets = self._encode(lines.chunks)
-        repeats, uses = Counter[str](), Counter[tuple[int, str]]()
+        repeats: Counter[str] = Counter()
+        uses: Counter[tuple[int, str]] = Counter()
         for text, count, own in zip(
             lines.chunks.to_pylist(), lines.counts.tolist(), np.split(ids, offsets[1:])
         ):

@@ -6,13 +6,13 @@ from typing import Any, TypeAlias
 
 from ..chunking import default_chunking, learned_from
 from ..training.methods import METHODS, resolve_settings
+from ..util.wording import check_choice
 
 Variant: TypeAlias = dict[str, Any]  # the method, its settings and the chunking, for `DHBPETrainer`
 DEFAULT_METHODS = (*METHODS, "dh-bpe:chunking=paper", "dh-bpe:chunking=phrases")
 
 _SWITCHES = ("protect_spaces", "refine")
 _KEYS = ("overshoot", "ratio", *_SWITCHES, "chunking", "phrase_share")
-_TRUTH = {"true": True, "false": False}
 
 
 def changes(variant: Variant, usual_chunking: str) -> dict[str, Any]:
@@ -47,14 +47,11 @@ def parse(specifications: Iterable[str], chunking: str | None) -> dict[str, Vari
 
 def _choice(part: str) -> tuple[str, list[Any]]:
     key, _, text = part.partition("=")
-    if (key := key.replace("-", "_")) not in _KEYS:
-        raise ValueError(
-            f"There is no setting {key!r}. Choose from: {', '.join(_KEYS)}. For example: "
-            f"{next(iter(METHODS))}:overshoot=1.07,1.1:refine"
-        )
+    key = key.replace("-", "_")
+    check_choice("setting", key, _KEYS)
     if key not in _SWITCHES:
         return key, text.split(",")
-    try:
-        return key, [_TRUTH[word] for word in (text or "true").lower().split(",")]
-    except KeyError:
-        raise ValueError(f"{key} must be true or false, not {text!r}.") from None
+    words = (text or "true").lower().split(",")
+    for word in words:
+        check_choice(f"value of {key}", word, ("true", "false"))
+    return key, [word == "true" for word in words]

@@ -5,14 +5,13 @@ same in each, whatever its size or script. The tokens depend on the vocabulary, 
 measures them, starting from weights that make the bytes equal.
 """
 
-import sys
 from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..counts.chunk_counts import ChunkCounts
-from ..util.wording import printable
+from ..util.wording import printable, say
 from .exposure import exposure
 from .learning import bpe_on, fitting_table
 from .recipe import Recipe
@@ -50,7 +49,7 @@ def balance(
     weights = weights_for(sizes)
     if recipe.progress:
         changes = sizes / tokens_under(influence) - 1
-        print("Balanced. Tokens against no balancing, measured with plain BPE:", file=sys.stderr)
+        say("Balanced. Tokens against no balancing, measured with plain BPE:")
         for name, weight, change in zip(languages, weights, changes):
-            print(f"  {printable(name)}: weight {weight:,.2f}, {change:+.1%}", file=sys.stderr)
+            say(f"  {printable(name)}: weight {weight:,.2f}, {change:+.1%}")
     return total(weights)

@@ -1,7 +1,6 @@
 """From counts to a vocabulary and its record."""
 
 import itertools
-import sys
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -12,7 +11,7 @@ from ..chunking import fits_llama_cpp, has_spans
 from ..counts.budget import fit, sampled
 from ..counts.chunk_counts import ChunkCounts, sampling_note, with_special_tokens
 from ..counts.table import Table, rechunked, summed
-from ..util.wording import counted
+from ..util.wording import counted, say
 from ..vocabulary import BYTES, Vocabulary
 from . import phrases, record
 from .exposure import bonus, exposure
@@ -87,7 +86,7 @@ def learn(recipe: Recipe, counts: ChunkCounts) -> tuple[Vocabulary, bytes]:
     if has_spans(recipe.chunking):
         summary["phrases"] = len(chosen_phrases)
     if recipe.progress:
-        print(*record.describe(summary), sep="\n", file=sys.stderr)
+        say(*record.describe(summary))
     scores = _tie_scores(recipe, learned, uses, merges.table)
     return Vocabulary((*BYTES, *learned), scores, recipe.ties), record.dump(summary, candidates)
 

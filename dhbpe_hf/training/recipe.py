@@ -13,7 +13,7 @@ from ..counts.chunk_counts import ChunkCounts
 from ..counts.counting import count_corpus
 from ..counts.settings import CountSettings
 from ..util.atomic import PathLike
-from ..util.wording import counted
+from ..util.wording import check_choice, counted
 from ..vocabulary import TIE_RULES, check_added_token
 from .methods import resolve_settings
 from .rule import ANY_TOKEN, WORD_OR_PHRASE
@@ -44,8 +44,7 @@ class Recipe:
         self.counting, self.chunking, self.ties = counting, counting.chunking, ties
         self.budget, self.progress = parse_budget(memory_budget), progress
         self.settings = resolve_settings(**method_settings, chunking=self.chunking)
-        if ties not in TIE_RULES:
-            raise ValueError(f"There is no tie rule {ties!r}. Choose from: {', '.join(TIE_RULES)}.")
+        check_choice("tie rule", ties, TIE_RULES)
         for token in counting.special_tokens:
             check_added_token(token)
             if len(token) < 2 and token <= "\u0143":  # ByteLevel's letters end there

@@ -76,7 +76,8 @@ def from_integers(numbers: NDArray[Any]) -> pa.Int64Array:
 
 def with_texts(strings: pa.LargeStringArray, new: Mapping[int, str]) -> pa.LargeStringArray:
     """The array with other texts in some rows. The keys of `new` must be in ascending order."""
-    parts, done = list[Any](), 0
+    parts: list[Any] = []
+    done = 0
     for row, text in new.items():
         parts += strings[done:row], from_utf8([text.encode()])
         done = row + 1

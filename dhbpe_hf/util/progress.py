@@ -6,13 +6,15 @@ from contextlib import nullcontext
 from types import SimpleNamespace
 from typing import Any
 
+from .wording import say
+
 
 class _Log(io.TextIOBase):
     """Turns each redraw of a bar into a line."""
 
     def write(self, text: str) -> int:
         if text.strip():
-            print(text.strip(), file=sys.stderr, flush=True)
+            say(text.strip())
         return len(text)
 
 

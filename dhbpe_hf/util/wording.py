@@ -1,6 +1,19 @@
 """Wording that many messages share."""
 
+import sys
 import unicodedata
+from collections.abc import Collection
+
+
+def say(*lines: str) -> None:
+    """Print lines on standard error, which keeps them apart from a command's result."""
+    for line in lines:
+        print(line, file=sys.stderr, flush=True)
+
+
+def check_choice(kind: str, given: object, choices: Collection[str]) -> None:
+    if given not in choices:
+        raise ValueError(f"There is no {kind} {given!r}. Choose from: {', '.join(choices)}.")
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:

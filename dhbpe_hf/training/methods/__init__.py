@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from ...chunking import fits_llama_cpp, has_spans
+from ...util.wording import check_choice
 from .selection import Selection, Settings
 
 if TYPE_CHECKING:
@@ -45,8 +46,7 @@ def resolve_settings(
 ) -> Settings:
     """Check what the user gave, and fill in the method's defaults."""
     spans = has_spans(chunking)
-    if method not in METHODS:
-        raise ValueError(f"There is no method {method!r}. Choose from: {', '.join(METHODS)}.")
+    check_choice("method", method, METHODS)
     if phrase_share is not None and not spans:
         raise ValueError(
             'Only the chunking "phrases" has phrases. Pass chunking="phrases" (--chunking '

@@ -44,8 +44,9 @@ def character_counts(table: Table) -> tuple[dict[bytes, int], dict[bytes, int]]:
     uses, doubled = np.frombuffer(_core.character_counts(table.raw), np.int64).reshape(2, -1)
     codes = np.flatnonzero(uses)
     characters = [chr(code).encode() for code in codes]
-    return dict(zip(characters, uses[codes].tolist())), dict(
-        zip(characters, doubled[codes].tolist())
+    return (
+        dict(zip(characters, uses[codes].tolist())),
+        dict(zip(characters, doubled[codes].tolist())),
     )
 
 
