@@ -36,31 +36,38 @@ class DHBPEModel(HFLM):
         return [score or next(stock) for score in scores]
 
     def _encode_pair(self, context: str, continuation: str) -> tuple[list[int], list[int]]:
-        question, whole = self._ids(context.rstrip()), self._ids(context + continuation)
+        question = self._ids(context.rstrip())
+        whole = self._ids(context + continuation)
         return question or [self.prefix_token_id], whole[len(question) :]
 
     def _ids(self, text: str) -> list[int]:
         """The harness decides whether a text gets BOS. An EOS after it is no part of a choice."""
-        ids, after = self.tok_encode(text), self._pipeline.template.after
+        ids = self.tok_encode(text)
+        after = self._pipeline.template.after
         has_eos = after and ids != self.tok_encode(text, add_special_tokens=False)
         return ids[: -len(after)] if has_eos else ids
 
     def _across_the_edge(self, context: str, continuation: str) -> tuple[float, bool] | None:
         """The score, and whether the choice is the greedy one. None if no token crosses."""
-        question, whole = self._ids(context.rstrip()), self._ids(context + continuation)
+        question = self._ids(context.rstrip())
+        whole = self._ids(context + continuation)
         shared = shared_length(question, whole)
         if shared == len(question):
             return None
-        stable, model = min(shared, stable_length(self._pipeline, question)), self._pipeline.model
-        start, held = whole[:stable], self._pipeline.bytes_of(question[stable:])
-        ways, best = [], []
+        stable = min(shared, stable_length(self._pipeline, question))
+        model = self._pipeline.model
+        start = whole[:stable]
+        held = self._pipeline.bytes_of(question[stable:])
+        ways = []
+        best = []
         for cut in range(len(held)):
             if lasts := list(model.starting_with(held[cut:])):
                 path = model.segmenter.segment(held[:cut])
                 table = self._log_probabilities(start, path)
                 ways.append(table[range(len(path)), path].sum() + table[-1, lasts])
                 best.append((ways[-1].max(), [*path, lasts[ways[-1].argmax()]]))
-        own, (_, greedy) = whole[stable:], max(best)
+        own = whole[stable:]
+        (_, greedy) = max(best)
         table = self._log_probabilities(start, own[:-1])
         greedy += table[len(greedy) :].argmax(-1).tolist()
         score = table[range(len(own)), own].sum() - torch.cat(ways).logsumexp(0)

@@ -86,7 +86,8 @@ def with_texts(texts: Any, changed: Mapping[int, Normalized]) -> Any:
 
 
 def normalized_array(texts: Any, special_tokens: Iterable[str]) -> Any:
-    changed, tokens = changed_rows(texts, thread_count()), as_literals(special_tokens)
+    changed = changed_rows(texts, thread_count())
+    tokens = as_literals(special_tokens)
     return with_texts(texts, {row: normalized(changed[row], tokens) for row in changed})
 
 
@@ -100,7 +101,8 @@ def _split(text: str, tokens: tuple[Literal, ...]) -> tuple[list[str], list[Lite
     """The gaps, and the tokens between them."""
     pattern, by_content = _finder(tokens)
     found = [each for each in pattern.finditer(text) if by_content[each[0]].id != _core.AS_TEXT]
-    starts, stops = [0, *(each.end() for each in found)], [*(each.start() for each in found), None]
+    starts = [0, *(each.end() for each in found)]
+    stops = [*(each.start() for each in found), None]
     gaps = [text[start:stop] for start, stop in zip(starts, stops)]
     return gaps, [by_content[each[0]] for each in found]
 

@@ -57,9 +57,11 @@ def _result(
     from .saved import alphabet, text_stages, tokenizer_json
 
     tokens = [*vocabulary.BYTES, *(_NEVER_IN_TEXT + b"%d" % n for n in range(256, size))]
-    bonuses, numbers = [0.0] * size, memoryview(used_ids).cast("I")
+    bonuses = [0.0] * size
+    numbers = memoryview(used_ids).cast("I")
     for number, token, bonus in zip(numbers, used_tokens.split(_NEVER_IN_TEXT), used_bonuses):
-        tokens[number], bonuses[number] = token, bonus
+        tokens[number] = token
+        bonuses[number] = bonus
     for added in added_tokens:  # one that the model has too must keep that id
         if added["id"] < size:
             tokens[added["id"]] = alphabet.from_byte_level(added["content"])

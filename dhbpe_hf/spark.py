@@ -138,7 +138,8 @@ def count(
 
     options = ReadOptions(columns_of(column), skip_bad_records=skip_bad_records)
     keys = _keys(frame, options)
-    recipe, totals = recipe_of(trainer), Totals()
+    recipe = recipe_of(trainer)
+    totals = Totals()
     spans = has_spans(recipe.chunking)
     budget = recipe.budget if spans else _TASK_BUDGET  # a task must not sample more thinly
     counter = functools.partial(_count_partition, options, keys, recipe.counting, budget)
@@ -186,7 +187,8 @@ def encode(
     options = ReadOptions(columns_of(column), skip_bad_records=skip_bad_records)
     frame = frame.drop("input_ids")
     _keys(frame, options)
-    numbered, names = _numbered(frame), frame.columns
+    numbered = _numbered(frame)
+    names = frame.columns
 
     encode_flat = functools.partial(
         tokenizer.encode_flat,

@@ -242,7 +242,8 @@ def parse(words: Sequence[str]) -> Namespace:
     command, *rest = words
     # Some commands lack these flags, and share code that reads them.
     args = Namespace(**dict.fromkeys(["threads", "checkpoint", "normalize", "balance"]))
-    args.command, args.words = command, rest
+    args.command = command
+    args.words = rest
     parsers[command].parse_intermixed_args(rest, args)
     if command in ("train", "count") and not (args.output or args.dry_run):
         parsers[command].error("the following arguments are required: -o/--output")

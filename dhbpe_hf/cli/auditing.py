@@ -19,8 +19,10 @@ def run(args: Namespace, tokenizer: DHBPETokenizer) -> None:
     if not args.audit and not args.dataset:
         raise ValueError("--audit needs text. Name files, - for standard input, or --dataset NAME.")
     corpus = open_corpus(args, args.audit, args.dataset, check_file(args.output, args.overwrite))
-    coder, tokens = coder_of(tokenizer), tokens_of(tokenizer)
-    reading, use = coder.reading(), TokenUse(coder.encode_flat, len(tokens))
+    coder = coder_of(tokenizer)
+    tokens = tokens_of(tokenizer)
+    reading = coder.reading()
+    use = TokenUse(coder.encode_flat, len(tokens))
     reading.progress = None if args.quiet else "Auditing"
     for batch in reading.all_batches(corpus):
         with reading.errors_with_file_name():

@@ -18,7 +18,8 @@ _SHAREGPT_ROLES = {"human": "user", "gpt": "assistant"}
 
 class ChatEncoder:
     def __init__(self, name: str, split_special_tokens: bool) -> None:
-        self._name, self._split = name, split_special_tokens
+        self._name = name
+        self._split = split_special_tokens
 
     @lazy
     def _tokenizer(self) -> Any:
@@ -65,7 +66,8 @@ def take_chats(texts: pa.LargeStringArray) -> tuple[Any, dict[int, NDArray[np.ui
     """Separate the chats from a batch. Returns its texts, with "" for each chat, and the ids of the
     chats by row."""
     data, bounds = arrow.buffers(texts)
-    text, filled = np.frombuffer(data, np.uint8), np.flatnonzero(np.diff(bounds))
+    text = np.frombuffer(data, np.uint8)
+    filled = np.flatnonzero(np.diff(bounds))
     rows = filled[text[bounds[filled]] == CHAT_MARK[0]].tolist()
     chats = {row: text[bounds[row] + 1 : bounds[row + 1]].view(np.uint32) for row in rows}
     return arrow.with_texts(texts, dict.fromkeys(chats, "")) if chats else texts, chats

@@ -32,7 +32,8 @@ def load_coder(name: str) -> Coder:
     """Try an `Encoder` first, since importing `transformers` takes seconds."""
     with suppress(OSError, ValueError, KeyError):  # the class then loads it, or says what is wrong
         encoder = Encoder.load(tokenizer_folder(name))
-        pipeline, config = encoder.pipeline, encoder.settings
+        pipeline = encoder.pipeline
+        config = encoder.settings
         ids = {token["content"]: token["id"] for token in pipeline.added_tokens}
         eos, bos = (ids[token] if token else None for token in (config.eos_token, config.bos_token))
         settings = config.split_special_tokens, bos, eos, pipeline.model.vocabulary.ties
@@ -52,7 +53,8 @@ def load_coder(name: str) -> Coder:
 def coder_of(tokenizer: "DHBPETokenizer") -> Coder:
     from ..hf.tokenizer import backend_of
 
-    added, backend = tokenizer.added_tokens_decoder.values(), backend_of(tokenizer)
+    added = tokenizer.added_tokens_decoder.values()
+    backend = backend_of(tokenizer)
     settings = tokenizer.split_special_tokens, tokenizer.bos_token_id, tokenizer.eos_token_id
     # A token that takes the spaces beside it counts as holding them, so no cut comes between.
     uncut = [f"{token} \n" if token.lstrip or token.rstrip else str(token) for token in added]

@@ -55,7 +55,8 @@ def run(args: Namespace) -> None:
     results = comparison.results
     results.exclude_leaked(leaked)
     if inputs:
-        settings, chosen = inputs.settings, {row.settings["chunking"] for row in results.winners()}
+        settings = inputs.settings
+        chosen = {row.settings["chunking"] for row in results.winners()}
         if args.special_token:
             roles = settings.roles or {}
             results.options["special_tokens"] = {

@@ -18,7 +18,8 @@ from .id_files import FLAT, Piece
 
 class DocumentEncoder:
     def __init__(self, coder: Coder, args: Namespace) -> None:
-        self._coder, self._in_document = coder, False
+        self._coder = coder
+        self._in_document = False
         self._split = args.split_special_tokens
         # In a flat file, nothing but its BOS and EOS would show an empty document.
         self._keeps_empty = not (args.output and args.output.suffix in FLAT)
@@ -28,7 +29,8 @@ class DocumentEncoder:
         framed = coder.encode_flat(["a"], add_special_tokens=True)[0].tolist()
         bare = coder.encode_flat(["a"])[0].tolist()
         start = framed.index(bare[0])
-        self._before, self._after = framed[:start], framed[start + len(bare) :]
+        self._before = framed[:start]
+        self._after = framed[start + len(bare) :]
         if args.bos and self._before[:1] != [bos := role_id(coder, args.tokenizer, "bos")]:
             self._before.insert(0, bos)
         if args.eos and self._after[-1:] != [eos := role_id(coder, args.tokenizer, "eos")]:

@@ -49,8 +49,10 @@ def _encode(args: Namespace, coder: Coder, shards: Shards | None) -> None:
     by_turn = shards and shards.version == 1
     on_chat = None if by_turn else ChatEncoder(args.tokenizer, args.split_special_tokens)
     corpus = open_corpus(args, args.inputs, args.dataset, replaced, on_chat=on_chat)
-    encoder, reading = DocumentEncoder(coder, args), coder.reading()
-    batches, place = _batches(args, corpus, reading), args.output
+    encoder = DocumentEncoder(coder, args)
+    reading = coder.reading()
+    batches = _batches(args, corpus, reading)
+    place = args.output
     if shards:
         reading.shares = shards.version > 1
         count = shards.write(encoder.overlapped(shards.to_do(batches), reading))

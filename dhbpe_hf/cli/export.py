@@ -25,7 +25,8 @@ def run(args: Namespace) -> None:
     elif args.converter or args.outtype:
         raise ValueError("--converter and --outtype are for -o FILE.gguf.")
     options = {key: getattr(args, key) or None for key in hub.OPTIONS}
-    push, folder = hub.Push(args.push_to_hub, options), Path(tokenizer_folder(args.tokenizer))
+    push = hub.Push(args.push_to_hub, options)
+    folder = Path(tokenizer_folder(args.tokenizer))
     if args.file:
         if args.output or args.compat:
             raise ValueError("--file pushes files as they are. Leave it out, or -o and --compat.")

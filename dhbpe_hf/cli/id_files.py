@@ -56,21 +56,25 @@ def write(pieces: Iterable[Piece], paths: list[Path], dtype: str) -> int:
     with open(paths[0], "wb") as file:
         if len(paths) == 1:
             return (_write_parquet if paths[0].suffix == ".parquet" else write_json)(pieces, file)
-        offsets, count, last = paths[-1].with_suffix(".offsets"), 0, 0
+        offsets = paths[-1].with_suffix(".offsets")
+        count = 0
+        last = 0
         with open(offsets, "wb") as index:
             index.write(bytes(8))
             for ids, ends in pieces:
                 file.write(ids.astype(dtype).data)
                 bounds = np.append(last, ends + count)
                 index.write(bounds[1:][np.diff(bounds) > 0].data)  # without empty documents
-                count, last = count + len(ids), bounds[-1]
+                count += len(ids)
+                last = bounds[-1]
     if paths[-1].suffix == ".idx":
         megatron.write_index(paths[-1], offsets, np.dtype(dtype).itemsize)
     return count
 
 
 def write_json(pieces: Iterable[Piece], file: IO[bytes]) -> int:
-    count, lead = 0, "["
+    count = 0
+    lead = "["
     for ids, ends in pieces:
         *rows, rest = (str(row.tolist())[1:-1] for row in np.split(ids, ends))
         for row in rows:
@@ -87,7 +91,8 @@ def write_json(pieces: Iterable[Piece], file: IO[bytes]) -> int:
 def _write_parquet(pieces: Iterable[Piece], file: IO[bytes]) -> int:
     import pyarrow.parquet as pq
 
-    schema, count = pa.schema([("input_ids", pa.list_(pa.int32()))]), 0
+    schema = pa.schema([("input_ids", pa.list_(pa.int32()))])
+    count = 0
     with pq.ParquetWriter(file, schema, compression="zstd") as writer:
         for lists in _row_groups(pieces):
             writer.write_batch(pa.record_batch([lists], schema=schema))
@@ -96,7 +101,9 @@ def _write_parquet(pieces: Iterable[Piece], file: IO[bytes]) -> int:
 
 
 def _row_groups(pieces: Iterable[Piece]) -> Iterator[pa.ListArray]:
-    pending, offsets, size = [], [0], 0
+    pending = []
+    offsets = [0]
+    size = 0
     for ids, ends in pieces:
         pending.append(ids)
         offsets += (ends + size).tolist()
@@ -105,7 +112,9 @@ def _row_groups(pieces: Iterable[Piece]) -> Iterator[pa.ListArray]:
             raise too_large_error("For a Parquet row (a .bin output has no limit), a document")
         if len(ends) and size + len(offsets) > _ROW_GROUP_IDS:
             yield arrow.id_lists(np.concatenate(pending), np.array(offsets))
-            pending, offsets, size = [], [0], 0
+            pending = []
+            offsets = [0]
+            size = 0
     if pending:
         yield arrow.id_lists(np.concatenate(pending), np.array(offsets))
 

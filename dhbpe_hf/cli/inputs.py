@@ -36,7 +36,8 @@ class Inputs:
     def __init__(self, args: Namespace, outputs: Sequence[Path]) -> None:
         if not args.inputs and not args.dataset and sys.stdin.isatty():
             raise ValueError("There is no input. Name files, pass --dataset NAME, or pipe text in.")
-        self._args, self.corpus = args, open_corpus(args, args.inputs, args.dataset, outputs)
+        self._args = args
+        self.corpus = open_corpus(args, args.inputs, args.dataset, outputs)
         sources = self.corpus.sources
         names = [source.entry.name if source.entry else args.dataset for source in sources]
         self.counted: dict[str, _Group] = {}  # the counts files, by name
@@ -86,7 +87,8 @@ class Inputs:
 
         A weight that covers only a part of a language is applied to its counts here.
         """
-        args, budget = self._args, parse_budget(self._args.memory_budget)
+        args = self._args
+        budget = parse_budget(self._args.memory_budget)
         share = budget // (len(self.counted) + len(self._texts))
         parts: dict[str, list[tuple[ChunkCounts, float]]] = {name: [] for name in self._languages}
         for name, (language, weight) in self.counted.items():
@@ -98,11 +100,13 @@ class Inputs:
             counts = count_corpus(corpus, self.settings, share, not args.quiet, checkpoint)
             parts[language].append((counts, weight))
         self.corpus.options.log.report(not args.quiet)
-        languages, influences = {}, {}
+        languages = {}
+        influences = {}
         for language, own in parts.items():
             summands, weights = zip(*own)
             if args.balance and len(set(weights)) == 1:
-                influences[language], weights = weights[0], (1,) * len(own)
+                influences[language] = weights[0]
+                weights = (1,) * len(own)
             counts = summands[0]
             if weights != (1,):
                 counts = weighted_sum(summands, weights, budget // len(parts))
@@ -122,7 +126,8 @@ class Inputs:
 
 def _weights(flags: Iterable[str], names: Sequence[str]) -> list[float]:
     """The weight of each of these inputs. A flag names a file, a folder or a glob."""
-    weights, paths = [1.0] * len(names), list(map(os.path.abspath, names))
+    weights = [1.0] * len(names)
+    paths = list(map(os.path.abspath, names))
     for flag in flags:
         name, _, number = flag.rpartition("=")
         if not name or not re.fullmatch(r"\d*\.?\d+", number) or not float(number):

@@ -14,7 +14,8 @@ def run(args: Namespace) -> None:
         return auditing.run(args, tokenizer)
     if args.json or args.output:
         raise ValueError("--json and -o are for --audit FILE.")
-    inspector, parts = Inspector(tokenizer), []
+    inspector = Inspector(tokenizer)
+    parts = []
     if args.text is not None:
         parts.append(inspector.text(args.text))
     if args.token is not None:

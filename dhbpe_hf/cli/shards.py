@@ -133,7 +133,8 @@ class Shards:
 
     def to_do(self, batches: Iterator[Batch]) -> Iterator[Batch]:
         """The batches without the documents that the finished shards hold."""
-        wanted, rest = sum(shard["documents"] for shard in self.done), []
+        wanted = sum(shard["documents"] for shard in self.done)
+        rest = []
         while self._documents < wanted and (batch := next(batches, None)):
             count = wanted - self._documents
             self._advance(Batch(batch.texts[:count], batch.unfinished))
@@ -158,13 +159,17 @@ class Shards:
 
     def _numbered(self, encoded: Iterator[tuple[Batch, Piece]]) -> Iterator[_Part]:
         """Cut the batches where a shard ends, and give each part the number of its shard."""
-        number, room = 0, self._size
+        number = 0
+        room = self._size
         for (texts, unfinished), (ids, ends) in encoded:
             while (count := int(np.searchsorted(ends, room)) + 1) <= len(ends):
                 cut = ends[count - 1]
                 yield number, Batch(texts[:count]), Piece(ids[:cut], ends[:count])
-                texts, ids, ends = texts[count:], ids[cut:], ends[count:] - cut
-                number, room = number + 1, self._size
+                texts = texts[count:]
+                ids = ids[cut:]
+                ends = ends[count:] - cut
+                number += 1
+                room = self._size
             if len(texts):
                 yield number, Batch(texts, unfinished), Piece(ids, ends)
                 room -= len(ids)
@@ -175,7 +180,9 @@ class Shards:
                 self._advance(batch)
                 yield piece
 
-        path, before, rest = self._path(), self._documents, pieces()
+        path = self._path()
+        before = self._documents
+        rest = pieces()
         paths = id_files.paths_of(path)
         # Flat files leave empty documents out, and Megatron refuses a shard without ids.
         first = next((each for each in rest if len(each.ids) or len(paths) == 1), None)

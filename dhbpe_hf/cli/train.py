@@ -27,7 +27,8 @@ def run(args: Namespace) -> None:
     from ..hf import hub  # late, so that a dry run need not wait for these
     from ..hf.trainer import DHBPETrainer, recipe_of
 
-    settings, roles = inputs.settings, dict(inputs.settings.roles or {})
+    settings = inputs.settings
+    roles = dict(inputs.settings.roles or {})
     if args.chat and not any(token.startswith("eos_token=") for token in args.special_token):
         roles.pop("eos_token", None)  # it had that role only by default or by its name
     trainer = DHBPETrainer(

@@ -102,7 +102,8 @@ class Reading:
         """Check every source, then read them all and add to the totals. A null row becomes ""."""
         with progress_bar(self.progress or "", bool(self.progress), unit="B") as bar:
             sources = [source for source in corpus.sources if source.check()]
-            offset, self.room = 0, (corpus.max_bytes or math.inf) - self.totals.bytes
+            offset = 0
+            self.room = (corpus.max_bytes or math.inf) - self.totals.bytes
             for batch in in_shares(sources, self):
                 sizes = arrow.sizes(batch.texts)
                 if sizes.max(initial=0) > _core.MAX_TEXT:
@@ -120,7 +121,8 @@ class Reading:
 
     def prepared(self, source: Source) -> Iterator[Batch]:
         """A source's batches, normalized, up to `room` bytes. The cut is between two characters."""
-        room, begun = self.room, False
+        room = self.room
+        begun = False
         for texts, unfinished in source.read(self):
             texts = texts.fill_null("") if texts.null_count else texts
             texts = normalized_array(texts, self.special_tokens) if self.normalize else texts
@@ -133,13 +135,15 @@ class Reading:
                 yield Batch(pa.concat_arrays([texts[:whole], rest]))
                 return
             yield Batch(texts, unfinished)
-            room, begun = room - ends.max(initial=0), unfinished
+            room -= ends.max(initial=0)
+            begun = unfinished
 
 
 def in_shares(sources: Sequence[Source], reading: Reading) -> Iterator[Batch]:
     """Read the sources in turn. Under a byte limit, each gives a share by its file's size, so that
     the mix stays the same."""
-    room, done = reading.room, 0
+    room = reading.room
+    done = 0
     # `ends` will say how many bytes may have been read in all by the end of each source.
     sizes = [source.entry and source.entry.size for source in sources]
     ends = np.full(len(sources), room)
@@ -176,7 +180,9 @@ def batched(documents: Iterable[bytes | None]) -> Iterator[Batch]:
         pending.append(document)
         size += len(document or b"")
         if size >= BATCH_BYTES or len(pending) >= BATCH_ROWS:
-            batch, pending, size = Batch(arrow.from_utf8(pending)), [], 0
+            batch = Batch(arrow.from_utf8(pending))
+            pending = []
+            size = 0
             yield batch
     if pending:
         yield Batch(arrow.from_utf8(pending))

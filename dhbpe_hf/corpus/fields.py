@@ -50,7 +50,9 @@ class TextExtractor:
     """Takes the documents from the records of one file or object."""
 
     def __init__(self, options: ReadOptions, name: str, totals: Totals) -> None:
-        self.options, self.name, self._totals = options, name, totals
+        self.options = options
+        self.name = name
+        self._totals = totals
         self.columns = options.columns or (DEFAULT_COLUMN,)
         self.paths = options.columns or _USUAL_FIELDS  # all that may hold the text
         self.missing = list(self.columns)  # the columns that no record has had yet
@@ -155,7 +157,8 @@ class TextExtractor:
         return [None]  # JSON writers such as Spark's leave a null field out
 
     def _in_field(self, record: Any, key: str, column: str) -> list[Document]:
-        value, on_chat = record[key], self.options.on_chat
+        value = record[key]
+        on_chat = self.options.on_chat
         if on_chat and _is_chat(value) and (chat := on_chat(value, record.get("tools"))):
             return [chat]
         return _texts(value, column)

@@ -24,28 +24,34 @@ class TableReader:
     """Takes the documents from the Arrow tables of one file or object."""
 
     def __init__(self, extractor: TextExtractor) -> None:
-        self._extractor, self._rows = extractor, 0
+        self._extractor = extractor
+        self._rows = 0
 
     def batches(self, tables: Iterable[Any]) -> Iterator[Batch]:
         """Batches of about the same number of bytes: small tables are joined, and large ones
         cut."""
-        held, size, step = [], 0, 1
+        held = []
+        size = 0
+        step = 1
         for table in tables:
             start = 0
             while start < len(table):
                 texts, _ = self.documents(piece := table.slice(start, step))
-                start, step = start + step, next_step(len(piece), texts.nbytes)
+                start += step
+                step = next_step(len(piece), texts.nbytes)
                 held.append(texts)
                 if (size := size + texts.nbytes) >= BATCH_BYTES // 2:
                     yield Batch(arrow.as_strings(pa.chunked_array(held)))
-                    held, size = [], 0
+                    held = []
+                    size = 0
                     pa.default_memory_pool().release_unused()  # or it keeps 100 MB
         if held:
             yield Batch(pa.concat_arrays(held))
 
     def documents(self, table: Any) -> tuple[pa.LargeStringArray, list[int] | None]:
         """The table's documents, and the row of each, or None if each row is one document."""
-        extractor, first_row = self._extractor, self._rows
+        extractor = self._extractor
+        first_row = self._rows
         self._rows += len(table)
         table = table.select(keys := extractor.columns_to_read(table.schema.names))
         if len(keys) == 1 and tuple(keys) == extractor.columns:

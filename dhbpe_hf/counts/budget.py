@@ -72,7 +72,9 @@ def fit(parts: Iterable[Table], budget: int, draw: int = 0) -> tuple[Table, int]
     Also returns the floor, which is 1 if nothing was left out. `draw` seeds the sampling. A sample
     of a sample needs another one, since the survivors of the first all drew low numbers.
     """
-    capacity, floor, cost = min(budget, _LARGEST) * _TRAINING_SHARE, 1, 0
+    capacity = min(budget, _LARGEST) * _TRAINING_SHARE
+    floor = 1
+    cost = 0
     kept: list[Table] = []
     for part in parts:
         kept.append(part.where(_priorities(part, draw) >= floor) if floor > 1 else part)
@@ -80,7 +82,8 @@ def fit(parts: Iterable[Table], budget: int, draw: int = 0) -> tuple[Table, int]
         if cost > 1.5 * capacity:  # raising the floor takes a sort, so it waits for a surplus
             table, kept = Table.concat(kept), []  # which frees the parts before the sort
             table, floor = _raise_floor(table, _costs(table), capacity, draw)
-            kept, cost = [table], _costs(table).sum()
+            kept = [table]
+            cost = _costs(table).sum()
     table = Table.concat(kept)
     kept.clear()
     if cost > capacity:

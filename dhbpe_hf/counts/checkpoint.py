@@ -38,7 +38,9 @@ def chunking_in(folder: PathLike | None) -> str | None:
 
 class Checkpoint:
     def __init__(self, folder: PathLike, corpus: Corpus, reading: Reading) -> None:
-        self.folder, self._corpus, self._reading = Path(folder), corpus, reading
+        self.folder = Path(folder)
+        self._corpus = corpus
+        self._reading = reading
         self._path = self.folder / "checkpoint.json"
         settings = [VERSION, *reading.chunkings, list(reading.special_tokens), corpus.max_bytes]
         if reading.normalize:
@@ -82,7 +84,8 @@ class Checkpoint:
 
         The caller must add each batch to `counter` before it asks for the next.
         """
-        done, saved_at = set(self._state["files"]), time.monotonic()
+        done = set(self._state["files"])
+        saved_at = time.monotonic()
         sources = [
             s._replace(read=partial(self._read, s))
             for s in self._corpus.sources
@@ -111,7 +114,8 @@ class Checkpoint:
         yield from source.read(reading)
         self._only_files &= source.stamp is not None and self._texts >= self._state["texts"]
         if self._only_files:
-            self._texts, self._checksums = 0, [0, 0]
+            self._texts = 0
+            self._checksums = [0, 0]
             self._state["files"].append(source.stamp)
             self._state.update(totals=asdict(reading.totals), texts=0, checksums=[0, 0])
 

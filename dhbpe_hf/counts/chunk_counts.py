@@ -138,7 +138,8 @@ def from_tables(
 
     `totals` is not copied, so the caller may fill it in while the tables are read.
     """
-    counter, size = counter_class(settings.chunking)(budget, settings), 0.0
+    counter = counter_class(settings.chunking)(budget, settings)
+    size = 0.0
     for table in tables:
         size += table.text_bytes()
         _check_size(size)
@@ -158,7 +159,8 @@ def weighted_sum(
     settings = settings_of_sum([each.settings for each in counts])
     exact = [Fraction(str(weight)) for weight in weights]
     counters: list[Any] = [each.counter for each in counts]
-    level, parts = None, [counter.parts() for counter in counters]
+    level = None
+    parts = [counter.parts() for counter in counters]
     if has_spans(settings.chunking):
         level, parts = align(counters, exact, budget)
     tables = (_weighted(table, weight) for own, weight in zip(parts, exact) for table in own)

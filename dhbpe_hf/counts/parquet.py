@@ -73,7 +73,8 @@ def read_header(source: _Source) -> tuple[CountSettings, Totals, int | None]:
     with _reading(source) as file:
         header = json.loads((file.schema_arrow.metadata or {})[COUNTS_KEY])
         if header["version"] in range(1, VERSION + 1):
-            level, special = header.get("level"), header["special_tokens"]
+            level = header.get("level")
+            special = header["special_tokens"]
             totals = Totals(**header["totals"])
             if (
                 has_spans(header["chunking"]) != (level in range(_core.TIERS + 1))

@@ -93,7 +93,9 @@ class SpanSample:
         self, budget: int, settings: CountSettings, folder: Path | None = None, runs: int = 0
     ) -> None:
         """With `folder`, `spill` saves there, and the last of `runs` saves is taken up."""
-        self.budget, self.runs, self.level = budget, runs, 0
+        self.budget = budget
+        self.runs = runs
+        self.level = 0
         self._folder = folder
         self._counter = settings.new_counter()
         self._limit = 2 * capacity(budget)
@@ -118,7 +120,8 @@ class SpanSample:
         """Add counts. If `level` is given, the table is already tiered and sampled at that
         level."""
         if level is None:
-            table, level = tiered_by_text(table.where(table.sizes() > 0)), 0
+            table = tiered_by_text(table.where(table.sizes() > 0))
+            level = 0
         if level > self.level:
             self._counter.add_table(self._take(level).raw)
         self._counter.add_table(raised(table, level, self.level).raw)
@@ -132,7 +135,8 @@ class SpanSample:
     def _take(self, min_level: int) -> Table:
         """Empty the counter into a table, at the lowest level from `min_level` up at which it
         fits."""
-        table, level = Table.from_counter(self._counter), self.level
+        table = Table.from_counter(self._counter)
+        level = self.level
         self.level = fitting_level(_costs_by_tier(table), min_level, self.budget)
         return raised(table, level, self.level)
 

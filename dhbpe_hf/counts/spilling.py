@@ -34,8 +34,10 @@ class SpillingCounter:
         self, budget: int, settings: CountSettings, folder: Path | None = None, runs: int = 0
     ) -> None:
         """With `folder`, the runs are kept there, and the first `runs` of them exist already."""
-        self.budget, self.runs = budget, runs
-        self._folder, self._in_checkpoint = folder, folder is not None
+        self.budget = budget
+        self.runs = runs
+        self._folder = folder
+        self._in_checkpoint = folder is not None
         self._limit = budget * _COUNTER_SHARE
         self._counter = settings.new_counter()
 
@@ -81,7 +83,8 @@ class SpillingCounter:
     def _keep_runs(self) -> None:
         """Link the runs into a folder of our own, since the user may delete the checkpoint's."""
         paths = [self._run_path(number) for number in range(self.runs)]
-        self._folder, self._in_checkpoint = None, False
+        self._folder = None
+        self._in_checkpoint = False
         for number, path in enumerate(paths):
             try:
                 os.link(path, self._run_path(number))

@@ -31,7 +31,9 @@ class Batch:
     """
 
     def __init__(self, pipeline: Pipeline, inputs: Inputs, options: Options, threads: int) -> None:
-        self.pipeline, self.inputs, self.options = pipeline, inputs, options
+        self.pipeline = pipeline
+        self.inputs = inputs
+        self.options = options
         add_special_tokens, truncation, padding, split, overflow = options
         self._as_text = pipeline.special_tokens if split is True else frozenset(split or ())
         if not (template := pipeline.pair_template if inputs.paired else pipeline.template):
@@ -44,7 +46,8 @@ class Batch:
         layout = _core.Layout(rows, pipeline.model.numbers, template, truncation, padding, overflow)
         if not layout:
             raise NeedsBackend("max_length leaves no room for a text. Raise it")
-        self.layout, self._template = layout, template
+        self.layout = layout
+        self._template = template
 
     def take_flat(self) -> Flat:
         """All ids in one array, with the offsets of the rows. It may take over the batch's memory,
@@ -89,7 +92,8 @@ class Batch:
         The core scans the texts again for these, so that a call without them pays nothing.
         """
         self._check_offsets()
-        pipeline, texts = self.pipeline, self.inputs.texts
+        pipeline = self.pipeline
+        texts = self.inputs.texts
         if pipeline.splitting.prefix_space or (pipeline.nfc and not normalizing.is_normal(texts)):
             raise NeedsBackend("the model sees other text than the caller has")
         return pipeline.core(self._as_text).locate(texts, self._rows, pipeline.model.sizes)

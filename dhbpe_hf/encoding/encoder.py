@@ -67,7 +67,8 @@ class Encoder:
         return encoder
 
     def __reduce__(self) -> tuple[Any, ...]:
-        text, model = tokenizer_json.dump(self.pipeline.document()), self.pipeline.model
+        text = tokenizer_json.dump(self.pipeline.document())
+        model = self.pipeline.model
         return unpickle, (_PICKLE_VERSION, text, model.vocabulary.ties, self.settings._asdict())
 
     def __repr__(self) -> str:

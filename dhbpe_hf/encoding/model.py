@@ -13,7 +13,8 @@ from ..vocabulary import Vocabulary
 
 class Model:
     def __init__(self, vocabulary: Vocabulary) -> None:
-        self.vocabulary, self.tokens = vocabulary, vocabulary.tokens
+        self.vocabulary = vocabulary
+        self.tokens = vocabulary.tokens
         self.numbers = tuple(range(len(self.tokens)))  # all lists of ids share these objects
 
     @classmethod

@@ -74,7 +74,8 @@ class Options(NamedTuple):
     def check_ordinary(self, *templates: Template | None) -> None:
         """Raise `NeedsBackend` for odd lengths and sides, so that the backend's own result or error
         applies."""
-        cut, pad = self.truncation, self.padding
+        cut = self.truncation
+        pad = self.padding
         most_added = max(len(each.type_ids) for each in templates if each)
         if cut and not 0 <= cut.stride < cut.max_length - most_added < _NO_LIMIT:
             raise NeedsBackend("it leaves no room for a text")

@@ -26,7 +26,8 @@ class Pipeline:
         one of the stages."""
         document = text_stages.in_memory(document)
         normalizers, pre_tokenizers = text_stages.stages_of(document)
-        splitting, added = text_stages.splitting_of(pre_tokenizers), document["added_tokens"]
+        splitting = text_stages.splitting_of(pre_tokenizers)
+        added = document["added_tokens"]
         processor = document.get("post_processor")
         if not model:
             raise NeedsBackend("its model is not one that dhbpe-hf trained")
@@ -129,7 +130,8 @@ class Pipeline:
     @lazy
     def tokens(self) -> tuple[bytes, ...]:
         """The bytes of each id. An added token may also be one of the model's."""
-        size, added = len(self.model.tokens), {t["id"]: t["content"] for t in self.added_tokens}
+        size = len(self.model.tokens)
+        added = {t["id"]: t["content"] for t in self.added_tokens}
         return (*self.model.tokens, *(added[n].encode() for n in sorted(added) if n >= size))
 
     def bytes_of(self, ids: Iterable[int]) -> bytes:

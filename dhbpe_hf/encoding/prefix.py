@@ -22,7 +22,8 @@ _PROBES = ("", "a", "A", "中", "\u0301", "1", "!", " ", "\n", "/", "s", "e", "l
 _MOVABLE_CHUNKS = 4  # no chunking looks ahead over more
 # Tokens that begin alike are tried up to this many times, or on this many bytes in all. Then one
 # of them is assumed to win, which is safe.
-_MAX_TRIALS, _MAX_TRIAL_BYTES = 16, 16_000
+_MAX_TRIALS = 16
+_MAX_TRIAL_BYTES = 16_000
 
 
 def stable_prefix(
@@ -48,7 +49,8 @@ def stable_length(pipeline: Pipeline, ids: list[int]) -> int:
     added = {token["id"] for token in pipeline.added_tokens}
     tail = list(itertools.takewhile(lambda number: number not in added, reversed(ids)))[::-1]
     text = pipeline.bytes_of(tail).decode(errors="ignore")
-    chunking, segment = pipeline.splitting.chunking, pipeline.model.segmenter.segment
+    chunking = pipeline.splitting.chunking
+    segment = pipeline.model.segmenter.segment
     text = "".join(split_chunks(text, chunking)[-_MOVABLE_CHUNKS:])
     own = [n for chunk in split_chunks(text, chunking) for n in segment(chunk.encode())]
     kept = own

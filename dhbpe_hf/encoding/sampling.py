@@ -36,7 +36,8 @@ class Sampler:
             logs = self._last_tokens(chunk, stop, totals).values()
             top = max(logs)
             totals.append(top + math.log(sum(math.exp(each - top) for each in logs)))
-        ids, stop = [], len(chunk)
+        ids = []
+        stop = len(chunk)
         while stop:
             choices = self._last_tokens(chunk, stop, totals)
             weights = [math.exp(each - totals[stop]) for each in choices.values()]

@@ -37,8 +37,10 @@ def export(
     except NeedsBackend as reason:
         fix = "Export the tokenizer as it was trained"
         raise NotExportable(f"it cannot follow a change to the tokenizer ({reason})", fix) from None
-    tokens, folder = tokens_for(pipeline), Path(tokenizer.name_or_path)
-    stops, bos_and_eos = _stops(tokenizer, tokens), _bos_and_eos(tokenizer, pipeline)
+    tokens = tokens_for(pipeline)
+    folder = Path(tokenizer.name_or_path)
+    stops = _stops(tokenizer, tokens)
+    bos_and_eos = _bos_and_eos(tokenizer, pipeline)
     with new_file(path) as partial:
         weights = None
         if converter:
@@ -83,7 +85,8 @@ def _stops(tokenizer: DHBPETokenizer, tokens: list[Token]) -> list[int]:
 
 def _bos_and_eos(tokenizer: DHBPETokenizer, pipeline: Pipeline) -> tuple[bool, bool]:
     """Whether llama.cpp should give a text BOS, and EOS."""
-    before, after = list(pipeline.template.before), list(pipeline.template.after)
+    before = list(pipeline.template.before)
+    after = list(pipeline.template.after)
     if before not in ([], [tokenizer.bos_token_id]) or after not in ([], [tokenizer.eos_token_id]):
         reason = "it puts nothing but BOS and EOS around a text"
         raise NotExportable(reason, "Use add_bos_token and add_eos_token, and no other template")

@@ -109,7 +109,8 @@ def _check_vocabulary(pipeline: Pipeline) -> None:
 def _digit_groups(pipeline: Pipeline) -> set[bytes]:
     """The groups of digits, if all are tokens with one score, and otherwise none. Only then does
     llama.cpp cut numbers from the left, as we do."""
-    vocabulary, groups = pipeline.model.vocabulary, set(map(str.encode, DIGIT_GROUPS))
+    vocabulary = pipeline.model.vocabulary
+    groups = set(map(str.encode, DIGIT_GROUPS))
     own = {token: b for token, b in zip(vocabulary.tokens, vocabulary.bonuses) if token.isdigit()}
     return groups if groups <= own.keys() and len(set(own.values())) == 1 else set()
 

@@ -15,13 +15,16 @@ _PASSES = 3
 
 def _ties(vocabulary: Vocabulary) -> Iterator[tuple[int, int, int, int]]:
     """Each tie as four ids: the two tokens that we choose, then the two that llama.cpp would."""
-    bonuses, ids = vocabulary.bonuses, {token: n for n, token in enumerate(vocabulary.tokens)}
-    firsts, lasts = defaultdict(list), defaultdict(list)
+    bonuses = vocabulary.bonuses
+    ids = {token: n for n, token in enumerate(vocabulary.tokens)}
+    firsts = defaultdict(list)
+    lasts = defaultdict(list)
     for token, whole in ids.items():
         if token.isdigit():  # numbers are cut from the left, which their equal scores see to
             continue
         for cut in range(1, len(token)):
-            head, tail = token[:cut], token[cut:]
+            head = token[:cut]
+            tail = token[cut:]
             if (part := ids.get(head)) is not None:
                 firsts[tail, bonuses[whole] - bonuses[part]].append((part, whole))
             if (part := ids.get(tail)) is not None:
@@ -33,7 +36,8 @@ def _ties(vocabulary: Vocabulary) -> Iterator[tuple[int, int, int, int]]:
 def nudges(vocabulary: Vocabulary) -> list[int]:
     """A small change of score for each id. For a tie that llama.cpp would break otherwise, the
     rarest tokens move, since they are in the fewest other ties."""
-    bonuses, found = vocabulary.bonuses, [0] * len(vocabulary.tokens)
+    bonuses = vocabulary.bonuses
+    found = [0] * len(vocabulary.tokens)
     ties = sorted(_ties(vocabulary), key=lambda tie: bonuses[tie[0]] + bonuses[tie[1]])
     for a, xb, ax, b in ties * _PASSES:
         if (lack := 1 + found[ax] + found[b] - found[a] - found[xb]) <= 0 or {a, xb} == {ax, b}:

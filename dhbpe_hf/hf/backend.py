@@ -59,7 +59,9 @@ class Snapshot:
     """
 
     def __init__(self, fingerprint: Fingerprint, stock_model: Any, model: Model | None) -> None:
-        self.fingerprint, self.stock_model, self.model = fingerprint, stock_model, model
+        self.fingerprint = fingerprint
+        self.stock_model = stock_model
+        self.model = model
         self.added_tokens = fingerprint.added_tokens
         normalizers, self.marked_pre_tokenizers = map(stages.documents, fingerprint.stages[:2])
         pre_tokenizers = [each for each in self.marked_pre_tokenizers if not stages.is_marker(each)]
@@ -95,7 +97,8 @@ class Snapshot:
     @lazy
     def model_stage(self) -> Any:
         """An extra last pre-tokenizer, if the tie rule or sampling needs one. See `ModelStage`."""
-        model, alpha = self.model, self.fingerprint.alpha
+        model = self.model
+        alpha = self.fingerprint.alpha
         if not model or not (alpha or model.vocabulary.ties == "longest"):
             return None
         segmenter = Sampler(model.vocabulary, alpha) if alpha else model.segmenter
@@ -149,7 +152,8 @@ class Backend:
         With `as_saved`, the stages come from a file and define its ids, so they are not corrected
         until someone changes them.
         """
-        self.stock, self.ties = stock, ties
+        self.stock = stock
+        self.ties = ties
         self.warned: dict[str, bool] = {}
         stock.dhbpe_ties = ties  # for a tokenizer that is given this backend later
         model = _marked(stock.model, model or self._read_model(stock.model))
@@ -165,7 +169,8 @@ class Backend:
         if not (model := model or Model.of(document["model"], ties)):
             return cls.restore(tokenizer_json.dump(document), ties)
         # As `from_str` would, but with no second trip of the vocabulary through JSON.
-        stock, unigram = stages.backend_with(document), document["model"]
+        stock = stages.backend_with(document)
+        unigram = document["model"]
         vocabulary = list(map(tuple, unigram["vocab"]))
         stock.model = models.Unigram(vocabulary, None, unigram.get("byte_fallback", False))
         flags = ("content", *tokenizer_json.TOKEN_FLAGS)
@@ -187,7 +192,8 @@ class Backend:
 
         Raises `ValueError` if a copy that is loaded from this JSON might give other ids.
         """
-        snapshot, normalizer = self.current(), self.stock.normalizer
+        snapshot = self.current()
+        normalizer = self.stock.normalizer
         if not snapshot.ids_agree():
             raise ValueError(
                 "The backend has a new model, and the added tokens still have the ids that they "
@@ -209,14 +215,16 @@ class Backend:
 
     def current(self, size: float = math.inf) -> Snapshot:
         """An up-to-date snapshot. `size` is how many characters or ids the call will handle."""
-        snapshot, model = self._last, self.stock.model
+        snapshot = self._last
+        model = self.stock.model
         compares = CAN_MARK or size >= _WORTH_COMPARING or self.ties == "longest"
         identity = _identity(model) if compares else snapshot.fingerprint.model
         if self._fingerprint(model, identity) != snapshot.fingerprint:
             snapshot = self._update()
         if not (compares and snapshot.model):  # the model may be another by now
             snapshot = copy.copy(snapshot)
-            snapshot.stock_model, snapshot.pipeline = model, None
+            snapshot.stock_model = model
+            snapshot.pipeline = None
         return snapshot
 
     def current_for(self, text: str) -> Snapshot:
@@ -226,7 +234,9 @@ class Backend:
         only be added or get new flags, and flags cannot matter if no added token starts in the
         text.
         """
-        last, stock, known = self._last, self.stock, self._last.fingerprint
+        last = self._last
+        stock = self.stock
+        known = self._last.fingerprint
         if (
             CAN_MARK
             and not last.text_stages[0]
@@ -249,7 +259,9 @@ class Backend:
 
     def _update(self) -> Snapshot:
         """Take a new snapshot. If a change left the backend's stages wrong, correct them first."""
-        last, stock, stock_model = self._last, self.stock, self.stock.model
+        last = self._last
+        stock = self.stock
+        stock_model = self.stock.model
         model = last.model
         if _identity(stock_model) != last.fingerprint.model:
             model = _marked(stock_model, self._read_model(stock_model))

@@ -20,20 +20,24 @@ class Result(BatchEncoding):
     @classmethod
     def of(cls, data: dict[str, Any], batch: Batch, snapshot: Snapshot) -> "Result":
         self = cls.__new__(cls)  # `__init__` would take as long as encoding a sentence
-        self.data, self._batch, self._source = data, batch, snapshot
+        self.data = data
+        self._batch = batch
+        self._source = snapshot
         self._n_sequences = 2 if batch.inputs.paired else 1
         return self
 
     @property
     def _encodings(self) -> Any:
         if batch := self._batch:
-            texts, in_words = batch.inputs.for_backend(), bool(batch.inputs.word_ends)
+            texts = batch.inputs.for_backend()
+            in_words = bool(batch.inputs.word_ends)
             self._encodings = self._source.encodings(texts, batch.options, in_words)
         return self._source
 
     @_encodings.setter
     def _encodings(self, encodings: Any) -> None:
-        self._source, self._batch = encodings, None
+        self._source = encodings
+        self._batch = None
 
     @property
     def is_fast(self) -> bool:
@@ -131,7 +135,8 @@ def encode_plain(backend: Backend, text: str, add_special_tokens: bool = True) -
     snapshot = backend.current_for(text)
     if not snapshot.pipeline:
         raise NeedsBackend("the core lacks one of its stages")
-    inputs, options = Inputs([text]), Options(add_special_tokens)
+    inputs = Inputs([text])
+    options = Options(add_special_tokens)
     batch = Batch(snapshot.pipeline, inputs, options, threads_for(len(text)))
     (ids,) = batch.layout.lists("input_ids")
     return Result.of({"input_ids": ids, "attention_mask": [1] * len(ids)}, batch, snapshot)

@@ -30,13 +30,16 @@ class _Rewriting(LogitsProcessor):
     def __init__(self, pipeline: Pipeline, width: int, held: list[list[int]]) -> None:
         """`held` has the ids cut from each prompt. A row gets that many steps to write their
         text."""
-        self._pipeline, self._width, self._held = pipeline, width, held
+        self._pipeline = pipeline
+        self._width = width
+        self._held = held
         self._allowed = functools.cache(self._next_tokens)
 
     def _next_tokens(self, rest: bytes, room: int) -> list[int]:
         """The learned tokens that go on with `rest`, and leave no more of it than `room` tokens can
         spell."""
-        model, ids = self._pipeline.model, self._pipeline.ids
+        model = self._pipeline.model
+        ids = self._pipeline.ids
         parts = [
             ids[rest[:size]]
             for size in range(1, len(rest))
@@ -46,7 +49,8 @@ class _Rewriting(LogitsProcessor):
         return [*parts, *model.starting_with(rest)]
 
     def __call__(self, input_ids: Any, scores: Any) -> Any:
-        copies, step = len(scores) // len(self._held), input_ids.shape[1] - self._width
+        copies = len(scores) // len(self._held)
+        step = input_ids.shape[1] - self._width
         for row, ids in enumerate(input_ids[:, self._width :].tolist()):
             held = self._held[row // copies]
             rest, written = map(self._pipeline.bytes_of, (held, ids[: len(held)]))
@@ -62,7 +66,8 @@ class _Rewriting(LogitsProcessor):
 def _cut(pipeline: Pipeline, ids: list[int], stop_strings: list[str]) -> int:
     """How many of a prompt's ids to keep. A model needs a token to start from."""
     size = max(stable_length(pipeline, ids), 1)
-    text, start = pipeline.bytes_of(ids), len(pipeline.bytes_of(ids[:size]))
+    text = pipeline.bytes_of(ids)
+    start = len(pipeline.bytes_of(ids[:size]))
     # Writing the end of a stop string again would stop the model before it adds anything.
     stops = map(str.encode, stop_strings)
     return len(ids) if any(s in text[max(0, start + 1 - len(s)) :] for s in stops) else size
@@ -70,7 +75,8 @@ def _cut(pipeline: Pipeline, ids: list[int], stop_strings: list[str]) -> int:
 
 def _new_ids(pipeline: Pipeline, held: list[int], ids: list[int]) -> list[int]:
     """Generated ids, without the text that was held back."""
-    size, used = len(pipeline.bytes_of(held)), 0
+    size = len(pipeline.bytes_of(held))
+    used = 0
     while used < len(ids) and len(pipeline.bytes_of(ids[:used])) < size:
         used += 1
     return pipeline.model.segmenter.segment(pipeline.bytes_of(ids[:used])[size:]) + ids[used:]
@@ -89,21 +95,25 @@ def generate(stock: Callable[..., Any], model: Any, *args: Any, **kwargs: Any) -
         return stock(model, *args, **kwargs)
     if refused := [name for name in _REFUSED.split() if setting(name) is not False]:
         raise ValueError(f"Token healing changes the prompt's ids, so leave out {refused[0]}.")
-    tokenizer, inputs = given["tokenizer"], given.pop("inputs", None)
-    pipeline, ids = pipeline_of(tokenizer), given["input_ids"] if inputs is None else inputs
+    tokenizer = given["tokenizer"]
+    inputs = given.pop("inputs", None)
+    pipeline = pipeline_of(tokenizer)
+    ids = given["input_ids"] if inputs is None else inputs
     pad = tokenizer.pad_token_id
     pad = (tokenizer.eos_token_id or 0) if pad is None else pad
     if (mask := given.get("attention_mask")) is None:
         mask = (ids != pad) | (pad == tokenizer.eos_token_id)
     stops = setting("stop_strings") or []
-    kept, held = [], []
+    kept = []
+    held = []
     for row, own in zip(ids, mask):
         prompt = row[own.bool()].tolist()
         size = _cut(pipeline, prompt, [stops] if isinstance(stops, str) else stops)
         kept.append(prompt[:size])
         held.append(prompt[size:])
 
-    width, most = max(map(len, kept)), setting("max_new_tokens") or None
+    width = max(map(len, kept))
+    most = setting("max_new_tokens") or None
     processors = [*(given.get("logits_processor") or ()), _Rewriting(pipeline, width, held)]
     given |= {
         "input_ids": ids.new_tensor([[pad] * (width - len(row)) + row for row in kept]),

@@ -27,7 +27,8 @@ class Push:
                 f"A push has no keyword {min(unknown)!r}, so nothing was pushed. Its keywords are: "
                 f"token, {', '.join(OPTIONS)}."
             )
-        self._name, self._api = name, HfApi(token=options.get("token"))
+        self._name = name
+        self._api = HfApi(token=options.get("token"))
         self._options = {key: options[key] for key in OPTIONS if options.get(key) is not None}
         tags = self._options.pop("tags", [])
         self._tags = [tags] if isinstance(tags, str) else tags
@@ -66,13 +67,15 @@ class Push:
         return result
 
     def _commit(self, contents: dict[str, bytes], prefix: str) -> Any:
-        api, revision = self._api, self._options.get("revision")
+        api = self._api
+        revision = self._options.get("revision")
         name = api.create_repo(
             self._name, exist_ok=True, **self._options_for(_FOR_CREATING)
         ).repo_id
         if revision and not api.revision_exists(name, revision):
             api.create_branch(name, branch=revision)
-        present, old = api.list_repo_files(name, revision=revision), b""
+        present = api.list_repo_files(name, revision=revision)
+        old = b""
         if "README.md" in present:
             old = Path(api.hf_hub_download(name, "README.md", revision=revision)).read_bytes()
         card = merged_card(old, card_text(name, revision, contents, prefix), self._tags)

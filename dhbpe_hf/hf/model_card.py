@@ -16,9 +16,11 @@ def merged_card(old: bytes, text: str, tags: Sequence[str]) -> bytes:
     """The `old` card with our `text` and `tags`. Its header loses nothing, and a text that someone
     else wrote is kept."""
     card = RepoCard(old.decode() or "---\n{}\n---\n")
-    header, before = old.decode().removesuffix(card.text), card.data.to_dict()
+    header = old.decode().removesuffix(card.text)
+    before = card.data.to_dict()
     if _MARK in card.text or not card.text.strip():
-        card.text, tags = text, ["tokenizer", "dhbpe-hf", *tags]
+        card.text = text
+        tags = ["tokenizer", "dhbpe-hf", *tags]
         card.data["library_name"] = before.get("library_name", "transformers")
     known = before.get("tags", [])
     known = known if isinstance(known, list) else [known]

@@ -48,7 +48,8 @@ def _patch_auto_tokenizer(auto: Any) -> None:
     def from_pretrained(
         cls: type, pretrained_model_name_or_path: Any, *args: Any, **kwargs: Any
     ) -> Any:
-        name, config = pretrained_model_name_or_path, {}
+        name = pretrained_model_name_or_path
+        config = {}
         with suppress(Exception):  # the stock method then meets the error, and explains it
             config = {**auto.get_tokenizer_config(name, **kwargs)}
         if "dhbpe_format" in config and "auto_map" not in config:

@@ -101,13 +101,16 @@ def _inherited_tokens(
     old: PreTrainedTokenizerFast, more: Iterable[Any], renamed: Mapping[str, str]
 ) -> tuple[SpecialTokens, dict[str, str]]:
     """The special tokens that get reserved ids, and the roles that are held by ordinary tokens."""
-    tokens, trained = {}, (old.training or {}).get("special_tokens", ())
+    tokens = {}
+    trained = (old.training or {}).get("special_tokens", ())
     for number, token in sorted(old.added_tokens_decoder.items()):
         if (token.special or str(token) in trained) and (number > 255 or str(token) in renamed):
             name = renamed.get(str(token), str(token))
             tokens[name] = with_flags(token, content=name)
     tokens |= {str(token): with_flags(token, special=True) for token in more}
-    roles, unreserved, vocabulary = {}, {}, old.get_vocab()
+    roles = {}
+    unreserved = {}
+    vocabulary = old.get_vocab()
     for role, name in old.special_tokens_map.items():
         if role not in LISTS:
             name = renamed.get(name, name)
@@ -155,7 +158,8 @@ def _count(recipe: Recipe, data: Any, normalizers: Stages, pre_tokenizers: Stage
         return recipe.count(data)
     stock = stages.backend_with(text_stages.with_stages({}, normalizers, pre_tokenizers))
     split = re.compile(f"({any_of(recipe.counting.special_tokens).pattern})").split
-    corpus, reading = as_corpus(data), Reading(chunkings=[])
+    corpus = as_corpus(data)
+    reading = Reading(chunkings=[])
 
     def normalized() -> Iterator[list[str]]:
         """Each text as a list in which normalized text and special tokens take turns."""

@@ -135,7 +135,8 @@ def add_token_property(role: str) -> Any:
 
 def _with_id(tokenizer: PreTrainedTokenizerFast, role: str) -> Token | None:
     """The text and id of the token in this role. It is added first, if it has no id yet."""
-    content, id_of = getattr(tokenizer, role), tokenizer.backend_tokenizer.token_to_id
+    content = getattr(tokenizer, role)
+    id_of = tokenizer.backend_tokenizer.token_to_id
     if content and id_of(content) is None:
         tokenizer.add_tokens([content], special_tokens=True)
     return (content, id_of(content)) if content else None

@@ -72,7 +72,8 @@ def _with_roles(config: Document, tokenizer: PreTrainedTokenizerFast) -> Documen
     A stock loader adds each token that has a role. Where that would change ids, as for the `!` of
     `pad_token = "!"`, the role goes under a key that only this package reads.
     """
-    added, roles = tokenizer.added_tokens_encoder, _roles(tokenizer)
+    added = tokenizer.added_tokens_encoder
+    roles = _roles(tokenizer)
     others = [str(token) for token in getattr(tokenizer, list_role(tokenizer))]
     stock = {role: token for role, token in roles.items() if token in added}
     own: Document = {role: token for role, token in roles.items() if token not in added}
@@ -103,7 +104,8 @@ def check(tokenizer: PreTrainedTokenizerFast, backend: Backend, target: Path, lo
             f"Nothing was saved, because the tokenizer would not load again: "
             f"{error.__cause__ or error}. Undo that change, and save again."
         ) from error
-    snapshot, added = backend.current(), tokenizer.added_tokens_encoder
+    snapshot = backend.current()
+    added = tokenizer.added_tokens_encoder
     probes = [_PROBE + "".join(f" {token} a{token}{token}b" for token in added), (_PROBE, _PROBE)]
     call = probes, Options(split_special_tokens=tokenizer.split_special_tokens)
     copies = [loaded.backend_tokenizer]

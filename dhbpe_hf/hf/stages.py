@@ -30,13 +30,15 @@ class ModelStage:
     """
 
     def __init__(self, tokens: tuple[bytes, ...], segment: Callable[[bytes], list[int]]) -> None:
-        self._tokens, self._segment = tokens, segment
+        self._tokens = tokens
+        self._segment = segment
 
     def pre_tokenize(self, text: Any) -> None:
         text.tokenize(self._tokenize)
 
     def _tokenize(self, chunk: str) -> list[Token]:
-        tokens, start = [], 0
+        tokens = []
+        start = 0
         for number in self._segment(from_byte_level(chunk)):
             token = to_byte_level(self._tokens[number])
             tokens.append(Token(number, token, (start, start := start + len(token.encode()))))

@@ -37,8 +37,10 @@ class _StockTokenizer(PreTrainedTokenizerFast):
 
     def _encode_without_added_tokens(self, text: str) -> list[int]:
         """The stock method leaves out the last pre-tokenizer, which may be our `ModelStage`."""
-        stock, bare = self._tokenizer, Tokenizer(self._tokenizer.model)
-        bare.normalizer, bare.pre_tokenizer = stock.normalizer, stock.pre_tokenizer
+        stock = self._tokenizer
+        bare = Tokenizer(self._tokenizer.model)
+        bare.normalizer = stock.normalizer
+        bare.pre_tokenizer = stock.pre_tokenizer
         return bare.encode(text).ids
 
 
@@ -92,9 +94,11 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         is_batch = isinstance(text, LISTS) and not _HAS_BATCH_METHOD
         if is_batch and options.get("is_split_into_words"):
             is_batch = text and isinstance(text[0], LISTS)
-        texts, seconds = text, text_pair
+        texts = text
+        seconds = text_pair
         if not is_batch:
-            texts, seconds = [text], [text_pair] if text_pair else None
+            texts = [text]
+            seconds = [text_pair] if text_pair else None
         # For a TypeError too, the stock method has the result or a better error.
         with suppress(TypeError, NeedsBackend):
             return call.encode(self, self._backend, texts, seconds, not is_batch, **options)
@@ -135,7 +139,8 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         """
         given = add_special_tokens, max_length, truncation, split_special_tokens
         options = bulk_options(self, self.num_special_tokens_to_add(), *given)
-        inputs, snapshot = Inputs(checked_texts(texts)), self._backend.current()
+        inputs = Inputs(checked_texts(texts))
+        snapshot = self._backend.current()
         if snapshot.pipeline:
             with locating_bad_text(inputs.texts), suppress(NeedsBackend):
                 return Batch(snapshot.pipeline, inputs, options, thread_count()).take_flat()
@@ -250,7 +255,8 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
     # Changes
 
     def _add_tokens(self, new_tokens: Iterable[Any], special_tokens: bool = False) -> int:
-        snapshot, named = self._backend.current(), self.all_special_tokens
+        snapshot = self._backend.current()
+        named = self.all_special_tokens
         tokens = roles.to_add(snapshot, new_tokens, special_tokens, named)
         return super()._add_tokens(tokens, special_tokens)
 
@@ -308,7 +314,8 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         **kwargs: Any,
     ) -> None:
         folder.check_format(kwargs.setdefault("dhbpe_format", folder.FORMAT))
-        listed, own_roles = kwargs.pop("added_tokens_decoder", {}), kwargs.pop(folder.ROLES_KEY, {})
+        listed = kwargs.pop("added_tokens_decoder", {})
+        own_roles = kwargs.pop(folder.ROLES_KEY, {})
         switches = {key: kwargs.pop(key, None) for key in loading.SWITCHES}
         saved_bos_and_eos = kwargs.pop("saved_bos_and_eos", ())
         self._backend = loading.new_backend(tokenizer_object, tokenizer_file, listed)
@@ -378,7 +385,8 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
 
         A push starts once the files are saved.
         """
-        target, options = Path(save_directory), saving.take_options(kwargs)
+        target = Path(save_directory)
+        options = saving.take_options(kwargs)
         name = kwargs.pop("repo_id", None) or target.resolve().name
         push = push_to_hub and hub.Push(name, kwargs)
         prefix = f"{filename_prefix}-" if filename_prefix else ""
@@ -410,7 +418,8 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
         """
         from .retraining import retrain  # loading a tokenizer does not need the training code
 
-        more, renamed = new_special_tokens or (), special_tokens_map or {}
+        more = new_special_tokens or ()
+        renamed = special_tokens_map or {}
         return retrain(self, self._backend, text_iterator, vocab_size, more, renamed, kwargs)
 
 

@@ -98,9 +98,11 @@ class DHBPETrainer:
         given = special_tokens if isinstance(special_tokens, Mapping) else {}
         if chat and str(given.get("eos_token") or END_OF_TURN) != END_OF_TURN:
             raise ValueError(f"With chatml, EOS is {END_OF_TURN}. Leave out your own eos_token.")
-        self._chat, self._reserved = chat, reserved
+        self._chat = chat
+        self._reserved = reserved
         self._special = None if special_tokens is None else SpecialTokens.parse(special_tokens)
-        self._chunking, self._normalize = chunking, normalizing.checked(normalize)
+        self._chunking = chunking
+        self._normalize = normalizing.checked(normalize)
         self._bos_and_eos = {"add_bos_token": add_bos_token, "add_eos_token": add_eos_token}
         self._settings: dict[str, Any] = {
             "vocab_size": vocab_size,
@@ -164,7 +166,8 @@ class DHBPETrainer:
     ) -> DHBPETokenizer:
         """Train on a dataset, a data frame, an iterable of texts, records, batches or `Path`s,
         `read_corpus(...)` or counts. `column` is a field, a dotted path, or a list of them."""
-        recipe, special = recipe_of(self, data, checkpoint), self._special_tokens(data)
+        recipe = recipe_of(self, data, checkpoint)
+        special = self._special_tokens(data)
         self.counts = recipe.count(data, column, checkpoint)
         vocabulary, record = learn(recipe, self.counts)
         with collector_paused():
@@ -185,7 +188,8 @@ def recipe_of(
     chunking = chunking_in(checkpoint) or default_chunking(trainer._settings["method"])
     normalize = None
     if isinstance(data, ChunkCounts):
-        chunking, normalize = data.chunking, data.normalize
+        chunking = data.chunking
+        normalize = data.normalize
     special = trainer._special_tokens(data)
     check_bos_and_eos(trainer._bos_and_eos, special.roles)
     counting = special.counting(trainer._chunking or chunking, trainer._normalize or normalize)

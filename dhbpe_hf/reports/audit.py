@@ -12,8 +12,10 @@ from .display import quoted, table
 from .token_use import Line, TokenUse
 
 # A token is rare with under this share of the median token's uses, or under so many uses.
-_RARE_SHARE, _RARE_USES = 1 / 20, 3
-_FEW_DOCUMENTS, _ENOUGH_DOCUMENTS = 2, 10
+_RARE_SHARE = 1 / 20
+_RARE_USES = 3
+_FEW_DOCUMENTS = 2
+_ENOUGH_DOCUMENTS = 10
 _LINE_REPEATS = 3
 _ENOUGH_USES = 50  # of the median token, without which many are rare by chance
 _SHOWN = 15  # of each kind
@@ -39,7 +41,8 @@ class Finding(NamedTuple):
     line: Line | None
 
     def to_dict(self) -> dict[str, Any]:
-        text, line = self.token.decode(errors="backslashreplace"), self.line and self.line._asdict()
+        text = self.token.decode(errors="backslashreplace")
+        line = self.line and self.line._asdict()
         return self._asdict() | {"token": text, "line": line, "hex": self.token.hex()}
 
     def ban(self) -> str:
@@ -60,9 +63,11 @@ class Audit:
         self._size = len(learned)
         self.findings: list[Finding] = []
         self.notes = []
-        median, lines = np.median(use.uses[list(learned) or 0]), use.repeated_lines()
+        median = np.median(use.uses[list(learned) or 0])
+        lines = use.repeated_lines()
         for number, token in learned.items():
-            uses, documents = int(use.uses[number]), int(use.documents[number])
+            uses = int(use.uses[number])
+            documents = int(use.documents[number])
             line = lines.get(number)
             if line and not (
                 2 * line.uses > uses and line.repeats >= _LINE_REPEATS and token.strip()

@@ -32,6 +32,7 @@ class Bigram:
         before, after = np.divmod(pairs, self._size)
         rows = np.searchsorted(self._pairs, pairs).clip(max=len(self._pairs) - 1)
         seen = np.where(self._pairs[rows] == pairs, self._counts[rows] - _DISCOUNT, 0)
-        totals, lower = self._totals[before], self._lower[after]
+        totals = self._totals[before]
+        lower = self._lower[after]
         mixed = (seen + _DISCOUNT * self._followers[before] * lower) / totals.clip(min=1)
         return float(-(counts * np.log2(np.where(totals > 0, mixed, lower))).sum())

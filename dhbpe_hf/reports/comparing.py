@@ -82,7 +82,8 @@ def compare(
     arguments = ["FILES", *(f"--special-token={t}" for t in options.get("special_tokens", ()))]
     arguments += [f"--digits={digits}"] if digits else []
     if isinstance(data, ChunkCounts):
-        chunking, options["normalize"] = chunking or data.chunking, data.normalize
+        chunking = chunking or data.chunking
+        options["normalize"] = data.normalize
     shared = {"special_tokens": special_tokens, "memory_budget": memory_budget, **options}
     trials = Trials(vocab_sizes, methods, chunking, shared, progress)
     others = list(map(_reference, [references] if isinstance(references, str) else references))
@@ -99,7 +100,9 @@ def compare(
 
     def result(sets: Mapping[str, TextSet], *own_notes: str) -> Comparison:
         held = [name for name in sets if name != TRAIN and not (given and name in languages)]
-        all_notes, passages, leaked = [*own_notes, *notes], {}, []
+        all_notes = [*own_notes, *notes]
+        passages = {}
+        leaked = []
         if given:
             passages = {name: sets[name].sample(fitted // 3 // len(held)) for name in held}
             leaked = [name for name in held if sets[TRAIN].has_most_of(passages[name])]
@@ -118,7 +121,8 @@ def compare(
     if evaluate or not given or isinstance(data, ChunkCounts):
         return result(sets)
     share = min(_HELD_SHARE, fitted / 3 / sets[TRAIN].size)
-    rest, held_out = sets[TRAIN].part(share, 2), sets[TRAIN].part(0, share)
+    rest = sets[TRAIN].part(share, 2)
+    held_out = sets[TRAIN].part(0, share)
     # The held-out part is the larger one only if most of the text is copies of one passage.
     if 0 < held_out.size < rest.size:
         with suppress(TooLittleText):

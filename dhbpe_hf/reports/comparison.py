@@ -31,7 +31,8 @@ class Comparison:
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `dhbpe compare --json` prints it."""
         results = self.results
-        best, winners = results.family_bests(), results.winners()
+        best = results.family_bests()
+        winners = results.winners()
         names = ("label", "vocab_size", "settings", "overshoot_used", "seconds")
         rows = [
             {name: getattr(row, name) for name in names}
@@ -48,7 +49,8 @@ class Comparison:
         }
 
     def _figures(self, row: Row) -> dict[str, Any]:
-        results, keys = self.results, ("tokens", "bytes_per_token", "gain")
+        results = self.results
+        keys = ("tokens", "bytes_per_token", "gain")
         sets = {name: [name] for name in results.set_bytes} | {"total": list(results.set_bytes)}
         return {
             "scores": {name: dict(zip(keys, results.figures(row, sets[name]))) for name in sets},

@@ -64,7 +64,8 @@ def _effect(results: Results, row: Row) -> str:
 
 
 def _alternatives(results: Results, winner: Row) -> str:
-    peers, others = results.rows_of_same_size(winner), {}
+    peers = results.rows_of_same_size(winner)
+    others = {}
     if winner.has_phrases:
         others[results.best([row for row in peers if not row.has_phrases])] = "Without phrases"
     fewest = min([winner, *peers], key=lambda row: results.figures(row).tokens)
@@ -96,7 +97,8 @@ def caution(results: Results) -> str:
 
 def _training(results: Results, row: Row) -> tuple[str, str]:
     """The command and the Python call that train this row, without settings that are defaults."""
-    size, method = str(row.vocab_size), row.settings["method"]
+    size = str(row.vocab_size)
+    method = row.settings["method"]
     options = {} if method == "dh-bpe" else {"method": method}
     options |= changes(row.settings, default_chunking(method))
     words = ["dhbpe", "train", *results.arguments]

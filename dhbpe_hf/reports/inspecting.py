@@ -29,7 +29,8 @@ class Inspector:
 
     @lazy
     def _candidates(self) -> list[bytes]:
-        tokens, merges = list(BYTES), self._record["candidates"]
+        tokens = list(BYTES)
+        merges = self._record["candidates"]
         for left, right in zip(merges["left"], merges["right"]):
             tokens.append(tokens[left] + tokens[right])
         return tokens

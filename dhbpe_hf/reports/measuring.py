@@ -42,14 +42,16 @@ class Measurer:
         self, sets: Mapping[str, TextSet], passages: dict[str, Table], sample: str
     ) -> None:
         """The bigram is fitted on the `passages` of the training text, and scored on the others."""
-        self._sets, self._sample = sets, sample
+        self._sets = sets
+        self._sample = sample
         fitted = passages.pop(TRAIN, None)
         # Counts have no passages. The bigram is then fitted on most of each other set.
         if fitted is not None and not len(fitted):
             for name, own in passages.items():
                 fractions = hash_fractions(own)
                 low = fractions <= _SCORED_SHARE * fractions.max(initial=0)
-                passages[name], fitted = own.where(low), Table.concat([fitted, own.where(~low)])
+                passages[name] = own.where(low)
+                fitted = Table.concat([fitted, own.where(~low)])
         self._fitted: Any = fitted
         self._scored = {name: own for name, own in passages.items() if own and fitted}
 
@@ -58,7 +60,8 @@ class Measurer:
         for name, text in self._sets.items():
             for table in text.tables(chunking):
                 tokens[name] += int(np.diff(_encode(tokenizer, table.chunks)[1]) @ table.counts)
-        vocabulary, bits = tokenizer.get_vocab(), {}
+        vocabulary = tokenizer.get_vocab()
+        bits = {}
         if self._scored:
             # There are more ids than tokens if a reference skips some.
             model = Bigram(_encode(tokenizer, self._fitted.chunks), 1 + max(vocabulary.values()))

@@ -18,7 +18,9 @@ _LINES = chunking_number("phrases")  # where it may be cut, so may the other chu
 
 def passages_of(texts: pa.LargeStringArray, special_tokens: Sequence[str]) -> Table:
     data, offsets = arrow.buffers(texts)
-    view, literals, cuts = memoryview(data).cast("B"), as_literals(special_tokens), []
+    view = memoryview(data).cast("B")
+    literals = as_literals(special_tokens)
+    cuts = []
     for row in np.flatnonzero(np.diff(offsets) > _SIZES[0]):
         start, stop = offsets[row : row + 2].tolist()
         while (start := start + _first_size(view[start:stop], literals)) < stop:

@@ -55,9 +55,11 @@ class Results:
 
     def figures(self, row: Row, names: Sequence[str] = ()) -> Figures:
         """The row's results on these sets together. By default, on the sets that decide."""
-        names, first = names or self.held_out or [TRAIN], self.rows_of_same_size(row)[0]
+        names = names or self.held_out or [TRAIN]
+        first = self.rows_of_same_size(row)[0]
         tokens, usual = (sum(each.tokens[name] for name in names) for each in (row, first))
-        bits, usual_bits = self._bits(row, names), self._bits(first, names)
+        bits = self._bits(row, names)
+        usual_bits = self._bits(first, names)
         size = sum(self.set_bytes[name] for name in names)
         change = 100 * (bits / usual_bits - 1) if bits and usual_bits else None
         return Figures(tokens, size / max(tokens, 1), gain(tokens, usual), bits, change)

@@ -28,7 +28,8 @@ def _grid(results: Results, names: list[str]) -> Cells:
     for name in names:
         cells.append([name])
         for row in rows:
-            price, figures = results.relative_costs(row).get(name), results.figures(row, [name])
+            price = results.relative_costs(row).get(name)
+            figures = results.figures(row, [name])
             note = f"{price:.2f}x" if price else f"{figures.bytes_per_token:.2f}"
             cells[-1].append(f"{figures.tokens:,} ({note})")
     return [*cells, ["total", *(f"{results.figures(row, names).tokens:,}" for row in rows)]]

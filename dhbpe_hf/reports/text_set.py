@@ -28,7 +28,8 @@ class TextSet:
     def __init__(self, batches: Iterable[Batch], special_tokens: Sequence[str] = ()) -> None:
         self._file, self._special_tokens = tempfile.TemporaryFile(), special_tokens  # noqa: SIM115
         self._counts: ChunkCounts | None = None
-        self.size, self.start = 0.0, ""
+        self.size = 0.0
+        self.start = ""
         for texts, unfinished in batches:
             # A slice would be pickled with all of its array.
             pickle.dump(Batch(pa.concat_arrays([texts]), unfinished), self._file)
@@ -62,7 +63,8 @@ class TextSet:
 
     def sample(self, size: int) -> Table:
         """About `size` bytes of passages. If one has many copies, it may be up to twice that."""
-        parts, room = [Table.of([], [])], 2 * size
+        parts = [Table.of([], [])]
+        room = 2 * size
         for part in self.passages(0, size / (self.size or 1)):
             parts.append(part.where(part.sizes().cumsum() <= room))
             room -= part.sizes().sum()
@@ -70,7 +72,8 @@ class TextSet:
 
     def has_most_of(self, sample: Table) -> bool:
         """Whether more than half of the sample's bytes are in passages of this text."""
-        hashes, found = sample.hashes(), np.zeros(len(sample), bool)
+        hashes = sample.hashes()
+        found = np.zeros(len(sample), bool)
         for part in self.passages(0, 1.01 * hash_fractions(sample).max(initial=0)):
             found |= np.isin(hashes, part.hashes())
         return 2 * sample.sizes()[found].sum() > sample.sizes().sum()
@@ -86,7 +89,8 @@ class CountedSet(TextSet):
 
     def tables(self, chunking: str | None) -> Iterator[Table]:
         """The counts under a chunking, whose chunks must lie within those that were counted."""
-        own, parts = self._given.chunking, self._given.counter.parts()
+        own = self._given.chunking
+        parts = self._given.counter.parts()
         if chunking not in (own, learned_from(own), "words" if has_spans(own) else own):
             raise NeedsText(
                 f"Counts and weighted inputs have one chunking, here {own!r}. A reference "

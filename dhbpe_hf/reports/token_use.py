@@ -24,7 +24,8 @@ class Line(NamedTuple):
 
 class TokenUse:
     def __init__(self, encode: Callable[[Any], Flat], size: int) -> None:
-        self._encode, self._lines = encode, _core.Counter(0, ())
+        self._encode = encode
+        self._lines = _core.Counter(0, ())
         self.uses, self.documents = np.zeros((2, size), np.int64)
         self._last_document = np.full(size, -1)
         self._finished = 0  # documents

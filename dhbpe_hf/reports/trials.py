@@ -27,7 +27,8 @@ class Trials:
             [methods] if isinstance(methods, str) else methods, chunking
         )
         self._may_skip = methods is variants.DEFAULT_METHODS
-        self._shared, self._progress = shared, progress
+        self._shared = shared
+        self._progress = progress
         for size, variant in product(self._sizes, self._variants.values()):
             DHBPETrainer(size, **variant, **shared)
 
@@ -35,7 +36,8 @@ class Trials:
         self, text: TextSet, size: int | None, variant: variants.Variant
     ) -> tuple[Any, float]:
         trainer = DHBPETrainer(size, **variant, **self._shared, progress=False)
-        counts, start = text.counts(recipe_of(trainer)), time.perf_counter()
+        counts = text.counts(recipe_of(trainer))
+        start = time.perf_counter()
         return trainer.train(counts), time.perf_counter() - start
 
     def _usual_size(self, text: TextSet) -> int:
@@ -62,7 +64,8 @@ class Trials:
                         raise
                     notes.append(f"{label} is left out at {size:,}. {error}")
                 else:
-                    row.settings, row.seconds = variant, seconds
+                    row.settings = variant
+                    row.seconds = seconds
                     row.overshoot_used = tokenizer.training["overshoot"]
                     notes += [line for line in tokenizer.training["notes"] if line not in notes]
                     rows.append(row)

@@ -228,7 +228,8 @@ def save(folder: "PathLike", write: Callable[[Path], object], prefix: str = "") 
     """
     from ..util import atomic  # here, so that only a save waits for its imports
 
-    target, guard = Path(folder).resolve(), Path(prefix + CONFIG_FILE)
+    target = Path(folder).resolve()
+    guard = Path(prefix + CONFIG_FILE)
     if target.is_file():
         raise NotADirectoryError(f"{folder} is a file. Give the name of a folder.")
     with atomic.explain_full_disk(folder), atomic.staging(target) as new:

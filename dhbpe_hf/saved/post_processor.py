@@ -28,7 +28,8 @@ def template_of(processor: Document | None, paired: bool = False) -> Template | 
         return None if stages else Template(paired=paired)
     (stage,) = stages
     if stage["type"] in ("RobertaProcessing", "BertProcessing"):
-        first, last = (stage["cls"][1],), (stage["sep"][1],)
+        first = (stage["cls"][1],)
+        last = (stage["sep"][1],)
         bert = stage["type"] == "BertProcessing"
         between: tuple[int, ...] = (last if bert else last * 2) if paired else ()
         type_ids = 0, *(0 for _ in between), int(bert and paired)
@@ -36,7 +37,8 @@ def template_of(processor: Document | None, paired: bool = False) -> Template | 
     if stage["type"] != "TemplateProcessing":
         return None
     groups: list[Ids] = [()]
-    types, texts = [], {}
+    types = []
+    texts = {}
     for piece in stage["pair" if paired else "single"]:
         ((kind, fields),) = piece.items()
         if kind == "Sequence":

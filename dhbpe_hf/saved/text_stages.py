@@ -152,7 +152,8 @@ def with_chunking(pre_tokenizers: Stages, chunking: str) -> Stages:
 def in_memory(document: Document) -> Document:
     """Turn a file's document into the form for memory, unless that would change its ids."""
     normalizers, pre_tokenizers = stages_of(document)
-    splitting, added = splitting_of(pre_tokenizers, byte_level=True), document["added_tokens"]
+    splitting = splitting_of(pre_tokenizers, byte_level=True)
+    added = document["added_tokens"]
     if (
         not splitting
         or not normalizers
@@ -172,7 +173,8 @@ def for_file(document: Document) -> Document:
     One that stays as it is loads anywhere but in `tokenizers` 1.0.
     """
     normalizers, pre_tokenizers = stages_of(document)
-    splitting, added = splitting_of(pre_tokenizers), document["added_tokens"]
+    splitting = splitting_of(pre_tokenizers)
+    added = document["added_tokens"]
     early = list(filter(_must_precede_normalizer, added))
     if not splitting or any(
         normalizers or _order_changes_ids(*pair) for pair in product(early, added)
@@ -199,7 +201,8 @@ def _must_precede_normalizer(token: Document) -> bool:
 def _order_changes_ids(early: Document, other: Document) -> bool:
     """Whether, beside the `other` added token, any ids depend on whether `early` is looked for
     before normalization or after it."""
-    ours, theirs = early["content"], other["content"]
+    ours = early["content"]
+    theirs = other["content"]
     if theirs != theirs.strip():  # it competes for the spaces that another token strips
         return True
     # After normalization, a token that was found earlier counts as the end of a word.

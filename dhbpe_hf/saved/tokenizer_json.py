@@ -86,7 +86,8 @@ def check(document: Any) -> None:
     """Raise `ValueError` for what `tokenizers` would load and then get wrong, or crash on."""
     if not isinstance(document, dict) or not isinstance(document.get("model"), dict):
         raise ValueError("it has no model")
-    model, added = document["model"], document["added_tokens"]
+    model = document["model"]
+    added = document["added_tokens"]
     flags = [token[flag] for token in added for flag in TOKEN_FLAGS]
     if any(type(flag) is not bool for flag in [*flags, model.get("byte_fallback", False)]):
         raise ValueError("it has a flag that is neither true nor false")

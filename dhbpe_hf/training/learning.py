@@ -113,7 +113,8 @@ def fitting_table(recipe: Recipe, counts: ChunkCounts, notes: list[str]) -> tupl
 
 def bpe_on(text: Table, recipe: Recipe) -> Merges:
     """Set up BPE on the text. For words and phrases, it runs on o200k's chunks."""
-    rule, required = recipe.rule, recipe.rules.required(False)
+    rule = recipe.rule
+    required = recipe.rules.required(False)
     if not fits_llama_cpp(recipe.chunking):
         return Merges(text, recipe.progress, rule, required)
     words, _ = fit([rechunked(text, "o200k")], recipe.budget, draw=2)
@@ -135,7 +136,8 @@ def _fillers(recipe: Recipe, merges: Merges, wanted: int) -> list[bytes]:
     """Tokens for the slots that are left when BPE has run out of repeated pairs."""
     fillers: dict[bytes, None] = {}
     if wanted and fits_llama_cpp(recipe.chunking):
-        table, taken = merges.table, {*merges.tokens, *merges.required}
+        table = merges.table
+        taken = {*merges.tokens, *merges.required}
 
         def add(tokens: Iterable[bytes], most: int) -> None:
             new = (t for t in tokens if t not in taken and t not in fillers)

@@ -81,7 +81,8 @@ def choose(
     min_savings = np.ones(slots, np.int64)  # what the first phrase must save, the second, and so on
     available = merges.extend(slots)
     min_savings[::-1][:available] = merges.counts[:available]
-    rule, budget = rule.plus(is_phrase, _leaves_the_space), exchange_budget(budget)
+    rule = rule.plus(is_phrase, _leaves_the_space)
+    budget = exchange_budget(budget)
 
     words = _frequent(merges.table, max(2, int(_MIN_COUNT * min_savings[0])))
     characters = [chr(number).encode() for number in range(0x80, len(words))]

@@ -41,8 +41,11 @@ class Recipe:
         digits: int | None = None,
         **method_settings: Any,
     ) -> None:
-        self.counting, self.chunking, self.ties = counting, counting.chunking, ties
-        self.budget, self.progress = parse_budget(memory_budget), progress
+        self.counting = counting
+        self.chunking = counting.chunking
+        self.ties = ties
+        self.budget = parse_budget(memory_budget)
+        self.progress = progress
         self.settings = resolve_settings(**method_settings, chunking=self.chunking)
         check_choice("tie rule", ties, TIE_RULES)
         for token in counting.special_tokens:

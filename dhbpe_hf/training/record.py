@@ -35,7 +35,8 @@ def candidate_columns(
     merges: "Merges", selection: "Selection", final: Collection[bytes]
 ) -> dict[str, Any]:
     """The record's table of BPE merges, up to the last one that the method considered."""
-    kept, last = set(selection.kept), max(selection.kept, default=-1)
+    kept = set(selection.kept)
+    last = max(selection.kept, default=-1)
 
     def fate(i: int) -> str:
         if i in kept and merges.tokens[256 + i] in final:
@@ -47,10 +48,12 @@ def candidate_columns(
         return "i" if i < last else "u"
 
     history = merges.history_to(len(selection.exposure))
-    exposures, required = [0] * len(history), set(merges.required)
+    exposures = [0] * len(history)
+    required = set(merges.required)
     fates = ["q" if token in required else "b" for token in merges.merged[256 : 256 + len(history)]]
     for i, (rank, used) in enumerate(zip(merges.ranks, selection.exposure.tolist())):
-        exposures[rank], fates[rank] = used, fate(i)
+        exposures[rank] = used
+        fates[rank] = fate(i)
     return {
         "left": [left for left, _, _, _ in history],
         "right": [right for _, right, _, _ in history],
@@ -70,7 +73,8 @@ def without_bans(content: bytes) -> bytes:
     if b'"ban"' not in content:
         return content
     record = parse(content)
-    summary, candidates = record["summary"], record["candidates"]
+    summary = record["summary"]
+    candidates = record["candidates"]
     if bans := summary["settings"].pop("ban", None):
         summary["bans"] = len(bans)
         if record["version"] < 4:  # BPE then made the banned tokens too
@@ -100,7 +104,8 @@ def _check(record: dict[str, Any]) -> None:
     details(record["summary"])
     if set(record["summary"]["settings"]) - {"phrase_share", *RULES} != _SETTINGS:
         raise ValueError("unknown settings")
-    candidates, lengths = record["candidates"], [1] * 256
+    candidates = record["candidates"]
+    lengths = [1] * 256
     columns = (candidates[name] for name in _COLUMNS)
     for fate, *numbers in zip(candidates["fate"], *columns, strict=True):
         left, right, _, _ = numbers
@@ -133,7 +138,8 @@ def _special_tokens(summary: Mapping[str, Any]) -> str:
 
 def describe(summary: Mapping[str, Any]) -> list[str]:
     """The lines that end a training run."""
-    settings, corpus = summary["settings"], summary["corpus"]
+    settings = summary["settings"]
+    corpus = summary["corpus"]
     lines = [
         f"Vocabulary size: {summary['vocab_size']:,}, with the chunking {settings['chunking']}"
     ]

@@ -38,7 +38,8 @@ LLAMA_CPP_CONTROLS = LLAMA_CPP_STOPS.union(
     <|plamo:file_separator|>""".encode().split()
 )
 
-_SPANS, _O200K = chunking_number("phrases"), chunking_number("o200k")
+_SPANS = chunking_number("phrases")
+_O200K = chunking_number("o200k")
 
 
 @dataclass(frozen=True)

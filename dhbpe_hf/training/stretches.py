@@ -52,7 +52,8 @@ class _Slice(NamedTuple):
 
     def stretches(self, joined: NDArray[np.bool_]) -> Table:
         kept = joined | np.roll(joined, -1)
-        numbers, begins = self.numbers[kept], np.flatnonzero(~joined[kept])
+        numbers = self.numbers[kept]
+        begins = np.flatnonzero(~joined[kept])
         sizes = 1 + (numbers >= 0x80).astype(np.int64) + (numbers >= 0x800)  # in UTF-8
         offsets = np.append(0, sizes.cumsum())[np.append(begins, len(numbers))]
         text = numbers.astype("<u2").tobytes().decode("utf-16-le").encode()
@@ -78,7 +79,8 @@ def _slices(spans: Table, words: Sequence[bytes]) -> Iterator[_Slice]:
         chunks = arrow.from_buffers(data, starts).view(pa.large_binary())
         indexes = pc.coalesce(pc.index_in(chunks, value_set=frequent), rare)
         numbers = np.frombuffer(indexes.buffers()[1], np.int32, len(indexes))
-        firsts, known = np.searchsorted(starts, own[:-1]), numbers != MAX_WORDS
+        firsts = np.searchsorted(starts, own[:-1])
+        known = numbers != MAX_WORDS
         joined = known & np.roll(known, 1)
         joined[firsts] = False
         return _Slice(numbers.astype(np.uint16), joined, firsts, spans.counts[slice(*rows)])

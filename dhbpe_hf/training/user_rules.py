@@ -20,8 +20,10 @@ class UserRules:
     def __init__(self, require: Iterable[str], ban: Iterable[Any], digits: int | None) -> None:
         if digits is not None and (isinstance(digits, bool) or digits not in (1, 3)):
             raise ValueError(f"digits must be 1, 3 or None, not {digits!r}.")
-        self.require, self.ban = _strings("require", require), _strings("ban", ban)
-        self.digits, self._bans = digits and int(digits), Bans(self.ban)
+        self.require = _strings("require", require)
+        self.ban = _strings("ban", ban)
+        self.digits = digits and int(digits)
+        self._bans = Bans(self.ban)
         for pattern in self.ban:
             if not self._bans.allow(b"") and all(re.search(pattern, t) for t in _UNLIKE_TOKENS):
                 raise ValueError(f"The ban {pattern!r} matches every token. Make it narrower.")

@@ -11,7 +11,8 @@ class lazy(Generic[_Value]):
     share. A process that is forked while another thread holds it would wait for ever."""
 
     def __init__(self, compute: Callable[[Any], _Value]) -> None:
-        self._compute, self.__doc__ = compute, compute.__doc__
+        self._compute = compute
+        self.__doc__ = compute.__doc__
 
     def __get__(self, instance: object, owner: type | None = None) -> _Value:
         if instance is None:

@@ -55,7 +55,8 @@ def read_csv(
     file: OpenFile, usual: str = ",", quote: str | None = '"', lines: Iterator[str] | None = None
 ) -> _Rows:
     csv.field_size_limit(max(csv.field_size_limit(), _core.MAX_TEXT))
-    extractor, lines = file.extractor, lines or file.lines()
+    extractor = file.extractor
+    lines = lines or file.lines()
     delimiter, names = _header(file, lines, usual)
     indexes = list(map(names.index, extractor.columns_to_read(names)))
     for column in extractor.columns:

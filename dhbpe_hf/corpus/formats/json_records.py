@@ -52,14 +52,16 @@ def _lines(file: OpenFile) -> _Records:
 def _values(file: OpenFile) -> _Records:
     """Parse JSON block by block. The items of an array come one at a time, each in a list of its
     own, so that few are in memory."""
-    source, line = file.text(), 1
+    source = file.text()
+    line = 1
     text = source.read(BLOCK)
     at = _start_of_records(text, file.extractor)
     depth = wrapped = int(at > 0)
     while True:
         start = _GAP.match(text, at).end()  # type: ignore[union-attr]
         depth += text.count("[", at, start) - text.count("]", at, start)
-        line, at = line + text.count("\n", at, start), start
+        line += text.count("\n", at, start)
+        at = start
         if wrapped and not depth:
             if not re.fullmatch(r"(?s)(?!.*\[\s*\{).*\}\s*", text[at:] + source.read()):
                 raise ValueError(
@@ -75,7 +77,8 @@ def _values(file: OpenFile) -> _Records:
                 raise too_large_error(f"{file.name}: a record") from None
             # As much again as is left, so that a long value is not parsed often.
             if ran_out and (more := source.read(BLOCK + len(text) - at)):
-                text, at = text[at:] + more, 0
+                text = text[at:] + more
+                at = 0
                 continue
             if at == len(text) and not depth:
                 return

@@ -21,7 +21,9 @@ def read_text(file: OpenFile) -> Iterator[Batch]:
     literals = as_literals(file.reading.special_tokens)
     # Where a chunking with spans may be cut, the others may be too.
     strictest = chunking_number(max(file.reading.chunkings, key=has_spans, default="paper"))
-    pending, offset, next_check = bytearray(), 0, _core.MAX_CHUNK
+    pending = bytearray()
+    offset = 0
+    next_check = _core.MAX_CHUNK
     for block in _blocks(file):
         is_last = len(block) < BATCH_BYTES
         if is_last:
@@ -43,13 +45,16 @@ def read_text(file: OpenFile) -> Iterator[Batch]:
 
 def _blocks(file: OpenFile) -> Iterator[bytes]:
     """The file as UTF-8, in blocks of BATCH_BYTES and a shorter last one."""
-    text, block, rest = io.TextIOWrapper(file.stream, file.encoding, newline=""), None, b""
+    text = io.TextIOWrapper(file.stream, file.encoding, newline="")
+    block = None
+    rest = b""
     while block is None or len(block) == BATCH_BYTES:
         if file.encoding == "utf-8":
             block = file.stream.read(BATCH_BYTES)
         else:
             rest += text.read(max(0, BATCH_BYTES - len(rest))).encode()
-            block, rest = rest[:BATCH_BYTES], rest[BATCH_BYTES:]
+            block = rest[:BATCH_BYTES]
+            rest = rest[BATCH_BYTES:]
         yield block
 
 

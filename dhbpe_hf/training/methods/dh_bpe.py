@@ -12,7 +12,8 @@ _HOPELESS = 4  # a merge this many times rarer than the threshold will not reach
 
 
 def select(merges: Merges, n_learned: int, settings: Settings) -> Selection:
-    overshoot, measured = settings.overshoot, 0
+    overshoot = settings.overshoot
+    measured = 0
     min_uses = threshold(merges, n_learned, settings.ratio)
     with progress_bar("Exposure", merges.progress, unit="pass") as bar:
         while True:

@@ -62,7 +62,8 @@ class Exchange:
         known: Iterable[bytes] = (),
     ) -> None:
         self._table = table.cut(LONGEST_CHUNK)
-        self._fixed, self._length_penalty = fixed, length_penalty
+        self._fixed = fixed
+        self._length_penalty = length_penalty
         most = budget // _BUDGET_PER_SUBSTRING
         substrings = self._substrings = _core.Substrings(
             self._table.cut(_core.EXCHANGE_CHUNK).raw,
@@ -108,7 +109,8 @@ class Exchange:
         """Drop the tokens that are missed the least, until `size` are left."""
         if len(self.tokens) <= size:
             return
-        tokens, excess = list(self.tokens), len(self.tokens) - size
+        tokens = list(self.tokens)
+        excess = len(self.tokens) - size
         numbers, pieces = np.array(list(self.tokens.values()), np.int64).T.copy()
         penalties = self._penalties(pieces)
         costs = self.losses() - penalties

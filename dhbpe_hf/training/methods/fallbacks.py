@@ -58,7 +58,8 @@ def _with_lines(counts: dict[bytes, int]) -> dict[bytes, int]:
 
 
 def fallbacks(merges: Merges, n_learned: int) -> Table:
-    tokens, last_count = merges.learned(n_learned), merges.counts[n_learned - 1]
+    tokens = merges.learned(n_learned)
+    last_count = merges.counts[n_learned - 1]
     uses, doubled = character_counts(merges.table)
     units = list(map(_unit, tokens))
     running = {unit for unit, token in zip(units, tokens) if unit != token}

@@ -37,7 +37,10 @@ class Merges:
         rule: Rule = ANY_TOKEN,
         required: Sequence[bytes] = (),
     ) -> None:
-        self.table, self.progress, self.rule, self.required = table, progress, rule, required
+        self.table = table
+        self.progress = progress
+        self.rule = rule
+        self.required = required
         self.history: list[Merge] = []  # every merge, by rank
         self.merged = list(BYTES)  # the bytes, then the token of every merge
         self.ranks: list[int] = []  # of each candidate
@@ -50,7 +53,8 @@ class Merges:
         out."""
         if not self.history:
             self.run = _core.BPE(self.table.raw, wanted)
-        missing, required = wanted - len(self.counts), set(self.required)
+        missing = wanted - len(self.counts)
+        required = set(self.required)
         with progress_bar("BPE", self.progress and missing > 1000, missing, "merge") as bar:
             while len(self.counts) < wanted and self.run and (pair := self.run.propose()):
                 token = self.merged[pair[0]] + self.merged[pair[1]]
@@ -83,7 +87,8 @@ class Merges:
         The entries of the bytes lack the bytes' own counts, so they are negative.
         """
         history = np.array(self.history_to(count), np.int64).reshape(-1, 4)
-        children, applied = history[:, :2], history[:, 3]
+        children = history[:, :2]
+        applied = history[:, 3]
         remaining = np.concatenate([np.zeros(256, np.int64), applied])
         np.subtract.at(remaining, children, applied[:, None])
         return np.concatenate([remaining[:256], remaining[256:][self.ranks[:count]]])

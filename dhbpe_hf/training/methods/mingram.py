@@ -19,7 +19,9 @@ class Model:
 
     def __init__(self, merges: Merges, n_learned: int, settings: Settings) -> None:
         seeds = merges.extend(math.ceil(settings.overshoot * n_learned))
-        self.merges, self.n_learned, self.overshoot = merges, n_learned, settings.overshoot
+        self.merges = merges
+        self.n_learned = n_learned
+        self.overshoot = settings.overshoot
         self.alive = np.arange(256 + seeds)  # token ids
         self.counts = merges.remaining(seeds)
         self.counts[:256] += exposure([], merges.table)

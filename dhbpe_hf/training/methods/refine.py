@@ -12,7 +12,8 @@ from .merges import Merges
 # tokens, so it runs only beside phrases, whose users want the fewest.
 _ROUNDS = (0.6, 0.15)
 # About 700 bytes of distinct chunks for each token are enough. Beyond that, rare ones are sampled.
-_BUDGET_PER_TOKEN, _MIN_BUDGET = 15_000, 10**8
+_BUDGET_PER_TOKEN = 15_000
+_MIN_BUDGET = 10**8
 _FEW_CHUNKS = 100_000  # with no more than these, it may do harm, so the result is checked
 
 # As shares of the count of BPE's last merge. `Exchange` says what they mean.
@@ -25,8 +26,11 @@ def refine(merges: Merges, learned: list[bytes], slots: int, budget: int) -> lis
 
     `slots` counts any phrases too, so that the fallbacks are those of a BPE of the whole size.
     """
-    size, fixed, budget = len(learned), merges.required, exchange_budget(budget)
-    last_count, fallback_chunks = merges.counts[size - 1], fallbacks(merges, merges.extend(slots))
+    size = len(learned)
+    fixed = merges.required
+    budget = exchange_budget(budget)
+    last_count = merges.counts[size - 1]
+    fallback_chunks = fallbacks(merges, merges.extend(slots))
     enough = max(_MIN_BUDGET, _BUDGET_PER_TOKEN * slots)
     table, _ = fit([merges.table.cut(LONGEST_CHUNK)], min(budget, enough), draw=1)
     with_fallbacks = Table.concat([table, fallback_chunks])
