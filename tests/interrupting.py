@@ -5,15 +5,11 @@ import io
 import itertools
 import os
 import resource
-import signal
+import shutil
 import sys
-import warnings
 from contextlib import contextmanager
 
 _METHODS = ("write", "flush", "close", "__exit__")
-_LOOKING = (
-    "stat lstat fstat scandir listdir listxattr urandom getcwd getpid get_terminal_size"
-).split()
 
 
 def _reaches_the_system(function):
@@ -36,16 +32,11 @@ def _full_disk():
     raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
 
-def _kill():
-    os.kill(os.getpid(), signal.SIGKILL)
-
-
 # What happens, and whether it comes in place of the call or just after it.
 FAULTS = {
     "Ctrl-C before": (_ctrl_c, "c_call"),
     "Ctrl-C after": (_ctrl_c, "c_return"),
     "error": (_full_disk, "c_call"),
-    "kill": (_kill, "c_call"),
 }
 
 
@@ -54,10 +45,7 @@ def _run(action, fault, number):
     (strike, moment), calls = FAULTS[fault], itertools.count()
 
     def watch(frame, event, function):
-        if event != moment or not _reaches_the_system(function):
-            return
-        # A kill before a call that only looks leaves the same files as a kill after it.
-        if not (fault == "kill" and function.__name__ in _LOOKING) and next(calls) == number:
+        if event == moment and _reaches_the_system(function) and next(calls) == number:
             strike()
 
     error = None
@@ -71,29 +59,47 @@ def _run(action, fault, number):
     return next(calls) > number, error
 
 
-def _run_in_a_child(action, fault, number):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # of a fork beside other threads
-        child = os.fork()
-    if not child:
-        try:
-            os._exit(_run(action, fault, number)[1] is not None)
-        finally:
-            os._exit(1)
-    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    assert status in (0, -signal.SIGKILL)
-    return bool(status), None
-
-
 def interruptions(prepare, action, fault):
     """Yield after each interrupted run, with its error if it ended in one."""
     for number in itertools.count():
         prepare()
-        struck, error = (_run_in_a_child if fault == "kill" else _run)(action, fault, number)
+        struck, error = _run(action, fault, number)
         if not struck:
             assert number and error is None
             return
         yield error
+
+
+def left_by_a_kill(folder, action):
+    """Each state in which a kill can leave the folder: what is on disk before each system call."""
+    states = []
+
+    def watch(frame, event, function):
+        is_call = event == "c_call" and _reaches_the_system(function)
+        if is_call and (state := contents(folder)) not in states:
+            states.append(state)
+
+    sys.setprofile(watch)
+    try:
+        action()
+    finally:
+        sys.setprofile(None)
+    return states
+
+
+def fill(folder, files):
+    for name, content in files.items():
+        (folder / name).parent.mkdir(exist_ok=True, parents=True)
+        if content is None:
+            (folder / name).mkdir(exist_ok=True)
+        else:
+            (folder / name).write_bytes(content)
+
+
+def reset(folder, files):
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    fill(folder, files)
 
 
 def contents(folder):

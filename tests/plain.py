@@ -28,7 +28,7 @@ def _compiled(chunking):
 
 
 def chunks(text, chunking="paper"):
-    """By the regular expression, whose classes test_chunker.py checks against Unicode."""
+    """By the regular expression, which test_chunker.py holds to its frozen digest."""
     return [match[0] for match in _compiled(chunking).finditer(text) if match[0]]
 
 

@@ -16,7 +16,7 @@ CHATS = {
         {"messages": [{"role": "user", "content": TURNS[2]}]},
     ],
     "sharegpt": [
-        {"id": "a", "conversations": [{"from": "human", "value": text} for text in TURNS]},
+        {"id": "a", "conversations": [{"from": "human", "value": text} for text in TURNS]}
     ],
     "parts": [
         {

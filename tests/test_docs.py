@@ -5,11 +5,13 @@ import importlib.util
 import json
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
 import sys
 import sysconfig
+from argparse import ArgumentParser
 from pathlib import Path
 
 import pyarrow as pa
@@ -144,23 +146,15 @@ def test_a_comparison_on_the_benchmark_corpus_runs_on_a_small_one(dhbpe, file, w
     assert "At a vocabulary of 400, take" in dhbpe(*smaller[1:]).out
 
 
-UNTIL_PARSED = """
-import argparse, runpy, sys
-parse = argparse.ArgumentParser.parse_args
-argparse.ArgumentParser.parse_args = lambda parser: sys.exit(print(parse(parser)))
-del sys.argv[0]
-sys.path.insert(0, "benchmarks")
-runpy.run_path(sys.argv[0], run_name="__main__")
-"""
-
-
-@pytest.mark.slow
 @pytest.mark.parametrize("words", BENCHMARKS, ids=lambda words: words[0])
-def test_a_benchmark_accepts_its_arguments(words):
+def test_a_benchmark_accepts_its_arguments(words, monkeypatch):
     if "quality" in words[0]:
         pytest.importorskip("torch")
-    shown = subprocess.check_output([sys.executable, "-c", UNTIL_PARSED, *words], cwd=ROOT)
-    assert shown.startswith(b"Namespace(")
+    parse = ArgumentParser.parse_args
+    monkeypatch.setattr(ArgumentParser, "parse_args", lambda own: sys.exit(parse(own, words[1:])))
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    with pytest.raises(SystemExit, match="Namespace"):
+        runpy.run_path(str(ROOT / words[0]), run_name="__main__")
 
 
 def test_every_block_is_of_a_kind_that_runs():

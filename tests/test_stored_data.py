@@ -15,35 +15,52 @@ from dhbpe_hf import ChunkCounts, DHBPETrainer
 from dhbpe_hf.hf.tokenizer import pipeline_of
 
 FROZEN = samples.FOLDER / "frozen"
-IDS = json.loads((FROZEN / "ids.json").read_bytes())
-CHANGED_IDS = json.loads((FROZEN / "changed-ids.json").read_bytes())
 
 
-@pytest.mark.parametrize("name", ["paper", "o200k", "longest"])
-def test_a_frozen_tokenizer_gives_its_ids_in_the_core(name):
+def frozen_json(name):
+    return json.loads((FROZEN / f"{name}.json").read_bytes())
+
+
+IDS, CHANGED_IDS = frozen_json("ids"), frozen_json("changed-ids")
+PHRASES, WORDS = frozen_json("phrases-ids"), frozen_json("words-ids")
+
+
+@pytest.mark.parametrize(
+    ("name", "setting"),
+    [
+        ("paper", ("chunking", "paper")),
+        ("o200k", ("chunking", "o200k")),
+        ("longest", ("ties", "longest")),
+        ("phrases", ("chunking", "phrases")),
+        ("whole-words", ("phrase_share", 0.1)),
+        ("rules", ("normalize", "NFC")),
+    ],
+)
+def test_a_frozen_tokenizer_gives_its_ids_in_the_core(name, setting):
+    frozen = IDS | ({"ids": IDS[name]} if name in IDS else frozen_json(f"{name}-ids"))
     tokenizer = AutoTokenizer.from_pretrained(FROZEN / name)
-    assert pipeline_of(tokenizer)
-    assert tokenizer.encode(IDS["text"]) == IDS[name]
-    assert tokenizer.backend_tokenizer.encode(IDS["text"]).ids == IDS[name]
-    assert tokenizer.training["corpus"]["documents"] == 12
+    assert pipeline_of(tokenizer) and tokenizer.encode(frozen["text"]) == frozen["ids"]
+    assert tokenizer.backend_tokenizer.encode(frozen["text"]).ids == frozen["ids"]
+    assert setting in tokenizer.training["settings"].items()
 
 
-def test_frozen_counts_give_the_frozen_tokenizer():
-    counts = ChunkCounts.load(FROZEN / "counts.parquet")
-    assert (len(counts), counts.documents, counts.bytes, counts.chunking) == (
-        306,
-        12,
-        2837,
-        "paper",
-    )
-    tokenizer = DHBPETrainer(340, special_tokens=counts.special_tokens, progress=False).train(
-        counts
-    )
-    assert tokenizer.get_vocab() == AutoTokenizer.from_pretrained(FROZEN / "paper").get_vocab()
+def test_frozen_counts_and_their_pickle_give_the_frozen_tokenizer():
+    for counts in ChunkCounts.load(FROZEN / "counts.parquet"), unpickled("counts"):
+        assert (len(counts), counts.documents, counts.bytes) == (306, 12, 2837)
+        tokenizer = DHBPETrainer(340, progress=False).train(counts)
+        assert tokenizer.get_vocab() == AutoTokenizer.from_pretrained(FROZEN / "paper").get_vocab()
 
 
-def test_a_frozen_checkpoint_resumes(tmp_path):
-    folder = shutil.copytree(FROZEN / "checkpoint", tmp_path / "copy")
+def test_a_frozen_tokenizer_with_rules_retrains_from_its_frozen_counts():
+    counts = ChunkCounts.load(FROZEN / "counts-nfc.parquet")
+    tokenizer = AutoTokenizer.from_pretrained(FROZEN / "rules")
+    again = tokenizer.train_new_from_iterator(counts, 340, progress=False)
+    assert counts.normalize == "NFC" and "Zyzzyva" in again.get_vocab()
+
+
+@pytest.mark.parametrize("name", ["checkpoint", "checkpoint-words"])
+def test_a_frozen_checkpoint_resumes(tmp_path, name):
+    folder = shutil.copytree(FROZEN / name, tmp_path / "copy")
     counts = DHBPETrainer(progress=False).count(["a b", "b c", "a"], checkpoint=folder)
     assert dict(counts.items()) == {"a": 2, " b": 1, "b": 1, " c": 1}
 
@@ -94,15 +111,6 @@ def test_frozen_pickles_that_name_later_modules_work():
     ] and result.n_sequences == 2
 
 
-PHRASES = json.loads((FROZEN / "phrases-ids.json").read_bytes())
-
-
-def test_a_frozen_phrase_tokenizer_gives_its_ids_in_the_core():
-    tokenizer = AutoTokenizer.from_pretrained(FROZEN / "phrases")
-    assert pipeline_of(tokenizer) and tokenizer.encode(IDS["text"]) == PHRASES["ids"]
-    assert tokenizer.training["settings"]["chunking"] == "phrases"
-
-
 def test_a_frozen_sample_of_spans_opens():
     frozen = ChunkCounts.load(FROZEN / "sample.parquet")
     assert sum(len(span.encode()) * n for span, n in frozen.items()) == PHRASES["bytes"]
@@ -114,26 +122,6 @@ def test_a_frozen_checkpoint_of_spans_resumes(tmp_path):
     trainer = DHBPETrainer(300, chunking="phrases", progress=False)
     counts = trainer.count(["a b\nc", "a b\n", "12", "c"], checkpoint=folder)
     assert dict(counts.items()) == {"a b\n": 2, "c": 2, "12": 1}
-
-
-def test_a_frozen_tokenizer_with_fine_scores_gives_its_ids_in_the_core():
-    frozen = json.loads((FROZEN / "whole-words-ids.json").read_bytes())
-    tokenizer = AutoTokenizer.from_pretrained(FROZEN / "whole-words")
-    assert pipeline_of(tokenizer) and tokenizer.encode(frozen["text"]) == frozen["ids"]
-    assert tokenizer.backend_tokenizer.encode(frozen["text"]).ids == frozen["ids"]
-    assert tokenizer.training["settings"]["phrase_share"] == 0.1
-
-
-def test_a_frozen_tokenizer_with_rules_gives_its_ids_and_retrains_from_its_frozen_counts():
-    frozen = json.loads((FROZEN / "rules-ids.json").read_bytes())
-    tokenizer = AutoTokenizer.from_pretrained(FROZEN / "rules")
-    assert pipeline_of(tokenizer) and tokenizer.encode(frozen["text"]) == frozen["ids"]
-    counts = ChunkCounts.load(FROZEN / "counts-nfc.parquet")
-    again = tokenizer.train_new_from_iterator(counts, 340, progress=False)
-    assert counts.normalize == "NFC" and "Zyzzyva" in again.get_vocab()
-
-
-WORDS = json.loads((FROZEN / "words-ids.json").read_bytes())
 
 
 def test_a_frozen_chat_tokenizer_of_words_and_its_pickles_give_its_ids():
@@ -149,12 +137,6 @@ def test_frozen_counts_of_words_keep_their_roles():
     counts = ChunkCounts.load(FROZEN / "counts-words.parquet")
     assert (len(counts), counts.chunking) == (WORDS["chunks"], "words")
     assert DHBPETrainer(300, progress=False).train(counts).eos_token == "<|im_end|>"
-
-
-def test_a_frozen_checkpoint_of_words_resumes(tmp_path):
-    folder = shutil.copytree(FROZEN / "checkpoint-words", tmp_path / "copy")
-    counts = DHBPETrainer(progress=False).count(["a b", "b c", "a"], checkpoint=folder)
-    assert dict(counts.items()) == {"a": 2, " b": 1, "b": 1, " c": 1}
 
 
 def test_frozen_shards_of_words_resume(dhbpe, file):

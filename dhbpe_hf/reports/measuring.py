@@ -55,6 +55,11 @@ class Measurer:
         self._fitted: Any = fitted
         self._scored = {name: own for name, own in passages.items() if own and fitted}
 
+    def check(self, chunking: str) -> None:
+        """Raise `NeedsText` if a set is counts that cannot be cut into this chunking's chunks."""
+        for text in self._sets.values():
+            text.tables(chunking)
+
     def row(self, label: str, tokenizer: Any, chunking: str | None = None) -> Row:
         tokens = dict.fromkeys(self._sets, 0)
         for name, text in self._sets.items():

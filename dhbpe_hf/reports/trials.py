@@ -57,6 +57,7 @@ class Trials:
         with progress_bar("Training", self._progress, len(jobs), "vocabulary") as bar:
             for size, (label, variant) in jobs:
                 try:
+                    measurer.check(variant["chunking"])
                     tokenizer, seconds = self._train(text, size, variant)
                     row = measurer.row(label, tokenizer, variant["chunking"])
                 except (TooLittleText, NeedsText) as error:

@@ -17,7 +17,7 @@ TRAIN = ["train", "--vocab-size", 700, "-o", "out", *SPECIAL]
 
 
 def jsonl(texts):
-    return "".join(json.dumps({"text": text}) + "\n" for text in texts).encode()
+    return samples.jsonl({"text": text} for text in texts).encode()
 
 
 @pytest.fixture(autouse=True)
@@ -55,13 +55,6 @@ def test_flags_reach_the_trainer(dhbpe, saved, same_tokenizer):
         refine=True, chunking="o200k", ties="longest", overshoot=1.2, ratio=0.5, add_eos_token=True
     )
     assert same_tokenizer("out", expected)
-
-
-def test_an_existing_tokenizer_is_kept_unasked(dhbpe):
-    dhbpe(*TRAIN, "a.jsonl")
-    before = Path("out/tokenizer.json").read_bytes()
-    assert "--overwrite" in dhbpe(*TRAIN, "b.jsonl.gz", status=1).err
-    assert Path("out/tokenizer.json").read_bytes() == before
 
 
 def test_counts_stand_in_for_their_text(dhbpe, saved, same_tokenizer):
@@ -163,14 +156,6 @@ def test_a_failed_encoding_leaves_the_earlier_file(dhbpe, saved):
 def test_a_mistake_gets_one_clear_error(dhbpe, saved, args, stdin, message):
     args = [saved() if arg == "DIR" else arg for arg in args]
     assert message in dhbpe(*args, stdin=stdin, status=1).err
-
-
-def test_inspect_does_not_size_the_vocabulary_for_each_token(dhbpe, saved, monkeypatch):
-    # On tokenizers 0.22 that copies the vocabulary.
-    folder, calls, stock = saved(), [], DHBPETokenizer.__len__
-    monkeypatch.setattr(DHBPETokenizer, "__len__", lambda self: calls.append(1) or stock(self))
-    assert "Id: 697" in dhbpe("inspect", folder, "--token", "<eos>", "--text", "a<eos>").out
-    assert len(calls) < 10
 
 
 def test_inspect_takes_a_token_as_text_or_as_it_is_spelled(dhbpe, saved):

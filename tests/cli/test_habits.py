@@ -153,10 +153,8 @@ def test_the_core_alone_gives_what_the_class_gives(tokenizer, change, corpus, tm
 
     CHANGES[change](tokenizer)
     tokenizer.save_pretrained(tmp_path)
-    quick, full = (
-        coders.load_coder(str(tmp_path)),
-        coders.coder_of(DHBPETokenizer.from_pretrained(tmp_path)),
-    )
+    quick = coders.load_coder(str(tmp_path))
+    full = coders.coder_of(DHBPETokenizer.from_pretrained(tmp_path))
     assert quick[:3] == full[:3] and set(quick.special_tokens) == set(full.special_tokens)
     assert isinstance(quick.encode_flat.__self__, Encoder) == (change not in ("prefix", "role"))
     texts = pa.array([*corpus, "ça va<x></s><eos>!"], pa.large_string())

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from interrupting import contents as all_contents
-from interrupting import files_of_at_most, interruptions
+from interrupting import files_of_at_most, left_by_a_kill, reset
 from samples import FOLDER, jsonl
 
 from dhbpe_hf import DHBPETokenizer
@@ -72,10 +72,8 @@ def sharding(dhbpe, saved, file, corpus, monkeypatch):
 def test_shards_hold_whole_documents_and_reach_their_size(dhbpe, saved, sharding, suffix):
     run, texts = sharding
     run(output=f"out/ids{suffix}")
-    state, tokenizer = (
-        json.loads(Path("out/ids.shards.json").read_text()),
-        DHBPETokenizer.from_pretrained(saved()),
-    )
+    state = json.loads(Path("out/ids.shards.json").read_text())
+    tokenizer = DHBPETokenizer.from_pretrained(saved())
     shards = [decoded(dhbpe, saved(), f"out/{each['name']}") for each in state["shards"]]
     texts = texts if suffix in (".parquet", ".jsonl") else list(filter(None, texts))
     assert [text for shard in shards for text in shard] == texts == decoded(dhbpe, saved(), "out")
@@ -177,12 +175,12 @@ def test_a_run_that_was_killed_anywhere_resumes_and_leaves_nothing_behind(
     dhbpe(*command, "--shard-size=1")
     whole = all_contents(Path("out"))
 
-    def prepare():
+    if not flags:
         shutil.rmtree("out")
-        if flags:
-            dhbpe(*command, "--shard-size=1")
-
-    for _ in interruptions(prepare, lambda: main([*command, "--shard-size=1", *flags]), "kill"):
+    states = left_by_a_kill(Path("out"), lambda: main([*command, "--shard-size=1", *flags]))
+    assert len(states) > 20
+    for state in states:
+        reset(Path("out"), state)
         dhbpe(*command, "--shard-size=1")
         assert all_contents(Path("out")) == whole
 

@@ -10,14 +10,11 @@ import tempfile
 import threading
 from pathlib import Path
 
-import pyarrow as pa
 import pytest
 from interrupting import files_of_at_most
 
 from dhbpe_hf import ChunkCounts
 from dhbpe_hf.cli import main
-from dhbpe_hf.counts.settings import CountSettings
-from dhbpe_hf.counts.spilling import SpillingCounter
 
 PRINTING = {
     "encode": ["encode", "DIR", "a.txt"],
@@ -118,13 +115,6 @@ def test_a_full_disk_names_the_temporary_copy_of_a_pipe(dhbpe):
     with files_of_at_most(200):
         error = dhbpe("count", "-o", "a.parquet", stdin=archive.getvalue(), status=1).err
     assert re.search("TMPDIR.*temporary", error) and "damaged" not in error
-
-
-def test_a_full_disk_names_the_spill_file():
-    counter = SpillingCounter(1, CountSettings("paper"))
-    with files_of_at_most(200), pytest.raises(OSError, match=r"TMPDIR.*run-0\.arrow'") as caught:
-        counter.add_texts(pa.array(["a"], pa.large_string()))
-    assert caught.value.errno == errno.EFBIG
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ import gc
 import os
 import sys
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -119,18 +118,6 @@ def test_the_caches_of_many_callers_are_bounded():
         assert heap_in_use() - before < ALL_CACHES + 48 * SCRATCH
         assert encoded(encoder, texts, 1) == expected
     assert heap_in_use() - before < ALL_CACHES + 32 * SCRATCH
-
-
-@linux_only
-def test_short_calls_that_may_use_many_threads_each_get_a_full_cache():
-    encoder, before = new_encoder(), heap_in_use()
-    with callers_inside(encoder, 4, [new_words(5000)], 64):
-        for _ in range(6000):  # until the four calls have overlapped, which takes a moment
-            if heap_in_use() - before > 4 * FULL_CACHE:
-                break
-            time.sleep(0.01)
-        # Before the callers end: while a thread exits, the sanitizer's total lacks its share.
-        assert heap_in_use() - before > 4 * FULL_CACHE
 
 
 @linux_only

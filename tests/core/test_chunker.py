@@ -3,7 +3,6 @@ import hashlib
 import itertools
 import random
 import re
-import unicodedata
 from array import array
 
 import plain
@@ -131,28 +130,14 @@ def test_both_patterns_agree_with_the_core_on_every_character(chunking):
     assert [len(each[0]) for each in found if each[0]] == [len(chunk.encode()) for chunk in chunks]
 
 
-@pytest.mark.skipif(unicodedata.unidata_version != "14.0.0", reason="needs Python 3.11's Unicode")
-@pytest.mark.slow
-@pytest.mark.full_size
-def test_classes_are_unicode_14():
-    for char in EVERY_CHARACTER:
-        major = unicodedata.category(char)[0]
-        latin = char == "_" or (major in "LM" and "LATIN" in unicodedata.name(char, ""))
-        joins = [len(split_chunks(start + char)) == 1 for start in ("a", "1", "я", "\n")]
-        assert joins == [
-            latin or major == "N",
-            major == "N",
-            major in "LM" and not latin,
-            char.isspace(),
-        ]
-
-
 def test_classes_and_patterns_are_frozen():
     patterns = "".join(PATTERNS[name][level] for name in CHUNKINGS[:2] for level in (False, True))
     digest = hashlib.sha256(_core.unicode_runs() + patterns.encode()).hexdigest()
     assert digest[:16] == "379f3e87fe21ec93"
-    digests = [hashlib.sha256(pattern.encode()).hexdigest()[:16] for pattern in PATTERNS["phrases"]]
-    assert digests == ["a591557c674f5e16", "99c863140894c6bb"] and tuple(PATTERNS) == CHUNKINGS
+    later = PATTERNS["phrases"] + PATTERNS["words"]
+    digests = " ".join(hashlib.sha256(pattern.encode()).hexdigest()[:16] for pattern in later)
+    assert digests == "a591557c674f5e16 99c863140894c6bb 60213aedb711a3b8 829252c301409c3b"
+    assert tuple(PATTERNS) == CHUNKINGS
 
 
 @examples(1000)

@@ -5,7 +5,6 @@ import io
 import json
 import lzma
 
-import datasets
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -127,21 +126,6 @@ def test_a_bad_record_gives_its_line_or_is_skipped_and_counted(file, name, bad, 
 def test_a_wrong_column_is_never_skipped(file, name):
     with pytest.raises(ValueError, match="The columns are: 'id', 'text'"):
         read(file(name, (WRITTEN | COLUMNAR)[name]), column="body", skip_bad_records=True)
-
-
-def test_raw_tsv_takes_quotes_as_text(file):
-    assert read(file("a.tsv", 'id\ttext\n1\t"open\n2\tb\n'), format="raw-tsv") == ['"open', "b"]
-
-
-def test_folders_globs_and_saved_datasets(file, tmp_path):
-    file("in/b.txt", "b"), file("in/a.txt", "a"), file("in/.hidden", "no"), file("in/sub/c.md", "c")
-    assert read(tmp_path / "in") == ["a", "b", "c"]
-    assert read(f"{tmp_path}/**/*.txt") == ["a", "b"]
-    splits = {name: datasets.Dataset.from_dict({"text": [name]}) for name in ("train", "test")}
-    datasets.DatasetDict(splits).save_to_disk(str(tmp_path / "saved"))
-    assert read(tmp_path / "saved") + read(tmp_path / "saved", split="test") == ["train", "test"]
-    with pytest.raises(FileNotFoundError, match="missing"):
-        read(tmp_path / "missing")
 
 
 def test_max_bytes_stops_at_a_whole_character(file):

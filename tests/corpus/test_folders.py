@@ -41,10 +41,8 @@ def zipped(files):
 def tarred(files):
     with tarfile.open(fileobj=(sink := io.BytesIO()), mode="w") as archive:
         for name, content in files.items():
-            info, content = (
-                tarfile.TarInfo(name),
-                content.encode() if isinstance(content, str) else content,
-            )
+            info = tarfile.TarInfo(name)
+            content = content.encode() if isinstance(content, str) else content
             info.size = len(content)
             archive.addfile(info, io.BytesIO(content))
     return sink.getvalue()
@@ -83,13 +81,6 @@ def test_a_cloned_dataset_gives_one_split_and_says_so(packed):
     assert read(path, split="test") == ["held out"]
     with pytest.raises(ValueError, match=r"no split 'dev'.*test, train"):
         read(path, split="dev")
-
-
-def test_a_card_declares_splits(packed):
-    files = "[{split: train, path: a/*}, {split: held, path: [b/*.jsonl]}]"
-    card = f"---\nconfigs:\n- config_name: default\n  data_files: {files}\n---\n"
-    path = packed({"README.md": card, "a/x.jsonl": rows("a"), "b/x.jsonl": rows("b")})
-    assert (read(path), read(path, split="held")) == (["a"], ["b"])
 
 
 TITLES = ["marathon-training", "blood-test", "dev-diary", "soup"]

@@ -66,8 +66,9 @@ def test_chunkings_do_not_mix(corpus):
         trainer(chunking="paper").train(o200k)
 
 
-def test_a_special_token_that_the_counts_hold_becomes_no_ordinary_token():
-    counts = ChunkCounts({"EOS": 50, "abEOSab": 50})
+@pytest.mark.parametrize("chunking", ["paper", "phrases"])
+def test_a_special_token_that_the_counts_hold_becomes_no_ordinary_token(chunking):
+    counts = ChunkCounts({"EOS": 50, "abEOSab": 50}, chunking)
     tokenizer = DHBPETrainer(258, special_tokens=["EOS"], progress=False).train(counts)
     assert tokenizer.encode("abEOS") == [256, 257]
 

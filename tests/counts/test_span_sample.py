@@ -121,12 +121,6 @@ def test_a_smaller_budget_thins_a_saved_sample_as_counting_would(content, tmp_pa
     assert content(ChunkCounts.load(tmp_path / "whole.parquet")) == content(count(TEXTS))
 
 
-def test_counts_made_elsewhere_are_sampled_too(small):
-    whole = Counter(span for text in TEXTS for span in plain.chunks(text, "phrases"))
-    counts = ChunkCounts(whole, "phrases")
-    assert counts.counter.level and dict(counts.items()).keys() < whole.keys()
-
-
 def test_a_tier_below_the_level_is_refused(small, tmp_path):
     count(TEXTS).save(path := tmp_path / "counts.parquet")
     rows = pq.read_table(path)

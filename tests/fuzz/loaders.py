@@ -74,10 +74,8 @@ def damage(content, source, is_json):
             mutate(document := json.loads(content), source)
             content = json.dumps(document).encode()
         else:
-            at, cut = (
-                source.ConsumeIntInRange(0, len(content)),
-                source.PickValueInList([1, 1, 1, 0, 9999]),
-            )
+            at = source.ConsumeIntInRange(0, len(content))
+            cut = source.PickValueInList([1, 1, 1, 0, 9999])
             content, is_json = content[:at] + source.ConsumeBytes(1) + content[at + cut :], False
     return content
 

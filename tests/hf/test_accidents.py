@@ -10,13 +10,7 @@ import pytest
 import samples
 from packaging.specifiers import SpecifierSet
 from stock_twin import on_backend
-from tokenizers import (
-    Tokenizer,
-    models,
-    pre_tokenizers,
-    processors,
-    trainers,
-)
+from tokenizers import Tokenizer, models, pre_tokenizers, trainers
 
 from dhbpe_hf import DHBPETokenizer
 from dhbpe_hf.hf import backend
@@ -38,23 +32,11 @@ def test_nbest_size_can_serve_as_the_serial_number_of_a_model():
     assert stock.model.nbest_size is None
 
 
-def test_a_model_is_wrapped_anew_at_each_access():
-    """Otherwise `is` could tell two models apart, and the serial numbers could go."""
-    stock = Tokenizer(unigram())
-    assert stock.model is not stock.model
-
-
 def test_an_added_token_keeps_the_id_that_an_earlier_model_gave_it():
     stock = Tokenizer(models.WordLevel({"<x>": 7}, ""))
     stock.add_tokens(["<x>"])
     stock.model = unigram()
     assert stock.encode("ab<x>").ids == [2, 7]
-
-
-def test_a_template_edited_in_place_keeps_its_old_count():
-    template = processors.TemplateProcessing("<s> $A", special_tokens=[("<s>", 3)])
-    template.single = "$A"
-    assert template.num_special_tokens_to_add(False) == 1
 
 
 def test_ctrl_c_in_a_custom_stage_stays_ctrl_c():

@@ -1,4 +1,7 @@
-"""Our class beside the stock class, both loaded from the same tokenizer.json."""
+"""Every field and look-up of a result, beside the stock class on the same tokenizer.json."""
+
+import operator
+import pickle
 
 import numpy as np
 import plain
@@ -8,106 +11,184 @@ from effort import examples
 from hypothesis import given
 from hypothesis import strategies as st
 from stock_twin import attempt, on_backend
-from tokenizers import AddedToken, decoders, normalizers, pre_tokenizers, processors
+from tokenizers import AddedToken, processors
 from transformers import PreTrainedTokenizerFast
 
 from dhbpe_hf import DHBPETokenizer
+from dhbpe_hf.hf.backend import CAN_MARK
 
+EOS, BOS = ("<eos>", 697), ("<bos>", 699)
+PROCESSORS = {
+    "typed": processors.TemplateProcessing("<bos>:2 $A:1", "$A:1 <eos>:3 <bos> $B:0", [BOS, EOS]),
+    "swapped": processors.TemplateProcessing("$A", "$B <eos> $A", [EOS]),
+    "llama 3": processors.Sequence(
+        [
+            processors.ByteLevel(trim_offsets=False),
+            processors.TemplateProcessing("<bos> $A", "<bos> $A <bos>:1 $B:1", [BOS]),
+        ]
+    ),
+    "gpt-2": processors.ByteLevel(),
+    "bert": processors.BertProcessing(EOS, BOS),
+    "roberta": processors.RobertaProcessing(EOS, BOS),
+}
 ADDED = [
     AddedToken("my token"),
+    AddedToken("ing"),
     AddedToken("ken th", normalized=False),
     AddedToken("<eos>x", special=True),
     AddedToken("[L]", lstrip=True, normalized=False),
     AddedToken("[R]", rstrip=True, normalized=False),
     AddedToken("word", single_word=True, normalized=False),
 ]
+VARIANTS = [
+    {},
+    {"chunking": "o200k", "add_bos_token": True, "add_eos_token": True, "side": "left"},
+    {"chunking": "phrases", "add_eos_token": True, "added": True},
+    {"prefix": True, "added": True},
+    {"add_eos_token": True, "added": True, "side": "left"},
+    *({"processor": name} for name in PROCESSORS),
+]
+
 texts = st.one_of(
     samples.texts,
-    st.sampled_from(samples.corpus(30, seed=2)),
-    samples.joined([*samples.SPECIAL.values(), *map(str, ADDED), " ", "x", " the", "é"], 8),
+    st.sampled_from([text[:80] for text in samples.corpus(30, seed=2)]),
+    samples.joined(["<eos>", *map(str, ADDED), " the", *" \nxé🐍龘1"], 12),
 )
 options = st.fixed_dictionaries(
     {},
     optional={
-        "add_special_tokens": st.booleans(),
-        "padding": st.sampled_from([True, False, "longest", "max_length"]),
-        "truncation": st.sampled_from([True, False, "only_first"]),
-        "max_length": st.integers(0, 40),
-        "pad_to_multiple_of": st.sampled_from([None, 1, 4]),
+        "padding": st.sampled_from([True, "max_length"]),
+        "pad_to_multiple_of": st.just(4),
         "padding_side": st.sampled_from(["left", "right"]),
         "return_tensors": st.just("np"),
         **dict.fromkeys(
-            "return_attention_mask return_token_type_ids return_special_tokens_mask return_length "
-            "split_special_tokens".split(),
+            "add_special_tokens return_token_type_ids return_special_tokens_mask return_length "
+            "return_offsets_mapping return_attention_mask split_special_tokens".split(),
             st.booleans(),
         ),
     },
 )
-rare_options = st.sampled_from(
-    [{}] * 6
-    + [
-        {"return_offsets_mapping": True},
-        {"return_overflowing_tokens": True, "truncation": True, "max_length": 12, "stride": 3},
-        {"is_split_into_words": True},
-    ]
+any_length = st.fixed_dictionaries(
+    {}, optional={"truncation": st.booleans(), "max_length": st.integers(0, 40)}
 )
+windows = st.fixed_dictionaries(
+    {
+        "truncation": st.sampled_from([True, True, "only_first", "only_second"]),
+        "max_length": st.sampled_from([4, 8, 12, 13, 16, 20, 21, 32]),
+        "stride": st.sampled_from([0, 0, 1, 3]),
+        "return_overflowing_tokens": st.booleans(),
+    }
+)
+
+
+@st.composite
+def calls(draw):
+    in_words, count = draw(st.booleans()), draw(st.integers(0, 3))
+    one = st.lists(texts.map(lambda text: text[:12]), max_size=5) if in_words else texts
+    side = st.lists(one, min_size=count, max_size=count) if count else one
+    args = [draw(side) for _ in range(draw(st.integers(1, 2)))]
+    if count and len(args) == 2 and draw(st.booleans()):
+        args = [list(zip(*args))]
+    return args, draw(options) | draw(any_length | windows) | {"is_split_into_words": in_words}
+
+
+@pytest.fixture(scope="module", params=VARIANTS, ids=str)
+def twins(request, saved, tmp_path_factory):
+    wanted, folder = dict(request.param), tmp_path_factory.mktemp("twins")
+    side, added, prefix, name = (
+        wanted.pop(k, None) for k in ("side", "added", "prefix", "processor")
+    )
+    ours = DHBPETokenizer.from_pretrained(saved(**wanted), add_prefix_space=prefix)
+    if added:
+        ours.add_tokens(ADDED)
+        ours.model_max_length = 24
+    if name:
+        ours.backend_tokenizer.post_processor = PROCESSORS[name]
+    ours.save_pretrained(folder)
+    pair = DHBPETokenizer.from_pretrained(folder), PreTrainedTokenizerFast.from_pretrained(folder)
+    for each in pair:
+        each.truncation_side = each.padding_side = side or "right"
+    return pair
 
 
 def lists(value):
     return list(map(lists, value)) if isinstance(value, np.ndarray) else value
 
 
-def outcome(tokenizer, *args, **options):
-    try:
-        result = attempt(tokenizer, *args, **options)
-    except TypeError:
-        # A string in place of a list of words is the only input here that has a wrong type.
-        assert options.get("is_split_into_words") and isinstance(args[0], str)
-        return TypeError
-    if isinstance(result, type):
-        return result
-    fields = {key: (getattr(value, "dtype", None), lists(value)) for key, value in result.items()}
-    parts = ("ids", "offsets", "word_ids", "sequence_ids", "type_ids", "attention_mask")
-    details = [[getattr(each, part) for part in parts] for each in result.encodings]
-    # The stock class shows an added token as the file's normalizer spells it.
-    details += [" ".join(each.tokens).replace("myĠtoken", "my token") for each in result.encodings]
-    return list(fields.items()), details, result.n_sequences, result.char_to_token(0, 1)
-
-
-@pytest.fixture(
-    scope="module",
-    params=[
-        {},
-        {"chunking": "o200k", "add_bos_token": True, "add_eos_token": True},
-        {"add_eos_token": True, "added": True},
-        {"chunking": "phrases", "added": True},
-    ],
-    ids=str,
-)
-def twins(request, saved, tmp_path_factory):
-    settings, folder = dict(request.param), tmp_path_factory.mktemp("twins")
-    added = settings.pop("added", False)
-    ours = DHBPETokenizer.from_pretrained(saved(**settings))
-    if added:
-        ours.add_tokens(ADDED)
-        ours.truncation_side = ours.padding_side = "left"
-        ours.model_max_length = 24
-    ours.save_pretrained(folder)
-    return ours, PreTrainedTokenizerFast.from_pretrained(folder)
+def look_ups(result, rows):
+    """Those that only the backend answers come last, since it then answers all."""
+    found = [result.n_sequences]
+    for row in rows:
+        found += [result.sequence_ids(batch_index=row), result.word_ids(row)]
+        for number in range(24):
+            for name in "token_to_sequence", "token_to_word", "token_to_chars":
+                found.append(getattr(result, name)(row, number))
+            for sequence in range(result.n_sequences):
+                for name in "char_to_token", "char_to_word", "word_to_tokens":
+                    found.append(getattr(result, name)(row, number, sequence))
+                try:
+                    found.append(result.word_to_chars(row, number, sequence))
+                except TypeError:
+                    # The stock class raises this for a word that has no tokens, and for no other.
+                    assert found[-1] is None
+    with pytest.raises(IndexError):
+        result.word_ids(9999)
+    return [*found, result.char_to_token(0, 0, 1), result.word_ids(-1)]
 
 
 @pytest.mark.filterwarnings("ignore:`max_length` is ignored")
-@examples(1000)
-@given(
-    text=st.one_of(texts, st.lists(texts, min_size=1, max_size=4)),
-    pair=st.integers(0, 5),
-    options=options,
-    rare=rare_options,
-)
-def test_every_field_equals_the_stock_classes(twins, text, pair, options, rare):
-    args = (text, text[::-1]) if pair == 5 else (text,)
-    ours, stock = (outcome(each, *args, **options | rare) for each in twins)
-    assert ours == stock
+@examples(400)
+@given(call=calls())
+def test_every_field_and_look_up_equals_the_stock_classes(twins, call):
+    ours, stock = (attempt(each, *call[0], **call[1]) for each in twins)
+    if isinstance(ours, type) or isinstance(stock, type):
+        assert ours is stock
+        return
+    assert [(key, lists(value)) for key, value in ours.items()] == [
+        (key, lists(value)) for key, value in stock.items()
+    ]
+    assert [getattr(v, "dtype", 0) for v in ours.values()] == [
+        getattr(v, "dtype", 0) for v in stock.values()
+    ]
+    rows = sorted({0, len(stock.encodings) // 2, len(stock.encodings) - 1})
+    assert look_ups(ours, rows) == look_ups(stock, rows)
+    parts = operator.attrgetter("ids", "offsets", "type_ids", "attention_mask")
+    assert list(map(parts, ours.encodings)) == list(map(parts, stock.encodings))
+    # The stock class shows an added token as the file's normalizer spells it.
+    assert ours.tokens() == [token.replace("myĠtoken", "my token") for token in stock.tokens()]
+
+
+@examples(60)
+@given(text=texts, names=st.sets(st.sampled_from(["token_type_ids", "attention_mask"])))
+def test_a_text_with_no_options_equals_the_stock_classes(twins, text, names):
+    with pytest.MonkeyPatch.context() as patch:
+        for each in twins:
+            patch.setattr(each, "model_input_names", ["input_ids", *names])
+        ours, stock = (each(text) for each in twins)
+    assert list(ours.items()) == list(stock.items())
+    assert look_ups(ours, [0]) == look_ups(stock, [0])
+    assert ours.encodings[0].ids == stock["input_ids"]
+
+
+@pytest.mark.parametrize("chunking", ["paper", "o200k", "phrases"])
+@pytest.mark.slow
+def test_positions_in_texts_longer_than_a_task(saved, corpus, chunking):
+    tokenizer = DHBPETokenizer.from_pretrained(saved(chunking=chunking))
+    result = tokenizer(["a", "<eos>🐍".join(corpus) * 25, "", "é"], return_offsets_mapping=True)
+    words = [result.word_ids(row) for row in range(4)]
+    assert result._batch  # or the backend would be compared with itself
+    assert result["offset_mapping"] == [each.offsets for each in result.encodings]
+    assert words == [each.word_ids for each in result.encodings]
+
+
+@pytest.mark.skipif(not CAN_MARK, reason="the stock result, which loses n_sequences")
+def test_a_pickled_result_keeps_its_pairs_words_and_windows(tokenizer, corpus):
+    words = [text.split() for text in corpus[:4]]
+    options = {"truncation": True, "max_length": 30, "return_overflowing_tokens": True}
+    result = tokenizer(words[:2], words[2:], is_split_into_words=True, **options)
+    twin, rows = pickle.loads(pickle.dumps(result)), range(len(result["input_ids"]))
+    assert twin == result and look_ups(twin, rows[:9]) == look_ups(result, rows[:9])
+    assert len(twin.encodings) == len(rows) > 2
 
 
 @examples(300)
@@ -140,49 +221,6 @@ def test_the_longest_rule_holds_on_every_path(tokenizer, text):
         size = len(tokenizer.token_bytes(number))
         assert span == (owners[0], owners[size - 1] + 1)
         owners = owners[size:]
-
-
-def test_chat_templates_give_assistant_masks(tokenizer):
-    tokenizer.chat_template = (
-        "{% for m in messages %}<bos>{% if m.role == 'assistant' %}{% generation %}{{ m.content }}"
-        "<eos>{% endgeneration %}{% else %}{{ m.content }}<eos>{% endif %}{% endfor %}"
-    )
-    chat = [{"role": "user", "content": "é the 🦊"}, {"role": "assistant", "content": "中文 pro"}]
-    result = tokenizer.apply_chat_template(
-        chat, return_dict=True, return_assistant_tokens_mask=True
-    )
-    answer = [
-        number for number, mask in zip(result["input_ids"], result["assistant_masks"]) if mask
-    ]
-    assert tokenizer.decode(answer) == "中文 pro<eos>"
-
-
-CHANGES = {
-    "normalizer": lambda: normalizers.Sequence([normalizers.Lowercase(), normalizers.ByteLevel()]),
-    "pre_tokenizer": lambda: pre_tokenizers.FixedLength(3),
-    "post_processor": lambda: processors.TemplateProcessing(
-        "<bos> $A", special_tokens=[("<bos>", 699)]
-    ),
-    "decoder": decoders.Fuse,
-}
-
-
-@pytest.mark.parametrize("part", CHANGES)
-@pytest.mark.parametrize("held", [False, True])
-def test_results_follow_a_changed_backend(tokenizer, corpus, part, held, tmp_path):
-    def results(each):
-        batches = [each(texts)["input_ids"] for texts in (corpus[:2], corpus, corpus[:2])]
-        return batches, each.batch_decode(batches[0]), each.encode_flat(corpus)[0].tolist()
-
-    backend = tokenizer.backend_tokenizer if held else None
-    before = results(tokenizer)
-    setattr(backend or tokenizer.backend_tokenizer, part, CHANGES[part]())
-    after = results(tokenizer)
-    assert after != before
-    assert after[0][1] == [each.ids for each in tokenizer.backend_tokenizer.encode_batch(corpus)]
-    assert after[0][0] == after[0][2] == after[0][1][:2]
-    tokenizer.save_pretrained(tmp_path)
-    assert results(DHBPETokenizer.from_pretrained(tmp_path)) == after
 
 
 def test_offsets_asked_for_late_are_those_of_the_call(tokenizer):

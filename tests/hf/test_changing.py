@@ -42,6 +42,7 @@ def test_the_four_conversions_agree_on_added_tokens(tokenizer, copies):
         assert each.convert_tokens_to_ids(tokens) == ids
         assert each.convert_ids_to_tokens(ids) == tokens
         assert each.convert_tokens_to_string(tokens) == each.decode(ids) == text
+        assert each.token_bytes(701) == "çığ".encode()
 
 
 def test_byte_0_can_be_the_pad_token(tokenizer, copies):

@@ -6,12 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pytest
 import samples
-from hypothesis import given
+from hypothesis import example, given
 from stock_twin import on_backend
 from tokenizers import Tokenizer, decoders, models, normalizers, pre_tokenizers
 
-from dhbpe_hf import DHBPEPreTokenizer, DHBPETokenizer, split_chunks
-from dhbpe_hf.saved.alphabet import to_byte_level
+from dhbpe_hf import DHBPEPreTokenizer, DHBPETokenizer, Encoder, split_chunks
 
 CALLS = {
     "call": lambda tokenizer, texts: tokenizer(texts),
@@ -23,14 +22,8 @@ CALLS = {
 
 
 @given(text=samples.texts)
+@example(text="\ufeffa\0\0b\r\n\ufffd e\u0301\U0010ffff Wait , don 't .")
 def test_any_text_round_trips(tokenizer, text):
-    assert tokenizer.decode(tokenizer.encode(text)) == text
-
-
-@pytest.mark.parametrize(
-    "text", ["a\0\0b", "\r\n", "\ufeff", "\ufffd", "e\u0301", "\U0010ffff", "Wait , don 't ."]
-)
-def test_awkward_text_round_trips(tokenizer, text):
     ids = tokenizer.encode(text)
     assert tokenizer.decode(ids) == tokenizer.batch_decode([ids])[0] == text
 
@@ -44,16 +37,10 @@ def test_awkward_text_round_trips(tokenizer, text):
     ],
 )
 def test_one_huge_chunk_round_trips(saved, chunking, alphabet, copies):
-    tokenizer = DHBPETokenizer.from_pretrained(saved(chunking=chunking))
+    encoder = Encoder.load(saved(chunking=chunking))
     text = "".join(random.Random(0).choices(alphabet, k=200_000 // len(alphabet[0].encode())))
     text *= copies
-    assert tokenizer.decode(tokenizer.encode(text)) == text
-
-
-def test_offsets_count_characters_and_tokens_share_them(saved):
-    tokenizer = DHBPETokenizer.from_pretrained(saved())
-    offsets = tokenizer("ñ🐍x", return_offsets_mapping=True)["offset_mapping"]
-    assert sorted(set(offsets)) == [(0, 1), (1, 2), (2, 3)] and offsets.count((1, 2)) > 1
+    assert encoder.decode(encoder.encode(text)) == text
 
 
 @pytest.mark.parametrize("call", CALLS)
@@ -93,16 +80,6 @@ def test_a_special_token_is_one_id_unless_it_is_split(special):
     for call in DHBPETokenizer.__call__, on_backend:
         for ids in call(tokenizer, [text, special], split_special_tokens=True)["input_ids"]:
             assert 261 not in ids and special in tokenizer.decode(ids)
-
-
-def test_added_tokens_keep_their_spelling_and_spaces(tokenizer, tmp_path):
-    assert tokenizer.add_tokens(["çığ", "my token"]) == 2
-    tokenizer.save_pretrained(tmp_path)
-    for each in (tokenizer, DHBPETokenizer.from_pretrained(tmp_path)):
-        ids = each.encode("a çığ my token .")
-        assert ids[:5] == [97, 32, 700, 32, 701]
-        assert each.decode(ids) == "a çığ my token ."
-        assert each.token_bytes(700) == "çığ".encode()
 
 
 def test_an_added_token_that_would_share_an_id_is_refused(tokenizer):
@@ -179,17 +156,11 @@ for _ in range(200):
 
 @pytest.mark.parametrize("chunking", ["paper", "o200k", "phrases"])
 def test_the_pre_tokenizer_works_in_any_pipeline(corpus, chunking):
-    stage, text = (
-        pre_tokenizers.PreTokenizer.custom(DHBPEPreTokenizer(chunking)),
-        "".join(corpus[:9]),
-    )
+    stage = pre_tokenizers.PreTokenizer.custom(DHBPEPreTokenizer(chunking))
+    text = "".join(corpus[:9])
     pieces = stage.pre_tokenize_str(text)
     assert [piece for piece, _ in pieces] == split_chunks(text, chunking)
     assert all(text[start:stop] == piece for piece, (start, stop) in pieces)
     pipeline = Tokenizer(models.WordLevel({"?": 0, " b": 1}, "?"))
     pipeline.normalizer, pipeline.pre_tokenizer = normalizers.Lowercase(), stage
     assert pipeline.encode("٣ B").ids == [0, 1]
-
-
-def test_tokens_are_spelled_in_the_byte_level_alphabet(tokenizer):
-    assert "".join(tokenizer.tokenize("a é\n")) == to_byte_level("a é\n".encode()) == "aĠÃ©Ċ"

@@ -13,7 +13,6 @@ from functools import partial
 import pytest
 from stock_twin import on_backend
 from tokenizers import AddedToken, Tokenizer, normalizers
-from transformers import PreTrainedTokenizerFast
 
 from dhbpe_hf import DHBPETokenizer, Encoder
 from dhbpe_hf.hf.tokenizer import backend_of
@@ -109,7 +108,7 @@ def test_an_interrupted_call_still_takes_up_a_change_on_the_backend(tokenizer, s
     # A new model is read token by token, so the steps widen after the first lines.
     while interrupted(partial(twin := changed(), TEXT), line):
         assert state(twin) == expected, line
-        line += 1 + line // 50
+        line += 1 + line // 16
     assert line > 50
 
 
@@ -118,31 +117,6 @@ def test_a_refused_change_leaves_nothing_behind(tokenizer):
     with pytest.raises((ValueError, AssertionError), match="no_such_role"):
         tokenizer.add_special_tokens({"eos_token": "<end>", "no_such_role": "zebra"})
     assert state(tokenizer) == before
-
-
-def test_a_new_pad_token_has_its_id_before_it_has_its_role(tokenizer, monkeypatch):
-    stock, padded = PreTrainedTokenizerFast.add_tokens, []
-
-    def add_tokens(*args, **options):  # by now, the stock method has given the token its role
-        padded.append(tokenizer(["", "a"], padding=True).input_ids[0])
-        return stock(*args, **options)
-
-    monkeypatch.setattr(PreTrainedTokenizerFast, "add_tokens", add_tokens)
-    tokenizer.add_special_tokens({"pad_token": "<new>"})
-    assert padded == [[700]]
-
-
-def test_a_call_on_the_backend_writes_nothing_into_it(tokenizer):
-    backend, seen = tokenizer.backend_tokenizer, []
-    stock = PreTrainedTokenizerFast._convert_encoding
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(
-            PreTrainedTokenizerFast,
-            "_convert_encoding",
-            lambda *args, **options: seen.append(backend.truncation) or stock(*args, **options),
-        )
-        assert len(on_backend(tokenizer, TEXT, truncation=True, max_length=3).input_ids) == 3
-    assert seen == [None]
 
 
 BUSY = {

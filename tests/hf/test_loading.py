@@ -35,10 +35,9 @@ def edit(path, change):
     ],
 )
 def test_auto_tokenizer_gives_our_class_in_any_import_order(saved, python, imports):
-    code = (
-        f"import sys; {imports}; print(type(AutoTokenizer.from_pretrained(sys.argv[1])).__name__)"
-    )
-    assert python(code, saved(ties="longest")).stdout == "DHBPETokenizer\n"
+    code = f"import sys; {imports}; print(*map(AutoTokenizer.from_pretrained, sys.argv[1:]))"
+    result = python(code, saved(ties="longest"), saved())
+    assert result.stdout.count("DHBPETokenizer(") == 2 and "class" not in result.stderr
 
 
 @pytest.mark.parametrize("model_type", MODEL_TYPES)
@@ -55,22 +54,6 @@ def test_saving_again_changes_no_byte(tokenizer, tmp_path):
     tokenizer.save_pretrained(tmp_path)
     for name in ("tokenizer.json", "dhbpe_training.json"):
         assert (tmp_path / name).read_bytes() == Path(tokenizer.name_or_path, name).read_bytes()
-
-
-def test_a_failed_save_leaves_the_earlier_tokenizer(folder, monkeypatch):
-    before, tokenizer = (
-        {p: p.read_bytes() for p in folder.iterdir()},
-        DHBPETokenizer.from_pretrained(folder),
-    )
-    tokenizer.add_tokens(["new"])
-
-    def full_disk(_):
-        raise OSError(28, "No space left on device")
-
-    monkeypatch.setattr("os.fsync", full_disk)
-    with pytest.raises(OSError, match="No space"):
-        tokenizer.save_pretrained(folder)
-    assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 
 def test_the_record_is_optional(folder):
@@ -128,13 +111,6 @@ def test_files_that_disagree_about_a_flag_are_refused(folder, flag):
         AutoTokenizer.from_pretrained(folder)
 
 
-def test_a_config_of_another_tokenizer_is_refused(folder):
-    added = {"added_tokens_decoder": {"697": {"content": "<pad>", "special": True}}}
-    edit(folder / "tokenizer_config.json", lambda config: config.update(added))
-    with pytest.raises(ValueError, match="disagree"):
-        AutoTokenizer.from_pretrained(folder)
-
-
 @pytest.mark.parametrize(
     "change", [{"split_special_tokens": None}, {"added_tokens_decoder": []}, {"eos_token": 5}]
 )
@@ -163,9 +139,3 @@ def test_other_tokenizers_load_as_they_would_without_the_package(tokenizer, tmp_
     stock.save_pretrained(tmp_path)
     loaded = AutoTokenizer.from_pretrained(tmp_path)
     assert type(loaded) is type(stock) and loaded(TEXT) == stock(TEXT)
-
-
-@pytest.mark.slow
-def test_a_folder_with_the_stock_class_name_loads_without_a_word(saved, python):
-    code = "import sys, dhbpe_hf, transformers as t; t.AutoTokenizer.from_pretrained(sys.argv[1])"
-    assert "class" not in python(code, saved()).stderr

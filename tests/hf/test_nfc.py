@@ -23,7 +23,6 @@ from dhbpe_hf import (
     read_corpus,
 )
 from dhbpe_hf.chunking import CHUNKINGS
-from dhbpe_hf.hf.backend import Snapshot
 from dhbpe_hf.hf.tokenizer import pipeline_of
 from dhbpe_hf.util import machine
 
@@ -119,13 +118,6 @@ def test_ids_offsets_and_words_are_the_backends(pair, batch):
     assert (result["input_ids"], result["offset_mapping"]) == (both.ids, both.offsets)
 
 
-def test_changed_text_needs_no_call_on_the_backend(saved, monkeypatch):
-    tokenizer = DHBPETokenizer.from_pretrained(saved(normalize="NFC"))
-    monkeypatch.setattr(Snapshot, "spare_copy", None)
-    ids, _ = tokenizer.encode_flat(["a", "e\u0301<eos>\u0338"])
-    assert tokenizer.backend_tokenizer.decode(ids.tolist(), False) == "aé<eos>\u0338"
-
-
 def test_a_long_text_on_two_threads_and_in_the_encoder(saved, corpus, python):
     folder = saved(normalize="NFC")
     document = json.loads((folder / "tokenizer.json").read_bytes())
@@ -158,10 +150,7 @@ def test_counting_normalizes_and_the_counts_remember(chunking, corpus, file, tmp
     assert dict(counts.items()) == dict(raw.items())
     for each in pickle.loads(pickle.dumps(counts)), ChunkCounts.merge([counts, counts]):
         assert each.normalize == "NFC" and trainer.train(each).decode([97]) == "a"
-    for wrong in (
-        lambda: trainer.train(raw),
-        lambda: ChunkCounts.merge([counts, raw]),
-    ):
+    for wrong in (lambda: trainer.train(raw), lambda: ChunkCounts.merge([counts, raw])):
         with pytest.raises(ValueError, match="--normalize NFC"):
             wrong()
     with pytest.raises(ValueError, match="other data or settings"):

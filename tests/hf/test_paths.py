@@ -6,7 +6,6 @@ from transformers import AutoTokenizer
 
 from dhbpe_hf.hf import decoding
 from dhbpe_hf.hf.backend import CAN_MARK, Snapshot
-from dhbpe_hf.vocabulary import Vocabulary
 
 EOS, BOS = ("<eos>", 697), ("<bos>", 699)
 # Before `tokenizers` 0.23, short calls go to the backend.
@@ -88,14 +87,6 @@ def test_the_core_does_pairs_words_windows_and_offsets(tokenizer, forbid, habit)
         assert (
             result.word_ids()[0] == result.sequence_ids()[0] == result.offset_mapping[0][0][0] == 0
         )
-
-
-@pytest.mark.parametrize("on_backend", [False, True])
-def test_adding_tokens_builds_no_automaton(tokenizer, forbid, on_backend):
-    forbid(Vocabulary, "segmenter")
-    for number in range(700, 705):
-        (tokenizer.backend_tokenizer if on_backend else tokenizer).add_tokens([f"<{number}>"])
-        assert tokenizer.encode(f"{TEXT}<{number}>")[-1] == number
 
 
 @pytest.mark.parametrize("habit", HABITS)

@@ -25,10 +25,12 @@ TEXTS = [
 # Starting a runtime takes far longer than the work, so each of these programs takes many folders.
 _AUTO = """
 import json, sys
+from tokenizers import Tokenizer
 from transformers import AutoTokenizer
 texts = json.load(sys.stdin)
 for folder in sys.argv[1:]:
     tokenizer = AutoTokenizer.from_pretrained(folder)
+    assert len(tokenizer) == len(Tokenizer.from_file(folder + "/tokenizer.json").get_vocab())
     print(json.dumps(tokenizer(texts)["input_ids"]))
     tokenizer.save_pretrained(folder + "-again")
 """
@@ -101,27 +103,11 @@ def ids(python):
     return of_each
 
 
-def test_without_the_package(folders, exports, expected, ids):
+def test_without_the_package_also_beside_a_models_config(folders, exports, expected, ids):
+    for folder, model_type in zip(folders[1:], ["llama", "gpt2", "qwen2", "mistral"], strict=True):
+        (folder / "config.json").write_text(json.dumps({"model_type": model_type}))
     assert ids(AUTO, folders + exports) == expected * 2
     assert our_ids(saved_again(folders)) == expected
-
-
-@pytest.mark.slow
-def test_without_the_package_beside_a_models_config(saved, python, tmp_path):
-    folders = []
-    for model_type in ("llama", "gpt2", "qwen2", "mistral"):
-        folders.append(shutil.copytree(saved(), tmp_path / model_type))
-        (folders[-1] / "config.json").write_text(json.dumps({"model_type": model_type}))
-    code = """
-import json, sys
-from transformers import AutoTokenizer
-texts, loaded = json.load(sys.stdin), map(AutoTokenizer.from_pretrained, sys.argv[1:])
-print(json.dumps([[len(each), each(texts)["input_ids"]] for each in loaded]))
-"""
-    expected = DHBPETokenizer.from_pretrained(saved())(TEXTS)["input_ids"]
-    assert (
-        json.loads(python(code, *folders, input=json.dumps(TEXTS)).stdout) == [[700, expected]] * 4
-    )
 
 
 @pytest.mark.slow

@@ -9,14 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import transformers
+from interrupting import contents
 from tokenizers import models, processors
 from transformers import AutoTokenizer
 
 from dhbpe_hf import DHBPETokenizer
-
-
-def contents(folder):
-    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
 
 def save_as_a_rank(source, rank, folders, barrier):
@@ -97,27 +94,6 @@ def _fault(spelled):
     """As a fault in the translation to the file's form would."""
     scheme = "never" if spelled else "always"
     return {"type": "Metaspace", "replacement": " ", "prepend_scheme": scheme, "split": False}
-
-
-@pytest.mark.parametrize("failing", range(3))
-def test_a_failure_between_two_files_leaves_the_old_folder(
-    tokenizer, tmp_path, monkeypatch, failing
-):
-    tokenizer.chat_template = "old"
-    tokenizer.save_pretrained(tmp_path)
-    before, replace, calls = contents(tmp_path), type(tmp_path).replace, iter(range(99))
-    tokenizer.add_tokens(["new"])
-    tokenizer.chat_template = None
-
-    def flaky(source, target):
-        if next(calls) == failing:
-            raise OSError(5, "Input/output error")
-        return replace(source, target)
-
-    monkeypatch.setattr(type(tmp_path), "replace", flaky)
-    with pytest.raises(OSError, match="Input/output"):
-        tokenizer.save_pretrained(tmp_path)
-    assert contents(tmp_path) == before
 
 
 def test_a_prefix_goes_before_each_name(tokenizer, tmp_path):

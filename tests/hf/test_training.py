@@ -83,14 +83,6 @@ def test_empty_rows_are_skipped_and_reported_in_one_line(corpus, saved, same_tok
 
 
 @pytest.mark.parametrize(
-    "form", ["rows", "dataset", "typed stream", "untyped stream", "arrow", "pandas"]
-)
-def test_a_wrong_column_lists_the_columns(form):
-    with pytest.raises(ValueError, match=r"no column 'body'\. The columns are: 'text'"):
-        train(FORMS[form](["a b"] * 3), "body")
-
-
-@pytest.mark.parametrize(
     ("data", "message"),
     [
         ("some text", r"\[text\]"),
@@ -100,17 +92,13 @@ def test_a_wrong_column_lists_the_columns(form):
         ),
         (datasets.IterableDatasetDict(train=stream(["a"])), r"data\['train'\]"),
         (["a", 5], "index 1: a record holds 5"),
+        (["a", "ab\ud83d"], "index 1: position 2"),
         (datasets.Dataset.from_dict({"text": [1]}), "must be a string"),
     ],
 )
 def test_what_is_not_texts_is_refused(data, message):
     with pytest.raises(TypeError, match=message):
         train(data)
-
-
-def test_a_lone_surrogate_in_training_is_named():
-    with pytest.raises(ValueError, match=r"index 1: position 2"):
-        train(["a", "ab\ud83d"])
 
 
 @pytest.mark.slow
@@ -125,12 +113,7 @@ def test_a_log_gets_plain_lines_and_the_summary(corpus, capsys):
     train(corpus, progress=True)
     log = capsys.readouterr().err
     assert "\r" not in log and "\x1b" not in log
-    for part in (
-        "Counting",
-        "size: 700",
-        "Bytes per token",
-        "fewer tokens",
-    ):
+    for part in ("Counting", "size: 700", "Bytes per token", "fewer tokens"):
         assert part in log
 
 

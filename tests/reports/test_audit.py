@@ -68,10 +68,8 @@ def test_what_is_private_or_repeated_is_banned_and_what_is_only_rare_is_not(dhbp
     "token", [b" a|b", b"#x\n", b"\\n", b"(?#)", b" \xe4\xb8", "\x85é\u2028".encode()]
 )
 def test_a_ban_matches_its_token_alone(token):
-    ban, text = (
-        audit.Finding(0, token, 0, 0, ["unused"], None).ban(),
-        token.decode(errors="surrogateescape"),
-    )
+    ban = audit.Finding(0, token, 0, 0, ["unused"], None).ban()
+    text = token.decode(errors="surrogateescape")
     assert ban.isprintable() and re.search(ban, text)
     assert not any(re.search(ban, other) for other in (text + "\n", "a" + text, text[:-1], "b"))
 

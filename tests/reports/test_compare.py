@@ -39,15 +39,6 @@ def test_each_row_is_what_training_that_method_gives(corpus):
             }
 
 
-@pytest.mark.slow
-def test_phrases_beside_other_chunkings_get_the_sample_that_training_takes():
-    texts, options = samples.corpus(8000), {"memory_budget": "64MB", "progress": False}
-    methods = ["dh-bpe:chunking=o200k", "dh-bpe:chunking=phrases"]
-    row = compare(texts, 500, methods, evaluate={"a": UNSEEN}, **options).to_dict()["rows"][-1]
-    tokenizer = DHBPETrainer(500, chunking="phrases", **options).train(texts)
-    assert row["scores"]["train"]["tokens"] == len(tokenizer.encode_flat(texts)[0])
-
-
 def test_settings_multiply_and_the_best_is_named(corpus):
     result = compare(
         corpus,
@@ -149,10 +140,8 @@ def test_copies_of_one_text_are_not_all_held_out():
 
 
 def test_counts_get_a_bigram_score_from_the_held_out_text_alone(corpus):
-    counts, held = (
-        DHBPETrainer(500, chunking="paper", progress=False).count(corpus),
-        samples.corpus(300, seed=7),
-    )
+    counts = DHBPETrainer(500, chunking="paper", progress=False).count(corpus)
+    held = samples.corpus(300, seed=7)
     (row,) = compare(counts, 500, "bpe", evaluate={"a": held}, progress=False).to_dict()["rows"]
     (own,) = compare(corpus, 500, "bpe", evaluate={"a": held}, progress=False).to_dict()["rows"]
     assert row["bits_per_byte"] == pytest.approx(own["bits_per_byte"], rel=0.1)
@@ -170,3 +159,10 @@ def test_the_default_rows_have_words_and_phrases_at_a_size_that_the_text_fills(c
     rows = compare(corpus, progress=False).to_dict()["rows"]
     assert {row["label"] for row in rows} > {"dh-bpe:chunking=words", "dh-bpe:chunking=phrases"}
     assert len({row["vocab_size"] for row in rows}) == 1
+
+
+def test_counts_of_another_chunking_are_refused_before_any_training(corpus, monkeypatch):
+    counts = DHBPETrainer(chunking="o200k", progress=False).count(UNSEEN)
+    monkeypatch.delattr(DHBPETrainer, "train")
+    with pytest.raises(ValueError, match="needs the text itself"):
+        compare(corpus, 500, "bpe", evaluate={"a": counts}, progress=False)

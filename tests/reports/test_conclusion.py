@@ -16,10 +16,6 @@ UNSEEN = samples.corpus(50, seed=7)
 BEST = ["dh-bpe:refine:chunking=o200k", "dh-bpe:chunking=phrases"]
 
 
-def labels(result):
-    return [row["label"] for row in result["rows"]]
-
-
 @pytest.fixture
 def files(file, corpus):
     file("my text.jsonl", samples.jsonl({"body": text} for text in corpus))

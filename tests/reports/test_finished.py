@@ -53,10 +53,8 @@ def test_what_each_language_pays_however_its_file_was_saved(dhbpe, file, referen
     file("p/README.md", "About\nthese\nfiles"), file("p/.DS_Store", b"\0\0")
     file("p/fr.txt", "\n".join(LINES["fr"]).encode("cp1252"))
     flags = "--parallel=p", "--encoding=cp1252", *(f"--reference={r}" for r in references)
-    cells, data = (
-        grid(dhbpe("compare", *flags).out),
-        json.loads(dhbpe("compare", *flags, "--json").out),
-    )
+    cells = grid(dhbpe("compare", *flags).out)
+    data = json.loads(dhbpe("compare", *flags, "--json").out)
     for column, reference in enumerate(references):
         own = {name: tokens(reference, lines) for name, lines in LINES.items()}
         prices = {name: n / min(own.values()) for name, n in own.items()}

@@ -76,10 +76,8 @@ def plain_llama(fields):
 
 @pytest.fixture(scope="module", params=list(itertools.product(["words", "phrases"], TIE_RULES)))
 def twins(request, saved, tmp_path_factory):
-    folder, path = (
-        saved(chunking=request.param[0], ties=request.param[1]),
-        tmp_path_factory.mktemp("g") / "a.gguf",
-    )
+    folder = saved(chunking=request.param[0], ties=request.param[1])
+    path = tmp_path_factory.mktemp("g") / "a.gguf"
     assert main(["export", str(folder), "-o", str(path)]) == 0
     return DHBPETokenizer.from_pretrained(folder), plain_llama(metadata(path)), request.param[1]
 
@@ -276,10 +274,8 @@ def test_a_tiny_llama_gives_the_same_ids_and_the_same_greedy_text(dhbpe, request
     folder = request.getfixturevalue("tiny_llama")(**settings)
     assert "--converter" in dhbpe("export", folder, "-o", "alone.gguf").err
     dhbpe("export", folder, "-o", "a.gguf", "--converter", converter, "--outtype", "f32")
-    tokenizer, model = (
-        DHBPETokenizer.from_pretrained(folder),
-        AutoModelForCausalLM.from_pretrained(folder),
-    )
+    tokenizer = DHBPETokenizer.from_pretrained(folder)
+    model = AutoModelForCausalLM.from_pretrained(folder)
     bos = "<bos>" * tokenizer.add_bos_token
     with server("a.gguf") as post:
         theirs = [post("tokenize", content=bos + t, add_special=True)["tokens"] for t in TEXTS]

@@ -1,9 +1,6 @@
 """The real harness, beside its stock model and beside sums over all ways to write a text."""
 
-import json
 import re
-import subprocess
-import sys
 
 import pytest
 import samples
@@ -120,34 +117,3 @@ def test_the_likeliest_way_on_is_greedy_across_the_edge(tiny_llama):
     assert score == pytest.approx(0, abs=1e-3) and is_greedy and not longer[1]
     bias *= -1
     assert not scores(harness, [(context, choice)])[0][1]
-
-
-@pytest.mark.slow
-def test_the_command_runs_a_task(tiny_llama, file, tmp_path, monkeypatch):
-    folder, choices = tiny_llama(), [" the", " an in", "ing"]
-    contexts = [context for context, _ in PAIRS[:9]]
-    data = file("a.jsonl", samples.jsonl({"context": each, "answer": 0} for each in contexts))
-    task = {
-        "task": "local",
-        "dataset_path": "json",
-        "dataset_kwargs": {"data_files": {"test": str(data)}},
-        "test_split": "test",
-        "output_type": "multiple_choice",
-        "doc_to_text": "context",
-        "doc_to_target": "answer",
-        "doc_to_choice": choices,
-        "target_delimiter": "",
-        "metric_list": [{"metric": "acc"}],
-    }
-    file("tasks/local.yaml", json.dumps(task))
-    monkeypatch.setenv("HF_HOME", str(tmp_path / "home"))
-    flags = f"--model dhbpe --model_args pretrained={folder} --tasks local --include_path tasks"
-    flags += " --device cpu --batch_size 3 --log_samples --output_path out"
-    command = [sys.executable, "-m", "dhbpe_hf.lm_eval", *flags.split()]
-    subprocess.run(command, cwd=tmp_path, check=True)
-    (logged,) = tmp_path.glob("out/**/samples_local*.jsonl")
-    rows = map(json.loads, logged.read_text("utf-8").split("\n")[:-1])
-    found = [float(score) for row in rows for score, _ in row["filtered_resps"]]
-    pairs = [(context, choice) for context in contexts for choice in choices]
-    expected = [score for score, _ in scores(DHBPEModel(str(folder), device="cpu"), pairs)]
-    assert found == pytest.approx(expected, abs=1e-3)

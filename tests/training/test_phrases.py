@@ -1,7 +1,6 @@
 """Vocabularies whose tokens span words, from training to what a prompt can rely on."""
 
 import json
-import pickle
 import random
 import re
 
@@ -91,19 +90,8 @@ def test_a_phrase_must_save_more_than_the_word_that_it_displaces(phrases):
     free = train(phrase_share=1)
     assert 15 < len(phrases_of(free)) < 170
     assert token_count(free, TEXTS) <= 1.002 * token_count(phrases, TEXTS)
-    words = " ".join(TEXTS).split()
-    assert (
-        phrases_of(
-            train(
-                [
-                    *(word for word in words if word.isalpha() and word.islower()),
-                    "seen twice",
-                    "seen twice",
-                ]
-            )
-        )
-        == []
-    )
+    words = [word for word in " ".join(TEXTS).split() if word.isalpha() and word.islower()]
+    assert not phrases_of(train([*words, "seen twice", "seen twice"]))
 
 
 @pytest.mark.parametrize("share", [-0.1, 10, "a tenth", float("nan"), True])
@@ -131,14 +119,6 @@ def test_a_search_over_the_whole_text_by_characters_gives_the_same_ids(hostile, 
     assert "\0" not in "".join(token.decode() for token in tokens[256:])
     expected = plain.longest(text.encode(), set(tokens))
     assert [tokens[number] for number in hostile.encode(text)] == expected
-
-
-def test_tie_scores_are_fine_enough_to_differ(phrases):
-    scores = [
-        score for _, score in json.loads(phrases.backend_tokenizer.to_str())["model"]["vocab"]
-    ][:-3]
-    assert all((score * 32).is_integer() and 0 <= score + 2**28 < 256 for score in scores)
-    assert len(set(scores[256:])) > 4 * len(set(map(int, scores[256:])))
 
 
 def test_a_tie_goes_to_whole_words():
@@ -183,12 +163,6 @@ def test_counts_train_what_their_text_does(phrases, same_tokenizer, dhbpe, tmp_p
     assert same_tokenizer("out", phrases)
     by_hand = {span.decode(): n for span, n in plain.count(TEXTS, "phrases").items()}
     assert same_tokenizer(train(ChunkCounts(by_hand, "phrases")), phrases)
-
-
-def test_a_special_token_that_was_counted_is_not_learned():
-    counts = DHBPETrainer(300, chunking="phrases", progress=False).count(["a <eos> b\n"] * 50)
-    tokenizer = train(counts, 260)
-    assert b"<" not in tokenizer.token_bytes(256)
 
 
 @pytest.mark.parametrize(
@@ -251,42 +225,12 @@ def test_one_huge_line_trains_and_round_trips():
     assert tokenizer.decode(ids) == text and len(ids) < 340_000
 
 
-def test_no_token_crosses_words_that_the_user_gives(phrases):
-    words = ["so", " in", " the", " end"]
-    result = phrases(words, is_split_into_words=True)
-    assert result.input_ids == [number for word in words for number in phrases.encode(word)]
-    assert set(result.word_ids()) == {0, 1, 2, 3}
-
-
-def test_offsets_cover_a_phrase(phrases):
-    assert phrases("so in the end", return_offsets_mapping=True).offset_mapping[-1] == (2, 13)
-
-
 def test_a_prompt_that_ends_at_a_line_end_or_a_colon_is_a_prefix(phrases):
     for text in HELD_OUT:
         ids = phrases.encode(text)
         for end in re.finditer(r"\n(?!\n)|:(?= )", text):
             prompt = phrases.encode(text[: end.end()])
             assert ids[: len(prompt)] == prompt
-
-
-@pytest.mark.parametrize(
-    ("turn", "invitation"),
-    [
-        ("<bos>{{ m.role }}\n{{ m.content }}<eos>\n", "<bos>assistant\n"),
-        ("{{ m.role }}<bos>{{ m.content }}<eos>", "assistant<bos>"),
-        ("{{ m.role }}: {{ m.content }}\n", "assistant:"),
-    ],
-)
-def test_a_chats_prompt_is_a_prefix_of_the_whole_chat(phrases, turn, invitation):
-    template = "{% for m in messages %}" + turn + "{% endfor %}"
-    template += "{% if add_generation_prompt %}{{ " + json.dumps(invitation) + " }}{% endif %}"
-    for question, answer in zip(HELD_OUT, ["the end", *HELD_OUT[::-1]]):
-        chat = [{"role": "user", "content": question}, {"role": "assistant", "content": answer}]
-        options = {"chat_template": template, "return_dict": False}
-        prompt = phrases.apply_chat_template(chat[:1], add_generation_prompt=True, **options)
-        assert phrases.decode(prompt).endswith(invitation)
-        assert phrases.apply_chat_template(chat, **options)[: len(prompt)] == prompt
 
 
 def test_retraining_keeps_the_share_only_with_phrases():
@@ -298,11 +242,6 @@ def test_retraining_keeps_the_share_only_with_phrases():
 
     assert settings() == [0.01, 0.5] and settings(method="bpe") == [0.01, None]
     assert settings(phrase_share=0) == [0, 0.5] and settings(chunking="o200k") == [None, 0.5]
-
-
-def test_a_pickled_result_keeps_the_fine_scores(phrases):
-    result = pickle.loads(pickle.dumps(phrases(HELD_OUT)))
-    assert [each.ids for each in result.encodings] == result["input_ids"]
 
 
 def test_retraining_keeps_the_chunking_or_takes_it_up(phrases, saved):

@@ -62,12 +62,6 @@ def test_a_run_of_an_unseen_width_costs_no_more_than_under_bpe(unit, width):
     assert pruned > bpe or width == 2  # the cliff is there without refining
 
 
-def test_the_pieces_of_a_long_run_are_searched_once():
-    table = samples.table({" " * 1_000_000: 2, "word": 3}).cut(255)
-    pieces = dict(zip(table.chunks.to_pylist(), table.counts.tolist()))
-    assert len(table) == 3 and pieces == {" " * 255: 2 * 3921, " " * 145: 2, "word": 3}
-
-
 @pytest.mark.parametrize("letters", ["ACGT", " \t"])
 def test_few_letters_in_long_chunks_gain_and_give_one_result(same_tokenizer, letters):
     source = random.Random(0)

@@ -1,4 +1,4 @@
-"""Required tokens, bans and digits, under every method and chunking."""
+"""Required tokens, bans and digits, with each method and each chunking."""
 
 import json
 import pickle
@@ -21,10 +21,12 @@ from dhbpe_hf.training.methods import METHODS
 SOURCE = random.Random(0)
 NUMBERS = [" ".join(str(int(SOURCE.paretovariate(0.3))) for _ in range(40)) for _ in range(100)]
 TEXTS = [*samples.corpus(), *NUMBERS, *["the education of a cat"] * 30, *["٣٤ and ٣٤"] * 30]
-SETTINGS = [
-    {"method": method, "chunking": chunking} for method in METHODS for chunking in CHUNKINGS
+SETTINGS = [{"method": method} for method in METHODS] + [{"chunking": c} for c in CHUNKINGS[:3]]
+SETTINGS += [
+    {"method": "mingram-pp", "chunking": "words"},
+    {"method": "pruned-bpe", "refine": True},
 ]
-SETTINGS += [{"refine": True, "chunking": "paper"}, {"ties": "longest"}]
+SETTINGS += [{"method": "mingram", "chunking": "phrases", "ties": "longest"}]
 every_setting = pytest.mark.parametrize(
     "settings", SETTINGS, ids=lambda s: "-".join(map(str, s.values()))
 )

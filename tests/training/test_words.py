@@ -101,8 +101,7 @@ def test_no_script_needs_more_tokens_than_with_plain_bpe(chunking, first, letter
 
 @pytest.mark.parametrize("chunking", ["words", "phrases"])
 @pytest.mark.parametrize(
-    "secret",
-    ["quorra@velmont.example", "hf_qXwErTyUiOpAsDfGhJkLzXcVbNm", "AKIAIOSFODNNEXAMPLEQ"],
+    "secret", ["quorra@velmont.example", "hf_qXwErTyUiOpAsDfGhJkLzXcVbNm", "AKIAIOSFODNNEXAMPLEQ"]
 )
 def test_no_token_holds_an_address_or_much_of_a_key(chunking, secret):
     tokenizer = train([*TEXTS, *[f"send it to {secret} now\n"] * 500], 900, chunking=chunking)

@@ -4,11 +4,12 @@ import errno
 import json
 import os
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
-from interrupting import FAULTS, contents, interruptions, visible
+from interrupting import FAULTS, contents, fill, interruptions, left_by_a_kill, reset, visible
 
 from dhbpe_hf import DHBPETokenizer, Encoder
 from dhbpe_hf.cli import id_files
@@ -19,19 +20,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 CONFIG = "tokenizer_config.json"
 OLD = {"tokenizer.json": b"1", CONFIG: b"2", "chat_template.jinja": b"3"}
 NEW = {"tokenizer.json": b"4", CONFIG: b"5", "additional_chat_templates/a.jinja": b"6"}
-
-
-def fill(folder, files):
-    for name, content in files.items():
-        if content is not None:
-            (folder / name).parent.mkdir(exist_ok=True, parents=True)
-            (folder / name).write_bytes(content)
-
-
-def reset(folder, files):
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir()
-    fill(folder, files)
 
 
 def save_folder(folder, files=NEW):
@@ -53,32 +41,42 @@ OUTPUTS = {
 }
 
 
+@pytest.fixture(params=OUTPUTS)
+def output(request, tmp_path, monkeypatch):
+    """A folder, a function that saves into it, and its contents before and after that."""
+    monkeypatch.setattr(os, "fsync", os.fstat)  # as good a place to stop, and much faster
+    name, save, files = OUTPUTS[request.param]
+    reset(tmp_path, files)
+    old = contents(tmp_path)
+    save(tmp_path / name)
+    return tmp_path / name, partial(save, tmp_path / name), old, contents(tmp_path)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
-@pytest.mark.parametrize("output", OUTPUTS)
-def test_an_interruption_at_each_system_call(tmp_path, monkeypatch, output, fault):
-    monkeypatch.setattr(os, "fsync", os.fstat)  # as good a place to stop, and much faster
-    name, save, files = OUTPUTS[output]
-    folder = tmp_path / "work"
-    reset(folder, files)
-    old = contents(folder)
-    save(folder / name)
-    new, outcomes = contents(folder), []
-    for error in interruptions(lambda: reset(folder, files), lambda: save(folder / name), fault):
-        outcomes.append(visible(found := contents(folder)))
-        if fault != "kill":
-            assert with_content(found) == with_content(new) or (
-                error and with_content(found) == with_content(old)
-            )
-            assert error or fault == "error"  # some errors do no harm, but Ctrl-C always stops
-            assert ".partial" not in str(error)
-            continue
-        if with_content(found) not in map(with_content, (old, new)):
-            with pytest.raises((ValueError, FileNotFoundError), match=r"Expecting|a\.offsets"):
-                read(folder / name)
-        save(folder / name)
-        assert visible(contents(folder)) == new
+def test_an_interruption_at_each_system_call(tmp_path, output, fault):
+    _, save, old, new = output
+    outcomes = []
+    for error in interruptions(partial(reset, tmp_path, old), save, fault):
+        outcomes.append(visible(contents(tmp_path)))
+        assert with_content(outcomes[-1]) in map(with_content, [new, old] if error else [new])
+        assert error or fault == "error"  # some errors do no harm, but Ctrl-C always stops
+        assert ".partial" not in str(error)
     assert old in outcomes and new in outcomes
+
+
+def test_a_kill_at_each_system_call(tmp_path, output):
+    path, save, old, new = output
+    reset(tmp_path, old)
+    states = left_by_a_kill(tmp_path, save)
+    assert old in states and new in map(visible, states)
+    for state in states:
+        reset(tmp_path, state)
+        if with_content(state) not in map(with_content, (old, new)):
+            with pytest.raises((ValueError, FileNotFoundError), match=r"Expecting|a\.offsets"):
+                read(path)
+        save()
+        assert visible(contents(tmp_path)) == new
 
 
 def with_content(files):
@@ -134,9 +132,10 @@ def test_a_killed_save_misleads_no_loader(saved, tmp_path, python, monkeypatch):
         tokenizer.save_pretrained(folder)
         versions.append(contents(folder))
     old, new = versions
-    for _ in interruptions(lambda: reset(folder, old), lambda: save_folder(folder, new), "kill"):
-        if (found := visible(contents(folder))) not in versions:
-            versions.append(found)
+    reset(folder, old)
+    for state in map(visible, left_by_a_kill(folder, lambda: save_folder(folder, new))):
+        if state not in versions:
+            versions.append(state)
     folders = [tmp_path / str(number) for number in range(len(versions))]
     for each, files in zip(folders, versions):
         fill(each, files)
