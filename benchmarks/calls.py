@@ -1,4 +1,4 @@
-"""The calls of tagging, question-answering and reranking scripts, in batches as in `map`."""
+"""The calls of tagging and reranking scripts, in batches as in `map`."""
 
 import marshal
 from collections.abc import Iterator
@@ -17,8 +17,10 @@ def batches(texts: list[str], name: str) -> Iterator[tuple[Any, ...]]:
         batch = texts[start : start + BATCH]
         if name == "words":
             yield ([text.split() for text in batch],)
+        elif name == "pairs":
+            yield [text[-_QUERY:] for text in batch], batch
         else:
-            yield (batch,) if name == "offsets" else ([text[-_QUERY:] for text in batch], batch)
+            yield (batch,)
 
 
 def as_bytes(result: Any) -> bytes:
@@ -37,17 +39,3 @@ def pairs(tokenizer: Any, queries: list[str], passages: list[str]) -> Any:
 def words(tokenizer: Any, rows: list[list[str]]) -> Any:
     result = tokenizer(rows, is_split_into_words=True)
     return result.data, [result.word_ids(row) for row in range(len(rows))]
-
-
-def windows(tokenizer: Any, questions: list[str], contexts: list[str]) -> Any:
-    result = tokenizer(
-        questions,
-        contexts,
-        truncation="only_second",
-        max_length=384,
-        stride=128,
-        padding="max_length",
-        return_overflowing_tokens=True,
-        return_offsets_mapping=True,
-    )
-    return result.data, [result.sequence_ids(row) for row in range(len(result["input_ids"]))]

@@ -16,8 +16,10 @@ from dhbpe_hf import DHBPETrainer
 from dhbpe_hf.reports.bigram import Bigram
 
 SETTINGS = "words", "phrases", "paper"
-SIZES, MAIN_SIZE = [16_000, 32_000, 64_000], 32_000
-BIGRAM_SIZE, BIGRAM_BYTES = 8192, 30 * 10**6
+SIZES = [16_000, 32_000, 64_000]
+MAIN_SIZE = 32_000
+BIGRAM_SIZE = 8192
+BIGRAM_BYTES = 30 * 10**6
 RUN_CHARACTERS = "-=_*#~.+ \t─━═—"
 Table = list[list[str]]
 
@@ -64,7 +66,8 @@ def english(files: list[str]) -> list[str]:
 
 
 def bigrams(shop: Workshop, test: list[str]) -> Table:
-    train, held_out = english(shop.train), english(test)
+    train = english(shop.train)
+    held_out = english(test)
     random.Random(0).shuffle(train)
     fitted = train[: np.searchsorted(np.cumsum([len(t.encode()) for t in train]), BIGRAM_BYTES)]
     settings: dict[str, dict[str, Any]] = {
@@ -72,22 +75,26 @@ def bigrams(shop: Workshop, test: list[str]) -> Table:
         "Phrases": {"chunking": "phrases"},
         "Phrases, a share of 0.2": {"chunking": "phrases", "phrase_share": 0.2},
     }
-    table, first = [[f"English, {BIGRAM_SIZE:,} ids", "Tokens", "Bigram bits per byte"]], 0.0
+    table = [[f"English, {BIGRAM_SIZE:,} ids", "Tokens", "Bigram bits per byte"]]
+    first = 0.0
     for name, options in settings.items():
         trainer = DHBPETrainer(BIGRAM_SIZE, special_tokens=SPECIAL, progress=False, **options)
         tokenizer = trainer.train(train)
         model = Bigram(tokenizer.encode_flat(fitted), len(tokenizer))
         bits = model.bits(tokenizer.encode_flat(held_out)) / len("".join(held_out).encode())
-        first, tokens = first or bits, len(tokenizer.encode_flat(held_out)[0])
+        first = first or bits
+        tokens = len(tokenizer.encode_flat(held_out)[0])
         table.append([name, f"{tokens:,}", f"{bits:.4f} ({bits / first - 1:+.2%})"])
     return table
 
 
 def runs(shop: Workshop) -> Table:
     """Each character in runs of every width from 2 to 200, alone on a line and after a word."""
-    table, bpe = [["Runs", "Worst, in tokens of plain BPE with o200k"]], load(shop, "o200k BPE")
+    table = [["Runs", "Worst, in tokens of plain BPE with o200k"]]
+    bpe = load(shop, "o200k BPE")
     for kind in "words", "phrases":
-        ours, ratios = load(shop, kind), {}
+        ours = load(shop, kind)
+        ratios = {}
         for char in RUN_CHARACTERS:
             texts = [f"{lead}{char * width}\n" for width in range(2, 201) for lead in ("", "a ")]
             ratios[char] = len(ours.encode_flat(texts)[0]) / len(bpe.encode_flat(texts)[0])
@@ -98,7 +105,8 @@ def runs(shop: Workshop) -> Table:
 
 def prefixes(shop: Workshop, files: list[str]) -> Table:
     """How often a prompt's ids are no prefix of the whole text's, by where the prompt ends."""
-    rng, texts = random.Random(0), documents(files)
+    rng = random.Random(0)
+    texts = documents(files)
     lines = [text[:2000] for text in texts]
     places = {
         "Before a space": (sentences(texts), r"(?<=\w)(?= )"),
@@ -108,7 +116,8 @@ def prefixes(shop: Workshop, files: list[str]) -> Table:
         "At a colon before a space": (lines, r"(?<=:)(?= )"),
     }
     kinds = ["stock", "words", "phrases"]
-    tokenizers, table = [load(shop, kind) for kind in kinds], [["The prompt ends", *kinds]]
+    tokenizers = [load(shop, kind) for kind in kinds]
+    table = [["The prompt ends", *kinds]]
     for name, (pool, place) in places.items():
         found = ((text, [m.start() for m in re.finditer(place, text)]) for text in pool)
         prompts, wholes = zip(*((text[: rng.choice(ends)], text) for text, ends in found if ends))

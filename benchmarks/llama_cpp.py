@@ -20,7 +20,8 @@ LENGTH = 1000
 def their_ids(program: Path, folder: Path, texts: list[str], separator: int) -> list[list[int]]:
     """In one run of the program, with a special token between the texts."""
     with tempfile.TemporaryDirectory() as scratch:
-        model, prompt = Path(scratch, "tokenizer.gguf"), Path(scratch, "prompt.txt")
+        model = Path(scratch, "tokenizer.gguf")
+        prompt = Path(scratch, "prompt.txt")
         export = [sys.executable, "-m", "dhbpe_hf", "export", str(folder), "-o", str(model)]
         subprocess.run(export, check=True)
         prompt.write_bytes("".join(text + SPECIAL[0] for text in texts).encode())

@@ -29,7 +29,9 @@ def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
     )
-    add, whole, real = parser.add_argument, _positive(int), _positive(float)
+    add = parser.add_argument
+    whole = _positive(int)
+    real = _positive(float)
     add("corpus", type=Path, help="a folder with train/ and test/, in formats that dhbpe reads")
     add("--files", default="en_*", help="which files of those two folders to read")
     add("--work", type=Path, default="quality-runs", help="keep tokenizers and runs here")

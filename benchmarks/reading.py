@@ -19,11 +19,13 @@ def main() -> None:
 
     corpus = list(filter(None, documents(files_of(args.corpus, "train"))))
     columns = (f"Memory ÷ budget, {size:,} MB" for size in args.megabytes)
-    table, paces = [["Source", "Time ÷ plain JSONL's", *columns]], []
+    table = [["Source", "Time ÷ plain JSONL's", *columns]]
+    paces = []
     for name, write in WRITERS.items():
         if paces and not re.search(args.only, name):
             continue
-        texts, memory = texts_for(name, corpus), []
+        texts = texts_for(name, corpus)
+        memory = []
         size = sum(len(text.encode()) for text in texts)
         for copies in (max(1, round(megabytes * 10**6 / size)) for megabytes in args.megabytes):
             with tempfile.TemporaryDirectory() as folder:

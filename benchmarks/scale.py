@@ -15,7 +15,8 @@ from harness import documents, files_of, hardware, markdown, require, run_task
 from dhbpe_hf import DHBPETokenizer
 
 SIZE = 32_000
-BUDGET, AMPLE = 2 * 10**9, 20 * 10**9
+BUDGET = 2 * 10**9
+AMPLE = 20 * 10**9
 # Lower-case Latin, Cyrillic and Arabic letters, and the main block of Chinese characters.
 ALPHABETS = [range(0x61, 0x7B), range(0x430, 0x450), range(0x627, 0x63B), range(0x4E00, 0x9FA6)]
 
@@ -77,7 +78,8 @@ def main() -> None:
             )
         for (size, budget), results in runs.items():
             tokenizer = DHBPETokenizer.from_pretrained(folder / f"{size}-{budget}")
-            summary, texts = tokenizer.training, [copy_of(test, n) for n in range(copies[size])]
+            summary = tokenizer.training
+            texts = [copy_of(test, n) for n in range(copies[size])]
             require(len(tokenizer) == SIZE and summary["corpus"]["bytes"] > size - 4, "sizes")
             ids, offsets = tokenizer.encode_flat(texts)
             require(tokenizer.decode(ids[: offsets[1]].tolist()) == test, "the round trip")

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 LARGE_ROW = 300_000  # characters
-Writer = Callable[[list[str], Path, int], None]  # writes so many copies of the texts
+Writer = Callable[[list[str], Path, int], None]  # writes that many copies of the texts
 
 
 def large_rows(texts: list[str]) -> list[str]:

@@ -12,10 +12,10 @@ from statistics import median
 from typing import Any
 
 from harness import documents, files_of, hardware, markdown, require, run_task
-from tokenizers import Tokenizer
 from workshop import Workshop
 
-SIZE, LARGE = 32_000, 128_000
+SIZE = 32_000
+LARGE = 128_000
 OURS = "words", "phrases"
 PEERS = "fastokens", "gigatoken", "snaptokens", "tokie"  # and tokenizers 1.0
 
@@ -25,7 +25,7 @@ class Entrant:
     name: str
     run: Callable[[], Any]
     expected: Any  # or a function for it; None where the entrant is the reference itself
-    wrong: bool = False  # a peer whose ids differ, and which so has no time
+    wrong: bool = False  # a peer whose ids differ, so its time is not reported
     results: list[Any] = field(default_factory=list)
 
     def values(self, key: str) -> list[float]:
@@ -35,12 +35,12 @@ class Entrant:
         if self.wrong:
             return "other ids than `tokenizers`"
         values = [megabytes / each if megabytes else each for each in self.values(key)]
-        unit, digits = ("MB/s", ".0f" if min(values) > 20 else ".1f") if megabytes else ("s", ".3g")
-        spread = f"{min(values):{digits}}–{max(values):{digits}}"
+        unit = "MB/s" if megabytes else "s"
+        spread = f"{min(values):.3g}–{max(values):.3g}"
         memory = f"{median(self.values('peak')):.0f} MB"
         if "added" in self.results[0]:
             memory += f", {median(self.values('added')):.0f} beyond imports"
-        return f"{median(values):{digits}} {unit} ({spread}; {memory})"
+        return f"{median(values):.3g} {unit} ({spread}; {memory})"
 
 
 @dataclass
@@ -65,7 +65,8 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
         /,
         **more: Any,
     ) -> Entrant:
-        folder, who = shop.tokenizer(kind, SIZE), name if kind == "stock" else "ours"
+        folder = shop.tokenizer(kind, SIZE)
+        who = name if kind == "stock" else "ours"
         expected = partial(shop.expected, folder, files, task in ("sentence", "load"))
         options = {"threads": cpus} if task == "flat" else {}
         run = partial(run_task, task, cpus, who=who, folder=folder, files=files, **options, **more)
@@ -77,10 +78,7 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
     def flat(label: str, files: list[str], cpus: int, target: float) -> Race:
         peers = dict.fromkeys(PEERS, sys.executable) | {"tokenizers 1.0": tokenizers_1}
         return Race(
-            [
-                (f"encode_flat, {label}, first pass", "first", target),
-                (f"encode_flat, {label}, second pass", "second", 1),
-            ],
+            [(f"encode_flat, {label}", "seconds", target)],
             [entrant(kind, "flat", files, cpus, kind) for kind in OURS],
             [entrant(name, "flat", files, cpus, python=peers[name]) for name in peers],
             megabytes(files),
@@ -119,7 +117,6 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
     yield call("offsets", "offsets")
     yield call("pairs, truncated and padded", "pairs")
     yield call("words, with word_ids", "words")
-    yield call("windows with a stride", "windows")
     yield against_stock(
         "batch", shop.train, ("tokenizer(batch)", "seconds", 25), ("batch_decode", "decoding", 5)
     )
@@ -129,21 +126,8 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
     )
     yield against_stock("mapping", shop.train, ("datasets.map", "seconds", 25))
     yield against_stock("load", test, ("loading and a first call", "seconds", 1))
-    command = partial(run_task, "command", 2, folder=shop.tokenizer("words", SIZE), files=[])
-    yield Race(
-        [("dhbpe encode of one word", "seconds", 2)],
-        [Entrant("words", partial(command, who="ours"), "hi\n")],
-        [Entrant("importing the stock class", partial(command, who="stock"), "")],
-    )
-    folder = shop.tokenizer("phrases", SIZE)
-    starting = partial(run_task, "starting", 2, folder=folder)
-    word = Tokenizer.from_file(str(folder / "tokenizer.json")).encode("hello").ids
-    yield Race(
-        [("import Encoder, load and encode a word", "seconds", 10)],
-        [Entrant("phrases", partial(starting, who="ours"), word)],
-        [Entrant("importing the stock class", partial(starting, who="stock"), None)],
-    )
-    packed, text = shop.sources["jsonl.gz"], shop.sources["txt"]
+    packed = shop.sources["jsonl.gz"]
+    text = shop.sources["txt"]
     for size, target in (SIZE, 4), (LARGE, 3):
         yield Race(
             [(f"training {size:,} tokens, against BpeTrainer", "seconds", target)],
@@ -170,11 +154,6 @@ def races(shop: Workshop, tokenizers_1: str) -> Iterator[Race]:
             [training("words", shop.random_letters(letters, size), 8000)],
             [training("as much prose", shop.prose(size), 8000)],
         )
-    yield Race(
-        [("training on 8 MB of random words", "seconds", 1 / 10)],
-        [training("phrases", shop.random_words(8), chunking="phrases")],
-        [training("our plain BPE", shop.random_words(8), method="bpe")],
-    )
 
 
 def run_race(race: Race, repeats: int) -> None:

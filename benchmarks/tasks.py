@@ -7,12 +7,10 @@ import importlib
 import itertools
 import json
 import re
-import subprocess
 import sys
 import tempfile
 import zlib
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import calls
@@ -47,7 +45,8 @@ def _tokenizer(who: str, folder: str) -> tuple[float, Any]:
 def flat(who: str, folder: str, files: list[str], threads: int) -> Result:
     path = f"{folder}/tokenizer.json"
     if who == "ours":
-        encode, ids = _tokenizer(who, folder)[1].encode_flat, lambda result: result[0]
+        encode = _tokenizer(who, folder)[1].encode_flat
+        ids = lambda result: result[0]
     elif who == "gigatoken":
         import awkward
         import gigatoken
@@ -61,26 +60,21 @@ def flat(who: str, folder: str, files: list[str], threads: int) -> Result:
     elif who == "tokie":
         import tokie
 
-        encode, ids = tokie.Tokenizer.from_json(path).encode_batch_flat, lambda result: result[0]
+        encode = tokie.Tokenizer.from_json(path).encode_batch_flat
+        ids = lambda result: result[0]
     else:
         import tokenizers
 
         tokenizers.set_max_threads(threads)
         encode = tokenizers.Tokenizer.from_file(path).compile().encode_batch
         ids = lambda result: flatten(each.ids for each in result)
-    texts = documents(files)
-    (first, one), (second, two) = timed(encode, texts), timed(encode, texts)
-    peak, digests = peak_megabytes(), {digest(ids(one)), digest(ids(two))}
-    return {
-        "first": first,
-        "second": second,
-        "peak": peak,
-        "check": len(digests) == 1 and digests.pop(),
-    }
+    seconds, result = timed(encode, documents(files))
+    return {"seconds": seconds, "peak": peak_megabytes(), "check": digest(ids(result))}
 
 
 def batch(who: str, folder: str, files: list[str]) -> Result:
-    tokenizer, texts = _tokenizer(who, folder)[1], documents(files)
+    tokenizer = _tokenizer(who, folder)[1]
+    texts = documents(files)
     seconds, result = timed(tokenizer, texts)
     decoding, decoded = timed(tokenizer.batch_decode, result["input_ids"])
     check = decoded == texts and digest(flatten(result["input_ids"]))
@@ -88,7 +82,8 @@ def batch(who: str, folder: str, files: list[str]) -> Result:
 
 
 def sentence(who: str, folder: str, files: list[str], added: int = 0) -> Result:
-    tokenizer, texts = _tokenizer(who, folder)[1], sentences(documents(files))
+    tokenizer = _tokenizer(who, folder)[1]
+    texts = sentences(documents(files))
     tokenizer.add_tokens([f"<|reserved_{n}|>" for n in range(added)], special_tokens=True)
     seconds, rows = timed(lambda: [tokenizer(text)["input_ids"] for text in texts])
     return {"seconds": seconds, "check": digest(flatten(rows))}
@@ -100,9 +95,11 @@ def mapping(who: str, folder: str, files: list[str]) -> Result:
     tokenizer = _tokenizer(who, folder)[1]
     with tempfile.TemporaryDirectory() as saved:  # so that `map` writes its cache file
         Dataset.from_dict({"text": documents(files)}).save_to_disk(saved)
-        dataset, function = load_from_disk(saved), lambda rows: tokenizer(rows["text"])
+        dataset = load_from_disk(saved)
+        function = lambda rows: tokenizer(rows["text"])
         if who == "ours":
-            dataset, function = dataset.with_format("arrow"), tokenizer.encode_arrow
+            dataset = dataset.with_format("arrow")
+            function = tokenizer.encode_arrow
         seconds, result = timed(dataset.map, function, batched=True)
         return {
             "seconds": seconds,
@@ -121,36 +118,14 @@ def call(who: str, folder: str, files: list[str], name: str) -> Result:
     """The calls of calls.py. The `check` covers every value that they return."""
     tokenizer = _tokenizer(who, folder)[1]
     tokenizer.pad_token = SPECIAL[1]
-    work, seconds, check = getattr(calls, name), 0.0, 0
+    work = getattr(calls, name)
+    seconds = 0.0
+    check = 0
     for batch in calls.batches(documents(files), name):
         taken, result = timed(work, tokenizer, *batch)
-        seconds, check = seconds + taken, zlib.crc32(calls.as_bytes(result), check)
+        seconds = seconds + taken
+        check = zlib.crc32(calls.as_bytes(result), check)
     return {"seconds": seconds, "check": check}
-
-
-def command(who: str, folder: str, files: list[str]) -> Result:
-    """`dhbpe encode` from start to end, or else only the import of the stock tokenizer class."""
-    ours = ["-m", "dhbpe_hf", "encode", str(Path(folder).resolve())]
-    call = ours if who == "ours" else ["-c", "from transformers import PreTrainedTokenizerFast"]
-    # Away from the clone, whose sources would hide the installed package.
-    line, elsewhere = [sys.executable, *call], Path(__file__).parent
-    seconds, output = timed(subprocess.check_output, line, input=b"hi\n", cwd=elsewhere)
-    if who == "ours":
-        return {"seconds": seconds, "check": _tokenizer(who, folder)[1].decode(json.loads(output))}
-    return {"seconds": seconds, "check": ""}
-
-
-def starting(who: str, folder: str) -> Result:
-    """An `Encoder` from its import to a first word, or else only the import of the stock class."""
-    ours = "from dhbpe_hf import Encoder; ids = Encoder.load(sys.argv[1]).encode('hello')"
-    work = ours if who == "ours" else "from transformers import PreTrainedTokenizerFast; ids = []"
-    # In a process of its own, since this one has imported much of what either needs.
-    code = (
-        f"import sys, time; t = time.perf_counter(); {work}; print([time.perf_counter() - t, ids])"
-    )
-    line = [sys.executable, "-c", code, str(Path(folder).resolve())]
-    seconds, ids = json.loads(subprocess.check_output(line, cwd=Path(__file__).parent))
-    return {"seconds": seconds, "check": ids}
 
 
 def reading(source: str, budget: int) -> Result:
@@ -159,7 +134,8 @@ def reading(source: str, budget: int) -> Result:
 
     from dhbpe_hf import DHBPETrainer
 
-    trainer, data = DHBPETrainer(300, memory_budget=budget, progress=False), opened(source)
+    trainer = DHBPETrainer(300, memory_budget=budget, progress=False)
+    data = opened(source)
     before = peak_megabytes(reset=True)
     seconds, counts = timed(lambda: trainer.count(data))
     check = [counts.documents, counts.bytes]

@@ -5,12 +5,9 @@ import random
 import shutil
 import zlib
 from pathlib import Path
-from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 from harness import documents, files_of, require, run_task
 from tasks import digest, flatten, sentences
 from tokenizers import Tokenizer
@@ -21,7 +18,6 @@ KINDS: dict[str, dict[str, Any]] = {
     "stock": {"who": "stock"},  # a BPE from `tokenizers`
     "digits=1": {"digits": 1},
     "digits=3": {"digits": 3},
-    "refined o200k": {"chunking": "o200k", "refine": True},
     "words longest": {"ties": "longest"},
     "phrases longest": {"chunking": "phrases", "ties": "longest"},
     "o200k BPE": {"chunking": "o200k", "method": "bpe"},
@@ -30,17 +26,16 @@ KINDS: dict[str, dict[str, Any]] = {
 
 class Workshop:
     def __init__(self, corpus: Path, folder: Path) -> None:
-        self.corpus, self.folder = corpus, folder
+        self.corpus = corpus
+        self.folder = folder
         folder.mkdir(parents=True, exist_ok=True)
         self.train = files_of(corpus, "train")
 
     @functools.cached_property
     def sources(self) -> dict[str, Path]:
-        """The training text as one file in each of three formats."""
-        paths = {kind: self.folder / f"train.{kind}" for kind in ("txt", "parquet", "jsonl.gz")}
-        texts = documents(self.train)
-        paths["txt"].write_bytes("\n".join(texts).encode())
-        pq.write_table(pa.table({"text": texts}), paths["parquet"], row_group_size=10_000)
+        """The training text as one file in each of two formats."""
+        paths = {kind: self.folder / f"train.{kind}" for kind in ("txt", "jsonl.gz")}
+        paths["txt"].write_bytes("\n".join(documents(self.train)).encode())
         with open(paths["jsonl.gz"], "wb") as joined:
             for name in self.train:
                 with open(name, "rb") as part:
@@ -58,15 +53,6 @@ class Workshop:
     def random_letters(self, letters: str, megabytes: int) -> Path:
         text = "".join(random.Random(0).choices(letters, k=megabytes * 10**6))
         return self._file(f"{len(letters)}-letters-{megabytes}", text)
-
-    def random_words(self, megabytes: int) -> Path:
-        source = random.Random(0)
-        words = [
-            "".join(source.choices(ascii_lowercase, k=source.randint(3, 10)))
-            for _ in range(200_000)
-        ]
-        lines = (" ".join(source.choices(words, k=100)) for _ in range(megabytes * 10**6 // 750))
-        return self._file(f"words-{megabytes}", "\n".join(lines))
 
     def tokenizer(self, kind: str, size: int) -> Path:
         """`kind` is one of `KINDS`, or one of our chunkings."""

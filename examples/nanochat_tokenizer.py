@@ -10,7 +10,9 @@ from pathlib import Path
 
 from dhbpe_hf import DHBPETrainer, Encoder, read_corpus
 
-corpus, folder, size = sys.argv[1], Path(sys.argv[2]), int(sys.argv[3])
+corpus = sys.argv[1]
+folder = Path(sys.argv[2])
+size = int(sys.argv[3])
 turns = ("user", "assistant", "python", "output")
 special = ["<|bos|>", *(f"<|{turn}_{edge}|>" for turn in turns for edge in ("start", "end"))]
 

@@ -7,7 +7,8 @@ from typing import Any
 import torch
 
 # Adam's rates beside Muon, as multiples of Muon's own.
-_EMBEDDING_RATE, _HEAD_RATE = 20, 0.8
+_EMBEDDING_RATE = 20
+_HEAD_RATE = 0.8
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,8 @@ def _muon(model: Any, rate: float) -> list[Any]:
     A rare token's row is seldom updated, so at the blocks' rate it would stay near its first value.
     The model normalises the embedding, which is what allows such a rate.
     """
-    embedding, head = model.get_input_embeddings().weight, model.lm_head.weight
+    embedding = model.get_input_embeddings().weight
+    head = model.lm_head.weight
     torch.nn.init.normal_(embedding)
     torch.nn.init.normal_(head, std=0.001)
     ends = [

@@ -54,7 +54,8 @@ def runs(
     """The first tokenizer sets the compute: what its model takes for the shared text."""
     unread = iter(train)
     shared = take(unread, args.megabytes * 1e6)
-    rest, held_out = list(unread), take(iter(test), args.held_out_megabytes * 1e6)
+    rest = list(unread)
+    held_out = take(iter(test), args.held_out_megabytes * 1e6)
     if not held_out or size_of(train) < args.megabytes * 1e6:
         raise ValueError(
             f"There are {size_of(train):,} bytes of training text and {size_of(test):,} held out. "

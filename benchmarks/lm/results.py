@@ -32,7 +32,8 @@ def _speeds(
     runs: Sequence[Run], tokenizers: Mapping[str, Any], work: Path, samples: int
 ) -> dict[str, list[float]]:
     models = [run.model(work) for run in runs]
-    written, seconds = [0] * len(runs), [0.0] * len(runs)
+    written = [0] * len(runs)
+    seconds = [0.0] * len(runs)
     torch.manual_seed(0)
     # In turns, so that a slow spell of the machine hits all alike. The first turn warms up.
     for turn in range(samples + 1):
@@ -70,9 +71,13 @@ def tables(runs: Sequence[Run], figures: Figures) -> str:
         plan.append([name, f"{ratio:.3f}", *(f"{each:,}" for each in counts)])
     parts = [plan]
     for measure, by_tokenizer in figures.items():
-        title, form, words = f"Bits per byte, {measure}", "{:.4f}", ("better", "worse")
+        title = f"Bits per byte, {measure}"
+        form = "{:.4f}"
+        words = ("better", "worse")
         if measure == SPEED:
-            title, form, words = SPEED.capitalize(), "{:,.0f}", ("slower", "faster")
+            title = SPEED.capitalize()
+            form = "{:,.0f}"
+            words = ("slower", "faster")
         parts.append([[title, "Mean", "Range of the seeds", f"Against {first}"]])
         for name, own in by_tokenizer.items():
             low, middle, high = (form.format(each(own)) for each in (min, mean, max))

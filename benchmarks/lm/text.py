@@ -28,7 +28,8 @@ def read(folder: Path, pattern: str) -> list[str]:
 
 def take(texts: Iterator[str], size: float) -> list[str]:
     """The next documents, up to `size` bytes. The last one is cut between two characters."""
-    taken, left = [], round(size)
+    taken = []
+    left = round(size)
     while left > 0 and (text := next(texts, None)) is not None:
         data = text.encode()
         taken.append(data[:left].decode(errors="ignore"))

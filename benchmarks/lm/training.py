@@ -19,7 +19,8 @@ from .model import Shape, bits_per_byte, nats
 from .optimizers import OPTIMIZERS
 from .text import Stream
 
-EQUAL_TEXT, EQUAL_COMPUTE = "equal text", "equal compute"
+EQUAL_TEXT = "equal text"
+EQUAL_COMPUTE = "equal compute"
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,8 @@ def train(run: Run, on_step: Callable[[], Any]) -> Iterator[tuple[int, Any]]:
             on_step()
 
     torch.manual_seed(run.seed)
-    model, done = run.shape.build().to(run.device), 0
+    model = run.shape.build().to(run.device)
+    done = 0
     if run.device == "cpu":  # whose fused attention is four times as slow in bfloat16
         model.set_attn_implementation("eager")
     rules = optimizer.start(model, run.learning_rate)
@@ -118,7 +120,9 @@ def train(run: Run, on_step: Callable[[], Any]) -> Iterator[tuple[int, Any]]:
 
 def complete(run: Run, work: Path, on_step: Callable[[], Any]) -> None:
     """Train, score and save. The result is written last, and marks the run as ended."""
-    start, folder, scores = time.perf_counter(), run.folder(work), {}
+    start = time.perf_counter()
+    folder = run.folder(work)
+    scores = {}
     for steps, model in train(run, on_step):
         scores[steps] = bits_per_byte(model, run.held_out, run.shape.context, run.batch)
         if steps == run.steps[EQUAL_COMPUTE]:

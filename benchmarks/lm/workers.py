@@ -32,7 +32,8 @@ def complete_all(runs: Sequence[Run], work: Path, jobs: int) -> None:
     os.environ.update(MALLOC_MMAP_THRESHOLD_=str(2**30), MALLOC_TRIM_THRESHOLD_=str(2**32))
     context = multiprocessing.get_context("spawn")
     threads = max(1, torch.get_num_threads() // min(jobs, len(waiting)))
-    steps, running = context.Value("q"), {}
+    steps = context.Value("q")
+    running = {}
     with tqdm(total=sum(map(total_steps, waiting)), unit=" steps", smoothing=0) as bar:
         while waiting or running:
             while waiting and len(running) < jobs:
