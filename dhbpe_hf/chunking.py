@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from . import _core
-from .util.wording import check_choice
+from .util.messages import check_choice
 
 CHUNKINGS = _core.CHUNKINGS
 DEFAULT_CHUNKING = "words"

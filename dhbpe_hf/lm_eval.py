@@ -67,7 +67,7 @@ class DHBPEModel(HFLM):
                 ways.append(table[range(len(path)), path].sum() + table[-1, lasts])
                 best.append((ways[-1].max(), [*path, lasts[ways[-1].argmax()]]))
         own = whole[stable:]
-        (_, greedy) = max(best)
+        _, greedy = max(best)
         table = self._log_probabilities(start, own[:-1])
         greedy += table[len(greedy) :].argmax(-1).tolist()
         score = table[range(len(own)), own].sum() - torch.cat(ways).logsumexp(0)

@@ -18,8 +18,7 @@ NFC = "NFC"
 
 
 class Normalized(NamedTuple):
-    """A text that NFC changes. Added tokens are found first, and only what lies between them is
-    normalized."""
+    """A text that NFC changes. Only the gaps between its added tokens are normalized."""
 
     gaps: list[str]  # before each token, and after the last
     tokens: list[Literal]

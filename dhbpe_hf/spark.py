@@ -92,9 +92,8 @@ def _count_partition(
     with _task_threads():
         counts = count_corpus(corpus, settings, budget, False)
     counter = counts.counter
-    for part in (
-        [counter.tiered] if isinstance(counter, span_sample.SpanSample) else counter.parts()
-    ):
+    parts = [counter.tiered] if isinstance(counter, span_sample.SpanSample) else counter.parts()
+    for part in parts:
         seen = part.counts >> (counter.level or 0)  # the partitions' samples differ in level
         for start in range(0, len(part), _ROWS):
             chunks = part.chunks[start : start + _ROWS].cast(pa.string())

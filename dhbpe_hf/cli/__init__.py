@@ -9,7 +9,7 @@ from contextlib import contextmanager, redirect_stdout, suppress
 
 from ..util.atomic import explain_full_disk
 from ..util.machine import threads
-from ..util.wording import printable, say
+from ..util.messages import printable, say
 from .arguments import parse
 
 

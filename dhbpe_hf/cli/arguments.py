@@ -42,7 +42,11 @@ def _reading(parser: ArgumentParser) -> None:
     add("--format FORMAT", f"{', '.join(FORMATS)} (default: by name and content)")
     add("--encoding NAME", "the encoding of files that are not UTF-8 or UTF-16, such as cp1252")
     add("--skip-bad-records", "count bad records and go on")
-    add("--max-bytes SIZE", "read so much text of each weight, such as 10GB, some from each file")
+    add(
+        "--max-bytes SIZE",
+        "read at most this much text, such as 10GB, with a share from each file. Each weight, and "
+        "each language of --balance, gets this limit",
+    )
     add("--threads N", "how many threads to use (default: the CPUs available)", type=int)
     add("-q/--quiet", "show no progress or summary")
 
@@ -107,7 +111,7 @@ def _train(parser: ArgumentParser) -> None:
     add("--add-eos-token", "have the tokenizer end each text with EOS")
     add("--balance", "give each input, such as a language, the same influence whatever its size")
     add("--chat chatml", "add that format's tokens and a chat template", type=str.lower)
-    add("--reserved N", "add so many spare special tokens", type=int, default=0)
+    add("--reserved N", "add this many spare special tokens", type=int, default=0)
     add = _adder(parser, "rules")
     add("--require TEXT...", "make it a token")
     add("--ban REGEX...", "let no learned token match it. A file's name stands for --ban-file")
@@ -135,8 +139,8 @@ def _encode(parser: ArgumentParser) -> None:
     add("--dtype uint16|uint32", "of flat ids (default: what fits)", choices=("uint16", "uint32"))
     add(
         "--shard-size N",
-        "write numbered files of about so many ids, such as 100M or 1G, or bytes, such as 2GB. The "
-        "same command resumes",
+        "write numbered files of about this many ids, such as 100M or 1G, or bytes, such as 2GB. "
+        "The same command resumes",
     )
     add(
         "--split-special-tokens",

@@ -9,7 +9,7 @@ from ..reports.inspecting import tokens_of
 from ..reports.token_use import TokenUse
 from ..training.user_rules import required_by
 from ..util.atomic import new_file
-from ..util.wording import counted, say
+from ..util.messages import counted, say
 from .coders import coder_of
 from .outputs import check_file
 from .reading import check_not_empty, open_corpus

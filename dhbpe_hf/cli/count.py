@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from ..counts.chunk_counts import sampling_note
-from ..util.wording import say
+from ..util.messages import say
 from .inputs import Inputs
 from .outputs import check_file, save_counts_on_error
 

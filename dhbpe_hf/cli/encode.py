@@ -13,7 +13,7 @@ from ..corpus.entry import Entry
 from ..corpus.files import file_source
 from ..corpus.listing import STANDARD_INPUT
 from ..util.atomic import new_files
-from ..util.wording import counted, say
+from ..util.messages import counted, say
 from . import id_files
 from .chats import ChatEncoder
 from .coders import Coder, load_coder

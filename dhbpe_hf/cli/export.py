@@ -8,7 +8,7 @@ from pathlib import Path
 from ..export.javascript import make_compat
 from ..hf import hub
 from ..saved.folder import save
-from ..util.wording import say
+from ..util.messages import say
 from .folders import load_tokenizer, tokenizer_folder
 from .outputs import check_file, check_folder, check_not_read
 

@@ -19,7 +19,7 @@ from ..counts.checkpoint import chunking_in
 from ..counts.chunk_counts import ChunkCounts, from_file, weighted_sum, with_special_tokens
 from ..counts.counting import count_corpus
 from ..counts.settings import CountSettings, settings_of_sum, with_usual_roles
-from ..util.wording import printable
+from ..util.messages import printable
 from .reading import check_not_empty, open_corpus
 
 _SEVERAL_TOKENS = re.compile(r"[>\]]['\"]?(\s*[,;]\s*|\s+)['\"]?(\w+_token=)?[<\[]")
@@ -45,7 +45,8 @@ class Inputs:
         self._languages: dict[str, None] = {}  # in the order of the inputs
         for source, name, weight in zip(sources, names, _weights(args.weight, names)):
             entry = source.entry
-            language = (entry.input if entry else args.dataset) if args.balance else ""
+            given_as = entry.input if entry else args.dataset
+            language = given_as if args.balance else ""
             self._languages[language] = None
             may_be_counts = (
                 entry and entry.size and (entry.named or format_by_name(name) == "parquet")
@@ -88,7 +89,7 @@ class Inputs:
         A weight that covers only a part of a language is applied to its counts here.
         """
         args = self._args
-        budget = parse_budget(self._args.memory_budget)
+        budget = parse_budget(args.memory_budget)
         share = budget // (len(self.counted) + len(self._texts))
         parts: dict[str, list[tuple[ChunkCounts, float]]] = {name: [] for name in self._languages}
         for name, (language, weight) in self.counted.items():

@@ -78,7 +78,8 @@ class Shards:
             "suffix": self._output.suffix,
         }
         self.done: list[dict[str, Any]] = []
-        self._documents, self._checksums = 0, [0, 0]  # of the text so far
+        self._documents = 0  # how many have been read
+        self._checksums = [0, 0]  # of those documents
         self.files = self._listed_files(old)
         self._stale = set(self.files)  # they go when the first new shard is whole
         if old and not args.overwrite:

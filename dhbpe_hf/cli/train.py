@@ -6,7 +6,7 @@ import re
 from argparse import Namespace
 
 from ..corpus.streams import encoding_of, wrap_read_errors
-from ..util.wording import say
+from ..util.messages import say
 from .inputs import Inputs
 from .outputs import check_folder, check_not_read, save_counts_on_error
 
@@ -28,7 +28,7 @@ def run(args: Namespace) -> None:
     from ..hf.trainer import DHBPETrainer, recipe_of
 
     settings = inputs.settings
-    roles = dict(inputs.settings.roles or {})
+    roles = dict(settings.roles or {})
     if args.chat and not any(token.startswith("eos_token=") for token in args.special_token):
         roles.pop("eos_token", None)  # it had that role only by default or by its name
     trainer = DHBPETrainer(

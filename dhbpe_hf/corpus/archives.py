@@ -24,7 +24,8 @@ def members(archive: Entry, file: IO[bytes], format: str) -> dict[str, Entry]:
             "the outer one."
         )
     found: dict[str, Entry] = {}
-    for path, size, opener in _zip(archive.name, file) if format == "zip" else _tar(file):
+    listing = _zip(archive.name, file) if format == "zip" else _tar(file)
+    for path, size, opener in listing:
         path = posixpath.normpath("/" + path.replace("\\", "/")).lstrip("/")
         found[path] = Entry(f"{archive.name}/{path}", size, opener, depth=archive.depth + 1)
     # A folder that holds all the rest stands for the archive, as if the user had named it.

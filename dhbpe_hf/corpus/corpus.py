@@ -14,8 +14,8 @@ from .. import _core
 from ..chunking import CHUNKINGS
 from ..normalizing import normalized_array
 from ..util import arrow
+from ..util.messages import counted
 from ..util.progress import progress_bar
-from ..util.wording import counted
 from .entry import Entry
 from .options import ReadOptions
 
@@ -91,8 +91,7 @@ class Reading:
 
     @contextmanager
     def errors_with_file_name(self) -> Iterator[None]:
-        """Put the current file's name into an error, such as the core's for a chunk that is too
-        long."""
+        """Add the current file's name to an error, such as that for a chunk that is too long."""
         try:
             yield
         except ValueError as error:

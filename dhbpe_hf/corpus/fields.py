@@ -20,7 +20,7 @@ _REASONING_KEYS = "reasoning_content", "thinking", "reasoning"
 _TEXT_KEYS = "content", "value", "text", "parts", "refusal"
 # Strings in these fields are not the text under another name.
 _LABEL = re.compile(r"(?i)(.*_)?(id|uuid|url|source|lang|language|label|date|timestamp)")
-_MAX_MISSES = 50_000  # after so many records without a field, its name must be wrong
+_MAX_MISSES = 50_000  # after this many records without a field, its name must be wrong
 
 
 class BadRecord(TypeError, ValueError):
@@ -60,8 +60,7 @@ class TextExtractor:
         self._other_fields: dict[str, bool] = {}  # their other fields, and whether each may be text
 
     def columns_to_read(self, names: list[str]) -> list[str]:
-        """Which of a table's columns to read. Raises `Ambiguous` if one that is needed is
-        missing."""
+        """Which of a table's columns to read. Raises `Ambiguous` if a needed one is missing."""
         keys = [_key_of(path, names) for path in self.paths]
         if names and (None in keys if self.options.columns else not any(keys)):
             raise self.missing_column_error(self.columns[keys.index(None)], names)
@@ -102,8 +101,7 @@ class TextExtractor:
         return False
 
     def documents(self, records: Iterable[tuple[int, Any]], unit: str) -> Iterator[Document]:
-        """Yield the documents of numbered records. `unit`, such as "line", is for error
-        messages."""
+        """Yield the documents of numbered records. Errors name the `unit`, such as "line"."""
         only = self.columns[0] if len(self.columns) == 1 else None
         for number, record in records:
             try:

@@ -79,8 +79,7 @@ def _contents(folder: str) -> list[str]:
 
 
 def refuse_copies(entries: Sequence[Entry]) -> None:
-    """Refuse a file beside its compressed copy, or an archive beside the folder that it unpacks
-    to."""
+    """Refuse a file beside its compressed copy, or an archive beside its unpacked folder."""
     folders = {str(folder) for entry in entries for folder in PurePath(entry.name).parents}
     seen: dict[str, Entry] = {}
     for entry in entries:

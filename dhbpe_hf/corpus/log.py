@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Iterator
 
-from ..util.wording import counted, printable, say
+from ..util.messages import counted, printable, say
 
 METADATA = "metadata"
 BINARY = "binary"
@@ -28,8 +28,7 @@ class ReadLog:
         return [printable(f"{start} {text}.") for start, text in parts.items() if text]
 
     def report(self, shown: bool) -> None:
-        """Print the lines. A quiet run still warns of binaries, which the user may have wanted
-        read."""
+        """Print the lines. A quiet run still warns of binaries, which may have been wanted."""
         if shown:
             say(*self.lines())
         elif BINARY in self.left_out.values():

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-from ..util.wording import check_choice
+from ..util.messages import check_choice
 from .log import ReadLog
 
 Column: TypeAlias = str | Iterable[str]

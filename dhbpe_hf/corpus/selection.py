@@ -1,5 +1,4 @@
-"""Chooses the files of a folder or an archive by their names. files.py later leaves out
-binaries."""
+"""Chooses the files of a folder or an archive by name. files.py later leaves out binaries."""
 
 import posixpath
 import re
@@ -51,7 +50,8 @@ def select(name: str, files: Files, options: ReadOptions, is_dataset: bool = Fal
     source_tree = len(code) > len(data) and (len(code) >= 10 or sum(code) > sum(data.values()))
     entries: list[Entry] = []
     reason = METADATA
-    for root in [""] if is_dataset else _dataset_roots(files, source_tree):
+    roots = [""] if is_dataset else _dataset_roots(files, source_tree)
+    for root in roots:
         entries += _of_dataset(posixpath.join(name, root), root, files, options)
         rest = {path: rest[path] for path in rest if not path.startswith(root)}
         reason = "no part of the dataset"

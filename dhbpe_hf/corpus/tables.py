@@ -15,8 +15,11 @@ _STEP_ROWS = 1024
 
 
 def next_step(rows: int, size: int) -> int:
-    """How many rows to take after so many had this size. Nothing tells the size of rows before
-    they are copied out, since in Arrow and in Parquet many may share their bytes."""
+    """How many rows to take next, if the last `rows` had this `size`.
+
+    The size of rows is not known until they are copied out, since in Arrow and in Parquet many may
+    share their bytes.
+    """
     return max(1, min(rows * BATCH_BYTES // (1 + size), 2 * rows, _STEP_ROWS))
 
 
@@ -28,8 +31,7 @@ class TableReader:
         self._rows = 0
 
     def batches(self, tables: Iterable[Any]) -> Iterator[Batch]:
-        """Batches of about the same number of bytes: small tables are joined, and large ones
-        cut."""
+        """Join small tables and cut large ones, into batches of about the same size in bytes."""
         held = []
         size = 0
         step = 1

@@ -80,7 +80,8 @@ def fit(parts: Iterable[Table], budget: int, draw: int = 0) -> tuple[Table, int]
         kept.append(part.where(_priorities(part, draw) >= floor) if floor > 1 else part)
         cost += _costs(kept[-1]).sum()
         if cost > 1.5 * capacity:  # raising the floor takes a sort, so it waits for a surplus
-            table, kept = Table.concat(kept), []  # which frees the parts before the sort
+            table = Table.concat(kept)
+            kept.clear()  # which frees the parts before the sort
             table, floor = _raise_floor(table, _costs(table), capacity, draw)
             kept = [table]
             cost = _costs(table).sum()

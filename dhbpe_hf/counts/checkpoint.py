@@ -53,7 +53,8 @@ class Checkpoint:
             "checksums": [0, 0],  # of those texts
             "runs": 0,
         }
-        self._texts, self._checksums = 0, [0, 0]  # of the texts since the last whole file
+        self._texts = 0  # how many have been read since the last whole file
+        self._checksums = [0, 0]  # of those texts
         self._only_files = corpus.max_bytes is None
         if self._path.exists():
             self._resume(settings)

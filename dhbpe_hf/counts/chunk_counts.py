@@ -14,7 +14,7 @@ from ..chunking import has_spans
 from ..corpus.corpus import Totals
 from ..normalizing import checked
 from ..util.atomic import PathLike, new_file
-from ..util.wording import counted
+from ..util.messages import counted
 from . import parquet
 from .budget import DEFAULT_BUDGET, parse_budget
 from .settings import CountSettings, settings_of_sum

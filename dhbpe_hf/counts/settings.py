@@ -72,7 +72,8 @@ def settings_of_sum(parts: Sequence[CountSettings]) -> CountSettings:
         total.check_same_chunks(part)
         roles = None
         if None not in (total.roles, part.roles):
-            (ours, our_roles), (theirs, their_roles) = (e.tokens_and_roles() for e in (total, part))
+            ours, our_roles = total.tokens_and_roles()
+            theirs, their_roles = part.tokens_and_roles()
             if set(ours) == set(theirs) and our_roles == their_roles:
                 roles = our_roles
         common = tuple(token for token in total.special_tokens if token in part.special_tokens)

@@ -117,8 +117,7 @@ class SpanSample:
         self._thin_if_full()
 
     def add_table(self, table: Table, level: int | None = None) -> None:
-        """Add counts. If `level` is given, the table is already tiered and sampled at that
-        level."""
+        """Add counts. With a `level`, the table is already tiered and sampled at that level."""
         if level is None:
             table = tiered_by_text(table.where(table.sizes() > 0))
             level = 0
@@ -133,8 +132,7 @@ class SpanSample:
             self._limit = max(2 * capacity(self.budget), int(1.5 * self._counter.memory()))
 
     def _take(self, min_level: int) -> Table:
-        """Empty the counter into a table, at the lowest level from `min_level` up at which it
-        fits."""
+        """Empty the counter into a table, at the lowest level that fits, from `min_level` up."""
         table = Table.from_counter(self._counter)
         level = self.level
         self.level = fitting_level(_costs_by_tier(table), min_level, self.budget)

@@ -42,8 +42,7 @@ class SpillingCounter:
         self._counter = settings.new_counter()
 
     def add_texts(self, texts: pa.LargeStringArray, offset: int | None = None) -> None:
-        """`offset` here and `level` below are unused, and only match the methods of
-        `SpanSample`."""
+        """`offset` here and `level` below are unused. They match the methods of `SpanSample`."""
         self._counter.add_texts(arrow.buffers(texts), thread_count())
         self._spill_if_full()
 

@@ -75,8 +75,7 @@ class Table:
         return self.where(self.counts > 0)
 
     def cut(self, longest: int) -> "Table":
-        """The table with long chunks cut into pieces of at most `longest` bytes. Pieces may
-        repeat."""
+        """Cut long chunks into pieces of at most `longest` bytes. Pieces may repeat."""
         data, offsets = arrow.buffers(self.chunks)
         pieces = -(-np.diff(offsets) // longest)
         if (pieces == 1).all():

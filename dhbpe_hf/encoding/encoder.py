@@ -68,8 +68,8 @@ class Encoder:
 
     def __reduce__(self) -> tuple[Any, ...]:
         text = tokenizer_json.dump(self.pipeline.document())
-        model = self.pipeline.model
-        return unpickle, (_PICKLE_VERSION, text, model.vocabulary.ties, self.settings._asdict())
+        ties = self.pipeline.model.vocabulary.ties
+        return unpickle, (_PICKLE_VERSION, text, ties, self.settings._asdict())
 
     def __repr__(self) -> str:
         return f"<Encoder of {self.n_vocab:,} tokens>"

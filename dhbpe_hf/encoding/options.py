@@ -72,8 +72,7 @@ class Options(NamedTuple):
     overflow: bool = False
 
     def check_ordinary(self, *templates: Template | None) -> None:
-        """Raise `NeedsBackend` for odd lengths and sides, so that the backend's own result or error
-        applies."""
+        """Raise `NeedsBackend` for odd lengths and sides, to get the stock result or error."""
         cut = self.truncation
         pad = self.padding
         most_added = max(len(each.type_ids) for each in templates if each)

@@ -62,8 +62,7 @@ class Pipeline:
             raise NeedsBackend("its decoder is not ByteLevel")
 
     def document(self) -> Document:
-        """A `tokenizer.json` that gives the same ids, with the stages that a backend has in
-        memory."""
+        """A `tokenizer.json` that gives the same ids, with its stages in the form for memory."""
         own = {"added_tokens": self.added_tokens, "post_processor": self.post_processor}
         return tokenizer_json.build(self.model.vocabulary, self.splitting, self.nfc) | own
 
@@ -135,8 +134,7 @@ class Pipeline:
         return (*self.model.tokens, *(added[n].encode() for n in sorted(added) if n >= size))
 
     def bytes_of(self, ids: Iterable[int]) -> bytes:
-        """The text of some ids. An id past the vocabulary, from a padded embedding, adds
-        nothing."""
+        """The text of some ids, skipping any past the vocabulary, as from a padded embedding."""
         return b"".join(self.tokens[number] for number in ids if number < len(self.tokens))
 
     @lazy

@@ -116,8 +116,7 @@ def _crossings(model: Model, chunk: bytes) -> Iterator[int]:
 
 
 def _start_of(end: bytes, text: str, has_nfc: bool) -> int | None:
-    """The index in `text` at which its last bytes, `end`, begin. None if that is inside a
-    character."""
+    """The index at which `end`, the last bytes of `text`, begins. None if inside a character."""
     if b"\x80" <= end < b"\xc0":  # it starts inside a character
         return None
     wanted = end.decode()

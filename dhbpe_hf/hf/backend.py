@@ -63,7 +63,8 @@ class Snapshot:
         self.stock_model = stock_model
         self.model = model
         self.added_tokens = fingerprint.added_tokens
-        normalizers, self.marked_pre_tokenizers = map(stages.documents, fingerprint.stages[:2])
+        normalizers = stages.documents(fingerprint.stages[0])
+        self.marked_pre_tokenizers = stages.documents(fingerprint.stages[1])
         pre_tokenizers = [each for each in self.marked_pre_tokenizers if not stages.is_marker(each)]
         self.text_stages = normalizers, pre_tokenizers
         self.first_characters = {token.content[0] for token in self.added_tokens.values()}
@@ -236,7 +237,7 @@ class Backend:
         """
         last = self._last
         stock = self.stock
-        known = self._last.fingerprint
+        known = last.fingerprint
         if (
             CAN_MARK
             and not last.text_stages[0]
@@ -261,7 +262,7 @@ class Backend:
         """Take a new snapshot. If a change left the backend's stages wrong, correct them first."""
         last = self._last
         stock = self.stock
-        stock_model = self.stock.model
+        stock_model = stock.model
         model = last.model
         if _identity(stock_model) != last.fingerprint.model:
             model = _marked(stock_model, self._read_model(stock_model))
@@ -276,8 +277,7 @@ class Backend:
         return new
 
     def set_stages(self, present: Snapshot, normalizers: Stages, pre_tokenizers: Stages) -> bool:
-        """Give the backend these stages, then any `model_stage`. Returns whether that changed
-        it."""
+        """Give the backend these stages, then any `model_stage`. Returns whether it changed."""
         last = []
         if present.model_stage:
             pre_tokenizers = [*pre_tokenizers, stages.marker(hash(present.fingerprint[1:3]))]

@@ -24,20 +24,17 @@ _REFUSED = (
 
 
 class _Rewriting(LogitsProcessor):
-    """Allows only tokens that spell a prompt's held-back text, until a row has written all of
-    it."""
+    """Allows only tokens that spell a prompt's held-back text, until all of it is written."""
 
     def __init__(self, pipeline: Pipeline, width: int, held: list[list[int]]) -> None:
-        """`held` has the ids cut from each prompt. A row gets that many steps to write their
-        text."""
+        """`held` has the ids cut from each prompt. A row gets that many steps to rewrite them."""
         self._pipeline = pipeline
         self._width = width
         self._held = held
         self._allowed = functools.cache(self._next_tokens)
 
     def _next_tokens(self, rest: bytes, room: int) -> list[int]:
-        """The learned tokens that go on with `rest`, and leave no more of it than `room` tokens can
-        spell."""
+        """The learned tokens that continue with `rest`, if `room` more tokens can finish it."""
         model = self._pipeline.model
         ids = self._pipeline.ids
         parts = [
@@ -53,7 +50,8 @@ class _Rewriting(LogitsProcessor):
         step = input_ids.shape[1] - self._width
         for row, ids in enumerate(input_ids[:, self._width :].tolist()):
             held = self._held[row // copies]
-            rest, written = map(self._pipeline.bytes_of, (held, ids[: len(held)]))
+            rest = self._pipeline.bytes_of(held)
+            written = self._pipeline.bytes_of(ids[: len(held)])
             if rest != written and rest.startswith(written):
                 allowed = self._allowed(rest[len(written) :], len(held) - step - 1)
                 own = scores[row, allowed]

@@ -39,8 +39,7 @@ def new_backend(given: Any, path: PathLike | None, listed: Mapping[int, AddedTok
 
 
 def from_config(path: PathLike | None, given: Collection[str]) -> dict[str, Any]:
-    """Keywords for our constructor from a config file, less the roles that the caller has
-    `given`."""
+    """Keywords for our constructor from a config file, without the roles that were `given`."""
     config = folder.read_json(path) if path else {}
     roles = config.get(folder.ROLES_KEY, {})
     return dict.fromkeys(SWITCHES) | {

@@ -44,7 +44,8 @@ class SpecialTokens(NamedTuple):
             raise TypeError(f"special_tokens must be a list or a mapping. Write [{given!r}].")
         tokens: list[Any] = []
         roles = {}
-        for role, value in given.items() if isinstance(given, Mapping) else [(LISTS[0], given)]:
+        by_role = given if isinstance(given, Mapping) else {LISTS[0]: given}
+        for role, value in by_role.items():
             if role in LISTS and not isinstance(value, str):
                 tokens += value
             elif not role.endswith("_token"):

@@ -38,7 +38,7 @@ class _StockTokenizer(PreTrainedTokenizerFast):
     def _encode_without_added_tokens(self, text: str) -> list[int]:
         """The stock method leaves out the last pre-tokenizer, which may be our `ModelStage`."""
         stock = self._tokenizer
-        bare = Tokenizer(self._tokenizer.model)
+        bare = Tokenizer(stock.model)
         bare.normalizer = stock.normalizer
         bare.pre_tokenizer = stock.pre_tokenizer
         return bare.encode(text).ids
@@ -256,8 +256,7 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
 
     def _add_tokens(self, new_tokens: Iterable[Any], special_tokens: bool = False) -> int:
         snapshot = self._backend.current()
-        named = self.all_special_tokens
-        tokens = roles.to_add(snapshot, new_tokens, special_tokens, named)
+        tokens = roles.to_add(snapshot, new_tokens, special_tokens, self.all_special_tokens)
         return super()._add_tokens(tokens, special_tokens)
 
     def add_special_tokens(

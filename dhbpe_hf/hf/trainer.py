@@ -146,8 +146,8 @@ class DHBPETrainer:
     ) -> ChunkCounts:
         """Counts for `train` in which each source has the same influence, whatever its size.
 
-        `sources` maps the name of each language to its data, as `train` takes it. One that is in
-        `weights` gets so many times the influence.
+        `sources` maps the name of each language to its data, as `train` takes it. `weights`
+        multiplies the influence of the languages that it names.
         """
         if not isinstance(sources, Mapping) or len(sources) < 2:
             raise ValueError('Pass two or more sources by name, such as {"en": …, "hi": …}.')

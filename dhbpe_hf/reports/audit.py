@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..training.rule import PRIVATE_SHAPES
-from ..util.wording import counted
+from ..util.messages import counted
 from .display import quoted, table
 from .token_use import Line, TokenUse
 
-# A token is rare with under this share of the median token's uses, or under so many uses.
+# A token is rare with under this share of the median token's uses, or under this many uses.
 _RARE_SHARE = 1 / 20
 _RARE_USES = 3
 _FEW_DOCUMENTS = 2

@@ -24,7 +24,7 @@ from .results import Results
 from .text_set import CountedSet, TextSet
 from .trials import Trials
 
-# The bigram is fitted on so many bytes of text at most, and scored on a third as many.
+# The bigram is fitted on this many bytes of text at most, and scored on a third as many.
 _FITTED_BYTES = 30 * 10**6
 _BUDGET_PER_FITTED_BYTE = 32
 _HELD_SHARE = 0.1

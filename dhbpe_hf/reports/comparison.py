@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..util.atomic import PathLike, new_file
-from ..util.wording import printable
+from ..util.messages import printable
 from . import conclusion, display
 from .measuring import Row
 from .results import Results

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from tabulate import tabulate
 
-from ..util.wording import printable
+from ..util.messages import printable
 
 
 def runnable(command: str) -> str:

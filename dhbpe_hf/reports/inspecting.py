@@ -10,7 +10,7 @@ from ..saved.alphabet import from_byte_level
 from ..training import record as records
 from ..training.user_rules import required_by
 from ..util.lazy import lazy
-from ..util.wording import counted, printable
+from ..util.messages import counted, printable
 from ..vocabulary import BYTES
 from .display import quoted, table
 

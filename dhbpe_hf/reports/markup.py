@@ -9,7 +9,7 @@ from typing import Any
 import regex
 from markupsafe import Markup
 
-from ..util.wording import is_visible, printable
+from ..util.messages import is_visible, printable
 
 _COLOURS = 4  # the page defines the classes token-0 and so on
 # What a reader takes for one character: a letter with its marks, a flag, an emoji with its tone.
@@ -51,8 +51,7 @@ def coloured(text: str, offsets: Sequence[tuple[int, int]]) -> Markup:
 
 
 def _visible(grapheme: str) -> str:
-    """A grapheme as HTML. Invisible joiners inside it are kept, since emoji and Persian need
-    them."""
+    """A grapheme as HTML. It keeps its invisible joiners, which emoji and Persian need."""
     if grapheme[0] == " ":
         return Markup("<wbr><i>·</i>") + grapheme[1:]
     if is_visible(grapheme[0]):

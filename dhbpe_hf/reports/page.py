@@ -6,7 +6,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from ..util.wording import counted, printable
+from ..util.messages import counted, printable
 from . import conclusion, markup
 from .display import runnable
 from .measuring import Row

@@ -10,7 +10,7 @@ from ..corpus.files import file_source
 from ..corpus.listing import list_files
 from ..corpus.options import ReadOptions
 from ..util.atomic import PathLike
-from ..util.wording import counted
+from ..util.messages import counted
 
 
 def read_parallel(folder: PathLike, options: ReadOptions) -> dict[str, list[str]]:

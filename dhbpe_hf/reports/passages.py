@@ -40,6 +40,5 @@ def _first_size(text: memoryview, literals: "_core._Literals") -> int:
 
 
 def hash_fractions(passages: Table) -> NDArray[np.float64]:
-    """A number from 0 to 1 for each passage, from its text, so duplicates land in the same
-    split."""
+    """A hash of each passage, from 0 to 1, so that duplicates land in the same split."""
     return passages.hashes() / 2.0**64

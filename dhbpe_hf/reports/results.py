@@ -57,7 +57,8 @@ class Results:
         """The row's results on these sets together. By default, on the sets that decide."""
         names = names or self.held_out or [TRAIN]
         first = self.rows_of_same_size(row)[0]
-        tokens, usual = (sum(each.tokens[name] for name in names) for each in (row, first))
+        tokens = sum(row.tokens[name] for name in names)
+        usual = sum(first.tokens[name] for name in names)
         bits = self._bits(row, names)
         usual_bits = self._bits(first, names)
         size = sum(self.set_bytes[name] for name in names)
@@ -73,10 +74,9 @@ class Results:
 
     def behind_best(self, row: Row) -> float:
         """By how many percent its bigram score is worse than the best of its size."""
-        own, *others = (
-            self.figures(each).bits_per_byte or 1 for each in (row, *self.rows_of_same_size(row))
-        )
-        return 100 * (own / min(others) - 1)
+        own = self.figures(row).bits_per_byte or 1
+        best = min(self.figures(each).bits_per_byte or 1 for each in self.rows_of_same_size(row))
+        return 100 * (own / best - 1)
 
     def best(self, rows: Sequence[Row]) -> Row:
         """The row with the fewest tokens, among those whose bigram score is close to the best."""

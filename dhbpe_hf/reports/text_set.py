@@ -26,7 +26,8 @@ class TextSet:
     """The text is kept in a temporary file, since a stream can be read only once."""
 
     def __init__(self, batches: Iterable[Batch], special_tokens: Sequence[str] = ()) -> None:
-        self._file, self._special_tokens = tempfile.TemporaryFile(), special_tokens  # noqa: SIM115
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._special_tokens = special_tokens
         self._counts: ChunkCounts | None = None
         self.size = 0.0
         self.start = ""

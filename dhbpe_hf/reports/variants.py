@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from ..chunking import default_chunking, learned_from
 from ..training.methods import METHODS, resolve_settings
-from ..util.wording import check_choice
+from ..util.messages import check_choice
 
 Variant: TypeAlias = dict[str, Any]  # the method, its settings and the chunking, for `DHBPETrainer`
 DEFAULT_METHODS = (*METHODS, "dh-bpe:chunking=paper", "dh-bpe:chunking=phrases")

@@ -23,7 +23,9 @@ CONFIG_FILE = "tokenizer_config.json"
 RECORD_FILE = "dhbpe_training.json"
 STOCK_CLASS = "PreTrainedTokenizerFast"
 ROLES_KEY = "dhbpe_roles"  # in the config: the roles of tokens that are no added tokens
-_ROLES_FILE, _IDS_FILE = "special_tokens_map.json", "added_tokens.json"  # from transformers 4
+# Only transformers 4 writes these two.
+_ROLES_FILE = "special_tokens_map.json"
+_IDS_FILE = "added_tokens.json"
 # With these, `transformers` patches the pre-tokenizer, or reads another file than tokenizer.json.
 _CHANGING_KEYS = ("fix_mistral_regex", "fast_tokenizer_files")
 # A save may lack these, and an earlier tokenizer's would then be read as if they were its own.
@@ -164,8 +166,7 @@ def content_of(token: Any) -> Any:
 
 
 def read_tokenizer(path: "PathLike", listed: Mapping[int, Document]) -> Document:
-    """Read and check a `tokenizer.json`. It must have the added tokens that its config has
-    `listed`."""
+    """Read and check a `tokenizer.json`. It must have the tokens `listed` in its config."""
     with errors_as_damage(path):
         document: Document = read_json(path)
         tokenizer_json.check(document)

@@ -31,7 +31,9 @@ def template_of(processor: Document | None, paired: bool = False) -> Template | 
         first = (stage["cls"][1],)
         last = (stage["sep"][1],)
         bert = stage["type"] == "BertProcessing"
-        between: tuple[int, ...] = (last if bert else last * 2) if paired else ()
+        between: Ids = ()
+        if paired:
+            between = last if bert else last * 2
         type_ids = 0, *(0 for _ in between), int(bert and paired)
         return Template(first, between, last, type_ids, 0, int(bert), paired)
     if stage["type"] != "TemplateProcessing":

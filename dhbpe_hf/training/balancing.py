@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..counts.chunk_counts import ChunkCounts
-from ..util.wording import printable, say
+from ..util.messages import printable, say
 from .exposure import exposure
 from .learning import bpe_on, fitting_table
 from .recipe import Recipe

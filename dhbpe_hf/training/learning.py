@@ -11,7 +11,7 @@ from ..chunking import fits_llama_cpp, has_spans
 from ..counts.budget import fit, sampled
 from ..counts.chunk_counts import ChunkCounts, sampling_note, with_special_tokens
 from ..counts.table import Table, rechunked, summed
-from ..util.wording import counted, say
+from ..util.messages import counted, say
 from ..vocabulary import BYTES, Vocabulary
 from . import phrases, record
 from .exposure import bonus, exposure

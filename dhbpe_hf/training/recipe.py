@@ -13,7 +13,7 @@ from ..counts.chunk_counts import ChunkCounts
 from ..counts.counting import count_corpus
 from ..counts.settings import CountSettings
 from ..util.atomic import PathLike
-from ..util.wording import check_choice, counted
+from ..util.messages import check_choice, counted
 from ..vocabulary import TIE_RULES, check_added_token
 from .methods import resolve_settings
 from .rule import ANY_TOKEN, WORD_OR_PHRASE

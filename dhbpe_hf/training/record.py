@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from .. import _core
 from ..chunking import learned_from
-from ..util.wording import counted
+from ..util.messages import counted
 
 if TYPE_CHECKING:  # loading a tokenizer does not need the training code
     from .methods.merges import Merges

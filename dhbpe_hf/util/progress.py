@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from types import SimpleNamespace
 from typing import Any
 
-from .wording import say
+from .messages import say
 
 
 class _Log(io.TextIOBase):

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dhbpe_hf.reports.markup import coloured
-from dhbpe_hf.util.wording import is_visible, printable
+from dhbpe_hf.util.messages import is_visible, printable
 
 
 def test_a_divided_character_is_shown_whole_and_marked():

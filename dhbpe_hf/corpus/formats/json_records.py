@@ -35,7 +35,8 @@ def read_json_lines(file: OpenFile) -> _Records:
 
 def read_json(file: OpenFile) -> _Records:
     """An array of records, an object that holds them, or JSON Lines under the name .json."""
-    for line, value in _lines(file) if has_lines(file.head) else _values(file):
+    values = _lines(file) if has_lines(file.head) else _values(file)
+    for line, value in values:
         yield line, _unwrapped(value, file.extractor)
 
 

@@ -33,7 +33,8 @@ def read_text(file: OpenFile) -> Iterator[Batch]:
         if cut or is_last:
             pending += memoryview(block)[:cut]
             yield Batch(_checked(file, pending, offset), unfinished=not is_last)
-            pending, offset = bytearray(), offset + len(pending)
+            offset += len(pending)
+            pending = bytearray()
         if len(pending) > _core.MAX_TEXT:
             raise too_large_error(f"{file.name}: an unbroken stretch of text")
         if len(pending) > next_check:  # refuse a chunk that is too long now, since it may never end

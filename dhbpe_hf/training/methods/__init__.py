@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from ...chunking import fits_llama_cpp, has_spans
-from ...util.wording import check_choice
+from ...util.messages import check_choice
 from .selection import Selection, Settings
 
 if TYPE_CHECKING:

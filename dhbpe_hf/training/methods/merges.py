@@ -49,8 +49,7 @@ class Merges:
         self.run: _core.BPE | None = None  # set it to None to free its memory
 
     def extend(self, wanted: int) -> int:
-        """Run until there are `wanted` candidates. Returns that number, or less if the pairs run
-        out."""
+        """Run until there are `wanted` candidates. Returns that, or less if the pairs run out."""
         if not self.history:
             self.run = _core.BPE(self.table.raw, wanted)
         missing = wanted - len(self.counts)

@@ -1,4 +1,4 @@
-"""Wording that many messages share."""
+"""Helpers for messages to the user."""
 
 import sys
 import unicodedata
