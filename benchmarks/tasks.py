@@ -123,7 +123,7 @@ def call(who: str, folder: str, files: list[str], name: str) -> Result:
     check = 0
     for batch in calls.batches(documents(files), name):
         taken, result = timed(work, tokenizer, *batch)
-        seconds = seconds + taken
+        seconds += taken
         check = zlib.crc32(calls.as_bytes(result), check)
     return {"seconds": seconds, "check": check}
 
