@@ -370,3 +370,10 @@ def test_an_id_above_the_vocabulary_is_skipped_with_one_warning(tokenizer):
     assert len(caught) == 1
     with pytest.raises(ValueError, match="id 700 "):
         tokenizer.token_bytes(700)
+
+
+def test_a_template_that_is_edited_in_place_is_counted_as_it_is_now(tokenizer):
+    tokenizer.add_eos_token = True
+    tokenizer.backend_tokenizer.post_processor.single = "$A"
+    assert tokenizer.encode("a") == [97]
+    assert tokenizer.num_special_tokens_to_add() == 0
