@@ -270,7 +270,9 @@ class Backend:
         wanted = new.text_stages
         if model and (wanted != last.text_stages or not last.model):
             wanted = text_stages.with_one_byte_level(*wanted)
-            stock.normalizer = stock.normalizer  # after an edit in place, added tokens then follow
+        # The backend keeps the normalized text of each added token. That is stale after an edit of
+        # the normalizer in place, or a change of the token's flags, and this renews it.
+        stock.normalizer = stock.normalizer
         if self.set_stages(new, *wanted):
             return self._update()
         self._last = new

@@ -47,7 +47,8 @@ def join(backend: Backend, snapshot: Snapshot, tokens: Iterable[str]) -> str:
         return " ".join(tokens)
     plain = set()
     if any(stage["type"] == "ByteLevel" for stage in stages.documents(stages.state_of(decoder))):
-        plain = set(map(backend.stock.id_to_token, snapshot.added_tokens))
+        for number, added in snapshot.added_tokens.items():
+            plain |= {added.content, backend.stock.id_to_token(number)}  # also as normalized
     spelled = [
         to_byte_level(token.encode())
         if token in plain and not snapshot.is_learned(token)

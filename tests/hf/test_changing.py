@@ -377,3 +377,13 @@ def test_a_template_that_is_edited_in_place_is_counted_as_it_is_now(tokenizer):
     tokenizer.backend_tokenizer.post_processor.single = "$A"
     assert tokenizer.encode("a") == [97]
     assert tokenizer.num_special_tokens_to_add() == 0
+
+
+def test_a_token_that_is_no_longer_normalized_decodes_to_itself(tokenizer, copies):
+    tokenizer.add_tokens(["çığ"])
+    tokenizer.backend_tokenizer.normalizer = normalizers.NFD()
+    assert tokenizer.convert_tokens_to_string(["çığ"]) == "çığ"
+    tokenizer.add_tokens([AddedToken("çığ", normalized=False)])
+    for each in copies(tokenizer)[:3]:
+        assert each.decode(each.encode("a çığ")) == "a çığ"
+        assert each.convert_tokens_to_string(each.tokenize("a çığ")) == "a çığ"
