@@ -214,7 +214,7 @@ class DHBPETokenizer(PreTrainedTokenizerFast):
 
     @functools.wraps(_Stock.convert_tokens_to_string)
     def convert_tokens_to_string(self, tokens: Iterable[str]) -> str:
-        return decoding.join(self._backend, self._backend.current(0), tokens)
+        return decoding.join(self._backend, self._backend.current(0), [tokens])[0]
 
     def token_bytes(self, token_id: int) -> bytes:
         """The bytes that an id stands for, which need not be whole characters."""
