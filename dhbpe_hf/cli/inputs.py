@@ -56,10 +56,11 @@ class Inputs:
                 self.corpus.options.log.files[name] = "counts"
             else:
                 self._texts.setdefault((language, weight), []).append(source)
-        self._check(args)
+        self._check()
         self.settings = _settings(args, [parquet.read_header(name)[0] for name in self.counted])
 
-    def _check(self, args: Namespace) -> None:
+    def _check(self) -> None:
+        args = self._args
         n_given = len(args.inputs) + bool(args.dataset)
         if args.balance and not 1 < len(self._languages) == n_given:
             raise ValueError(

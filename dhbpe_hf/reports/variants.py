@@ -52,6 +52,6 @@ def _choice(part: str) -> tuple[str, list[Any]]:
     if key not in _SWITCHES:
         return key, text.split(",")
     words = (text or "true").lower().split(",")
-    for word in words:
-        check_choice(f"value of {key}", word, ("true", "false"))
+    if set(words) - {"true", "false"}:
+        raise ValueError(f"{key} must be true or false, not {text!r}.")
     return key, [word == "true" for word in words]
