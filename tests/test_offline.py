@@ -4,6 +4,7 @@ import shutil
 import socket
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 import samples
@@ -25,6 +26,16 @@ def test_only_loopback_may_be_looked_up(log, event):
     with pytest.raises(PermissionError, match="only loopback"):
         sys.audit(event, "host.invalid")
     assert "host.invalid" in log.read_text()
+
+
+@pytest.mark.parametrize("host", ["host.invalid", "192.0.2.1", "2001:db8::1"])
+def test_an_address_is_refused_before_the_sockets_method_runs(log, host):
+    calls, stand_in = [], SimpleNamespace(family=socket.AF_INET)
+    send = guard.checked(lambda _, data, address: calls.append(address))
+    send(stand_in, b"data", ("127.0.0.1", 80))
+    with pytest.raises(PermissionError, match="only loopback"):
+        send(stand_in, b"data", (host, 80))
+    assert calls == [("127.0.0.1", 80)] and host in log.read_text()
 
 
 def test_real_sockets_go_through_the_guard(monkeypatch):

@@ -42,11 +42,17 @@ def test_a_frozen_tokenizer_gives_its_ids_in_the_core(name, setting):
     assert pipeline_of(tokenizer) and tokenizer.encode(frozen["text"]) == frozen["ids"]
     assert tokenizer.backend_tokenizer.encode(frozen["text"]).ids == frozen["ids"]
     assert setting in tokenizer.training["settings"].items()
+    if name in IDS:
+        assert tokenizer.training["corpus"]["documents"] == 12
 
 
 def test_frozen_counts_and_their_pickle_give_the_frozen_tokenizer():
-    for counts in ChunkCounts.load(FROZEN / "counts.parquet"), unpickled("counts"):
+    loaded, pickled = ChunkCounts.load(FROZEN / "counts.parquet"), unpickled("counts")
+    assert dict(pickled.items()) == dict(loaded.items())
+    assert (pickled.special_tokens, pickled.totals) == (loaded.special_tokens, loaded.totals)
+    for counts in loaded, pickled:
         assert (len(counts), counts.documents, counts.bytes) == (306, 12, 2837)
+        assert counts.chunking == "paper"
         tokenizer = DHBPETrainer(340, progress=False).train(counts)
         assert tokenizer.get_vocab() == AutoTokenizer.from_pretrained(FROZEN / "paper").get_vocab()
 

@@ -106,9 +106,8 @@ def test_without_a_set_a_part_is_held_out_that_no_vocabulary_sees(chunking):
 @pytest.mark.slow
 @pytest.mark.parametrize("gap", ["\n", " "])
 def test_a_part_of_one_long_file_is_held_out_within_the_budget(dhbpe, gap):
-    text = gap.join(f"{text}{n}" for n, text in enumerate(samples.corpus(3000) * 10)).replace(
-        "\n", gap
-    )
+    distinct = (f"{text}{n}" for n, text in enumerate(samples.corpus(3000) * 10))
+    text = gap.join(distinct).replace("\n", gap)
     Path("a.txt").write_text(text, "utf-8")
     flags = "--vocab-size=300 --method=bpe --memory-budget=64MB --json"
     sizes = json.loads(dhbpe("compare", "a.txt", *flags.split()).out)["bytes"]
